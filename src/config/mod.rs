@@ -1,0 +1,226 @@
+//! Every setting, with its default. `docs/configuration.md` explains them to users.
+
+mod check;
+mod load;
+mod values;
+
+pub use values::{Auto, CovariateUse, DeviceChoice, Family, Method, ScalingRule, Scheme, Start};
+
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+/// Declares a table of settings, each with its default beside it.
+macro_rules! section {
+    ($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident: $type:ty = $default:expr,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$field_doc])* pub $field: $type,)*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($field: $default,)* }
+            }
+        }
+    };
+}
+
+section! {
+    /// All settings. Start from [`Config::default`] or [`Config::load`], and change fields or call
+    /// [`Config::set`].
+    Config {
+        /// Fixes every random choice.
+        seed: u64 = 0,
+        /// Where SVI runs.
+        device: DeviceChoice = DeviceChoice::Auto,
+        /// How the posterior is fitted.
+        method: Method = Method::Svi,
+        /// The input files.
+        data: DataConfig = DataConfig::default(),
+        /// The model.
+        model: ModelConfig = ModelConfig::default(),
+        /// Stochastic variational inference.
+        train: TrainConfig = TrainConfig::default(),
+        /// Coordinate ascent.
+        cavi: CaviConfig = CaviConfig::default(),
+        /// Clustering.
+        communities: CommunitiesConfig = CommunitiesConfig::default(),
+        /// Link prediction.
+        links: LinksConfig = LinksConfig::default(),
+        /// The run folder.
+        output: OutputConfig = OutputConfig::default(),
+    }
+}
+
+section! {
+    /// The input files and how to read them.
+    DataConfig {
+        /// A data folder, or one file that holds a network.
+        path: Option<PathBuf> = None,
+        /// The edges.
+        edges: Option<PathBuf> = None,
+        /// The covariates.
+        features: Option<PathBuf> = None,
+        /// A table of nodes, whose other columns become covariates.
+        nodes: Option<PathBuf> = None,
+        /// A table of labels, for scoring only.
+        labels: Option<PathBuf> = None,
+        /// The column of node ids.
+        id_column: Option<String> = None,
+        /// The column of labels.
+        label_column: Option<String> = None,
+        /// The column of each edge's first node.
+        source_column: Option<String> = None,
+        /// The column of each edge's second node.
+        target_column: Option<String> = None,
+        /// Columns to leave out of the covariates.
+        ignore_columns: Vec<String> = Vec::new(),
+        /// Columns to treat as categories even if they hold numbers.
+        category_columns: Vec<String> = Vec::new(),
+        /// Whether the edge file has a header row, where that cannot be told.
+        edge_header: Auto<bool> = Auto::Auto,
+        /// The decimal mark, where that cannot be told: "." or ",".
+        decimal: Option<String> = None,
+        /// The encoding of text that is neither UTF-8 nor UTF-16.
+        encoding: Option<String> = None,
+        /// Whether an edge may name a node that the node table lacks.
+        allow_unlisted_nodes: bool = true,
+    }
+}
+
+section! {
+    /// The model.
+    ModelConfig {
+        /// The dimension of the positions.
+        dim: Auto<usize> = Auto::Auto,
+        /// Which quantities carry the Gaussian factors.
+        family: Family = Family::NonCentred,
+        /// Whether the covariates enter the fit.
+        covariates: CovariateUse = CovariateUse::Auto,
+        /// How the covariates are scaled.
+        scaling: ScalingRule = ScalingRule::Auto,
+        /// Whether each node has its own propensity to link.
+        node_effects: bool = true,
+        /// A fixed prior standard deviation of the positions, in place of their horseshoe.
+        node_scale: Auto<f64> = Auto::Auto,
+        /// The power on the likelihood, in (0, 1].
+        power: f64 = 1.0,
+    }
+}
+
+section! {
+    /// Stochastic variational inference.
+    TrainConfig {
+        /// How pairs are drawn.
+        sampler: Scheme = Scheme::Cyclic,
+        /// Edges a step, for the anchored and uniform samplers.
+        batch: usize = 1024,
+        /// Non-edges for each edge.
+        negatives: usize = 5,
+        /// Reparameterised draws a step. Zero uses the closed-form bound.
+        draws: usize = 0,
+        /// The first positions.
+        start: Start = Start::Spectral,
+        /// AdamW's first step size.
+        learning_rate: f64 = 0.05,
+        /// AdamW's weight decay.
+        weight_decay: f64 = 1e-4,
+        /// The limit on the gradient's global norm.
+        clip_norm: f64 = 1.0,
+        /// What the step size is multiplied by on a plateau.
+        rate_factor: f64 = 0.5,
+        /// Epochs without improvement before the step size falls.
+        rate_patience: usize = 10,
+        /// Epochs without improvement before training stops.
+        patience: usize = 25,
+        /// The least gain in the ELBO, for each edge, that counts as an improvement.
+        tolerance: f64 = 0.003,
+        /// The limit on epochs in each fit.
+        max_epochs: usize = 600,
+        /// The share of edges set aside while `auto` settings are chosen.
+        validation: f64 = 0.1,
+        /// Whether to use the fused kernels, and not the tensor ELBO under autodiff.
+        fused: bool = true,
+    }
+}
+
+section! {
+    /// Coordinate ascent.
+    CaviConfig {
+        /// The limit on sweeps.
+        max_sweeps: usize = 200,
+        /// The mean absolute change of the probabilities that ends the fit.
+        tolerance: f64 = 5e-4,
+        /// Whether the tolerance is a share of the density.
+        relative: bool = true,
+    }
+}
+
+section! {
+    /// Clustering.
+    CommunitiesConfig {
+        /// The number of communities.
+        count: Auto<usize> = Auto::Auto,
+        /// The most communities that `auto` tries.
+        max_count: usize = 20,
+        /// Starts of k-means.
+        restarts: usize = 10,
+        /// Steps of averaging over neighbours before k-means. Zero is the paper's way.
+        smoothing: Auto<usize> = Auto::Auto,
+    }
+}
+
+section! {
+    /// Link prediction.
+    LinksConfig {
+        /// The share of edges kept from the fit and used only to score it.
+        holdout: f64 = 0.0,
+        /// Whether predictions may be corrected by what the validation edges show.
+        correction: bool = true,
+    }
+}
+
+section! {
+    /// The run folder.
+    OutputConfig {
+        /// Where the run is written.
+        folder: Option<PathBuf> = None,
+        /// Seconds between checkpoints.
+        checkpoint_seconds: f64 = 30.0,
+    }
+}
+
+impl Config {
+    /// The published model and recipe, with none of this crate's additions.
+    pub fn paper() -> Self {
+        Self {
+            model: ModelConfig {
+                dim: Auto::Value(5),
+                family: Family::Centred,
+                covariates: CovariateUse::Always,
+                scaling: ScalingRule::UnitRows,
+                node_effects: false,
+                ..ModelConfig::default()
+            },
+            train: TrainConfig {
+                sampler: Scheme::Anchored,
+                draws: 10,
+                start: Start::Random,
+                learning_rate: 0.005,
+                rate_patience: 20,
+                patience: 50,
+                tolerance: 0.0,
+                max_epochs: 200,
+                validation: 0.0,
+                ..TrainConfig::default()
+            },
+            cavi: CaviConfig { tolerance: 1e-4, relative: false, ..CaviConfig::default() },
+            communities: CommunitiesConfig { smoothing: Auto::Value(0), ..CommunitiesConfig::default() },
+            links: LinksConfig { correction: false, ..LinksConfig::default() },
+            ..Self::default()
+        }
+    }
+}

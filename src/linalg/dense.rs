@@ -1,0 +1,247 @@
+//! A row-major matrix of `f32`, tall and thin in most uses.
+
+use super::simd::{Chunk, LANES, chunks};
+use crate::random::{Stream, normal};
+use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
+use rayon::prelude::*;
+
+/// Rows handed to a thread at a time.
+const BLOCK: usize = 1024;
+
+/// A dense row-major matrix.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Matrix {
+    rows: usize,
+    cols: usize,
+    values: Vec<f32>,
+}
+
+/// Sums `term` over paired entries in eight running sums, which the compiler turns into vectors.
+#[inline(always)]
+fn sum_paired(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
+    let mut sums: Chunk = [0.0; LANES];
+    for (a, b) in chunks(a).iter().zip(chunks(b)) {
+        for lane in 0..LANES {
+            sums[lane] += term(a[lane], b[lane]);
+        }
+    }
+    let whole = a.len() / LANES * LANES;
+    let rest: f32 = a[whole..].iter().zip(&b[whole..]).map(|(&a, &b)| term(a, b)).sum();
+    rest + ((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7]))
+}
+
+#[inline(always)]
+pub fn dot(a: &[f32], b: &[f32]) -> f32 {
+    sum_paired(a, b, |a, b| a * b)
+}
+
+#[inline(always)]
+pub fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
+    sum_paired(a, b, |a, b| (a - b) * (a - b))
+}
+
+/// A row-major block read as its column-major transpose.
+fn transposed_view(values: &[f32], cols: usize) -> DMatrixView<'_, f32> {
+    DMatrixView::from_slice(values, cols, values.len() / cols)
+}
+
+impl Matrix {
+    /// A matrix of zeros.
+    pub fn zeros(rows: usize, cols: usize) -> Self {
+        Self { rows, cols, values: vec![0.0; rows * cols] }
+    }
+
+    pub(crate) fn from_values(rows: usize, cols: usize, values: Vec<f32>) -> Self {
+        assert_eq!(values.len(), rows * cols);
+        Self { rows, cols, values }
+    }
+
+    /// The matrix whose entry (i, k) is `entry(i, k)`.
+    pub fn from_fn(rows: usize, cols: usize, mut entry: impl FnMut(usize, usize) -> f32) -> Self {
+        let mut values = Vec::with_capacity(rows * cols);
+        for i in 0..rows {
+            values.extend((0..cols).map(|k| entry(i, k)));
+        }
+        Self { rows, cols, values }
+    }
+
+    pub(crate) fn normal(rows: usize, cols: usize, sd: f32, rng: &mut Stream) -> Self {
+        Self::from_fn(rows, cols, |_, _| sd * normal(rng))
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The number of columns.
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    /// All entries, row by row.
+    pub fn values(&self) -> &[f32] {
+        &self.values
+    }
+
+    pub(crate) fn values_mut(&mut self) -> &mut [f32] {
+        &mut self.values
+    }
+
+    /// Row `i`, which must exist.
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> &[f32] {
+        &self.values[i * self.cols..][..self.cols]
+    }
+
+    #[inline(always)]
+    pub(crate) fn row_mut(&mut self, i: usize) -> &mut [f32] {
+        &mut self.values[i * self.cols..][..self.cols]
+    }
+
+    /// Calls `change(i, row)` on every row, in parallel.
+    pub(crate) fn update_rows(&mut self, change: impl Fn(usize, &mut [f32]) + Sync) {
+        let rows = self.values.par_chunks_mut(self.cols.max(1)).enumerate();
+        rows.with_min_len(BLOCK / 4).for_each(|(i, row)| change(i, row));
+    }
+
+    pub(crate) fn scaled(mut self, factor: f32) -> Self {
+        self.values.iter_mut().for_each(|x| *x *= factor);
+        self
+    }
+
+    pub(crate) fn scaled_columns(mut self, factors: &[f32]) -> Self {
+        self.update_rows(|_, row| row.iter_mut().zip(factors).for_each(|(x, f)| *x *= f));
+        self
+    }
+
+    /// `self + factor * other`.
+    pub(crate) fn plus(mut self, factor: f32, other: &Self) -> Self {
+        self.update_rows(|i, row| row.iter_mut().zip(other.row(i)).for_each(|(x, y)| *x += factor * y));
+        self
+    }
+
+    /// Each row scaled to length one. A zero row stays zero.
+    pub(crate) fn unit_rows(mut self) -> Self {
+        self.update_rows(|_, row| {
+            let length = dot(row, row).sqrt();
+            if length > 0.0 {
+                row.iter_mut().for_each(|x| *x /= length);
+            }
+        });
+        self
+    }
+
+    pub(crate) fn column_means(&self) -> Vec<f32> {
+        let mut sums = vec![0.0; self.cols];
+        for i in 0..self.rows {
+            sums.iter_mut().zip(self.row(i)).for_each(|(sum, &x)| *sum += f64::from(x));
+        }
+        sums.iter().map(|sum| (sum / self.rows.max(1) as f64) as f32).collect()
+    }
+
+    /// Each column less its mean.
+    pub(crate) fn centred(mut self) -> Self {
+        let means = self.column_means();
+        self.update_rows(|_, row| row.iter_mut().zip(&means).for_each(|(x, mean)| *x -= mean));
+        self
+    }
+
+    pub(crate) fn squared_norm(&self) -> f64 {
+        (0..self.rows).map(|i| f64::from(dot(self.row(i), self.row(i)))).sum()
+    }
+
+    pub(crate) fn select_rows(&self, rows: &[usize]) -> Self {
+        let values = rows.iter().flat_map(|&i| self.row(i)).copied().collect();
+        Self::from_values(rows.len(), self.cols, values)
+    }
+
+    /// Cut, or padded with zeros, to `cols` columns.
+    pub(crate) fn with_cols(&self, cols: usize) -> Self {
+        let shared = cols.min(self.cols);
+        let mut out = Self::zeros(self.rows, cols);
+        out.update_rows(|i, row| row[..shared].copy_from_slice(&self.row(i)[..shared]));
+        out
+    }
+
+    pub(crate) fn transposed(&self) -> Self {
+        Self::from_fn(self.cols, self.rows, |k, i| self.row(i)[k])
+    }
+
+    /// `self * other`.
+    pub(crate) fn times(&self, other: &Self) -> Self {
+        let mut out = Self::zeros(self.rows, other.cols);
+        let blocks = out.values.par_chunks_mut(BLOCK * other.cols.max(1)).enumerate();
+        blocks.for_each(|(block, out)| self.times_from(block * BLOCK, other, out));
+        out
+    }
+
+    /// Calls `each(i, row i of self * other)` without ever holding the whole product.
+    pub(crate) fn map_products<T: Send>(&self, other: &Self, each: impl Fn(usize, &mut [f32]) -> T + Sync) -> Vec<T> {
+        let rows_a_block = ((1 << 21) / other.cols.max(1)).clamp(4, BLOCK);
+        let blocks = (0..self.rows).into_par_iter().step_by(rows_a_block).flat_map_iter(|first| {
+            let mut out = Self::zeros(rows_a_block.min(self.rows - first), other.cols);
+            self.times_from(first, other, &mut out.values);
+            (0..out.rows).map(|r| each(first + r, out.row_mut(r))).collect::<Vec<T>>()
+        });
+        blocks.collect()
+    }
+
+    /// As many rows of `self * other`, from `first` on, as `out` holds.
+    fn times_from(&self, first: usize, other: &Self, out: &mut [f32]) {
+        assert_eq!(self.cols, other.rows);
+        if self.cols > 0 && other.cols > 0 {
+            let rows = out.len() / other.cols;
+            let left = transposed_view(&self.values[first * self.cols..][..rows * self.cols], self.cols);
+            DMatrixViewMut::from_slice(out, other.cols, rows).gemm(
+                1.0,
+                &transposed_view(&other.values, other.cols),
+                &left,
+                0.0,
+            );
+        }
+    }
+
+    /// The matrices side by side.
+    pub(crate) fn beside(parts: &[Self]) -> Self {
+        let mut out = Self::zeros(parts[0].rows, parts.iter().map(Self::cols).sum());
+        out.update_rows(|i, row| {
+            row.iter_mut().zip(parts.iter().flat_map(|part| part.row(i))).for_each(|(x, y)| *x = *y)
+        });
+        out
+    }
+
+    /// `self' * other`, summed over blocks of rows in double precision.
+    pub(crate) fn cross(&self, other: &Self) -> DMatrix<f64> {
+        assert_eq!(self.rows, other.rows);
+        let zero = DMatrix::zeros(self.cols, other.cols);
+        if self.cols == 0 || other.cols == 0 {
+            return zero;
+        }
+        let blocks = self.values.par_chunks(BLOCK * self.cols).zip(other.values.par_chunks(BLOCK * other.cols));
+        let parts: Vec<DMatrix<f32>> =
+            blocks.map(|(a, b)| transposed_view(a, self.cols) * transposed_view(b, other.cols).transpose()).collect();
+        parts.into_iter().fold(zero, |sum, part| sum + part.cast::<f64>())
+    }
+
+    pub(crate) fn from_small(small: &DMatrix<f64>) -> Self {
+        Self::from_fn(small.nrows(), small.ncols(), |i, k| small[(i, k)] as f32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, stream};
+
+    #[test]
+    fn products_match_plain_sums() {
+        let rng = &mut stream(0, Purpose::Sample, 0);
+        let (a, b) = (Matrix::normal(2500, 11, 1.0, rng), Matrix::normal(11, 7, 1.0, rng));
+        let product = a.times(&b);
+        let want: f32 = (0..11).map(|k| a.row(2400)[k] * b.row(k)[3]).sum();
+        assert!((product.row(2400)[3] - want).abs() < 1e-4);
+        let want: f64 = (0..2500).map(|i| f64::from(a.row(i)[9] * product.row(i)[2])).sum();
+        assert!((a.cross(&product)[(9, 2)] - want).abs() < 1e-2);
+    }
+}

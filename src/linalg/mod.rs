@@ -1,0 +1,12 @@
+//! Dense and sparse matrices and a matrix-free eigensolver.
+//!
+//! Work is cut into blocks whose size depends on the data alone, and block results are added in
+//! order, so that every result has the same bytes at any thread count.
+
+mod dense;
+pub mod eigen;
+pub mod simd;
+mod sparse;
+
+pub use dense::{Matrix, dot, squared_distance};
+pub use sparse::Sparse;

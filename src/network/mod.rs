@@ -1,0 +1,184 @@
+//! A network as the model sees it: a graph, names, covariates and labels.
+
+mod graph;
+mod pairs;
+
+pub use graph::{Graph, Lists, MOST_NODES_OR_EDGES};
+pub use pairs::{NonEdges, Split};
+
+use crate::error::{Error, Result};
+use crate::linalg::Sparse;
+use foldhash::{HashMap, HashSet};
+use serde::{Deserialize, Serialize};
+
+/// Known classes of the nodes. They score a result and never shape it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Labels {
+    /// The distinct labels, in order of first appearance.
+    pub names: Vec<String>,
+    /// For each node, its label's place in `names`, if it has one.
+    pub codes: Vec<Option<u32>>,
+}
+
+impl Labels {
+    /// One label a node, `None` where it is unknown.
+    pub fn new<S: AsRef<str>>(labels: impl IntoIterator<Item = Option<S>>) -> Self {
+        let (mut names, mut known) = (Vec::new(), HashMap::<String, u32>::default());
+        let mut code = |label: S| match known.get(label.as_ref()) {
+            Some(&code) => code,
+            None => {
+                known.insert(label.as_ref().to_owned(), names.len() as u32);
+                names.push(label.as_ref().to_owned());
+                names.len() as u32 - 1
+            }
+        };
+        let codes = labels.into_iter().map(|label| label.map(&mut code)).collect();
+        Self { names, codes }
+    }
+
+    /// The label of `node`, if it has one.
+    pub fn of(&self, node: usize) -> Option<&str> {
+        self.codes[node].map(|code| self.names[code as usize].as_str())
+    }
+}
+
+/// Named covariates, one row a node.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Covariates {
+    /// The values, in the input's own units.
+    pub values: Sparse,
+    /// One name a column.
+    pub names: Vec<String>,
+    /// For each node, whether its whole row is unknown, which is not the same as a row of zeros.
+    pub absent: Vec<bool>,
+    /// How the last columns were made from a node table. Those before them came from a matrix.
+    pub(crate) origins: Vec<Origin>,
+}
+
+/// How a covariate is read off a column of a node table, so that new nodes can be read the same way.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", tag = "kind")]
+pub enum Origin {
+    /// The cell less `centre`, over `scale`. A missing cell is 0, which is the mean.
+    Number {
+        column: String,
+        centre: f64,
+        scale: f64,
+    },
+    Category {
+        column: String,
+        value: String,
+    },
+    Word {
+        column: String,
+        word: String,
+    },
+}
+
+impl Covariates {
+    /// Covariates whose columns are named by their numbers, from 1.
+    pub fn new(values: Sparse) -> Self {
+        Self {
+            names: (1..=values.cols()).map(|k| k.to_string()).collect(),
+            absent: vec![false; values.rows()],
+            origins: Vec::new(),
+            values,
+        }
+    }
+
+    /// Names the columns.
+    pub fn with_names(self, names: Vec<String>) -> Result<Self> {
+        if names.len() != self.values.cols() {
+            return Err(Error::invalid(format!(
+                "{} names were given for {} covariates; give one for each",
+                names.len(),
+                self.values.cols()
+            )));
+        }
+        Ok(Self { names, ..self })
+    }
+}
+
+/// A graph with what is known of its nodes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Network {
+    pub(crate) graph: Graph,
+    pub(crate) ids: Vec<String>,
+    pub(crate) covariates: Covariates,
+    pub(crate) labels: Option<Labels>,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Network {
+    /// A network without covariates or labels, whose nodes are named by their numbers, from 0.
+    pub fn new(graph: Graph) -> Self {
+        let n = graph.node_count();
+        Self {
+            graph,
+            ids: (0..n).map(|i| i.to_string()).collect(),
+            covariates: Covariates::new(Sparse::empty(n, 0)),
+            labels: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    fn one_a_node(&self, count: usize, what: &str) -> Result<()> {
+        let n = self.graph.node_count();
+        if count == n {
+            Ok(())
+        } else {
+            Err(Error::invalid(format!("{count} {what} were given for {n} nodes; give one for each")))
+        }
+    }
+
+    /// Names the nodes. The ids must be distinct.
+    pub fn with_ids(self, ids: Vec<String>) -> Result<Self> {
+        self.one_a_node(ids.len(), "ids")?;
+        let mut seen = HashSet::default();
+        if let Some(id) = ids.iter().find(|id| !seen.insert(id.as_str())) {
+            return Err(Error::invalid(format!("the id \"{id}\" is given twice; ids must be distinct")));
+        }
+        Ok(Self { ids, ..self })
+    }
+
+    /// Adds covariates.
+    pub fn with_covariates(self, covariates: Covariates) -> Result<Self> {
+        self.one_a_node(covariates.values.rows(), "rows of covariates")?;
+        self.one_a_node(covariates.absent.len(), "marks of absence")?;
+        let names = covariates.names.clone();
+        Ok(Self { covariates: covariates.with_names(names)?, ..self })
+    }
+
+    /// Adds labels, for scoring.
+    pub fn with_labels(self, labels: Labels) -> Result<Self> {
+        self.one_a_node(labels.codes.len(), "labels")?;
+        Ok(Self { labels: (!labels.names.is_empty()).then_some(labels), ..self })
+    }
+
+    /// The graph.
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    /// The id of each node.
+    pub fn ids(&self) -> &[String] {
+        &self.ids
+    }
+
+    /// The covariates, which may have no columns.
+    pub fn covariates(&self) -> &Covariates {
+        &self.covariates
+    }
+
+    /// What was merged, dropped or assumed when the network was read.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The labels, if any node has one.
+    pub fn labels(&self) -> Option<&Labels> {
+        self.labels.as_ref()
+    }
+}

@@ -1,0 +1,42 @@
+//! What every way of fitting shares: the prior, the covariates' scaling, the start and the posterior.
+
+pub mod horseshoe;
+mod posterior;
+mod scaling;
+pub mod special;
+pub mod spectral;
+
+pub use posterior::{Logit, Posterior};
+pub use scaling::Scaling;
+
+use serde::{Deserialize, Serialize};
+
+/// The prior on the intercept is Normal(0, variance log n).
+pub fn intercept_prior_variance(nodes: usize) -> f64 {
+    (nodes.max(2) as f64).ln()
+}
+
+/// One epoch of SVI, or one sweep of CAVI.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Epoch {
+    /// Counted from 1.
+    pub epoch: usize,
+    /// The mean over the epoch's steps, up to a constant.
+    pub elbo: f64,
+    /// The step size. Zero for CAVI, which has none.
+    pub learning_rate: f64,
+    /// Steps whose ELBO or gradient was not finite.
+    pub skipped_steps: usize,
+}
+
+/// Why a fit ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Stop {
+    /// The stopping rule fired.
+    Converged,
+    /// The limit on epochs, or on CAVI's sweeps, came first.
+    MaxEpochs,
+}

@@ -1,0 +1,141 @@
+//! The fitted variational posterior, the same from SVI and from CAVI.
+
+use super::special::sigmoid;
+use crate::linalg::{Matrix, dot, eigen};
+
+/// Means and variances of the model's unknowns.
+///
+/// Positions are identified only up to a rotation: compare probabilities between fits, never coordinates.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Posterior {
+    /// The mean of the intercept, beta.
+    pub intercept: f32,
+    /// Its variance.
+    pub intercept_variance: f32,
+    /// The mean positions X, one row a node.
+    pub positions: Matrix,
+    /// For each node, the variance of a coordinate, averaged over the coordinates.
+    pub position_variances: Vec<f32>,
+    /// Each node's full covariance, row by row, from CAVI. No columns after SVI, whose factors are round.
+    pub position_covariances: Matrix,
+    /// The mean of each node's effect on its logits. Zero if the model has none.
+    pub effects: Vec<f32>,
+    /// Their variances.
+    pub effect_variances: Vec<f32>,
+    /// The learnt prior variance of the effects.
+    pub effect_prior_variance: f32,
+    /// The mean coefficients B, one row a scaled covariate. No rows if the fit used none.
+    pub coefficients: Matrix,
+    /// For each covariate, the variance of a coefficient.
+    pub coefficient_variances: Vec<f32>,
+    /// For each node, lambda_i tau: how far it may stray from where its covariates put it.
+    pub node_scales: Vec<f32>,
+}
+
+/// The posterior of one pair's log odds, taken as normal.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Logit {
+    pub mean: f32,
+    pub variance: f32,
+}
+
+impl Logit {
+    /// The log of the mean odds, which orders rare links as their probabilities do.
+    pub fn log_mean_odds(self) -> f32 {
+        self.mean + self.variance / 2.0
+    }
+
+    /// E[sigmoid], by the trapezoid rule, which converges geometrically on this integrand.
+    pub fn probability(self) -> f64 {
+        let (mean, sd) = (f64::from(self.mean), f64::from(self.variance).sqrt());
+        // The grid shrinks as the sigmoid steepens, and reaches the tail that carries a rare link's mass.
+        let step = (1.0 / sd).clamp(0.1, 1.0);
+        let reach = ((5.0 + sd.min(5.0)) / step) as i32;
+        let term = |k: i32| {
+            let t = f64::from(k) * step;
+            let weight = (-t * t / 2.0).exp();
+            (weight * sigmoid(mean + sd * t), weight)
+        };
+        let (sum, total) = (-reach..=reach).map(term).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
+        sum / total
+    }
+}
+
+impl Posterior {
+    /// The dimension of the positions.
+    pub fn dim(&self) -> usize {
+        self.positions.cols()
+    }
+
+    pub(crate) fn logit(&self, i: usize, j: usize) -> Logit {
+        let (mi, mj) = (self.positions.row(i), self.positions.row(j));
+        let product_variance = if self.position_covariances.cols() == 0 {
+            let (si, sj) = (self.position_variances[i], self.position_variances[j]);
+            si * dot(mj, mj) + sj * dot(mi, mi) + self.dim() as f32 * (si * sj)
+        } else {
+            let (si, sj) = (self.position_covariances.row(i), self.position_covariances.row(j));
+            let form = |s: &[f32], m: &[f32]| s.chunks(m.len()).zip(m).map(|(row, x)| x * dot(row, m)).sum::<f32>();
+            form(si, mj) + form(sj, mi) + dot(si, sj)
+        };
+        Logit {
+            mean: self.intercept + (self.effects[i] + self.effects[j]) + dot(mi, mj),
+            variance: self.intercept_variance
+                + (self.effect_variances[i] + self.effect_variances[j])
+                + product_variance.max(0.0),
+        }
+    }
+
+    /// The posterior predictive probability that nodes `i` and `j`, which must exist, are linked.
+    pub fn probability(&self, i: usize, j: usize) -> f64 {
+        self.logit(i, j).probability()
+    }
+
+    /// How many directions the means really use. Mean-field fits switch spare ones off.
+    pub(crate) fn dimensions_in_use(&self) -> usize {
+        let (squares, _) = eigen::principal_axes(&self.positions);
+        let floor = (0.03 * squares[0]).max(0.01 * self.positions.rows() as f64);
+        squares.iter().filter(|&&square| square > floor).count()
+    }
+
+    /// The median prior standard deviation of a position about its centre.
+    pub(crate) fn typical_node_scale(&self) -> f32 {
+        let mut scales = self.node_scales.clone();
+        let middle = scales.len() / 2;
+        *scales.select_nth_unstable_by(middle, f32::total_cmp).1
+    }
+
+    pub(crate) fn is_finite(&self) -> bool {
+        let scalars = [self.intercept, self.intercept_variance, self.effect_prior_variance];
+        let parts = [
+            &scalars,
+            self.positions.values(),
+            &self.position_variances,
+            self.position_covariances.values(),
+            &self.effects,
+            &self.effect_variances,
+            self.coefficients.values(),
+            &self.coefficient_variances,
+            &self.node_scales,
+        ];
+        // Past this a product of two values would overflow.
+        parts.iter().all(|part| part.iter().all(|x| x.abs() < 1e15))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_predictive_probability_matches_a_fine_sum() {
+        for (mean, variance) in [(0.0, 1.0), (-12.0, 4.0), (3.0, 0.0), (-2.0, 25.0), (-7.0, 0.3)] {
+            let at = |k: i32| f64::from(k) * 1e-3;
+            let density = |t: f64| (-t * t / 2.0).exp() / std::f64::consts::TAU.sqrt();
+            let want: f64 =
+                (-12_000..12_000).map(|k| 1e-3 * density(at(k)) * sigmoid(mean + f64::sqrt(variance) * at(k))).sum();
+            let got = Logit { mean: mean as f32, variance: variance as f32 }.probability();
+            assert!((got / want - 1.0).abs() < 1e-4, "{mean} {variance}: {got} against {want}");
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! A self-check of a device: its kernels against the CPU's, and a short timing.
+
+use super::device::Device;
+use super::layout::{Layer, Layout};
+use super::objective::Objective;
+use super::optimiser::{Tally, Update, Vectors};
+use super::parameters;
+use super::sampler::{Batch, Sampler, Sampling};
+use crate::config::{Scheme, Start};
+use crate::error::Result;
+use crate::linalg::Sparse;
+use crate::network::Graph;
+use crate::random::{Purpose, normal, stream};
+use rand::RngExt;
+use std::time::Instant;
+
+/// How a device compared with the CPU.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct DeviceCheck {
+    /// The worst relative difference in the ELBO, in any group of gradients, or after an update.
+    pub error: f64,
+    /// Seconds for one default step on a made-up network of PubMed's size.
+    pub seconds_a_step: f64,
+}
+
+impl DeviceCheck {
+    /// The greatest error that passes.
+    pub const TOLERANCE: f64 = 1e-4;
+
+    /// Whether the device gave the CPU's answers.
+    pub fn passed(&self) -> bool {
+        self.error <= Self::TOLERANCE
+    }
+}
+
+/// A random network with a hub, an isolated node, empty rows of covariates and a full column.
+pub struct Problem {
+    pub graph: Graph,
+    pub z: Sparse,
+}
+
+impl Problem {
+    pub fn random(nodes: usize, edges: usize, covariates: usize, entries: usize, seed: u64) -> Self {
+        let rng = &mut stream(seed, Purpose::Simulation, 0);
+        let linked = (nodes as u32 - 1).max(2);
+        let mut pairs: Vec<_> =
+            (0..edges).map(|_| (rng.random_range(0..linked), rng.random_range(0..linked))).collect();
+        pairs.extend((1..linked.min(2000)).step_by(2).map(|j| (0, j)));
+        let mut cells: Vec<_> = (0..entries)
+            .filter(|_| covariates > 0)
+            .map(|_| (rng.random_range(0..nodes as u32), rng.random_range(0..covariates as u32), normal(rng)))
+            .collect();
+        cells.extend((0..nodes as u32).filter(|_| covariates > 0).map(|i| (i, 0, 0.5)));
+        cells.retain(|cell| cell.0 % 7 != 3);
+        Self {
+            graph: Graph::new(nodes, pairs).expect("the pairs are in range"),
+            z: Sparse::from_entries(nodes, covariates, cells).expect("the cells are in range").unit_rows(),
+        }
+    }
+
+    /// The low bits of `options` choose the family, the node effects, a fixed scale and a power.
+    pub fn objective(&self, dim: usize, draws: usize, options: u8) -> Objective<'_> {
+        let on = |bit: u8| options >> bit & 1 == 1;
+        let (graph, covariates) = (&self.graph, &self.z);
+        Objective {
+            graph,
+            covariates,
+            dim,
+            centred: on(0),
+            effects: !on(1),
+            draws,
+            node_precision: on(2).then_some(2.5),
+            power: if on(3) { 0.6 } else { 1.0 },
+        }
+    }
+
+    pub fn batch(&self, scheme: Scheme, seed: u64) -> Batch {
+        let mut first = None;
+        let sampling = Sampling { scheme, batch: self.graph.edge_count().div_ceil(2), negatives: 5, seed };
+        Sampler::new(&self.graph, sampling).epoch(0, |_, batch| _ = first.get_or_insert_with(|| batch.clone()));
+        first.expect("an epoch has a step")
+    }
+}
+
+/// Parameters with nothing special about them.
+pub fn scattered(objective: &Objective, seed: u64) -> Vec<f32> {
+    let rng = &mut stream(seed, Purpose::Start, 1);
+    let mut flat = parameters::start(objective, Start::Random, seed);
+    flat.iter_mut().for_each(|x| *x += 0.3 * normal(rng));
+    for layer in [Layer::Nodes, Layer::Covariates] {
+        flat[objective.layout().layer(layer).log_shape].iter_mut().for_each(|x| *x -= 3.0 * rng.random::<f32>());
+    }
+    flat
+}
+
+/// What one step gave.
+#[derive(Debug, PartialEq)]
+pub struct Outcome {
+    pub tally: Tally,
+    pub gradient: Vec<f32>,
+    pub vectors: Vectors<Vec<f32>>,
+}
+
+/// One step from the middle of a fit, so that every term of AdamW counts.
+pub fn one_step(
+    device: Device,
+    fused: bool,
+    objective: Objective,
+    parameters: &[f32],
+    batch: &Batch,
+) -> Result<Outcome> {
+    let filled = |value: f32| vec![value; parameters.len()];
+    let vectors =
+        Vectors { parameters: parameters.to_vec(), first: filled(1e-3), second: filled(1e-4), best: filled(0.0) };
+    let mut engine = device.engine(objective, vectors, fused)?;
+    engine.step(batch, Update::new(30, 0.5, 0.1, 1.0, true));
+    Ok(Outcome { tally: engine.tally()?, gradient: engine.gradient()?, vectors: engine.vectors()? })
+}
+
+impl Outcome {
+    /// The worst relative difference over the groups of numbers, each of which one kernel's terms fill.
+    pub fn difference(&self, other: &Self, layout: Layout) -> f64 {
+        let relative = |a: &[f32], b: &[f32]| {
+            let norm = |terms: &mut dyn Iterator<Item = f32>| terms.map(|x| f64::from(x).powi(2)).sum::<f64>().sqrt();
+            norm(&mut a.iter().zip(b).map(|(a, b)| a - b)) / norm(&mut b.iter().copied()).max(1e-30)
+        };
+        let [x, b] = [Layer::Nodes, Layer::Covariates].map(|layer| layout.layer(layer));
+        let groups = [
+            x.mean,
+            x.log_sd,
+            x.log_shape,
+            x.log_rate,
+            b.mean,
+            b.log_sd,
+            b.log_shape.start..b.log_rate.end,
+            layout.effect_mean(),
+            layout.effect_log_sd(),
+            layout.shared(),
+        ];
+        let (own, theirs) = (&self.vectors, &other.vectors);
+        let vectors = [
+            (&own.parameters, &theirs.parameters),
+            (&own.first, &theirs.first),
+            (&own.second, &theirs.second),
+            (&own.best, &theirs.best),
+        ];
+        let errors = groups.into_iter().map(|group| relative(&self.gradient[group.clone()], &other.gradient[group]));
+        let errors = errors
+            .chain(vectors.map(|(a, b)| relative(a, b)))
+            .chain([(self.tally.elbo / other.tally.elbo - 1.0).abs()]);
+        errors.map(|error| if error.is_nan() { f64::INFINITY } else { error }).fold(0.0, f64::max)
+    }
+}
+
+impl Device {
+    /// Compares one step of the fused kernels with the CPU's, for each kind of model, and times them.
+    /// The CPU itself is compared with the tensor ELBO.
+    pub fn check(self) -> Result<DeviceCheck> {
+        self.guarded(|| {
+            let (problem, mut error) = (Problem::random(700, 2000, 90, 5000, 0), 0.0f64);
+            for (dim, draws, options, scheme) in [
+                (28, 0, 0, Scheme::Cyclic),
+                (5, 10, 0b11, Scheme::Anchored),
+                (9, 0, 0b1101, Scheme::Uniform),
+                (3, 4, 0, Scheme::Cyclic),
+            ] {
+                let (objective, batch) = (problem.objective(dim, draws, options), problem.batch(scheme, 0));
+                let parameters = scattered(&objective, 0);
+                let reference = one_step(Self::Cpu, self != Self::Cpu, objective, &parameters, &batch)?;
+                error = error.max(
+                    one_step(self, true, objective, &parameters, &batch)?.difference(&reference, objective.layout()),
+                );
+            }
+            let problem = Problem::random(20_000, 44_000, 500, 1_200_000, 0);
+            let (objective, batch) = (problem.objective(28, 0, 0), problem.batch(Scheme::Cyclic, 0));
+            let mut engine = self.engine(objective, Vectors::starting_at(scattered(&objective, 0)), true)?;
+            let (mut clock, mut steps) = (Instant::now(), 0);
+            while steps < 3 || (steps < 200 && clock.elapsed().as_secs_f64() < 1.0) {
+                engine.step(&batch, Update::new(steps, 0.01, 0.0, 1.0, false));
+                engine.tally()?;
+                if steps == 0 {
+                    // The first step compiled the kernels.
+                    clock = Instant::now();
+                }
+                steps += 1;
+            }
+            Ok(DeviceCheck { error, seconds_a_step: clock.elapsed().as_secs_f64() / (steps - 1) as f64 })
+        })
+    }
+}

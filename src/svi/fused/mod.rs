@@ -1,0 +1,120 @@
+//! The fast path: a Burn back-end extension whose operations give the ELBO's gradient directly.
+//!
+//! The operations pass *tables* to each other: one row a node or covariate, holding a mean in its
+//! first `dim` lanes and a variance in lane `dim`, or the gradients with respect to those.
+
+mod cpu;
+#[cfg(feature = "gpu")]
+mod gpu;
+
+use super::engine::{Engine, download, download_all, upload};
+use super::layout::Layer;
+use super::objective::Objective;
+use super::optimiser::{Tally, Update, Vectors};
+use super::sampler::Batch;
+use crate::error::Result;
+use burn::tensor::Tensor;
+use burn::tensor::backend::Backend;
+
+/// Lanes after the mean. Half the logit's variance is S_i Q_j + Q_i S_j plus terms of one node each,
+/// so with these the bound's whole argument is one dot product of two rows.
+pub mod lane {
+    /// S, the variance of each coordinate.
+    pub const VARIANCE: usize = 0;
+    /// Q = |mean|^2 / 2 + dim S / 4.
+    pub const SPREAD: usize = 1;
+    /// The node effect's mean plus half its variance.
+    pub const EFFECT: usize = 2;
+    /// The constant 1.
+    pub const ONE: usize = 3;
+    /// In a table of gradients: with respect to the node effect's mean, and to its variance.
+    pub const EFFECT_MEAN: usize = 1;
+    pub const EFFECT_VARIANCE: usize = 2;
+    pub const COUNT: usize = 4;
+}
+
+/// A back end with fused operations. A step calls them in this order.
+pub trait FusedBackend: Backend {
+    /// The network, the tables and the running sums, on the device.
+    type Workspace<'a>;
+
+    /// Fails, with the remedy, if the device cannot hold the problem.
+    fn workspace<'a>(objective: Objective<'a>, device: &Self::Device) -> Result<Self::Workspace<'a>>;
+    /// The mean and variance of Z B.
+    fn project(work: &mut Self::Workspace<'_>, parameters: &Tensor<Self, 1>);
+    /// The batch's expected log likelihood, and its gradient with respect to each node's moments.
+    fn pair_likelihood(work: &mut Self::Workspace<'_>, parameters: &Tensor<Self, 1>, batch: &Batch);
+    /// One layer's prior and entropy, and the whole gradient of its rows. For the nodes this takes
+    /// in their effects, and leaves the gradient with respect to Z B.
+    fn horseshoe(
+        work: &mut Self::Workspace<'_>,
+        layer: Layer,
+        parameters: &Tensor<Self, 1>,
+        gradient: &mut Tensor<Self, 1>,
+    );
+    /// Carries that gradient back to B: the product with the transpose of Z.
+    fn project_back(work: &mut Self::Workspace<'_>);
+    /// The terms of the intercept and the global precisions, which complete the ELBO and its gradient.
+    fn shared_terms(work: &mut Self::Workspace<'_>, parameters: &Tensor<Self, 1>, gradient: &mut Tensor<Self, 1>);
+    /// Clips and applies the gradient unless something is not finite, and counts the step.
+    fn adamw(
+        work: &mut Self::Workspace<'_>,
+        vectors: &mut Vectors<Tensor<Self, 1>>,
+        gradient: &Tensor<Self, 1>,
+        update: Update,
+    );
+    /// Reads and clears the tally.
+    fn tally(work: &mut Self::Workspace<'_>) -> Result<Tally>;
+}
+
+pub struct FusedEngine<'a, B: FusedBackend> {
+    work: B::Workspace<'a>,
+    vectors: Vectors<Tensor<B, 1>>,
+    gradient: Tensor<B, 1>,
+    has_covariates: bool,
+}
+
+impl<'a, B: FusedBackend> FusedEngine<'a, B> {
+    pub fn new(objective: Objective<'a>, vectors: Vectors<Vec<f32>>, device: &B::Device) -> Result<Self> {
+        Ok(Self {
+            work: B::workspace(objective, device)?,
+            gradient: upload(vec![0.0; objective.layout().len()], device),
+            vectors: vectors.map(|values| upload(values, device)),
+            has_covariates: objective.has_covariates(),
+        })
+    }
+}
+
+impl<B: FusedBackend> Engine for FusedEngine<'_, B> {
+    fn step(&mut self, batch: &Batch, update: Update) {
+        let (work, parameters, gradient) = (&mut self.work, &self.vectors.parameters, &mut self.gradient);
+        if self.has_covariates {
+            B::project(work, parameters);
+        }
+        B::pair_likelihood(work, parameters, batch);
+        B::horseshoe(work, Layer::Nodes, parameters, gradient);
+        if self.has_covariates {
+            B::project_back(work);
+            B::horseshoe(work, Layer::Covariates, parameters, gradient);
+        }
+        B::shared_terms(work, parameters, gradient);
+        B::adamw(work, &mut self.vectors, gradient, update);
+    }
+
+    fn tally(&mut self) -> Result<Tally> {
+        B::tally(&mut self.work)
+    }
+
+    fn vectors(&self) -> Result<Vectors<Vec<f32>>> {
+        download_all(&self.vectors)
+    }
+
+    fn finish(self: Box<Self>, present: bool) -> Result<Vec<f32>> {
+        let Vectors { parameters, best, .. } = self.vectors;
+        download(if present { parameters } else { best })
+    }
+
+    fn gradient(&self) -> Result<Vec<f32>> {
+        download(self.gradient.clone())
+    }
+}

@@ -1,0 +1,105 @@
+//! Stochastic variational inference on Burn. Burn's types go no further than this module.
+
+mod check;
+mod device;
+mod elbo;
+mod engine;
+mod fused;
+mod layout;
+mod noise;
+mod objective;
+mod optimiser;
+mod parameters;
+mod sampler;
+mod schedule;
+#[cfg(test)]
+mod tests;
+mod train;
+
+pub use check::DeviceCheck;
+pub use device::{Device, DeviceStatus};
+pub use objective::Objective;
+pub use optimiser::Vectors;
+pub use train::{Progress, Watcher};
+
+use crate::config::TrainConfig;
+use crate::error::Result;
+use crate::model::{Posterior, Stop};
+use sampler::{Sampler, Sampling};
+use schedule::Rules;
+use train::Training;
+
+/// The whole state of a fit under way. Once it has ended, only the best parameters are kept.
+#[derive(Clone, Debug, PartialEq)]
+pub struct State {
+    pub progress: Progress,
+    pub vectors: Vectors<Vec<f32>>,
+}
+
+/// One objective, and how it is trained.
+pub struct Svi<'a> {
+    pub objective: Objective<'a>,
+    pub config: &'a TrainConfig,
+    pub seed: u64,
+}
+
+impl Svi<'_> {
+    fn training(&self) -> Training {
+        let TrainConfig {
+            learning_rate,
+            rate_factor,
+            rate_patience,
+            patience,
+            max_epochs,
+            tolerance,
+            weight_decay,
+            clip_norm,
+            ..
+        } = *self.config;
+        let least_gain = tolerance * self.objective.graph.edge_count() as f64 * f64::from(self.objective.power);
+        Training {
+            rules: Rules { learning_rate, rate_factor, rate_patience, patience, max_epochs, least_gain },
+            weight_decay,
+            clip_norm,
+        }
+    }
+
+    fn sampler(&self) -> Sampler<'_> {
+        let TrainConfig { sampler: scheme, batch, negatives, .. } = *self.config;
+        Sampler::new(self.objective.graph, Sampling { scheme, batch, negatives, seed: self.seed })
+    }
+
+    /// The state before the first step, at `parameters` or else at the configured start.
+    pub fn start(&self, parameters: Option<Vec<f32>>) -> State {
+        let parameters = parameters.unwrap_or_else(|| parameters::start(&self.objective, self.config.start, self.seed));
+        State { progress: Progress::new(&self.training().rules), vectors: Vectors::starting_at(parameters) }
+    }
+
+    /// Whether `state` has this objective's shape.
+    pub fn fits(&self, state: &State) -> bool {
+        let (len, Vectors { parameters, first, second, best }) = (self.objective.layout().len(), &state.vectors);
+        best.len() == len
+            && (self.ended(state).is_some() || [parameters, first, second].iter().all(|vector| vector.len() == len))
+    }
+
+    fn ended(&self, state: &State) -> Option<Stop> {
+        state.progress.schedule.stop(&self.training().rules).filter(|_| state.vectors.parameters.is_empty())
+    }
+
+    /// Trains on from `state` to the end.
+    pub fn run(&self, device: Device, state: State, watch: &mut Watcher) -> Result<(State, Stop)> {
+        if let Some(stop) = self.ended(&state) {
+            return Ok((state, stop));
+        }
+        let State { mut progress, vectors } = state;
+        let (best, stop) = device.guarded(|| {
+            let engine = device.engine(self.objective, vectors, self.config.fused)?;
+            train::train(engine, &self.sampler(), &self.training(), &mut progress, watch)
+        })?;
+        Ok((State { progress, vectors: Vectors { best, ..Vectors::default() } }, stop))
+    }
+
+    pub fn posterior(&self, parameters: &[f32]) -> Posterior {
+        parameters::posterior(&self.objective, parameters)
+    }
+}

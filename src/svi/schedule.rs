@@ -1,0 +1,116 @@
+//! The plateau schedule and the stopping rule.
+
+use crate::model::Stop;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Rules {
+    pub learning_rate: f64,
+    /// The rate is multiplied by this after `rate_patience` epochs without improvement.
+    pub rate_factor: f64,
+    pub rate_patience: usize,
+    /// Training stops after this many epochs without improvement.
+    pub patience: usize,
+    pub max_epochs: usize,
+    /// The least gain in the ELBO that counts as an improvement.
+    pub least_gain: f64,
+}
+
+/// Where the schedule stands.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Schedule {
+    pub epochs: usize,
+    pub learning_rate: f64,
+    /// The highest ELBO so far, and the count of epochs when it was seen.
+    best: Option<f64>,
+    pub best_epoch: usize,
+    /// The ELBO at the last improvement, which small gains do not move.
+    bar: Option<f64>,
+    improved_at: usize,
+    slowed_at: usize,
+}
+
+impl Schedule {
+    pub fn new(rules: &Rules) -> Self {
+        Self {
+            epochs: 0,
+            learning_rate: rules.learning_rate,
+            best: None,
+            best_epoch: 0,
+            bar: None,
+            improved_at: 0,
+            slowed_at: 0,
+        }
+    }
+
+    /// Takes in an epoch's ELBO, if any of its steps was finite.
+    pub fn record(&mut self, rules: &Rules, elbo: Option<f64>) {
+        self.epochs += 1;
+        if elbo > self.best {
+            (self.best, self.best_epoch) = (elbo, self.epochs);
+        }
+        if elbo > self.bar.map(|bar| bar + rules.least_gain) {
+            (self.bar, self.improved_at) = (elbo, self.epochs);
+        } else if self.epochs - self.improved_at.max(self.slowed_at) >= rules.rate_patience {
+            (self.learning_rate, self.slowed_at) = (self.learning_rate * rules.rate_factor, self.epochs);
+        }
+    }
+
+    /// Whether the epoch just recorded is the best so far.
+    pub fn at_best(&self) -> bool {
+        self.best_epoch == self.epochs
+    }
+
+    pub fn stop(&self, rules: &Rules) -> Option<Stop> {
+        if self.epochs - self.improved_at >= rules.patience {
+            Some(Stop::Converged)
+        } else {
+            (self.epochs >= rules.max_epochs).then_some(Stop::MaxEpochs)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RULES: Rules = Rules {
+        learning_rate: 1.0,
+        rate_factor: 0.5,
+        rate_patience: 20,
+        patience: 50,
+        max_epochs: 200,
+        least_gain: 0.0,
+    };
+
+    /// The rate after each epoch, the final state, and why it ended.
+    fn run(rules: Rules, elbo: impl Fn(usize) -> f64) -> (Vec<f64>, Schedule, Stop) {
+        let (mut schedule, mut rates) = (Schedule::new(&rules), Vec::new());
+        loop {
+            schedule.record(&rules, Some(elbo(schedule.epochs + 1)));
+            rates.push(schedule.learning_rate);
+            if let Some(stop) = schedule.stop(&rules) {
+                return (rates, schedule, stop);
+            }
+        }
+    }
+
+    #[test]
+    fn a_plateau_halves_the_rate_twice_and_then_stops() {
+        let (rates, schedule, stop) = run(RULES, |epoch| -(epoch as f64 - 10.0).abs());
+        assert_eq!((schedule.best_epoch, schedule.epochs, stop), (10, 60, Stop::Converged));
+        assert_eq!([rates[28], rates[29], rates[48], rates[49]], [1.0, 0.5, 0.5, 0.25]);
+    }
+
+    #[test]
+    fn steady_gains_run_to_the_limit_at_the_first_rate() {
+        let (rates, _, stop) = run(RULES, |epoch| epoch as f64);
+        assert_eq!((rates.len(), rates[199], stop), (200, 1.0, Stop::MaxEpochs));
+    }
+
+    #[test]
+    fn small_gains_move_the_best_state_but_do_not_put_off_the_stop() {
+        let (_, schedule, stop) = run(Rules { least_gain: 1.0, ..RULES }, |epoch| epoch as f64 * 0.001);
+        assert_eq!((schedule.best_epoch, schedule.epochs, stop), (51, 51, Stop::Converged));
+    }
+}

@@ -1,0 +1,294 @@
+//! One short function for each command.
+
+mod args;
+mod console;
+mod fetch;
+mod print;
+
+use args::{Cli, Command, CompareArgs, EmbedArgs, ExportArgs, FitArgs, PredictArgs, SimulateArgs};
+use calsm::{
+    Config, Design, Device, DeviceCheck, DeviceStatus, Error, Existing, Fit, Network, Observer, Result, Run,
+    Simulation, Truth,
+};
+use clap::{CommandFactory, Parser};
+use console::{Console, printable, tell};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+pub fn main() -> ExitCode {
+    let Cli { command, quiet } = Cli::parse();
+    console::catch_interrupts();
+    quieten_gpu_panics();
+    let result = run(command, &mut Console::new(quiet));
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Error::Write { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            tell(&if matches!(error, Error::Interrupted) {
+                "interrupted; run the same command with --resume to carry on".into()
+            } else {
+                format!("error: {error}")
+            });
+            ExitCode::from(error.exit_code())
+        }
+    }
+}
+
+/// The GPU crates report faults by panicking. The library turns those into errors, so only other
+/// panics need their usual message.
+fn quieten_gpu_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let from_gpu = panic
+            .location()
+            .is_some_and(|place| ["cubecl", "wgpu-", "cudarc"].iter().any(|name| place.file().contains(name)));
+        if !from_gpu || std::env::var_os("RUST_BACKTRACE").is_some() {
+            usual(panic);
+        }
+    }));
+}
+
+fn run(command: Command, console: &mut Console) -> Result<()> {
+    match command {
+        Command::Fit(args) => fit(&args, console),
+        Command::Predict(args) => predict(&args, console),
+        Command::Embed(args) => embed(&args, console),
+        Command::Report { run } => say(&format!("{}\n", Fit::open(&run)?.write_report(&run)?.display())),
+        Command::Export(args) => export(&args),
+        Command::Inspect { input, json } => {
+            let (_, seen) = calsm::read(&input.resolve(None)?.data)?;
+            if json {
+                print(|out| writeln!(out, "{:#}", serde_json::json!(seen)))
+            } else {
+                say(&print::inspection(&seen))
+            }
+        }
+        Command::Simulate(args) => simulate(&args),
+        Command::Compare(args) => compare(&args, console),
+        Command::Fetch(args) => {
+            let message = fetch::fetch(&args, console)?;
+            console.clear();
+            say(&message)
+        }
+        Command::Devices { check } => devices(check),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "calsm", &mut script);
+            print(|out| out.write_all(&script))
+        }
+    }
+}
+
+fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::new(io::stdout());
+    write(&mut out).and_then(|()| out.flush()).map_err(|source| Error::Write { path: "standard output".into(), source })
+}
+
+fn say(text: &str) -> Result<()> {
+    print(|out| out.write_all(printable(text).as_bytes()))
+}
+
+fn refuse_to_replace(path: &Path, force: bool) -> Result<()> {
+    if path.exists() && !force {
+        Err(Error::Invalid(format!("{} exists; replace it with --force, or choose another name", path.display())))
+    } else {
+        Ok(())
+    }
+}
+
+fn read(config: &Config, console: &mut Console) -> Result<Network> {
+    let (network, seen) = calsm::read(&config.data)?;
+    console.note(&print::short_inspection(&seen));
+    seen.warnings.iter().for_each(|warning| console.warning(warning));
+    Ok(network)
+}
+
+/// `runs/NAME`, `runs/NAME-2` and so on: the first that is free, or for `--resume` and `--force` the last that is not.
+fn default_folder(args: &FitArgs, config: &Config) -> PathBuf {
+    let named = [&args.input.config, &config.data.path, &config.data.edges]
+        .into_iter()
+        .flatten()
+        .find_map(|path| path.file_stem());
+    let name = named.map_or("run".into(), |name| name.to_string_lossy());
+    let folder =
+        |number: usize| Path::new("runs").join(if number == 1 { name.to_string() } else { format!("{name}-{number}") });
+    let taken = (1..).take_while(|&number| folder(number).exists()).count();
+    folder(if args.resume || args.force { taken.max(1) } else { taken + 1 })
+}
+
+fn fit(args: &FitArgs, console: &mut Console) -> Result<()> {
+    let (clock, config) = (std::time::Instant::now(), args.input.resolve(Some(&args.model))?);
+    let folder = args.out.clone().or(config.output.folder.clone()).unwrap_or_else(|| default_folder(args, &config));
+    let existing = match (args.resume, args.force) {
+        (true, _) => Existing::Resume,
+        (_, true) => Existing::Replace,
+        _ => Existing::Refuse,
+    };
+    let run = Run::new(&folder, existing)?;
+    Device::require(config.device)?;
+    let network = read(&config, console)?;
+    console::defer_interrupts();
+    let fit = run.fit(&network, &config, console)?;
+    console.clear();
+    say(&print::summary(&fit, &folder, clock.elapsed().as_secs_f64()).unwrap_or_default())
+}
+
+fn predict(args: &PredictArgs, console: &mut Console) -> Result<()> {
+    let (data, fit) = (args.columns.data()?, Fit::open(&args.run)?);
+    let links = match &args.pairs {
+        Some(path) => fit.predict(&calsm::read_pairs(path, fit.ids(), &data, |warning| console.warning(warning))?)?,
+        None => {
+            let find = |id: &String| {
+                fit.ids()
+                    .iter()
+                    .position(|known| known == id)
+                    .ok_or_else(|| Error::Invalid(format!("the node {id:?} is not in this run; see its nodes.csv")))
+            };
+            let nodes: Vec<usize> = if args.node.is_empty() {
+                (0..fit.ids().len()).collect()
+            } else {
+                args.node.iter().map(find).collect::<Result<_>>()?
+            };
+            if nodes.len() > 100_000 {
+                console
+                    .warning("the time of --top grows with the square of the nodes; ask for some of them with --node");
+            }
+            fit.missing_links(&nodes, args.top.map_or(0, usize::from))?
+        }
+    };
+    print(|out| calsm::write_links(out, &links, fit.ids(), |i, j| fit.graph().has_edge(i, j)))
+}
+
+fn embed(args: &EmbedArgs, console: &mut Console) -> Result<()> {
+    let (mut data, fit) = (args.columns.data()?, Fit::open(&args.run)?);
+    (data.features, data.nodes) = (args.features.clone(), args.nodes.clone());
+    let new = fit.read_new_nodes(&data)?;
+    new.warnings.iter().for_each(|warning| console.warning(warning));
+    if !fit.uses_covariates() {
+        console.warning("this fit does not use covariates, so only edges can place a new node");
+    }
+    let (ids, fitted) = ([fit.ids(), &new.ids].concat(), fit.ids().len() as u32);
+    let mut pairs = |path: &Option<PathBuf>| {
+        path.as_ref().map(|path| calsm::read_pairs(path, &ids, &data, |warning| console.warning(warning))).transpose()
+    };
+    let (edges, asked) = (pairs(&args.edges)?.unwrap_or_default(), pairs(&args.pairs)?);
+    let (edges, old): (Vec<_>, Vec<_>) = edges.into_iter().partition(|&(i, j)| i.max(j) >= fitted);
+    if !old.is_empty() {
+        console.warning(&format!(
+            "edges between two fitted nodes were not used, since that takes a new fit: {}",
+            old.len()
+        ));
+    }
+    let embedding = fit.embed(&new.covariates, &edges)?;
+    let links = match (asked, args.top) {
+        (Some(asked), _) => embedding.predict(&asked)?,
+        (_, Some(count)) => embedding.missing_links(count.into()),
+        _ => return print(|out| calsm::write_embedding(out, &embedding, &new.ids)),
+    };
+    let given = calsm::Graph::new(ids.len(), edges)?;
+    print(|out| {
+        calsm::write_links(out, &links, &ids, |i, j| {
+            if i.max(j) < fitted { fit.graph().has_edge(i, j) } else { given.has_edge(i, j) }
+        })
+    })
+}
+
+fn export(args: &ExportArgs) -> Result<()> {
+    args.graphml.iter().chain(&args.npy).try_for_each(|path| refuse_to_replace(path, args.force))?;
+    let fit = Fit::open(&args.run)?;
+    args.graphml.iter().try_for_each(|path| fit.export_graphml(path))?;
+    args.npy.iter().try_for_each(|path| fit.export_npy(path))
+}
+
+fn simulate(args: &SimulateArgs) -> Result<()> {
+    let planted = matches!(args.design, Design::Blocks | Design::Papers);
+    let for_blocks = [
+        ("--blocks", args.blocks.is_some()),
+        ("--edges", args.edges.is_some()),
+        ("--words", args.words.is_some()),
+        ("--mixing", args.mixing.is_some()),
+    ];
+    let for_paper = [("--signal", args.signal.is_some()), ("--dim", args.dim.is_some())];
+    if let Some((flag, _)) = (if planted { &for_paper[..] } else { &for_blocks }).iter().find(|flag| flag.1) {
+        return Err(Error::Invalid(format!("{flag} does not apply to this design; see `calsm simulate --help`")));
+    }
+    let mut it = Simulation::new(args.design);
+    let edges_a_node = it.edges / it.nodes;
+    (it.seed, it.nodes, it.covariates) =
+        (args.seed, args.nodes.unwrap_or(it.nodes), args.covariates.unwrap_or(it.covariates));
+    (it.signal, it.dim) = (args.signal.unwrap_or(it.signal), args.dim.unwrap_or(it.dim));
+    (it.blocks, it.words, it.mixing) =
+        (args.blocks.unwrap_or(it.blocks), args.words.unwrap_or(it.words), args.mixing.unwrap_or(it.mixing));
+    it.edges = args.edges.unwrap_or(edges_a_node.saturating_mul(it.nodes));
+    it.mismatch = args
+        .case
+        .map(|case| [0.0, (5.0 / it.nodes as f64).min(1.0), 1.0][usize::from(case) - 1])
+        .or(args.mismatch)
+        .unwrap_or(it.mismatch);
+    let size = calsm::Size::of(&it.write(&args.out, args.force)?);
+    say(&format!(
+        "Wrote {} nodes, {} edges and {} covariates to {}\n",
+        size.nodes,
+        size.edges,
+        size.features,
+        args.out.display()
+    ))
+}
+
+fn compare(args: &CompareArgs, console: &mut Console) -> Result<()> {
+    let config = args.input.resolve(Some(&args.model))?;
+    let file = args.csv.as_deref().filter(|path| *path != Path::new("-"));
+    file.iter().try_for_each(|path| refuse_to_replace(path, args.force))?;
+    Device::require(config.device)?;
+    let network = read(&config, console)?;
+    let truth = config.data.path.as_ref().map(|folder| Truth::open(folder, &network)).transpose()?.flatten();
+    let rows = calsm::compare(&network, truth.as_ref(), &config, &args.methods, args.seeds.into(), console)?;
+    console.clear();
+    let csv = print::comparison_csv(&rows);
+    // The table is shown even if the file then cannot be written.
+    let shown = say(&if args.csv.is_some() && file.is_none() { csv.clone() } else { print::comparison(&rows) });
+    file.iter().try_for_each(|path| calsm::write_atomically(path, |out| out.write_all(csv.as_bytes()))).and(shown)
+}
+
+fn devices(check: bool) -> Result<()> {
+    let (mut rows, mut failed) = (Vec::new(), Vec::new());
+    for device in Device::ALL.into_iter().rev() {
+        let status = device.status();
+        rows.push(match &status {
+            DeviceStatus::Hardware(name) => vec![device.to_string(), format!("available: {name}")],
+            DeviceStatus::Software(name) => {
+                vec![device.to_string(), format!("available: {name}, a software driver that auto passes over")]
+            }
+            DeviceStatus::Absent(why) => vec![device.to_string(), format!("not available: {why}")],
+            _ => continue,
+        });
+        if check && !matches!(status, DeviceStatus::Absent(_)) {
+            let outcome = device.check();
+            let passed = outcome.as_ref().is_ok_and(DeviceCheck::passed);
+            let against = if device == Device::Cpu { "the tensor ELBO" } else { "the CPU" };
+            let details = outcome.map_or_else(
+                |error| error.to_string(),
+                |found| {
+                    format!(
+                        "differs from {against} by {:.1e} (limit {:.0e}); {:.1} ms a step at PubMed's size",
+                        found.error,
+                        DeviceCheck::TOLERANCE,
+                        1e3 * found.seconds_a_step
+                    )
+                },
+            );
+            rows.push(vec![String::new(), format!("{}: {details}", if passed { "passed" } else { "FAILED" })]);
+            failed.extend((!passed).then(|| device.to_string()));
+        }
+    }
+    say(&print::aligned(&rows))?;
+    if failed.is_empty() {
+        Ok(())
+    } else {
+        Err(Error::Device(format!(
+            "{} failed the check; use another --device, and please report the lines above",
+            failed.join(" and ")
+        )))
+    }
+}

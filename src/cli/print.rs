@@ -1,0 +1,152 @@
+//! Results as text for a person to read.
+
+use calsm::{Comparison, Fit, Inspection};
+use std::fmt::Write;
+use std::path::Path;
+
+/// Rows as columns, each as wide as its widest cell.
+pub fn aligned(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter(|row| column + 1 < row.len()).map(|row| row[column].chars().count()).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter()
+            .zip(&widths)
+            .map(|(cell, &width)| format!("{cell:width$}  "))
+            .collect::<String>()
+            .trim_end()
+            .to_owned()
+            + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+pub fn short_inspection(seen: &Inspection) -> String {
+    let labels = if seen.classes > 0 { format!(", {} classes of label", seen.classes) } else { String::new() };
+    let parts = if seen.components > 1 { format!("; {} components, all kept", seen.components) } else { String::new() };
+    format!("read {} nodes, {} edges, {} covariates{labels}{parts}", seen.nodes, seen.edges, seen.features)
+}
+
+pub fn inspection(seen: &Inspection) -> String {
+    let mut text = seen.files.iter().map(|file| format!("{file}\n")).collect::<String>() + "\n";
+    text += &aligned(&[
+        vec!["nodes".into(), seen.nodes.to_string()],
+        vec!["edges".into(), seen.edges.to_string()],
+        vec!["covariates".into(), format!("{} ({} entries that are not zero)", seen.features, seen.entries)],
+        vec![
+            "components".into(),
+            format!("{} (the largest has {} nodes; all are kept)", seen.components, seen.largest_component),
+        ],
+        vec!["isolated nodes".into(), seen.isolated.to_string()],
+        vec!["labels".into(), format!("{} nodes in {} classes", seen.labelled, seen.classes)],
+    ]);
+    if !seen.columns.is_empty() {
+        let rows = seen.columns.iter().map(|column| {
+            vec![column.name.clone(), column.kind.into(), column.covariates.to_string(), column.missing.to_string()]
+        });
+        text += &format!(
+            "\n{}",
+            aligned(
+                &[["column", "type", "covariates", "missing"].map(String::from).to_vec()]
+                    .into_iter()
+                    .chain(rows)
+                    .collect::<Vec<_>>()
+            )
+        );
+    }
+    if !(seen.notes.is_empty() && seen.warnings.is_empty()) {
+        text += "\n";
+    }
+    text + &seen.warnings.iter().chain(&seen.notes).map(|line| format!("{line}\n")).collect::<String>()
+}
+
+pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fmt::Error> {
+    const SHOWN: usize = 5;
+    let (summary, names, mut text) = (fit.summary(), fit.covariate_names(), String::new());
+    writeln!(text, "{}\n{}\n{}", summary.convergence(), summary.covariates.sentence(), summary.communities.sentence())?;
+    let line = |(community, (size, markers)): (usize, (&usize, Vec<calsm::Marker>))| {
+        let markers: Vec<&str> = markers
+            .iter()
+            .filter(|marker| marker.difference > 0.0)
+            .take(4)
+            .map(|marker| names[marker.column].as_str())
+            .collect();
+        vec![
+            format!("  {}", community + 1),
+            format!("{size} nodes"),
+            if markers.is_empty() { String::new() } else { format!("marked by {}", markers.join(", ")) },
+        ]
+    };
+    text += &aligned(
+        &summary.communities.sizes.iter().zip(fit.markers(10)).enumerate().take(10).map(line).collect::<Vec<_>>(),
+    );
+    if summary.communities.count > 10 {
+        writeln!(text, "  and {} smaller ones", summary.communities.count - 10)?;
+    }
+    let top = |scores: Vec<f64>, names: &[String]| {
+        let mut order: Vec<usize> = (0..scores.len()).filter(|&at| scores[at] > 0.0).collect();
+        order.sort_by(|&a, &b| scores[b].total_cmp(&scores[a]));
+        order.iter().take(SHOWN).map(|&at| names[at].as_str()).collect::<Vec<_>>().join(", ")
+    };
+    if fit.uses_covariates() {
+        let importance = fit.importance();
+        let selected = importance.iter().filter(|covariate| covariate.selected).count();
+        writeln!(
+            text,
+            "Covariates that matter most: {} ({selected} of {} selected).",
+            top(importance.iter().map(|covariate| covariate.importance).collect(), names),
+            names.len()
+        )?;
+        writeln!(
+            text,
+            "Nodes that disagree most with their covariates: {}.",
+            top(fit.mismatch().iter().map(|&score| score.into()).collect(), fit.ids())
+        )?;
+    }
+    if let Some(scores) = summary.metrics {
+        writeln!(
+            text,
+            "Against the labels: Rand index {:.3}, ARI {:.3}, NMI {:.3}, accuracy {:.3}.",
+            scores.rand_index, scores.ari, scores.nmi, scores.accuracy
+        )?;
+    }
+    if let Some(scores) = &summary.held_out {
+        writeln!(
+            text,
+            "On {} held-out edges: AUC {:.3}, average precision {:.3}.",
+            scores.edges, scores.auc, scores.average_precision
+        )?;
+    }
+    writeln!(text, "Done in {seconds:.1} s on {}. Open {}", summary.device, folder.join("report.html").display())?;
+    Ok(text)
+}
+
+/// Only the figures that some method has.
+pub fn comparison(rows: &[Comparison]) -> String {
+    let shown: Vec<usize> = (0..6).filter(|&k| rows.iter().any(|row| row.figures()[k].1.is_some())).collect();
+    let header = ["method"]
+        .into_iter()
+        .chain(shown.iter().map(|&k| Comparison::default().figures()[k].0))
+        .map(String::from)
+        .collect();
+    let line = |row: &Comparison| match &row.skipped {
+        Some(reason) => vec![row.method.into(), format!("not run: {reason}")],
+        None => [row.method.into()]
+            .into_iter()
+            .chain(shown.iter().map(|&k| row.figures()[k].1.map_or("-".into(), |value| format!("{value:.3}"))))
+            .collect(),
+    };
+    aligned(&[header].into_iter().chain(rows.iter().map(line)).collect::<Vec<_>>())
+}
+
+pub fn comparison_csv(rows: &[Comparison]) -> String {
+    let header = format!("method,{},skipped\n", Comparison::default().figures().map(|figure| figure.0).join(","));
+    rows.iter().fold(header, |text, row| {
+        let figures =
+            row.figures().map(|figure| figure.1.map(|value| format!("{value:.6}")).unwrap_or_default()).join(",");
+        let reason =
+            row.skipped.as_ref().map(|reason| format!("\"{}\"", reason.replace('"', "\"\""))).unwrap_or_default();
+        text + &format!("{},{figures},{reason}\n", row.method)
+    })
+}

@@ -1,0 +1,172 @@
+//! Putting the files' nodes into one order, and their edges into one simple graph.
+
+use super::notes::Notes;
+use super::parts::{EdgeList, Ids, Naming};
+use super::source::shown;
+use crate::error::{Error, Result};
+use crate::network::Graph;
+use std::path::Path;
+
+/// The least and greatest of ids that are all plain whole numbers.
+fn integer_range<'a>(ids: impl IntoIterator<Item = &'a String>) -> Option<(usize, usize)> {
+    let mut numbers =
+        ids.into_iter().map(|id| id.parse::<usize>().ok().filter(|_| id == "0" || !id.starts_with(['0', '+'])));
+    let first = numbers.next()??;
+    numbers.try_fold((first, first), |(low, high), number| Some((low.min(number?), high.max(number?))))
+}
+
+/// The first of ids that count up without a gap, in any order.
+fn counting_from(ids: &[String]) -> Option<usize> {
+    integer_range(ids).filter(|&(low, high)| high - low == ids.len() - 1).map(|range| range.0)
+}
+
+/// A whole number that a program printed as a float, as plain digits.
+fn as_integer(id: &str) -> Option<String> {
+    let value =
+        id.parse::<f64>().ok().filter(|value| id.contains(['.', 'e']) && value.fract() == 0.0 && value.abs() < 1e15)?;
+    Some((value as i64).to_string())
+}
+
+/// `numpy.savetxt` writes every id as 1.000000000000000000e+00.
+pub fn undo_savetxt(edges: &mut EdgeList, notes: &mut Notes) {
+    let plain = edges
+        .ids
+        .iter()
+        .map(|id| as_integer(id).filter(|_| id.len() == 24 && id.contains("e+")))
+        .collect::<Option<Vec<_>>>();
+    if let Some(plain) = plain.filter(|plain| !plain.is_empty()) {
+        notes.note(&edges.path, "ids in NumPy's float format were read as whole numbers");
+        edges.ids = plain;
+    }
+}
+
+/// The ids of a matrix's `rows` when no file names them: the edges must use the rows' numbers.
+pub fn number_rows(edges: &EdgeList, features: &Path, rows: usize) -> Result<Vec<String>> {
+    let refuse = |why: String| {
+        Err(Error::in_file(features, format!("{why}; list the nodes in the order of these rows, with --nodes")))
+    };
+    match integer_range(&edges.ids) {
+        None => {
+            refuse("the rows have no ids, and the edges name their nodes by text, so the two cannot be matched".into())
+        }
+        Some((0, high)) if high < rows => Ok(Ids::counting(0, rows)),
+        Some((1.., high)) if high == rows => Ok(Ids::counting(1, rows)),
+        Some((low, high)) if high < rows => refuse(format!(
+            "there are {rows} rows and the edges use nodes {low} to {high}, which may count from 0 or from 1, and a wrong guess would be off by one"
+        )),
+        Some((low, high)) => refuse(format!(
+            "there are {rows} rows, but the edges use nodes {low} to {high}, which needs {}",
+            (high - low.min(1)).saturating_add(1)
+        )),
+    }
+}
+
+/// The place in `nodes` of each of the edge file's ids. Those that are not there yet are added.
+pub fn place_edge_ids(
+    edges: &EdgeList,
+    nodes: &mut Ids,
+    listed_in: &Path,
+    allow_unlisted: bool,
+    notes: &mut Notes,
+) -> Result<Vec<u32>> {
+    let (listed, table) = (nodes.names.len(), listed_in.display());
+    if edges.naming == Naming::Numbered {
+        if edges.ids.len() != listed {
+            return Err(Error::in_file(
+                &edges.path,
+                format!(
+                    "the matrix has {} rows, but {table} has {listed} nodes; give one for each row, in order",
+                    edges.ids.len()
+                ),
+            ));
+        }
+        let by_number = counting_from(&nodes.names).filter(|&first| first <= 1);
+        return Ok((0..listed)
+            .map(|row| by_number.and_then(|first| nodes.find(&(first + row).to_string())).unwrap_or(row as u32))
+            .collect());
+    }
+    // pandas and R turn whole numbers into 7.0 and 1e+05.
+    let found: Vec<Option<u32>> =
+        edges.ids.iter().map(|id| nodes.find(id).or_else(|| nodes.find(&as_integer(id)?))).collect();
+    if let Some((id, _)) = edges.ids.iter().zip(&found).find(|(id, place)| place.is_some() && nodes.find(id).is_none())
+    {
+        notes.warn(
+            &edges.path,
+            format!("ids such as {} were matched to the whole numbers of the node table", shown(id)),
+        );
+    }
+    let unlisted: Vec<usize> = (0..found.len()).filter(|&at| found[at].is_none()).collect();
+    if let Some(&first) = unlisted.first() {
+        let (id, line) = (shown(&edges.ids[first]), edges.lines.get(first).copied());
+        let refuse = |message: String| Err(Error::Input { path: edges.path.clone(), line, message });
+        let shifted =
+            counting_from(&nodes.names).zip(integer_range(&edges.ids)).is_some_and(
+                |(start, (low, high))| match start {
+                    0 => low > 0 && high == listed,
+                    1 => low == 0 && high < listed,
+                    _ => false,
+                },
+            );
+        if shifted {
+            return refuse(format!(
+                "the node {id} is not in {table}, and the two seem off by one: one counts from 0 and the other from 1; renumber one of them, or add that node to the table"
+            ));
+        }
+        if unlisted.len() == found.len() {
+            return refuse(format!(
+                "no node of the edges, such as {id}, is in {table}, which has ids such as {}; check --id-column",
+                shown(nodes.names.first().map_or("", String::as_str))
+            ));
+        }
+        if !allow_unlisted {
+            return refuse(format!(
+                "the node {id} is not in {table}; add it there, or set data.allow_unlisted_nodes = true"
+            ));
+        }
+        let alike = nodes.names.iter().find(|name| {
+            name.trim().eq_ignore_ascii_case(edges.ids[first].trim())
+                || name.trim_start_matches('0') == edges.ids[first].trim_start_matches('0')
+        });
+        let hint = alike
+            .map(|name| format!(" (ids must match exactly, and the table has {})", shown(name)))
+            .unwrap_or_default();
+        let place = line.map(|line| format!(" on line {line}")).unwrap_or_default();
+        let table = listed_in.file_name().unwrap_or_default().to_string_lossy();
+        notes.warn(
+            &edges.path,
+            format!(
+                "nodes that {table} lacks were kept, without its covariates: {}, first {id}{place}{hint}",
+                unlisted.len()
+            ),
+        );
+    }
+    Ok(found.into_iter().zip(&edges.ids).map(|(place, id)| place.unwrap_or_else(|| nodes.add(id))).collect())
+}
+
+/// The simple undirected graph, with a warning for each way in which the file was not one.
+pub fn simplify(edges: EdgeList, places: &[u32], nodes: usize, notes: &mut Notes) -> Result<Graph> {
+    use rayon::slice::ParallelSliceMut;
+    let EdgeList { path, mut pairs, weighted, directed, .. } = edges;
+    pairs.iter_mut().for_each(|pair| *pair = (places[pair.0 as usize], places[pair.1 as usize]));
+    let given = pairs.len();
+    pairs.retain(|(i, j)| i != j);
+    let proper = pairs.len();
+    pairs.par_sort_unstable();
+    pairs.dedup();
+    let distinct = pairs.len();
+    let graph = Graph::new(nodes, pairs)?;
+    for (count, what) in [
+        (given - proper, "self-loops dropped"),
+        (proper - distinct, "repeated edges merged"),
+        (distinct - graph.edge_count(), "reversed edges merged, since direction is not used"),
+        (weighted, "weights ignored, each edge counting once whatever its weight"),
+    ] {
+        if count > 0 {
+            notes.warn(&path, format!("{what}: {count}"));
+        }
+    }
+    if directed {
+        notes.warn(&path, "the edges are directed, and were read as undirected");
+    }
+    Ok(graph)
+}

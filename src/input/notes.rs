@@ -1,0 +1,98 @@
+//! The account of what reading understood, merged and dropped.
+
+use crate::network::Network;
+use serde::Serialize;
+use std::path::Path;
+
+/// What became of one column of a node table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ColumnReport {
+    /// Its header.
+    pub name: String,
+    /// "number", "category" or "text"; or why it is no covariate: "id", "label", "ignored", "id-like",
+    /// "constant", "empty" or "layout".
+    #[serde(rename = "type")]
+    pub kind: &'static str,
+    /// The covariates made from it.
+    pub covariates: usize,
+    /// Its missing cells.
+    pub missing: usize,
+}
+
+#[derive(Default)]
+pub struct Notes {
+    pub files: Vec<String>,
+    pub columns: Vec<ColumnReport>,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+fn about(path: &Path, message: impl AsRef<str>) -> String {
+    format!("{}: {}", path.file_name().unwrap_or_default().to_string_lossy(), message.as_ref())
+}
+
+impl Notes {
+    /// Something passed over that is no part of the data, such as a comment.
+    pub fn note(&mut self, path: &Path, message: impl AsRef<str>) {
+        self.notes.push(about(path, message));
+    }
+
+    /// Data that were changed, or a reading that might be wrong.
+    pub fn warn(&mut self, path: &Path, message: impl AsRef<str>) {
+        self.warnings.push(about(path, message));
+    }
+}
+
+/// What was understood of the input, as `calsm inspect` shows it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// Nodes.
+    pub nodes: usize,
+    /// Distinct undirected edges, without self-loops.
+    pub edges: usize,
+    /// Covariates.
+    pub features: usize,
+    /// Nodes without an edge.
+    pub isolated: usize,
+    /// Covariate values that are not zero.
+    pub entries: usize,
+    /// Connected components, isolated nodes among them. All are kept.
+    pub components: usize,
+    /// Nodes in the largest.
+    pub largest_component: usize,
+    /// Nodes with a label.
+    pub labelled: usize,
+    /// Distinct labels.
+    pub classes: usize,
+    /// Each file, with its part and format.
+    pub files: Vec<String>,
+    /// Each column of the node tables.
+    pub columns: Vec<ColumnReport>,
+    /// What was passed over as no part of the data.
+    pub notes: Vec<String>,
+    /// What was merged, dropped or assumed.
+    pub warnings: Vec<String>,
+}
+
+impl Inspection {
+    pub(super) fn new(network: &Network, Notes { files, columns, notes, warnings }: Notes) -> Self {
+        let (graph, values, sizes) = (network.graph(), &network.covariates().values, network.graph().component_sizes());
+        Self {
+            nodes: graph.node_count(),
+            edges: graph.edge_count(),
+            features: values.cols(),
+            isolated: graph.isolated_count(),
+            entries: values.nnz(),
+            components: sizes.len(),
+            largest_component: sizes.first().copied().unwrap_or(0),
+            labelled: network.labels().map_or(0, |labels| labels.codes.iter().flatten().count()),
+            classes: network.labels().map_or(0, |labels| labels.names.len()),
+            files,
+            columns,
+            notes,
+            warnings,
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! A file's bytes, unpacked if gzipped, and its text in whatever encoding it was saved.
+
+use super::limits::{MOST_LINE_BYTES, most_unpacked};
+use super::notes::Notes;
+use crate::error::{Error, Result};
+use crate::memory;
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+pub struct Source {
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+}
+
+pub struct Text {
+    pub path: PathBuf,
+    /// Lines end in `\n`, or `\r\n`.
+    pub body: String,
+}
+
+/// Reads a decompressing stream to its end, within the limit for `packed` bytes.
+pub fn unpack(path: &Path, mut stream: impl Read, packed: usize) -> Result<Vec<u8>> {
+    let (mut bytes, most) = (Vec::new(), most_unpacked(packed));
+    loop {
+        let read = stream.by_ref().take(256 << 20).read_to_end(&mut bytes);
+        if read.map_err(|error| {
+            Error::in_file(path, format!("the compressed data are damaged ({error}); copy or download the file again"))
+        })? == 0
+        {
+            return Ok(bytes);
+        }
+        if bytes.len() as u64 > most {
+            return Err(Error::in_file(
+                path,
+                format!(
+                    "this unpacks to more than the limit of {} for its size; if that is right, unpack it first",
+                    memory::gibibytes(most)
+                ),
+            ));
+        }
+        memory::require(3 * bytes.len() as u64, &format!("reading {}", path.display()), "use a smaller file")?;
+    }
+}
+
+/// The file's name in lower case, without `.gz`.
+pub fn plain_name(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    name.strip_suffix(".gz").unwrap_or(&name).to_owned()
+}
+
+pub fn line_at(bytes: &[u8], offset: usize) -> usize {
+    1 + memchr::memchr_iter(b'\n', &bytes[..offset.min(bytes.len())]).count()
+}
+
+impl Source {
+    pub fn read(path: &Path) -> Result<Self> {
+        let unreadable = |error| Error::in_file(path, format!("cannot read this file ({error}); check the path"));
+        memory::require(
+            3 * path.metadata().map_err(unreadable)?.len(),
+            &format!("reading {}", path.display()),
+            "use a smaller file",
+        )?;
+        Self::new(path, std::fs::read(path).map_err(unreadable)?)
+    }
+
+    pub fn new(path: &Path, mut bytes: Vec<u8>) -> Result<Self> {
+        if bytes.starts_with(&[0x1f, 0x8b]) {
+            bytes = unpack(path, flate2::read::MultiGzDecoder::new(&bytes[..]), bytes.len())?;
+        }
+        Ok(Self { path: path.to_owned(), bytes })
+    }
+
+    /// A byte-order mark decides, then UTF-16's zero bytes, then UTF-8, then `named` or an XML declaration.
+    pub fn into_text(self, named: Option<&str>, notes: &mut Notes) -> Result<Text> {
+        let Self { path, bytes } = self;
+        let head = &bytes[..bytes.len().min(2000)];
+        let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+        let marked = Encoding::for_bom(&bytes).or_else(|| match (zeros(0), zeros(1)) {
+            (even, odd) if 8 * odd > head.len() && odd > 8 * even => Some((UTF_16LE, 0)),
+            (even, odd) if 8 * even > head.len() && even > 8 * odd => Some((UTF_16BE, 0)),
+            _ => None,
+        });
+        let decode = |encoding: &'static Encoding, bytes: &[u8]| match encoding.decode_without_bom_handling(bytes) {
+            (text, false) => Ok(text.into_owned()),
+            (text, true) => {
+                let line = line_at(text.as_bytes(), text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
+                Err(Error::at_line(
+                    &path,
+                    line,
+                    format!(
+                        "this is not valid {} text; save the file as UTF-8, or name its encoding with --encoding",
+                        encoding.name()
+                    ),
+                ))
+            }
+        };
+        let mut body = match marked {
+            Some((encoding, skip)) => decode(encoding, &bytes[skip..])?,
+            None => match String::from_utf8(bytes) {
+                Ok(body) => body,
+                Err(error) => {
+                    let (bytes, line) = (error.as_bytes(), line_at(error.as_bytes(), error.utf8_error().valid_up_to()));
+                    match named.map(str::as_bytes).or(declared_encoding(bytes)).and_then(Encoding::for_label) {
+                        Some(encoding) => decode(encoding, bytes)?,
+                        None if looks_western(bytes) => {
+                            notes.warn(&path, format!("line {line} is not UTF-8, so the file was read as Windows-1252; if names look wrong, use --encoding"));
+                            decode(WINDOWS_1252, bytes)?
+                        }
+                        None => {
+                            return Err(Error::at_line(
+                                &path,
+                                line,
+                                "this is not UTF-8 text, and its encoding cannot be told; save it as UTF-8 CSV, or name the encoding, as in --encoding windows-1251",
+                            ));
+                        }
+                    }
+                }
+            },
+        };
+        // The end-of-file mark of old DOS tools.
+        body.truncate(body.trim_end_matches('\u{1a}').len());
+        if let Some(offset) = memchr::memchr(0, body.as_bytes()) {
+            return Err(Error::at_line(
+                &path,
+                line_at(body.as_bytes(), offset),
+                "this holds a zero byte, so it is not text in a known format; save it as UTF-8 CSV",
+            ));
+        }
+        if memchr::memchr(b'\n', body.as_bytes()).is_none() {
+            body = body.replace('\r', "\n");
+        }
+        Ok(Text { path, body })
+    }
+}
+
+fn declared_encoding(bytes: &[u8]) -> Option<&[u8]> {
+    let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
+    declaration[memchr::memmem::find(declaration, b"encoding")?..].split(|byte| matches!(byte, b'"' | b'\'')).nth(1)
+}
+
+/// Western text has its accented letters one or two at a time. Other scripts, and binary files, come in runs.
+fn looks_western(bytes: &[u8]) -> bool {
+    let runs = bytes.split(u8::is_ascii).map(<[u8]>::len);
+    let (short, long) =
+        runs.fold((0, 0), |(short, long), run| if run < 3 { (short + run, long) } else { (short, long + run) });
+    short > 4 * long && !bytes.contains(&0)
+}
+
+impl Text {
+    pub fn error(&self, line: usize, message: impl Into<String>) -> Error {
+        Error::at_line(&self.path, line, message)
+    }
+
+    /// For the formats that are read line by line. JSON and XML may well be one long line.
+    pub fn check_line_lengths(&self) -> Result<()> {
+        let long = (self.body.len() > MOST_LINE_BYTES)
+            .then(|| self.body.split('\n').position(|line| line.len() > MOST_LINE_BYTES))
+            .flatten();
+        long.map_or(Ok(()), |index| {
+            Err(self.error(index + 1, "this line is past the limit of 64 MiB; check the file's line endings"))
+        })
+    }
+
+    /// Trimmed lines with their numbers, without the blank ones and those that start with `%`.
+    pub fn content_lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        (1..).zip(self.body.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with('%'))
+    }
+}
+
+/// A value fit to quote in a message.
+pub fn shown(value: &str) -> String {
+    let cut: String = value.chars().take(40).collect();
+    format!("{cut:?}{}", if cut.len() < value.len() { "..." } else { "" })
+}

@@ -1,0 +1,56 @@
+//! CALSM: a Bayesian latent space model for a network whose nodes carry many covariates.
+//!
+//! Get a [`Network`] from files with [`read`], or build one from a [`Graph`]. Then [`fit`] gives a
+//! [`Fit`], which answers the questions. [`Run`] does the same into a folder, with checkpoints.
+//!
+//! ```
+//! use calsm::{Config, Design, Simulation};
+//!
+//! let (network, _truth) = Simulation::new(Design::Papers).run()?;
+//! let fit = calsm::fit(&network, &Config::default(), &mut ())?;
+//!
+//! assert_eq!(fit.summary().communities.count, 4);
+//! let likeliest = fit.missing_links(&[0], 3)?;
+//! assert!(likeliest[0].probability >= likeliest[2].probability);
+//! # Ok::<(), calsm::Error>(())
+//! ```
+//!
+//! The model is that of Zhao and Niu, "Robust High-Dimensional Covariate-Assisted Network Modeling"
+//! (arXiv 2505.02986).
+
+#![warn(missing_docs)]
+
+mod analysis;
+mod baselines;
+mod cavi;
+mod compare;
+pub mod config;
+mod error;
+mod fit;
+mod input;
+mod linalg;
+mod memory;
+mod model;
+mod network;
+mod random;
+mod report;
+mod run;
+mod simulate;
+mod svi;
+
+pub use analysis::communities::{Communities, CountChoice};
+pub use analysis::covariates::{Importance, Marker};
+pub use analysis::links::Link;
+pub use analysis::metrics::{Agreement, LinkScores};
+pub use compare::{Comparison, compare};
+pub use config::Config;
+pub use error::{Error, Result};
+pub use fit::{CommunitySummary, CovariateVerdict, Embedding, Fit, Observer, Size, Summary, Trial, fit};
+pub use input::{ColumnReport, Inspection, NewNodes, read, read_pairs};
+pub use linalg::{Matrix, Sparse};
+pub use model::{Epoch, Posterior, Stop};
+pub use network::{Covariates, Graph, Labels, Network};
+pub use run::tables::{write_embedding, write_links};
+pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};
+pub use simulate::{Design, Simulation, Truth};
+pub use svi::{Device, DeviceCheck, DeviceStatus};

@@ -1,0 +1,134 @@
+//! The checkpoints of an unfinished run, and the proof that a resumed run is the same one.
+
+use super::store::{Reader, Writer};
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::fit::Checkpoints;
+use crate::network::Network;
+use crate::svi::{State, Vectors};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+pub const FOLDER: &str = "checkpoint";
+
+/// Checksums of the data as they were understood, and every setting that shapes the result.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Fingerprint {
+    data: Map<String, Value>,
+    settings: Map<String, Value>,
+}
+
+impl Fingerprint {
+    pub fn new(network: &Network, config: &Config) -> Self {
+        let sum = |parts: &[&[u8]]| {
+            let mut hasher = crc32fast::Hasher::new();
+            parts.iter().for_each(|part| hasher.update(part));
+            Value::from(format!("{:08x}", hasher.finalize()))
+        };
+        let (lists, covariates) = (network.graph.lists(), &network.covariates);
+        let (offsets, columns, values) = covariates.values.parts();
+        let words = bytemuck::cast_slice::<u32, u8>;
+        let json = |value: Value| value.to_string().into_bytes();
+        let labels = network.labels.as_ref().map(|labels| serde_json::json!([labels.names, labels.codes]));
+        let data = [
+            ("nodes", sum(&[network.ids.join("\0").as_bytes()])),
+            ("edges", sum(&[words(&lists.offsets), words(&lists.entries)])),
+            (
+                "features",
+                sum(&[
+                    words(offsets),
+                    words(columns),
+                    bytemuck::cast_slice(values),
+                    covariates.names.join("\0").as_bytes(),
+                    bytemuck::cast_slice(&covariates.absent),
+                ]),
+            ),
+            ("labels", sum(&[&json(labels.into())])),
+        ];
+        // Where the files lie, and where and how often the run is saved, change no result.
+        let settings =
+            config.entries().into_iter().filter(|(key, _)| !key.starts_with("data.") && !key.starts_with("output."));
+        Self {
+            data: data.into_iter().map(|(part, sum)| (part.to_owned(), sum)).collect(),
+            settings: settings.collect(),
+        }
+    }
+
+    /// Refuses, by name, whatever differs from the run that was begun.
+    pub fn check_against(&self, begun: &Self, folder: &Path) -> Result<()> {
+        let data = begun
+            .data
+            .iter()
+            .filter(|(part, sum)| self.data.get(*part) != Some(sum))
+            .map(|(part, _)| format!("the data's {part} differ"));
+        let settings = begun.settings.iter().filter_map(|(key, was)| {
+            self.settings.get(key).filter(|now| *now != was).map(|now| format!("{key} was {was} and is now {now}"))
+        });
+        let changes: Vec<String> = data.chain(settings).collect();
+        if changes.is_empty() {
+            return Ok(());
+        }
+        Err(Error::in_file(
+            folder,
+            format!(
+                "this run cannot be resumed, because {}; change that back, or start again with --force",
+                changes.join(", and ")
+            ),
+        ))
+    }
+}
+
+/// One file for each stage.
+pub struct Files {
+    pub folder: PathBuf,
+    pub interval: f64,
+    pub last: Instant,
+}
+
+impl Files {
+    fn path(&self, stage: usize) -> PathBuf {
+        self.folder.join(format!("stage-{stage}.safetensors"))
+    }
+}
+
+impl Checkpoints for Files {
+    fn load(&mut self, stage: usize) -> Result<Option<State>> {
+        let path = self.path(stage);
+        let bytes = match std::fs::read(&path) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
+            read => read.map_err(|error| {
+                Error::in_file(&path, format!("cannot read this checkpoint ({error}); check its permissions"))
+            })?,
+        };
+        let file = Reader::new(&path, &bytes, "delete it and --resume again, or start again with --force")?;
+        let vectors = Vectors {
+            parameters: file.vector("parameters")?,
+            first: file.vector("first")?,
+            second: file.vector("second")?,
+            best: file.vector("best")?,
+        };
+        Ok(Some(State { progress: file.json("progress")?, vectors }))
+    }
+
+    fn due(&self) -> bool {
+        self.last.elapsed().as_secs_f64() >= self.interval
+    }
+
+    fn save(&mut self, stage: usize, State { progress, vectors }: &State) -> Result<()> {
+        let mut file = Writer::default();
+        file.json("progress", progress);
+        for (name, vector) in [
+            ("parameters", &vectors.parameters),
+            ("first", &vectors.first),
+            ("second", &vectors.second),
+            ("best", &vectors.best),
+        ] {
+            file.vector(name, vector);
+        }
+        file.save(&self.path(stage))?;
+        self.last = Instant::now();
+        Ok(())
+    }
+}

@@ -1,0 +1,160 @@
+//! `model.safetensors`: all of a fit, so that predicting and reporting need no other file.
+
+use super::store::{Reader, Writer, check_version};
+use crate::analysis::communities::Communities;
+use crate::config::DataConfig;
+use crate::error::{Error, Result};
+use crate::fit::{Fit, HeldOut};
+use crate::input::{NewNodes, read_new_nodes};
+use crate::linalg::Sparse;
+use crate::model::Posterior;
+use crate::network::{Graph, Labels};
+use std::path::Path;
+
+pub const FILE: &str = "model.safetensors";
+
+fn ends(graph: &Graph) -> Vec<u32> {
+    graph.edges().flat_map(|(i, j)| [i, j]).collect()
+}
+
+impl Fit {
+    pub(super) fn save(&self, path: &Path) -> Result<()> {
+        let (q, (offsets, columns, values)) = (&self.posterior, self.z.parts());
+        let scalars = [q.intercept, q.intercept_variance, q.effect_prior_variance];
+        let (edges, seen) = (ends(&self.graph), self.held_out.as_ref().map(|held_out| ends(&held_out.seen)));
+        let mut file = Writer::default();
+        file.vector("scalars", &scalars);
+        file.matrix("positions", &q.positions);
+        file.vector("position_variances", &q.position_variances);
+        file.matrix("position_covariances", &q.position_covariances);
+        file.vector("effects", &q.effects);
+        file.vector("effect_variances", &q.effect_variances);
+        file.matrix("coefficients", &q.coefficients);
+        file.vector("coefficient_variances", &q.coefficient_variances);
+        file.vector("node_scales", &q.node_scales);
+        file.vector("edges", &edges);
+        file.vector("z.offsets", offsets);
+        file.vector("z.columns", columns);
+        file.vector("z.values", values);
+        file.vector("communities", &self.communities.assignments);
+        file.vector("confidence", &self.communities.confidence);
+        file.vector("mismatch", &self.mismatch);
+        if let Some((held_out, seen)) = self.held_out.as_ref().zip(seen.as_ref()) {
+            file.vector("held_out.seen", seen);
+            file.vector("held_out.edges", &held_out.edges);
+            file.vector("held_out.non_edges", &held_out.non_edges);
+        }
+        file.json("ids", &self.ids);
+        file.json("labels", &self.labels.as_ref().map(|labels| (&labels.names, &labels.codes)));
+        file.json("covariate_names", &self.covariate_names);
+        file.json("origins", &self.origins);
+        file.json("scaling", &self.scaling);
+        file.json("correction", &self.correction);
+        file.json("history", &self.history);
+        file.json("summary", &self.summary);
+        file.save(path)
+    }
+
+    /// Opens a run folder that this release or an earlier one wrote.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        let folder = folder.as_ref();
+        let (path, summary) = (folder.join(FILE), folder.join(super::SUMMARY));
+        // A later release may keep its model elsewhere, so its summary is heard first.
+        let version = std::fs::read(&summary)
+            .ok()
+            .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok()?["format_version"].as_u64());
+        check_version(&summary, version.unwrap_or(0))?;
+        let remedy = if folder.join(super::checkpoint::FOLDER).exists() {
+            "finish the fit with --resume"
+        } else {
+            "give a folder that `calsm fit` wrote"
+        };
+        let bytes = std::fs::read(&path)
+            .map_err(|error| Error::in_file(&path, format!("cannot read the model ({error}); {remedy}")))?;
+        let file = Reader::new(&path, &bytes, "restore it from a copy, or fit again")?;
+
+        let (ids, covariate_names): (Vec<String>, Vec<String>) = (file.json("ids")?, file.json("covariate_names")?);
+        let (n, p) = (ids.len(), covariate_names.len());
+        let graph = |name: &str| {
+            Graph::new(n, file.vector::<u32>(name)?.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect())
+                .map_err(|_| file.damaged(name))
+        };
+        let [intercept, intercept_variance, effect_prior_variance] = file.vector("scalars")?[..] else {
+            return Err(file.damaged("scalars"));
+        };
+        let held_out = || {
+            Ok(HeldOut {
+                seen: graph("held_out.seen")?,
+                edges: file.vector("held_out.edges")?,
+                non_edges: file.vector("held_out.non_edges")?,
+            })
+        };
+        let fit = Self {
+            labels: file.json::<Option<_>>("labels")?.map(|(names, codes)| Labels { names, codes }),
+            graph: graph("edges")?,
+            held_out: file.has("held_out.seen").then(held_out).transpose()?,
+            origins: file.json("origins")?,
+            scaling: file.json("scaling")?,
+            z: Sparse::from_parts(p, file.vector("z.offsets")?, file.vector("z.columns")?, file.vector("z.values")?)
+                .ok_or_else(|| file.damaged("z"))?,
+            no_z: Sparse::empty(n, 0),
+            posterior: Posterior {
+                intercept,
+                intercept_variance,
+                positions: file.matrix("positions")?,
+                position_variances: file.vector("position_variances")?,
+                position_covariances: file.matrix("position_covariances")?,
+                effects: file.vector("effects")?,
+                effect_variances: file.vector("effect_variances")?,
+                effect_prior_variance,
+                coefficients: file.matrix("coefficients")?,
+                coefficient_variances: file.vector("coefficient_variances")?,
+                node_scales: file.vector("node_scales")?,
+            },
+            correction: file.json("correction")?,
+            communities: Communities {
+                assignments: file.vector("communities")?,
+                confidence: file.vector("confidence")?,
+            },
+            mismatch: file.vector("mismatch")?,
+            history: file.json("history")?,
+            summary: file.json("summary")?,
+            ids,
+            covariate_names,
+        };
+        if fit.sizes_agree() { Ok(fit) } else { Err(file.damaged("an array's size")) }
+    }
+
+    /// Reads new nodes for [`Fit::embed`] from `data.features` and `data.nodes`, as the fit's own were read.
+    pub fn read_new_nodes(&self, data: &DataConfig) -> Result<NewNodes> {
+        read_new_nodes(data, &self.ids, self.z.cols(), &self.origins)
+    }
+
+    fn sizes_agree(&self) -> bool {
+        let (q, n, p) = (&self.posterior, self.ids.len(), self.z.cols());
+        let per_node = [
+            &q.position_variances,
+            &q.effects,
+            &q.effect_variances,
+            &q.node_scales,
+            &self.mismatch,
+            &self.communities.confidence,
+        ]
+        .map(Vec::len);
+        let rows =
+            [q.positions.rows(), q.position_covariances.rows(), self.z.rows(), self.communities.assignments.len()];
+        let labels_fit = |labels: &Labels| {
+            labels.codes.len() == n && labels.codes.iter().flatten().all(|&code| (code as usize) < labels.names.len())
+        };
+        n > 1
+            && per_node.iter().chain(&rows).all(|&len| len == n)
+            && q.dim() > 0
+            && [0, q.dim() * q.dim()].contains(&q.position_covariances.cols())
+            && [0, p].contains(&q.coefficients.rows())
+            && (q.coefficients.rows(), q.coefficients.cols()) == (q.coefficient_variances.len(), q.dim())
+            && self.scaling.columns() == Some(p)
+            && self.origins.len() <= p
+            && self.communities.assignments.iter().all(|&community| (community as usize) < n)
+            && self.labels.as_ref().is_none_or(labels_fit)
+    }
+}

@@ -1,0 +1,173 @@
+//! The CSV outputs.
+
+use crate::analysis::communities::Communities;
+use crate::analysis::links::Link;
+use crate::fit::{Embedding, Fit};
+use crate::input::needs_guard;
+use crate::model::Posterior;
+use rayon::prelude::*;
+use std::fmt::{self, Display, Write as _};
+use std::io::{self, Write};
+
+/// The most markers listed for a community.
+const MOST_MARKERS: usize = 20;
+
+/// A user's text as a CSV cell. An apostrophe keeps a spreadsheet from running it as a formula, and
+/// quotes keep any reader from trimming it, splitting it or taking it for a comment.
+pub struct Text<'a>(pub &'a str);
+
+impl Display for Text<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let (text, guard) = (self.0, if needs_guard(self.0) { "'" } else { "" });
+        if text.contains([',', '"', '\n', '\r', '\t', ';', '|'])
+            || text.starts_with(['#', '%', '/', '\u{feff}'])
+            || text.trim() != text
+        {
+            write!(out, "\"{guard}{}\"", text.replace('"', "\"\""))
+        } else {
+            write!(out, "{guard}{text}")
+        }
+    }
+}
+
+/// Writes a header and `count` rows, which are formatted in parallel.
+pub fn write_rows(
+    out: &mut dyn Write,
+    header: &str,
+    count: usize,
+    row: impl Fn(&mut String, usize) -> fmt::Result + Sync,
+) -> io::Result<()> {
+    const BLOCK: usize = 2048;
+    writeln!(out, "{header}")?;
+    for first in (0..count).step_by(16 * BLOCK) {
+        let block = |first: usize| {
+            let mut text = String::new();
+            (first..count.min(first + BLOCK))
+                .try_for_each(|i| row(&mut text, i).and_then(|()| text.write_char('\n')))
+                .map(|()| text)
+        };
+        let blocks: Result<Vec<String>, _> =
+            (first..count.min(first + 16 * BLOCK)).into_par_iter().step_by(BLOCK).map(block).collect();
+        blocks.map_err(io::Error::other)?.iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
+    }
+    Ok(())
+}
+
+/// `,x1,x2,...` for this prefix.
+pub fn numbered(prefix: &str, count: usize) -> String {
+    (1..=count).map(|k| format!(",{prefix}{k}")).collect()
+}
+
+pub fn write_all(row: &mut String, values: &[f32]) -> fmt::Result {
+    values.iter().try_for_each(|value| write!(row, ",{value}"))
+}
+
+/// Communities are numbered from 1 in every file.
+fn community(row: &mut String, communities: &Communities, i: usize) -> fmt::Result {
+    write!(row, ",{},{:.4}", communities.assignments[i] + 1, communities.confidence[i])
+}
+
+fn position(row: &mut String, q: &Posterior, i: usize) -> fmt::Result {
+    write_all(row, q.positions.row(i))?;
+    write_all(row, &[q.position_variances[i].sqrt()])
+}
+
+pub fn nodes(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let (q, label) = (&fit.posterior, if fit.labels.is_some() { ",label" } else { "" });
+    write_rows(
+        out,
+        &format!("node,community,confidence,mismatch,scale,degree,effect,effect_sd{label}"),
+        fit.ids.len(),
+        |row, i| {
+            write!(row, "{}", Text(&fit.ids[i]))?;
+            community(row, &fit.communities, i)?;
+            write!(
+                row,
+                ",{},{},{},{},{}",
+                fit.mismatch[i],
+                q.node_scales[i],
+                fit.graph.degree(i),
+                q.effects[i],
+                q.effect_variances[i].sqrt()
+            )?;
+            fit.labels.iter().try_for_each(|labels| write!(row, ",{}", Text(labels.of(i).unwrap_or_default())))
+        },
+    )
+}
+
+pub fn positions(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    write_rows(out, &format!("node{},sd", numbered("x", fit.posterior.dim())), fit.ids.len(), |row, i| {
+        write!(row, "{}", Text(&fit.ids[i]))?;
+        position(row, &fit.posterior, i)
+    })
+}
+
+pub fn covariates(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let found = fit.importance();
+    write_rows(out, "column,name,importance,selected,evidence", found.len(), |row, k| {
+        write!(
+            row,
+            "{},{},{:e},{},{:.2}",
+            k + 1,
+            Text(&fit.covariate_names[k]),
+            found[k].importance as f32,
+            found[k].selected,
+            found[k].evidence
+        )
+    })
+}
+
+pub fn markers(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let markers = fit.markers(MOST_MARKERS);
+    let all: Vec<_> = (1..)
+        .zip(&markers)
+        .flat_map(|(community, markers)| (1..).zip(markers).map(move |(rank, marker)| (community, rank, marker)))
+        .collect();
+    write_rows(out, "community,rank,column,name,difference", all.len(), |row, at| {
+        let (community, rank, marker): (usize, usize, _) = all[at];
+        write!(
+            row,
+            "{community},{rank},{},{},{:.4}",
+            marker.column + 1,
+            Text(&fit.covariate_names[marker.column]),
+            marker.difference
+        )
+    })
+}
+
+pub fn history(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    write_rows(out, "epoch,elbo,learning_rate,skipped_steps", fit.history.len(), |row, at| {
+        let epoch = &fit.history[at];
+        write!(row, "{},{},{},{}", epoch.epoch, epoch.elbo, epoch.learning_rate, epoch.skipped_steps)
+    })
+}
+
+/// Writes links as CSV. `ids` names their nodes, and `observed` says which are edges already.
+pub fn write_links(
+    out: &mut dyn Write,
+    links: &[Link],
+    ids: &[String],
+    observed: impl Fn(u32, u32) -> bool + Sync,
+) -> io::Result<()> {
+    write_rows(out, "source,target,probability,lower,upper,model_probability,observed", links.len(), |row, at| {
+        let Link { source, target, probability, lower, upper, model_probability } = links[at];
+        let [from, to] = [source, target].map(|node| Text(&ids[node as usize]));
+        write!(
+            row,
+            "{from},{to},{probability:.7e},{lower:.7e},{upper:.7e},{model_probability:.7e},{}",
+            observed(source, target)
+        )
+    })
+}
+
+/// Writes the new nodes of an embedding, which `ids` names, as CSV with the columns of `positions.csv` first.
+pub fn write_embedding(out: &mut dyn Write, embedding: &Embedding, ids: &[String]) -> io::Result<()> {
+    let q = &embedding.posterior;
+    let first = q.positions.rows() - ids.len();
+    write_rows(out, &format!("node{},sd,community,confidence,effect", numbered("x", q.dim())), ids.len(), |row, i| {
+        write!(row, "{}", Text(&ids[i]))?;
+        position(row, q, first + i)?;
+        community(row, &embedding.communities, i)?;
+        write_all(row, &[q.effects[first + i]])
+    })
+}

@@ -14,6 +14,9 @@ use crate::network::{Graph, Split};
 /// The dimensions that `auto` tries. With the four lanes that the kernels add, 28, 12 and 4 fill whole vectors.
 const DIMENSIONS: [usize; 7] = [28, 12, 8, 6, 4, 3, 2];
 
+/// A loss of log score that is not worth a dimension, however sure it is.
+const NEGLIGIBLE: f64 = 0.002;
+
 /// What the search settled.
 pub struct Plan {
     pub choices: Choices,
@@ -77,16 +80,17 @@ impl Search<'_, '_> {
     /// Steps down the ladder while the best fit so far leaves dimensions idle. Spare dimensions are
     /// not free: their variance crowds out the others, and can crush a weak signal altogether.
     fn descend(&mut self, mut best: Candidate) -> Result<Candidate> {
-        let first = best.choices;
-        for dim in ladder(self.stages.config, self.graph.node_count()).into_iter().filter(|&dim| dim < first.dim) {
+        let rungs = ladder(self.stages.config, self.graph.node_count());
+        loop {
             let in_use = best.trained.posterior.dimensions_in_use();
-            if 2 * in_use > 3 * dim {
-                break;
-            }
-            let smaller = self.trial(Choices { dim, ..first })?;
+            let mut lower = rungs.iter().copied().filter(|&dim| dim < best.choices.dim);
+            // Rungs with plenty of room are passed over, unless the signal was crushed and tells nothing.
+            let roomy = lower.clone().rfind(|&dim| in_use > 0 && 2 * dim >= 3 * in_use);
+            let Some(dim) = roomy.or(lower.next()).filter(|&dim| 2 * in_use <= 3 * dim) else { break };
+            let smaller = self.trial(Choices { dim, ..best.choices })?;
+            let (z, loss) = (paired_z(&smaller.scores, &best.scores), mean(&best.scores) - mean(&smaller.scores));
             // It wins a tie only if it has room for every direction in use.
-            let bar = if in_use <= dim { -2.0 } else { 2.0 };
-            if paired_z(&smaller.scores, &best.scores) < bar {
+            if !(z > 2.0 || (in_use <= dim && (z > -2.0 || loss < NEGLIGIBLE))) {
                 break;
             }
             best = smaller;

@@ -100,7 +100,7 @@ impl<'a> Stages<'a> {
             power: config.model.power as f32,
             node_precision: choices.node_scale.map(|scale| scale.powi(-2) as f32),
         };
-        let svi = Svi { objective, config: &config.train, seed: config.seed };
+        let svi = Svi { objective, config: &config.train, seed: config.seed, warm: start.is_some() };
         let state = match self.checkpoints.load(stage)? {
             Some(state) if svi.fits(&state) => state,
             Some(_) => return Err(Error::invalid("the checkpoint does not fit this model; start again with --force")),

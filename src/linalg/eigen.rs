@@ -47,7 +47,13 @@ fn whitening(gram: DMatrix<f64>) -> DMatrix<f64> {
 /// The `count` leading eigenpairs of a positive semi-definite operator on `size` coordinates, by
 /// subspace iteration with Rayleigh-Ritz steps. A block method finds repeated eigenvalues, which
 /// disconnected graphs have. Pairs beyond the operator's rank are zero.
-pub fn leading(size: usize, count: usize, effort: Effort, seed: u64, apply: impl Fn(&Matrix) -> Matrix) -> Eigen {
+pub fn leading(
+    size: usize,
+    count: usize,
+    effort: Effort,
+    seed: u64,
+    mut apply: impl FnMut(&Matrix) -> Matrix,
+) -> Eigen {
     let width = padded(count + 8).min(size);
     let start = Matrix::normal(size, width, 1.0, &mut stream(seed, Purpose::Eigen, 0));
     let mut basis = start.times(&Matrix::from_small(&whitening(start.cross(&start))));

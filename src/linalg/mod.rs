@@ -5,8 +5,10 @@
 
 mod dense;
 pub mod eigen;
+mod product;
 pub mod simd;
 mod sparse;
 
 pub use dense::{Matrix, dot, squared_distance};
+pub use product::Transpose;
 pub use sparse::Sparse;

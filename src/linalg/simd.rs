@@ -12,7 +12,26 @@ pub type Words<S> = u32x8<S>;
 /// One vector's worth of memory.
 pub type Chunk = [f32; LANES];
 
-/// Evaluates the expression with `$simd` bound to the best instruction set of this processor.
+/// Evaluates the expression with `$simd` bound to the best instruction set of this processor. On
+/// x86-64 that is AVX2 or else SSE2: eight lanes gain little from the others, and each set compiled
+/// is another copy of every kernel.
+#[cfg(target_arch = "x86_64")]
+macro_rules! vectorised {
+    ($simd:ident => $body:expr) => {{
+        let level = fearless_simd::Level::new();
+        match level.as_avx2() {
+            Some($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $body,
+            ),
+            None => {
+                let $simd = level.as_sse2().expect("SSE2 is part of x86-64");
+                $body
+            }
+        }
+    }};
+}
+#[cfg(not(target_arch = "x86_64"))]
 macro_rules! vectorised {
     ($simd:ident => $body:expr) => {
         fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $body)

@@ -1,7 +1,6 @@
-//! A matrix in compressed sparse rows, and its product with a dense one.
+//! A matrix in compressed sparse rows.
 
 use super::Matrix;
-use super::simd::*;
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 
@@ -69,6 +68,8 @@ impl Sparse {
     /// Appends a row whose columns ascend. Zeros are left out.
     pub(crate) fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, f32)>) {
         for (column, value) in entries.into_iter().filter(|entry| entry.1 != 0.0) {
+            // The products index without a check, on the strength of this one.
+            assert!(column < self.cols);
             self.columns.push(column as u32);
             self.values.push(value);
         }
@@ -127,144 +128,30 @@ impl Sparse {
     }
 
     pub(crate) fn transposed(&self) -> Self {
+        self.transposed_band(0..self.rows())
+    }
+
+    /// The transpose of these rows alone.
+    pub(crate) fn transposed_band(&self, rows: std::ops::Range<usize>) -> Self {
+        let span = self.offsets[rows.start] as usize..self.offsets[rows.end] as usize;
         let mut offsets = vec![0u32; self.cols + 1];
-        self.columns.iter().for_each(|&k| offsets[k as usize + 1] += 1);
+        self.columns[span.clone()].iter().for_each(|&k| offsets[k as usize + 1] += 1);
         (0..self.cols).for_each(|k| offsets[k + 1] += offsets[k]);
         let mut next = offsets.clone();
-        let (mut columns, mut values) = (vec![0; self.nnz()], vec![0.0; self.nnz()]);
-        for i in 0..self.rows() {
+        let (mut columns, mut values) = (vec![0; span.len()], vec![0.0; span.len()]);
+        for (place, i) in (0..).zip(rows.clone()) {
             for (k, x) in self.row(i) {
-                (columns[next[k] as usize], values[next[k] as usize]) = (i as u32, x);
+                (columns[next[k] as usize], values[next[k] as usize]) = (place, x);
                 next[k] += 1;
             }
         }
-        Self { cols: self.rows(), offsets, columns, values }
-    }
-
-    /// `self * dense`.
-    pub(crate) fn times(&self, dense: &Matrix) -> Matrix {
-        let width = padded(dense.cols());
-        if width != dense.cols() {
-            return self.times(&dense.with_cols(width)).with_cols(dense.cols());
-        }
-        let mut out = Matrix::zeros(self.rows(), width);
-        self.times_into(dense.values(), width, None, out.values_mut());
-        out
-    }
-
-    /// `out = self * table`, both with rows of `width`, a multiple of the vector length. The column
-    /// `variance`, if any, is weighted by the squares of the entries, and those past it are left stale.
-    pub(crate) fn times_into(&self, table: &[f32], width: usize, variance: Option<usize>, out: &mut [f32]) {
-        assert!(table.len() == self.cols * width && out.len() == self.rows() * width);
-        if width == 0 {
-            return;
-        }
-        let rows_a_block = (16_384 * self.rows() / (self.nnz() + self.rows()).max(1)).max(1);
-        let product = Product { matrix: self, table: chunks(table), stride: width / LANES, variance };
-        out.par_chunks_mut(rows_a_block * width).enumerate().for_each(|(block, out)| {
-            vectorised!(simd => product.block(simd, block * rows_a_block, chunks_mut(out)));
-        });
-    }
-}
-
-struct Product<'a> {
-    matrix: &'a Sparse,
-    table: &'a [Chunk],
-    stride: usize,
-    variance: Option<usize>,
-}
-
-impl Product<'_> {
-    #[inline(always)]
-    fn block<S: Simd>(&self, simd: S, first_row: usize, out: &mut [Chunk]) {
-        let used = self.variance.map_or(self.stride, |lane| lane / LANES + 1);
-        let mut from = 0;
-        while from < used {
-            // A strip's sums stay in registers. Narrow strips take several entries at once, so
-            // that each addition need not wait for the one before.
-            from += match used - from {
-                1 => self.strip::<S, 1, 4>(simd, first_row, from, out),
-                2 => self.strip::<S, 2, 2>(simd, first_row, from, out),
-                3 => self.strip::<S, 3, 2>(simd, first_row, from, out),
-                5 => self.strip::<S, 5, 1>(simd, first_row, from, out),
-                8 => self.strip::<S, 8, 1>(simd, first_row, from, out),
-                _ => self.strip::<S, 4, 2>(simd, first_row, from, out),
-            };
-        }
-    }
-
-    /// Fills chunks `from..from + WIDE` of each row, and returns `WIDE`.
-    #[inline(always)]
-    fn strip<S: Simd, const WIDE: usize, const DEEP: usize>(
-        &self,
-        simd: S,
-        first_row: usize,
-        from: usize,
-        out: &mut [Chunk],
-    ) -> usize {
-        let last_lane = self.variance.map_or(-1.0, |lane| lane as f32 - ((from + WIDE - 1) * LANES) as f32);
-        let squared = lane_numbers(simd).simd_eq(last_lane).select(splat(simd, 1.0), splat(simd, 0.0));
-        let plain = splat(simd, 1.0) - squared;
-        // Past the second-level cache, a gather waits on memory unless it is asked for early.
-        let distant = self.table.len() > 1 << 17;
-        for (row, out) in out.chunks_exact_mut(self.stride).enumerate() {
-            let (columns, values) = self.matrix.row_parts(first_row + row);
-            let mut ahead = self.matrix.offsets[first_row + row] as usize + 16;
-            let mut sums = [[splat(simd, 0.0); WIDE]; DEEP];
-            macro_rules! add {
-                ($sums:expr, $column:expr, $value:expr) => {{
-                    if distant && let Some(&later) = self.matrix.columns.get(ahead) {
-                        prefetch(&self.table[later as usize * self.stride + from..][..WIDE]);
-                        ahead += 1;
-                    }
-                    let start = $column as usize * self.stride + from;
-                    let source = &self.table[start..start + WIDE];
-                    let z = splat(simd, $value);
-                    for c in 0..WIDE {
-                        let weight = if c + 1 == WIDE { z * z.mul_add(squared, plain) } else { z };
-                        $sums[c] = weight.mul_add(load(simd, &source[c]), $sums[c]);
-                    }
-                }};
-            }
-            let ((column_groups, last_columns), (value_groups, last_values)) =
-                (columns.as_chunks::<DEEP>(), values.as_chunks::<DEEP>());
-            for (columns, values) in column_groups.iter().zip(value_groups) {
-                for e in 0..DEEP {
-                    add!(sums[e], columns[e], values[e]);
-                }
-            }
-            for (&column, &value) in last_columns.iter().zip(last_values) {
-                add!(sums[0], column, value);
-            }
-            for c in 0..WIDE {
-                let mut total = sums[0][c];
-                for sum in &sums[1..] {
-                    total += sum[c];
-                }
-                total.store_array(&mut out[from + c]);
-            }
-        }
-        WIDE
+        Self { cols: rows.len(), offsets, columns, values }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::{Purpose, stream};
-
-    #[test]
-    fn product_and_transpose_match_dense_ones_at_every_width() {
-        let rng = &mut stream(0, Purpose::Sample, 0);
-        let sparse = Sparse::from_dense(&Matrix::normal(23, 17, 1.0, rng))
-            .map(|i, _, x| if i % 5 == 0 || x < 0.0 { 0.0 } else { x });
-        let dense = Matrix::from_fn(23, 17, |i, k| sparse.row(i).find(|e| e.0 == k).map_or(0.0, |e| e.1));
-        assert_eq!(sparse.transposed(), Sparse::from_dense(&dense.transposed()));
-        for width in 1..=80 {
-            let right = Matrix::normal(17, width, 1.0, rng);
-            assert!(sparse.times(&right).plus(-1.0, &dense.times(&right)).squared_norm() < 1e-8);
-        }
-    }
 
     #[test]
     fn entries_are_summed_and_checked() {

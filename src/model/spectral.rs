@@ -1,7 +1,7 @@
 //! Cheap spectral pictures of a network, from which fits start.
 
 use crate::linalg::eigen::{Effort, leading};
-use crate::linalg::{Matrix, Sparse};
+use crate::linalg::{Matrix, Sparse, Transpose};
 use crate::network::Graph;
 
 /// A start need only point the right way.
@@ -10,7 +10,7 @@ const ROUGH: Effort = Effort { products: 5, tolerance: 0.0 };
 /// The principal directions [p, dim] of the covariates once they are averaged over two steps of
 /// neighbours. Averaging cancels what neighbours do not share.
 pub fn covariate_directions(graph: &Graph, z: &Sparse, dim: usize, seed: u64) -> Matrix {
-    let (smoother, transposed) = (graph.smoother(), z.transposed());
+    let (smoother, mut transposed) = (graph.smoother(), Transpose::of(z));
     let smooth = |block: Matrix| {
         let once = smoother.times(&block);
         drop(block);

@@ -71,7 +71,13 @@ impl<B: Backend> Design<B> {
 
     /// The moments of Z B.
     fn times(&self, b: Moments<B>) -> Moments<B> {
-        Moments { mean: self.linear.clone().matmul(b.mean), variance: self.squared.clone().matmul(b.variance) }
+        // A column at a time, since `matmul` would compile every GPU matrix kernel into this crate, and
+        // triple its build time for the sake of a reference.
+        let product = |z: &Tensor<B, 2>, right: Tensor<B, 2>| {
+            let column = |k: usize| (z.clone() * right.clone().narrow(1, k, 1).transpose()).sum_dim(1);
+            Tensor::cat((0..right.dims()[1]).map(column).collect(), 1)
+        };
+        Moments { mean: product(&self.linear, b.mean), variance: product(&self.squared, b.variance) }
     }
 }
 

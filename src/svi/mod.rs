@@ -41,6 +41,8 @@ pub struct Svi<'a> {
     pub objective: Objective<'a>,
     pub config: &'a TrainConfig,
     pub seed: u64,
+    /// Whether it starts from the end of a like fit.
+    pub warm: bool,
 }
 
 impl Svi<'_> {
@@ -57,8 +59,11 @@ impl Svi<'_> {
             ..
         } = *self.config;
         let least_gain = tolerance * self.objective.graph.edge_count() as f64 * f64::from(self.objective.power);
+        // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
+        let (learning_rate, settling) =
+            if self.warm { (learning_rate / 2.0, rate_patience) } else { (learning_rate, 0) };
         Training {
-            rules: Rules { learning_rate, rate_factor, rate_patience, patience, max_epochs, least_gain },
+            rules: Rules { learning_rate, rate_factor, rate_patience, patience, max_epochs, least_gain, settling },
             weight_decay,
             clip_norm,
         }

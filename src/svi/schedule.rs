@@ -14,6 +14,8 @@ pub struct Rules {
     pub max_epochs: usize,
     /// The least gain in the ELBO that counts as an improvement.
     pub least_gain: f64,
+    /// Epochs at the start that are not held against later ones.
+    pub settling: usize,
 }
 
 /// Where the schedule stands.
@@ -46,6 +48,9 @@ impl Schedule {
     /// Takes in an epoch's ELBO, if any of its steps was finite.
     pub fn record(&mut self, rules: &Rules, elbo: Option<f64>) {
         self.epochs += 1;
+        if self.epochs <= rules.settling && elbo.is_some() {
+            (self.best, self.bar) = (None, None);
+        }
         if elbo > self.best {
             (self.best, self.best_epoch) = (elbo, self.epochs);
         }
@@ -81,6 +86,7 @@ mod tests {
         patience: 50,
         max_epochs: 200,
         least_gain: 0.0,
+        settling: 0,
     };
 
     /// The rate after each epoch, the final state, and why it ended.
@@ -100,6 +106,13 @@ mod tests {
         let (rates, schedule, stop) = run(RULES, |epoch| -(epoch as f64 - 10.0).abs());
         assert_eq!((schedule.best_epoch, schedule.epochs, stop), (10, 60, Stop::Converged));
         assert_eq!([rates[28], rates[29], rates[48], rates[49]], [1.0, 0.5, 0.5, 0.25]);
+    }
+
+    #[test]
+    fn an_epoch_before_the_fit_has_settled_is_never_the_best() {
+        let (_, schedule, _) =
+            run(Rules { settling: 10, ..RULES }, |epoch| if epoch == 1 { 9.0 } else { -(epoch as f64 - 30.0).abs() });
+        assert_eq!(schedule.best_epoch, 30);
     }
 
     #[test]

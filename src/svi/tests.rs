@@ -219,7 +219,7 @@ impl Engine for Scripted {
 fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
     let (problem, config) =
         (Problem::random(20, 30, 0, 0, 0), TrainConfig { max_epochs: 100, tolerance: 0.0, ..TrainConfig::default() });
-    let svi = Svi { objective: problem.objective(2, 0, 0), config: &config, seed: 0 };
+    let svi = Svi { objective: problem.objective(2, 0, 0), config: &config, seed: 0, warm: false };
     let run = |script: fn(f32) -> f64| {
         let mut progress = Progress::new(&svi.training().rules);
         let engine = Box::new(Scripted(Vectors::starting_at(vec![0.0]), script));

@@ -56,9 +56,10 @@ impl Parser<'_> {
                     .error(line, format!("this XML is {}, not GraphML; export it as GraphML", shown(name))));
             }
             _ if self.open.len() >= MOST_DEPTH => {
-                return Err(self
-                    .text
-                    .error(line, format!("elements are nested past the limit of {MOST_DEPTH}; export the file again")));
+                return Err(self.text.error(
+                    line,
+                    format!("elements are nested past the limit of {MOST_DEPTH}; export the file again"),
+                ));
             }
             "key" => {
                 let name = get("attr.name").unwrap_or(need("id")?).to_owned();

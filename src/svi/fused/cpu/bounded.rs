@@ -39,7 +39,7 @@ pub fn likelihood(
         effects: &parameters[layout.effect_mean()],
         intercept_mean: tail[0],
         intercept_variance: (2.0 * tail[1]).exp(),
-        distant: positions.values().len() > 1 << 20,
+        distant: positions.values().len() > 1 << 17,
     };
     Sums::total(slopes.blocks().map(|(first, rows)| {
         vectorised!(simd => match kernel.positions.stride {

@@ -36,10 +36,13 @@ fn gamma_terms<S: Simd>(log_shape: Floats<S>, log_rate: Floats<S>, count: f32, s
     [mean, elbo, excess.mul_add(-a + best_shape, best_shape) - pull, pull - best_shape]
 }
 
+#[derive(Clone, Copy)]
 struct Kernel<'a> {
     parameters: &'a [f32],
-    at: LayerPlaces,
+    at: &'a LayerPlaces,
     dim: usize,
+    /// Vectors that hold a mean.
+    chunks: usize,
     stride: usize,
     local: bool,
     global: f32,
@@ -63,8 +66,9 @@ pub fn layer(
         .expect("a layer's places do not overlap");
     let kernel = Kernel {
         parameters,
-        at,
+        at: &at,
         dim: layout.dim,
+        chunks: layout.dim.div_ceil(LANES),
         stride: slopes.stride,
         local: fixed.is_none(),
         global: global_precision(fixed, &parameters[layout.shared().start + layer.global()..]),
@@ -78,7 +82,12 @@ pub fn layer(
         log_rate.par_chunks_mut(BLOCK),
     );
     Sums::total(blocks.into_par_iter().map(|((first, slopes), mean, log_sd, log_shape, log_rate)| {
-        vectorised!(simd => kernel.block(simd, first, slopes, [mean, log_sd, log_shape, log_rate]))
+        let gradient = [mean, log_sd, log_shape, log_rate];
+        vectorised!(simd => match (kernel.chunks, kernel.stride) {
+            (1, 1) => Kernel { chunks: 1, stride: 1, ..kernel }.block(simd, first, slopes, gradient),
+            (4, 4) => Kernel { chunks: 4, stride: 4, ..kernel }.block(simd, first, slopes, gradient),
+            _ => kernel.block(simd, first, slopes, gradient),
+        })
     }))
 }
 
@@ -108,7 +117,7 @@ impl Kernel<'_> {
             let i = first + offset;
             let (mut squares, mut centre_variance, mut by_variance) = ([zero; LANES], [0.0; LANES], [0.0; LANES]);
             for r in 0..rows {
-                for c in 0..dim.div_ceil(LANES) {
+                for c in 0..self.chunks {
                     let residual = self.residual(simd, i + r, c);
                     squares[r] = residual.mul_add(residual, squares[r]);
                 }
@@ -132,7 +141,7 @@ impl Kernel<'_> {
             let precision = local * self.global;
             store_some(variance.mul_add(load(simd, &by_variance) * 2.0 - precision * d, d), &mut by_log_sd[offset..]);
             for (r, (slopes, precision)) in slopes.chunks_exact_mut(self.stride).zip(precision.to_array()).enumerate() {
-                for (c, slope) in slopes[..dim.div_ceil(LANES)].iter_mut().enumerate() {
+                for (c, slope) in slopes[..self.chunks].iter_mut().enumerate() {
                     let pull = self.residual(simd, i + r, c) * precision;
                     // The excess lanes spill into the next row, which then overwrites them.
                     store_some(load(simd, slope) - pull, &mut by_mean[(offset + r) * dim + c * LANES..]);

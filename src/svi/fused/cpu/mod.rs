@@ -9,7 +9,7 @@ mod tables;
 
 use super::{FusedBackend, lane};
 use crate::error::Result;
-use crate::linalg::Sparse;
+use crate::linalg::Transpose;
 use crate::linalg::simd::{LANES, padded};
 use crate::model::horseshoe::Gamma;
 use crate::svi::layout::{Layer, shared};
@@ -45,7 +45,7 @@ impl Sums {
 
 pub struct Workspace<'a> {
     objective: Objective<'a>,
-    transposed: Sparse,
+    transposed: Transpose,
     /// B, and later the gradient with respect to it.
     coefficients: Table,
     /// Z B, with no rows if there are no covariates.
@@ -92,7 +92,7 @@ impl FusedBackend for NdArray {
         let coordinates = layout.dim + usize::from(layout.effects);
         Ok(Workspace {
             objective,
-            transposed: objective.covariates.transposed(),
+            transposed: Transpose::of(objective.covariates),
             coefficients: Table::new(layout.covariates, width),
             centres: Table::new(if objective.has_covariates() { layout.nodes } else { 0 }, width),
             positions: Table::new(layout.nodes, width),

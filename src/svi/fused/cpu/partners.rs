@@ -37,13 +37,36 @@ impl<'a> Pairing<'a> {
 
     #[inline(always)]
     pub fn touches(&self, node: usize) -> bool {
-        !(self.batch.shifts.is_empty() && self.batch.listed.of(node).is_empty())
+        self.batch.shifts.len() + self.batch.listed.of(node).len() > 0
     }
 
     /// `sum` mod n, for a sum under 2 n.
     #[inline(always)]
     pub fn wrapped(&self, sum: u32) -> u32 {
         sum.min(sum.wrapping_sub(self.nodes))
+    }
+
+    /// (partner, weight, weight if linked) of a listed entry.
+    #[inline(always)]
+    fn spelt(&self, entry: u32) -> (u32, f32, f32) {
+        let kind = usize::from(entry & NON_EDGE != 0);
+        (entry & !NON_EDGE, self.weights[kind], [self.weights[0], 0.0][kind])
+    }
+
+    /// Calls `take(partner, weight, weight if linked)` on each of a node's partners.
+    #[inline(always)]
+    pub fn each(&self, node: usize, scratch: &mut Partners, mut take: impl FnMut(u32, f32, f32)) {
+        if self.batch.shifts.is_empty() {
+            return self
+                .batch
+                .listed
+                .of(node)
+                .iter()
+                .map(|&entry| self.spelt(entry))
+                .for_each(|(j, weight, linked)| take(j, weight, linked));
+        }
+        self.list(node, scratch);
+        (0..scratch.count).for_each(|e| take(scratch.nodes[e], scratch.weights[e], scratch.linked[e]));
     }
 
     #[inline(always)]
@@ -57,8 +80,7 @@ impl<'a> Pairing<'a> {
         }
         let mut slots = out.nodes.iter_mut().zip(&mut out.weights).zip(&mut out.linked);
         for (&entry, ((j, weight), linked)) in listed.iter().zip(&mut slots) {
-            let kind = usize::from(entry & NON_EDGE != 0);
-            (*j, *weight, *linked) = (entry & !NON_EDGE, self.weights[kind], [self.weights[0], 0.0][kind]);
+            (*j, *weight, *linked) = self.spelt(entry);
         }
         if !shifts.is_empty() {
             let span = listed.len()..out.count;

@@ -80,51 +80,70 @@ pub fn variances<S: Simd>(simd: S, log_sds: &[f32]) -> Floats<S> {
 /// Writes a layer's moments, plus those in `added`, to `out`. For the nodes under the closed-form
 /// bound it also writes the lanes that the bound needs.
 pub fn fill(objective: &Objective, layer: Layer, parameters: &[f32], added: Option<&Table>, out: &mut Table) {
-    let stride = out.stride;
-    let added = added.map(Table::view);
-    out.blocks().for_each(
-        |(first, rows)| vectorised!(simd => fill_block(simd, objective, layer, parameters, added, first, stride, rows)),
-    );
+    let layout = objective.layout();
+    let (at, bounded) = (layout.layer(layer), layer == Layer::Nodes && objective.draws == 0);
+    let kernel = Filling {
+        means: &parameters[at.mean.start..],
+        log_sds: &parameters[at.log_sd],
+        effects: (bounded && layout.effects)
+            .then(|| [&parameters[layout.effect_mean()], &parameters[layout.effect_log_sd()]]),
+        added: added.map(Table::view),
+        bounded,
+        dim: layout.dim,
+        chunks: layout.dim.div_ceil(LANES),
+        stride: out.stride,
+    };
+    out.blocks().for_each(|(first, rows)| {
+        vectorised!(simd => match (kernel.chunks, kernel.stride) {
+            (1, 1) => Filling { chunks: 1, stride: 1, ..kernel }.block(simd, first, rows),
+            (4, 4) => Filling { chunks: 4, stride: 4, ..kernel }.block(simd, first, rows),
+            _ => kernel.block(simd, first, rows),
+        })
+    });
 }
 
-#[inline(always)]
-#[expect(clippy::too_many_arguments, reason = "the arguments of `fill`, and the block")]
-fn fill_block<S: Simd>(
-    simd: S,
-    objective: &Objective,
-    layer: Layer,
-    parameters: &[f32],
-    added: Option<Rows>,
-    first: usize,
+#[derive(Clone, Copy)]
+struct Filling<'a> {
+    means: &'a [f32],
+    log_sds: &'a [f32],
+    /// The node effects' means and log sds, if the bound needs them.
+    effects: Option<[&'a [f32]; 2]>,
+    added: Option<Rows<'a>>,
+    bounded: bool,
+    dim: usize,
+    /// Vectors that hold a mean.
+    chunks: usize,
     stride: usize,
-    rows: &mut [Chunk],
-) {
-    let layout = objective.layout();
-    let (at, dim) = (layout.layer(layer), layout.dim);
-    let bounded = layer == Layer::Nodes && objective.draws == 0;
-    for (group, rows) in rows.chunks_mut(LANES * stride).enumerate() {
-        let first = first + group * LANES;
-        let variance = variances(simd, &parameters[at.log_sd.start + first..]).to_array();
-        let mut effect = [0.0; LANES];
-        if bounded && layout.effects {
-            let mean = load_some(simd, &parameters[layout.effect_mean().start + first..]);
-            effect = variances(simd, &parameters[layout.effect_log_sd().start + first..]).mul_add(0.5, mean).to_array();
-        }
-        for (r, row) in rows.chunks_exact_mut(stride).enumerate() {
-            let (i, mut squares) = (first + r, splat(simd, 0.0));
-            for (c, out) in row[..dim.div_ceil(LANES)].iter_mut().enumerate() {
-                let mut mean = mean_chunk(simd, &parameters[at.mean.start + i * dim..], dim, c);
-                if let Some(added) = added {
-                    mean += first_lanes(load(simd, &added.row(i)[c]), dim - c * LANES);
-                }
-                squares = mean.mul_add(mean, squares);
-                mean.store_array(out);
+}
+
+impl Filling<'_> {
+    #[inline(always)]
+    fn block<S: Simd>(&self, simd: S, first: usize, rows: &mut [Chunk]) {
+        let Self { dim, stride, added, .. } = *self;
+        for (first, rows) in (first..).step_by(LANES).zip(rows.chunks_mut(LANES * stride)) {
+            let (variance, mut effect) = (variances(simd, &self.log_sds[first..]).to_array(), [0.0; LANES]);
+            if let Some([means, log_sds]) = self.effects {
+                effect = variances(simd, &log_sds[first..]).mul_add(0.5, load_some(simd, &means[first..])).to_array();
             }
-            let extra = &mut row.as_flattened_mut()[dim..];
-            extra[lane::VARIANCE] = variance[r % LANES] + added.map_or(0.0, |added| added.lane(i, dim));
-            if bounded {
-                extra[lane::SPREAD] = squares.reduce_sum() / 2.0 + dim as f32 * extra[lane::VARIANCE] / 4.0;
-                (extra[lane::EFFECT], extra[lane::ONE]) = (effect[r % LANES], 1.0);
+            for (r, row) in rows.chunks_exact_mut(stride).enumerate() {
+                let (i, mut squares) = (first + r, splat(simd, 0.0));
+                for (c, out) in row[..self.chunks].iter_mut().enumerate() {
+                    let mut mean = mean_chunk(simd, &self.means[i * dim..], dim, c);
+                    if let Some(added) = added {
+                        mean += first_lanes(load(simd, &added.row(i)[c]), dim - c * LANES);
+                    }
+                    squares = mean.mul_add(mean, squares);
+                    mean.store_array(out);
+                }
+                let (extra, variance) = (
+                    &mut row.as_flattened_mut()[dim..],
+                    variance[r % LANES] + added.map_or(0.0, |added| added.lane(i, dim)),
+                );
+                extra[lane::VARIANCE] = variance;
+                if self.bounded {
+                    extra[lane::SPREAD] = squares.reduce_sum() / 2.0 + dim as f32 * variance / 4.0;
+                    (extra[lane::EFFECT], extra[lane::ONE]) = (effect[r % LANES], 1.0);
+                }
             }
         }
     }

@@ -1,0 +1,140 @@
+//! The plots by which a reader can judge the fit.
+
+use super::plot::{BLUE, Plot, VERMILION};
+use crate::analysis::metrics::threshold_counts;
+use crate::fit::{Fit, HeldOut};
+use crate::model::special::sigmoid;
+use crate::random::{Purpose, stream, subset};
+use rayon::prelude::*;
+
+/// The most points in a plot.
+const MOST_POINTS: usize = 500;
+
+fn figure(name: &str, title: &str, caption: &str, plot: &Plot) -> String {
+    format!(
+        r#"<figure><h3>{title}</h3>{}<figcaption>{caption} <button class="save" data-name="{name}">Save as SVG</button></figcaption></figure>"#,
+        plot.svg()
+    )
+}
+
+fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
+    let last = points.last().copied();
+    points.iter().step_by(points.len().div_ceil(MOST_POINTS).max(1)).copied().chain(last).collect()
+}
+
+/// (observed, expected) for a sample of nodes, each against a sample of the others.
+fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
+    let (graph, rng) = (fit.seen_graph(), &mut stream(fit.summary.seed, Purpose::Sample, 4));
+    let n = graph.node_count();
+    let (nodes, others) = (subset(n, MOST_POINTS, rng), subset(n, 20_000, rng));
+    let probability = |i: usize, j: usize| {
+        let logit = fit.posterior.logit(i, j);
+        // For a rare link the mean odds are the probability, and far cheaper.
+        if logit.log_mean_odds() < -4.0 { sigmoid(logit.log_mean_odds().into()) } else { logit.probability() }
+    };
+    let expected = |i: usize| {
+        others.iter().filter(|&&j| j != i).map(|&j| probability(i, j)).sum::<f64>() * n as f64 / others.len() as f64
+    };
+    nodes.par_iter().map(|&i| [graph.degree(i) as f64, expected(i)]).collect()
+}
+
+/// (predicted, observed) shares of edges in bins of equal size, at even odds.
+fn calibration(held_out: &HeldOut, log_odds: f64) -> Vec<[f64; 2]> {
+    let balanced = |p: f64| sigmoid((p / (1.0 - p)).ln() - log_odds);
+    let mut pairs: Vec<[f64; 2]> = held_out
+        .edges
+        .iter()
+        .map(|&p| [balanced(p), 1.0])
+        .chain(held_out.non_edges.iter().map(|&p| [balanced(p), 0.0]))
+        .collect();
+    pairs.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let bins = (pairs.len() / 30).clamp(2, 15);
+    pairs
+        .chunks(pairs.len().div_ceil(bins).max(1))
+        .map(|bin| [0, 1].map(|k| bin.iter().map(|pair| pair[k]).sum::<f64>() / bin.len() as f64))
+        .collect()
+}
+
+pub fn figures(fit: &Fit) -> String {
+    let line = |labels, points, colour| Plot {
+        labels,
+        points: thinned(points),
+        line: true,
+        dots: 0.0,
+        diagonal: false,
+        colour,
+    };
+    let has_rate = fit.history.iter().any(|epoch| epoch.learning_rate > 0.0);
+    let step = if has_rate { "epoch" } else { "sweep" };
+    let trace = fit.history.iter().map(|epoch| [epoch.epoch as f64, epoch.elbo]).collect();
+    let warm = if fit.summary.trials.is_empty() || !has_rate {
+        ""
+    } else {
+        " This last stage began where the best trial fit ended."
+    };
+    let mut html = figure(
+        "elbo",
+        "Training",
+        &format!("The ELBO is the score that training raises. It should level off.{warm}"),
+        &line([step, "ELBO"], trace, BLUE),
+    );
+    if has_rate {
+        let rates = fit.history.iter().map(|epoch| [epoch.epoch as f64, epoch.learning_rate]).collect();
+        html += &figure(
+            "learning-rate",
+            "Step size",
+            "It is lowered each time the ELBO stalls.",
+            &line([step, "learning rate"], rates, VERMILION),
+        );
+    }
+    let sample =
+        if fit.ids.len() > MOST_POINTS { format!("A sample of {MOST_POINTS} nodes") } else { "Every node".into() };
+    let caption = format!(
+        "{sample}. Points should follow the dashed line, though the prior draws extreme degrees toward the middle."
+    );
+    let plot = Plot {
+        labels: ["observed degree", "fitted degree"],
+        points: degrees(fit),
+        line: false,
+        dots: 2.2,
+        diagonal: true,
+        colour: BLUE,
+    };
+    html += &figure("degrees", "Degrees", &caption, &plot);
+    if let Some((held_out, scores)) = fit.held_out.as_ref().zip(fit.summary.held_out.as_ref()) {
+        let counts = threshold_counts(&held_out.edges, &held_out.non_edges);
+        let shares = counts.iter().map(|(edges, non_edges)| {
+            [non_edges / held_out.non_edges.len() as f64, edges / held_out.edges.len() as f64]
+        });
+        let roc = Plot {
+            diagonal: true,
+            ..line(
+                ["share of non-edges called links", "share of held-out edges found"],
+                [[0.0; 2]].into_iter().chain(shares).collect(),
+                BLUE,
+            )
+        };
+        html += &figure(
+            "roc",
+            "Finding held-out edges (ROC)",
+            &format!("The area under the curve is {:.3}; guessing gives 0.5.", scores.auc),
+            &roc,
+        );
+        let points = calibration(held_out, fit.seen_graph().log_odds());
+        let plot = Plot {
+            labels: ["predicted share of edges", "observed share"],
+            points,
+            line: true,
+            dots: 3.0,
+            diagonal: true,
+            colour: VERMILION,
+        };
+        html += &figure(
+            "calibration",
+            "Calibration",
+            "Held-out edges and as many non-edges, with the probabilities moved to those even odds. Points should follow the dashed line.",
+            &plot,
+        );
+    }
+    html
+}

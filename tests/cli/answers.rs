@@ -1,0 +1,194 @@
+//! The five questions, on networks whose truth is planted.
+
+use crate::*;
+
+#[test]
+fn the_quickstart_finds_the_planted_topics_words_and_mismatches() {
+    let scratch = Scratch::new();
+    let said = scratch.ok("fit $PROJECT/configs/quickstart.toml");
+    assert!(
+        said.out.contains("4 communities (a clear choice")
+            && said.err.contains("device: cpu (the network is too small")
+    );
+    let summary = scratch.json("runs/quickstart/summary.json");
+    assert!(summary["metrics"]["nmi"].as_f64().unwrap() > 0.85 && summary["held_out"]["auc"].as_f64().unwrap() > 0.75);
+    assert_eq!(
+        (&summary["covariates"], &summary["stopped"], &summary["format_version"]),
+        (&"helped".into(), &"converged".into(), &1.into())
+    );
+
+    let covariates = rows(&scratch.read("runs/quickstart/covariates.csv"));
+    let selected: Vec<f64> =
+        numbers(&covariates.into_iter().filter(|row| row["selected"] == "true").collect::<Vec<_>>(), "column");
+    assert!(selected.len() >= 8 && selected.iter().all(|&column| column <= 32.0), "{selected:?}");
+
+    let (nodes, truth) =
+        (rows(&scratch.read("runs/quickstart/nodes.csv")), rows(&scratch.read(&format!("{PAPERS}/truth/nodes.csv"))));
+    let scores = |wanted: &str| {
+        numbers(&nodes, "mismatch")
+            .into_iter()
+            .zip(&truth)
+            .filter(|(_, row)| row["mismatched"] == wanted)
+            .map(|pair| pair.0)
+            .collect::<Vec<_>>()
+    };
+    assert!(calsm::LinkScores::new(&scores("true"), &scores("false")).auc > 0.85);
+
+    scratch.ok("fit $PROJECT/configs/quickstart.toml -q");
+    assert!(scratch.outputs("runs/quickstart") == scratch.outputs("runs/quickstart-2"));
+}
+
+#[test]
+fn the_published_recipe_recovers_a_planted_network_with_and_without_covariates() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --nodes 600 --blocks 3 --edges 4000 --covariates 60 --out data");
+    for (out, more) in
+        [("a", ""), ("b", "--set model.covariates=never --set train.sampler=uniform --set model.power=0.9")]
+    {
+        scratch.ok(&format!("fit $PROJECT/configs/paper/lastfm100.toml --data data --communities 3 --set train.max_epochs=40 --out {out} {more}"));
+        assert!(scratch.json(&format!("{out}/summary.json"))["metrics"]["nmi"].as_f64().unwrap() > 0.9);
+    }
+}
+
+#[test]
+fn useless_covariates_do_no_harm_and_are_called_so() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --nodes 1000 --blocks 4 --edges 4000 --covariates 200 --out data");
+    scratch.ok("simulate --nodes 1000 --blocks 4 --edges 4000 --covariates 200 --seed 1 --out other");
+    assert!(
+        scratch
+            .ok("fit --data data --features other/features.mtx --communities 4 --out noise")
+            .out
+            .contains("did not help")
+    );
+    scratch.ok("fit --data data --set model.covariates=never --communities 4 --out none");
+    let [noise, none] =
+        ["noise", "none"].map(|run| scratch.json(&format!("{run}/summary.json"))["metrics"]["nmi"].as_f64().unwrap());
+    assert!(none > 0.8 && noise > none - 0.03, "{noise} against {none}");
+}
+
+#[test]
+fn labels_never_shape_the_fit() {
+    let scratch = Scratch::new();
+    let bare: String = scratch
+        .read(&format!("{PAPERS}/nodes.csv"))
+        .lines()
+        .map(|line| format!("{}\n", line.split(',').next().unwrap()))
+        .collect();
+    scratch.write("bare.csv", bare).ok("fit --data $PAPERS --nodes bare.csv --out without");
+    scratch.ok("fit --data $PAPERS --out with");
+    assert_eq!(scratch.read("with/positions.csv"), scratch.read("without/positions.csv"));
+}
+
+#[test]
+fn importance_does_not_depend_on_units() {
+    let scratch = Scratch::new();
+    let nodes = rows(&scratch.read(&format!("{PAPERS}/nodes.csv")));
+    let importance = |name: &str, unit: f64| {
+        let line = |(i, row): (usize, &Row)| {
+            format!(
+                "{},{},{}\n",
+                row["node"],
+                unit * (row["label"].as_bytes()[0] as f64 + (i % 7) as f64 / 7.0),
+                i * 37 % 101
+            )
+        };
+        scratch.write(
+            "table.csv",
+            "node,size,noise\n".to_owned() + &nodes.iter().enumerate().map(line).collect::<String>(),
+        );
+        scratch
+            .ok(&format!("fit --edges $PAPERS/edges.csv --nodes table.csv --set model.covariates=always --out {name}"));
+        numbers(&rows(&scratch.read(&format!("{name}/covariates.csv"))), "importance")
+    };
+    let (metres, millimetres) = (importance("a", 1.0), importance("b", 1000.0));
+    assert!(
+        metres[0] > 5.0 * metres[1] && (metres[0] / millimetres[0] - 1.0).abs() < 0.02,
+        "{metres:?} {millimetres:?}"
+    );
+}
+
+#[test]
+fn pairs_keep_their_order_and_top_agrees_with_scoring_every_pair() {
+    let scratch = Scratch::new();
+    scratch.ok("fit --data $PAPERS --out run");
+    let pairs: String = (2..=400).rev().map(|j| format!("paper-{j:03},paper-001\n")).collect();
+    let mut all = rows(&scratch.write("pairs.csv", pairs).ok("predict run --pairs pairs.csv").out);
+    assert_eq!((all.len(), &all[0]["source"][..], &all[398]["source"][..]), (399, "paper-400", "paper-002"));
+    let [lower, probability, upper] = ["lower", "probability", "upper"].map(|column| numbers(&all, column));
+    assert!(
+        (0..399).all(|k| 0.0 < lower[k] && lower[k] <= probability[k] && probability[k] <= upper[k] && upper[k] < 1.0)
+    );
+
+    all.retain(|row| row["observed"] == "false");
+    all.sort_by(|a, b| b["probability"].parse::<f64>().unwrap().total_cmp(&a["probability"].parse().unwrap()));
+    let top = rows(&scratch.ok("predict run --top 5").out);
+    assert_eq!(top.len(), 2000);
+    assert!((0..5).all(|k| top[k]["source"] == "paper-001" && top[k]["target"] == all[k]["source"]));
+    assert_eq!(rows(&scratch.ok("predict run --top 5 --node paper-001").out), top[..5]);
+    scratch
+        .write("bad.csv", "source,target\npaper-001,paper-002\npaper-001,nobody\n")
+        .refuses("predict run --pairs bad.csv", &["bad.csv, line 3", "nobody"]);
+    scratch
+        .write("loop.csv", "source,target\npaper-001,paper-001\n")
+        .refuses("predict run --pairs loop.csv", &["line 2", "itself"]);
+}
+
+#[test]
+fn a_new_node_joins_the_community_of_its_words_or_of_its_edges() {
+    let scratch = Scratch::new();
+    scratch.ok("fit --data $PAPERS --out run");
+    let nodes = rows(&scratch.read("run/nodes.csv"));
+    let members =
+        |topic: &'static str| nodes.iter().filter(move |row| row["label"] == topic && row["confidence"] == "1.0000");
+    let community = |topic| members(topic).next().unwrap()["community"].clone();
+    scratch.write("new.mtx", "%%MatrixMarket matrix coordinate pattern general\n2 64 5\n1 1\n1 2\n1 3\n1 4\n2 40\n");
+    scratch.write(
+        "edges.csv",
+        members("ecology").take(8).map(|row| format!("new2,{}\n", row["node"])).collect::<String>(),
+    );
+    let placed = rows(&scratch.ok("embed run --features new.mtx --edges edges.csv").out);
+    assert_eq!([&placed[0]["community"], &placed[1]["community"]], [&community("astronomy"), &community("ecology")]);
+    let links = rows(&scratch.ok("embed run --features new.mtx --top 3").out);
+    assert!(
+        links[..3]
+            .iter()
+            .all(|link| nodes.iter().any(|row| row["node"] == link["target"] && row["label"] == "astronomy"))
+    );
+    scratch
+        .write("narrow.mtx", "%%MatrixMarket matrix coordinate pattern general\n1 3 1\n1 1\n")
+        .refuses("embed run --features narrow.mtx", &["3 numeric", "64"]);
+}
+
+#[test]
+fn a_new_node_from_a_table_is_read_as_the_fitted_ones_were() {
+    let scratch = Scratch::new();
+    let nodes = rows(&scratch.read(&format!("{PAPERS}/nodes.csv")));
+    let table: String = nodes
+        .iter()
+        .enumerate()
+        .map(|(i, row)| format!("{},{},{}\n", row["node"], row["label"], 1990 + i % 30))
+        .collect();
+    scratch
+        .write("table.csv", format!("node,journal,year\n{table}"))
+        .ok("fit --edges $PAPERS/edges.csv --nodes table.csv --out run");
+    let placed =
+        rows(&scratch.write("new.csv", "year,node,journal\n,fresh,Genetics\n").ok("embed run --features new.csv").out);
+    let like = nodes.iter().position(|row| row["label"] == "genetics").unwrap();
+    assert_eq!(
+        (&placed[0]["node"][..], &placed[0]["community"]),
+        ("fresh", &rows(&scratch.read("run/nodes.csv"))[like]["community"])
+    );
+}
+
+#[test]
+fn thirty_nodes_need_no_tuning_and_thirteen_can_be_split() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --nodes 30 --blocks 2 --edges 80 --mixing 0.1 --covariates 0 --out thirty");
+    scratch.ok("fit --data thirty --out a");
+    assert!(scratch.json("a/summary.json")["metrics"]["ari"].as_f64().unwrap() > 0.8);
+    let cliques: String =
+        (0..13).flat_map(|i| (0..i).filter(move |j| j / 5 == i / 5).map(move |j| format!("{i},{j}\n"))).collect();
+    scratch.write("cliques.csv", cliques).ok("fit --edges cliques.csv --set links.holdout=0.2 --out b");
+    assert_eq!(scratch.json("b/summary.json")["held_out"]["edges"], 5);
+}

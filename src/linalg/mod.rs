@@ -5,6 +5,7 @@
 
 mod dense;
 pub mod eigen;
+mod functions;
 mod product;
 pub mod simd;
 mod sparse;

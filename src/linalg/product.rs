@@ -2,6 +2,7 @@
 
 use super::simd::*;
 use super::{Matrix, Sparse};
+use fearless_simd::f32x4 as Half;
 use rayon::prelude::*;
 
 impl Sparse {
@@ -49,46 +50,89 @@ impl<'a> Product<'a> {
     /// addition need not wait for the one before.
     #[inline(always)]
     fn block<S: Simd>(self, simd: S, first_row: usize, out: &mut [Chunk]) {
+        let (stride, mut from) = (self.stride, 0);
+        let used = self.variance.map_or(stride, |lane| lane / LANES + 1);
         // The two commonest widths get loops of their own, with no multiplication in an address.
-        match self.stride {
-            1 => _ = Self { stride: 1, ..self }.strip::<S, 1, 4>(simd, first_row, 0, out),
-            4 if self.variance.is_none_or(|lane| lane >= 3 * LANES) => {
-                _ = Self { stride: 4, ..self }.strip::<S, 4, 2>(simd, first_row, 0, out)
-            }
-            _ => {
-                let (used, mut from) = (self.variance.map_or(self.stride, |lane| lane / LANES + 1), 0);
-                while from < used {
-                    from += match used - from {
-                        1 => self.strip::<S, 1, 4>(simd, first_row, from, out),
-                        2 | 3 => self.strip::<S, 2, 2>(simd, first_row, from, out),
-                        _ => self.strip::<S, 4, 2>(simd, first_row, from, out),
-                    };
+        match (stride, used) {
+            (1, 1) if self.variance.is_some_and(|lane| lane < LANES / 2) => return self.halves(simd, first_row, out),
+            (1, 1) => from = self.strip::<S, 1, 4>(simd, first_row, 1, 0, out),
+            (4, 4) => from = self.strip::<S, 4, 2>(simd, first_row, 4, 0, out),
+            _ => {}
+        }
+        while from < used {
+            from += match used - from {
+                1 => self.strip::<S, 1, 4>(simd, first_row, stride, from, out),
+                2 | 3 => self.strip::<S, 2, 2>(simd, first_row, stride, from, out),
+                _ => self.strip::<S, 4, 2>(simd, first_row, stride, from, out),
+            };
+        }
+    }
+
+    /// For rows of which only the first half vector is wanted: two entries share each operation.
+    #[inline(always)]
+    fn halves<S: Simd>(self, simd: S, first_row: usize, out: &mut [Chunk]) {
+        assert!(self.stride == 1);
+        let (table, zero, variance) = (self.table, splat(simd, 0.0), self.variance.unwrap_or(LANES));
+        let is_variance = lane_numbers(simd).split().0.simd_eq(variance as f32);
+        // The bytes that copy an entry to every lane, but its square to the variance's.
+        let picks = [0, 2].map(|entry| {
+            Words::from_fn(simd, |lane| 0x0302_0100 + 0x0404_0404 * (entry + u32::from(lane % 4 == variance)))
+                .to_bytes()
+        });
+        // SAFETY: as in `strip`.
+        let source =
+            move |column: u32| Half::from_slice(simd, &unsafe { table.get_unchecked(column as usize) }[..LANES / 2]);
+        for (row, out) in (first_row..).zip(out) {
+            let (columns, values) = self.matrix.row_parts(row);
+            let ((column_groups, last_columns), (value_groups, last_values)) =
+                (columns.as_chunks::<LANES>(), values.as_chunks::<LANES>());
+            let mut sums = [zero; 4];
+            for (columns, values) in column_groups.iter().zip(value_groups) {
+                let z = load(simd, values);
+                // Each half of these holds two entries, each followed by its square.
+                let ((low, high), (low_square, high_square)) = (z.split(), (z * z).split());
+                let weights = [
+                    low.zip_low(low_square).combine(high.zip_low(high_square)),
+                    low.zip_high(low_square).combine(high.zip_high(high_square)),
+                ];
+                for e in 0..LANES / 2 {
+                    // Entry e in the low half, and entry e + 4 in the high one.
+                    let weight = weights[e / 2].swizzle_dyn_within_blocks(picks[e % 2]);
+                    sums[e] = weight.mul_add(source(columns[e]).combine(source(columns[e + LANES / 2])), sums[e]);
                 }
             }
+            let (low, high) = ((sums[0] + sums[1]) + (sums[2] + sums[3])).split();
+            let mut sum = low + high;
+            for (&column, &value) in last_columns.iter().zip(last_values) {
+                let z = Half::splat(simd, value);
+                sum = is_variance.select(z * z, z).mul_add(source(column), sum);
+            }
+            sum.store_slice(&mut out[..LANES / 2]);
         }
     }
 
     /// Fills vectors `from..from + WIDE` of each row, and returns `WIDE`.
     #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "an iterator over the sums would move them out of their registers")]
     fn strip<S: Simd, const WIDE: usize, const DEEP: usize>(
         self,
         simd: S,
         first_row: usize,
+        stride: usize,
         from: usize,
         out: &mut [Chunk],
     ) -> usize {
-        assert!(from + WIDE <= self.stride);
+        assert!(stride == self.stride && from + WIDE <= stride);
         let last_lane = self.variance.map_or(-1.0, |lane| lane as f32 - ((from + WIDE - 1) * LANES) as f32);
-        let (is_variance, (offsets, all_columns, _)) = (lane_numbers(simd).simd_eq(last_lane), self.matrix.parts());
-        let source = |column: u32| {
-            let start = column as usize * self.stride + from;
-            // SAFETY: a `Sparse` holds only columns under `cols`, `new` checked that the table has `stride`
-            // vectors for each, and the strip lies within them. The check would be a third of the loop.
-            unsafe { self.table.get_unchecked(start..start + WIDE) }
-        };
+        let (is_variance, (offsets, all_columns, _), table) =
+            (lane_numbers(simd).simd_eq(last_lane), self.matrix.parts(), self.table);
+        // SAFETY: a `Sparse` holds only columns under `cols`, `new` checked that the table has `stride`
+        // vectors for each, and the strip lies within them. The check would be a third of the loop.
+        let source =
+            move |column: u32| unsafe { table.get_unchecked(column as usize * stride + from..).get_unchecked(..WIDE) };
         // Past the second-level cache, a gather waits on memory unless it is asked for early.
-        let distant = self.table.len() > 1 << 15;
-        for (row, out) in (first_row..).zip(out.chunks_exact_mut(self.stride)) {
+        let distant = table.len() > 1 << 15;
+        for (row, out) in (first_row..).zip(out.chunks_exact_mut(stride)) {
             let (columns, values) = self.matrix.row_parts(row);
             // The last vector is summed a second time, with squared weights.
             let (mut sums, mut squared) = ([[splat(simd, 0.0); WIDE]; DEEP], [splat(simd, 0.0); DEEP]);
@@ -102,33 +146,35 @@ impl<'a> Product<'a> {
                     (sums[$e][WIDE - 1], squared[$e]) = (sums[$e][WIDE - 1] + last, z.mul_add(last, squared[$e]));
                 }};
             }
-            let ((column_groups, last_columns), (value_groups, last_values)) =
-                (columns.as_chunks::<DEEP>(), values.as_chunks::<DEEP>());
-            let mut later = all_columns.get(offsets[row] as usize + 24..).unwrap_or_default().iter();
-            for (columns, values) in column_groups.iter().zip(value_groups) {
-                if distant {
-                    later.by_ref().take(DEEP).for_each(|&column| prefetch(source(column)));
+            let mut done = 0;
+            if distant {
+                for (&column, &value) in columns.iter().zip(values) {
+                    if let Some(&later) = all_columns.get(offsets[row] as usize + done + 24) {
+                        prefetch(source(later));
+                    }
+                    add!(0, column, value);
+                    done += 1;
                 }
+            }
+            let ((column_groups, last_columns), (value_groups, last_values)) =
+                (columns[done..].as_chunks::<DEEP>(), values[done..].as_chunks::<DEEP>());
+            for (columns, values) in column_groups.iter().zip(value_groups) {
                 for e in 0..DEEP {
                     add!(e, columns[e], values[e]);
                 }
             }
             for (&column, &value) in last_columns.iter().zip(last_values) {
-                if distant && let Some(&column) = later.next() {
-                    prefetch(source(column));
-                }
                 add!(0, column, value);
             }
-            let (mut total, mut total_squared) = (sums[0], squared[0]);
-            for (sums, &squared) in sums.iter().zip(&squared).skip(1) {
-                for (total, &sum) in total.iter_mut().zip(sums) {
-                    *total += sum;
+            for e in 1..DEEP {
+                for c in 0..WIDE {
+                    sums[0][c] = sums[0][c] + sums[e][c];
                 }
-                total_squared += squared;
+                squared[0] = squared[0] + squared[e];
             }
-            total[WIDE - 1] = is_variance.select(total_squared, total[WIDE - 1]);
-            for (sum, out) in total.iter().zip(&mut out[from..from + WIDE]) {
-                sum.store_array(out);
+            sums[0][WIDE - 1] = is_variance.select(squared[0], sums[0][WIDE - 1]);
+            for c in 0..WIDE {
+                out[from + c] = sums[0][c].to_array();
             }
         }
         WIDE

@@ -3,8 +3,9 @@
 //! Everything here is `inline(always)`: code gets the chosen instructions only once it is inlined
 //! into a [`vectorised!`] block.
 
+pub use super::functions::{exp, horner, ln, sigmoid_softplus, wide};
 pub use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, u32x8};
+use fearless_simd::{f32x8, u32x8};
 
 pub const LANES: usize = 8;
 pub type Floats<S> = f32x8<S>;
@@ -113,101 +114,15 @@ pub fn sum_each<S: Simd>(v: [Floats<S>; LANES]) -> Floats<S> {
     fold(fold(halves(v[0], v[1]), halves(v[2], v[3])), fold(halves(v[4], v[5]), halves(v[6], v[7])))
 }
 
-/// The polynomial with these coefficients, highest power first.
-#[inline(always)]
-pub fn horner<S: Simd, const N: usize>(x: Floats<S>, coefficients: [f32; N]) -> Floats<S> {
-    let mut sum = splat(x.simd, coefficients[0]);
-    for &c in &coefficients[1..] {
-        sum = sum.mul_add(x, c);
-    }
-    sum
-}
-
-/// e^x. It saturates at e^-60 below, which keeps later products clear of slow subnormal numbers.
-#[inline(always)]
-pub fn exp<S: Simd>(x: Floats<S>) -> Floats<S> {
-    let x = x.simd_lt(-60.0).select(splat(x.simd, -60.0), x);
-    // Adding 1.5 * 2^23 rounds to a whole number and leaves it in the low bits.
-    const ROUNDER: f32 = 12_582_912.0;
-    let shifted = x.mul_add(std::f32::consts::LOG2_E, ROUNDER);
-    let whole = shifted - ROUNDER;
-    // ln 2 in two parts, the first with few enough bits that its multiples are exact.
-    let rest = whole.mul_add(2.121_944_4e-4, whole.mul_add(-355.0 / 512.0, x));
-    let series = horner(rest, [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0]);
-    let power: Floats<S> = ((shifted.bitcast::<Words<S>>() + 127) << 23).bitcast();
-    x.simd_gt(88.0).select(splat(x.simd, f32::INFINITY), series * power)
-}
-
-/// 2 atanh(t) = ln((1 + t) / (1 - t)), for |t| <= 1/3.
-#[inline(always)]
-fn twice_atanh<S: Simd>(t: Floats<S>) -> Floats<S> {
-    t * horner(t * t, [2.0 / 11.0, 2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0])
-}
-
-/// ln x, for positive, finite x.
-#[inline(always)]
-pub fn ln<S: Simd>(x: Floats<S>) -> Floats<S> {
-    // x = 2^e m, with m between 2/3 and 4/3.
-    let bits: i32x8<S> = x.bitcast();
-    let exponent = (bits - 0x3f2a_aaab) >> 23;
-    let m: Floats<S> = (bits - (exponent << 23)).bitcast();
-    exponent.to_float::<Floats<S>>().mul_add(std::f32::consts::LN_2, twice_atanh((m - 1.0) / (m + 1.0)))
-}
-
-/// (sigmoid x, softplus x), sharing one exponential and one division.
-#[inline(always)]
-pub fn sigmoid_softplus<S: Simd>(x: Floats<S>) -> (Floats<S>, Floats<S>) {
-    let small = exp(-x.abs());
-    let (plus_one, plus_two) = (small + 1.0, small + 2.0);
-    let shared = splat(x.simd, 1.0) / (plus_one * plus_two);
-    let upper = shared * plus_two;
-    let negative = x.simd_lt(0.0);
-    // The floor keeps the square inside the series from going subnormal.
-    let t = small * shared * plus_one;
-    let log = t.simd_lt(1e-10).select(t + t, twice_atanh(t.max(1e-10)));
-    (negative.select(upper * small, upper), negative.select(log, log + x))
-}
-
 /// Asks for the cache lines of `values` ahead of a gather.
 #[inline(always)]
 pub fn prefetch(values: &[Chunk]) {
     #[cfg(target_arch = "x86_64")]
-    for line in values.iter().step_by(2).chain(values.last()) {
+    for line in 0..values.len().div_ceil(2) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: a prefetch is a hint that reads nothing, and SSE is part of x86-64.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) }
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(values[2 * line].as_ptr().cast()) }
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = values;
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[inline(always)]
-    fn all<S: Simd>(simd: S, x: f32) -> [f32; 4] {
-        let v = splat(simd, x);
-        let (sigmoid, softplus) = sigmoid_softplus(v);
-        [exp(v)[0], ln(exp(v))[0], sigmoid[0], softplus[0]]
-    }
-
-    #[test]
-    fn functions_match_their_scalar_twins() {
-        for step in -550..550 {
-            let x = step as f32 * 0.1 + 0.03;
-            let e = f64::from(x).exp();
-            let want = [e, f64::from(x), e / (1.0 + e), e.ln_1p()];
-            for (got, want) in vectorised!(simd => all(simd, x)).into_iter().zip(want) {
-                assert!((f64::from(got) / want - 1.0).abs() < 1e-5, "at {x}: {got} against {want}");
-            }
-        }
-    }
-
-    #[test]
-    fn trouble_is_not_hidden() {
-        let [exp, _, sigmoid, softplus] = vectorised!(simd => all(simd, f32::NAN));
-        assert!(exp.is_nan() && sigmoid.is_nan() && softplus.is_nan());
-        assert_eq!(vectorised!(simd => all(simd, 200.0))[0], f32::INFINITY);
-    }
 }

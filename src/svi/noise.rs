@@ -1,9 +1,9 @@
 //! Standard normal noise as a pure function of (key, node, coordinate, draw).
 //!
 //! No generator state exists, so every device and thread count sees the same noise and a resumed fit
-//! continues exactly. One 32-bit hash gives a radius and an angle, and Box-Muller gives two draws:
-//! draws 16 g + l and 16 g + 8 + l share a hash. Coordinate `dim` is the node effect, and node `n`
-//! is the intercept.
+//! continues exactly. A node's numbers run through the draws of each coordinate in turn, with the
+//! node effect as coordinate `dim`; node `n` is the intercept. One 32-bit hash gives a radius and an
+//! angle, from which Box-Muller gives numbers 32 g + l and 32 g + 16 + l.
 
 use crate::linalg::simd::*;
 
@@ -27,48 +27,39 @@ pub fn node_key(key: u32, node: usize) -> u32 {
 }
 
 #[inline(always)]
-fn times<S: Simd>(x: Words<S>, factor: u32) -> Words<S> {
+fn times<S: Simd>(x: wide::Words<S>, factor: u32) -> wide::Words<S> {
     x * factor
 }
 
-/// The sixteen draws of `group`, which counts on across a node's coordinates.
+/// Numbers made at a time.
+pub const GROUP: usize = 2 * wide::LANES;
+
+/// A node's numbers from `GROUP * group` on.
 #[inline(always)]
-fn sixteen<S: Simd>(simd: S, node_key: u32, group: usize) -> [Floats<S>; 2] {
-    let lanes = Words::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7].map(|lane: u32| lane.wrapping_mul(STRIDE)));
-    let bits = hash!(lanes + node_key.wrapping_add(((group * LANES) as u32).wrapping_mul(STRIDE)), times);
-    let high: Floats<S> = (bits >> 16).cast_signed().to_float();
-    let low: Floats<S> = (bits & 0xffff).cast_signed().to_float();
-    let radius = (ln(high.mul_add(1.0 / 65536.0, 0.5 / 65536.0)) * -2.0).sqrt();
+pub fn group<S: Simd>(simd: S, node_key: u32, group: usize) -> [Floats<S>; GROUP / LANES] {
+    let lanes = wide::Words::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]) * STRIDE;
+    let bits = hash!(lanes + node_key.wrapping_add(((group * wide::LANES) as u32).wrapping_mul(STRIDE)), times);
+    let high: wide::Floats<S> = (bits >> 16).cast_signed().to_float();
+    let low: wide::Floats<S> = (bits & 0xffff).cast_signed().to_float();
+    let radius = (wide::ln(high.mul_add(1.0 / 65536.0, 0.5 / 65536.0)) * -2.0).sqrt();
     // Half the angle lies within a right angle of zero, where short series suffice.
     let half = (low - 32767.5) * (std::f32::consts::PI / 65536.0);
     let square = half * half;
-    let sin = half * horner(square, [1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0]);
-    let cos = horner(square, [-1.0 / 3_628_800.0, 1.0 / 40320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0]);
-    [radius * (cos * cos - sin * sin), radius * (sin + sin) * cos]
-}
-
-/// Fills `out` with draws of one coordinate from Normal(mean, sd^2).
-#[inline(always)]
-pub fn fill<S: Simd>(simd: S, node_key: u32, coordinate: usize, mean: f32, sd: f32, out: &mut [Chunk]) {
-    let groups = out.len().div_ceil(2);
-    for (group, out) in out.chunks_mut(2).enumerate() {
-        let [first, second] = sixteen(simd, node_key, coordinate * groups + group);
-        first.mul_add(sd, mean).store_array(&mut out[0]);
-        if let Some(out) = out.get_mut(1) {
-            second.mul_add(sd, mean).store_array(out);
-        }
-    }
+    let sin = half * wide::horner(square, [1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0]);
+    let cos = wide::horner(square, [-1.0 / 3_628_800.0, 1.0 / 40320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0]);
+    let (first, second) = ((radius * (cos * cos - sin * sin)).split(), (radius * (sin + sin) * cos).split());
+    [first.0, first.1, second.0, second.1]
 }
 
 /// Standard normal noise of shape [nodes, coordinates, draws].
 pub fn table(key: u32, nodes: std::ops::Range<usize>, coordinates: std::ops::Range<usize>, draws: usize) -> Vec<f32> {
-    let mut row = vec![0.0; padded(draws)];
-    let mut table = Vec::with_capacity(nodes.len() * coordinates.len() * draws);
+    let (mut row, mut table) = (Vec::new(), Vec::with_capacity(nodes.len() * coordinates.len() * draws));
     for node in nodes {
-        for coordinate in coordinates.clone() {
-            vectorised!(simd => fill(simd, node_key(key, node), coordinate, 0.0, 1.0, chunks_mut(&mut row)));
-            table.extend(&row[..draws]);
+        row.clear();
+        for g in 0..(coordinates.end * draws).div_ceil(GROUP) {
+            row.extend(vectorised!(simd => group(simd, node_key(key, node), g).map(Floats::to_array)).as_flattened());
         }
+        table.extend(&row[coordinates.start * draws..coordinates.end * draws]);
     }
     table
 }
@@ -82,7 +73,7 @@ mod tests {
         assert!(mean(&|i| noise[i]).abs() < 0.006);
         assert!((mean(&|i| noise[i].powi(2)) - 1.0).abs() < 0.01);
         assert!((mean(&|i| noise[i].powi(4)) - 3.0).abs() < 0.06);
-        for lag in [1, 8, 16, 20, 100] {
+        for lag in [1, 16, 20, 32, 100] {
             assert!(mean(&|i| noise[i] * noise[i + lag]).abs() < 0.006, "lag {lag}");
         }
     }

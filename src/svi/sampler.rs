@@ -91,9 +91,11 @@ impl<'a> Sampler<'a> {
     fn listed(&self, step: u64, edges: &[(u32, u32)]) -> Batch {
         let rng = &mut stream(self.sampling.seed, Purpose::Batch, step);
         let mut ends = Vec::with_capacity(2 * edges.len() * (1 + self.sampling.negatives));
-        for &(i, j) in edges {
+        let anchors: Vec<u32> = edges.iter().map(|&(i, j)| [i, j][usize::from(rng.random::<bool>())]).collect();
+        // One quick pass lets the cache fetch many anchors' neighbours at once.
+        std::hint::black_box(anchors.iter().map(|&anchor| self.graph.neighbours(anchor as usize)[0]).max());
+        for (&(i, j), &anchor) in edges.iter().zip(&anchors) {
             ends.extend([(i, j), (j, i)]);
-            let anchor = if rng.random() { i } else { j };
             for _ in 0..self.sampling.negatives {
                 let pair = match self.sampling.scheme {
                     Scheme::Anchored => self.non_edges.partner(anchor, rng).map(|other| (anchor, other)),

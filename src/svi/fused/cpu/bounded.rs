@@ -87,7 +87,8 @@ impl Kernel<'_> {
             }
             self.pairing.list(i, &mut partners);
             let groups = &partners.nodes.as_chunks::<LANES>().0[..partners.count.div_ceil(LANES)];
-            coefficients.resize(groups.len().max(coefficients.len()), [0.0; LANES]);
+            coefficients.resize((groups.len() + 1).max(coefficients.len()), [0.0; LANES]);
+            coefficients[groups.len()] = [0.0; LANES];
             // Three short loops, not one long one: each keeps several groups in flight at once.
             for (group, eta) in groups.iter().zip(&mut coefficients) {
                 let mut products = [splat(simd, 0.0); LANES];
@@ -98,13 +99,15 @@ impl Kernel<'_> {
                 }
                 sum_each(products).store_array(eta);
             }
-            let mut value = splat(simd, 0.0);
-            let weights = chunks(&partners.weights).iter().zip(chunks(&partners.linked));
-            for (slot, (weight, linked)) in coefficients[..groups.len()].iter_mut().zip(weights) {
-                let (eta, weight, linked) = (load(simd, slot), load(simd, weight), load(simd, linked));
-                let (sigmoid, softplus) = sigmoid_softplus(eta);
+            let (mut value, etas) =
+                (wide::Floats::splat(simd, 0.0), coefficients.as_flattened_mut().chunks_exact_mut(wide::LANES));
+            let weights = partners.weights.chunks_exact(wide::LANES).zip(partners.linked.chunks_exact(wide::LANES));
+            for (slot, (weight, linked)) in etas.zip(weights).take(groups.len().div_ceil(2)) {
+                let (weight, linked) = (wide::Floats::from_slice(simd, weight), wide::Floats::from_slice(simd, linked));
+                let eta = wide::Floats::from_slice(simd, slot);
+                let (sigmoid, softplus) = wide::sigmoid_softplus(eta);
                 value += linked * eta - weight * softplus;
-                (linked - weight * sigmoid).store_array(slot);
+                (linked - weight * sigmoid).store_slice(slot);
             }
             let terms = (&partners.nodes[..partners.count], coefficients.as_flattened());
             let mut from = 0;

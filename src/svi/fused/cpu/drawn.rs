@@ -1,6 +1,6 @@
 //! The likelihood by reparameterised draws, and its gradient. The lanes of a vector are draws.
 
-use super::partners::{Pairing, Partners};
+use super::partners::{End, Pairing, Partners};
 use super::tables::{Rows, Table};
 use super::{BLOCK, Sums, lane};
 use crate::linalg::simd::*;
@@ -9,10 +9,13 @@ use crate::svi::objective::Objective;
 use crate::svi::sampler::Batch;
 use rayon::prelude::*;
 
-/// Ends taken at a time, give or take one node's.
-const TILE: usize = 256;
 /// Enough for the most draws that the settings allow.
 const MOST_VECTORS: usize = 32;
+
+/// A node's draws are packed coordinate by coordinate, with room to load a vector from the last.
+pub fn row_width(coordinates: usize, draws: usize) -> usize {
+    if draws == 0 { 0 } else { ((coordinates - 1) * draws + draws.max(LANES)).next_multiple_of(noise::GROUP) }
+}
 
 #[derive(Clone, Copy)]
 struct Kernel<'a> {
@@ -20,13 +23,23 @@ struct Kernel<'a> {
     positions: Rows<'a>,
     dim: usize,
     draws: usize,
-    /// Vectors that hold one coordinate's draws.
-    vectors: usize,
-    /// The node effects' means and log sds, or empty.
-    effects: [&'a [f32]; 2],
-    intercept: (f32, f32),
     has_effects: bool,
-    intercept_draws: &'a [Chunk],
+    /// The node effects' means and log sds.
+    effects: [&'a [f32]; 2],
+    /// The intercept's mean and variance.
+    intercept: (f32, f32),
+    intercept_draws: &'a [f32],
+}
+
+/// Runs a method of the kernel, with loops of known length for the published settings.
+macro_rules! specialised {
+    ($kernel:ident.$method:ident($($argument:expr),*)) => {
+        vectorised!(simd => match ($kernel.dim, $kernel.draws, $kernel.has_effects) {
+            (3, 10, false) => Kernel { dim: 3, draws: 10, has_effects: false, ..$kernel }.$method(simd, $($argument),*),
+            (5, 10, false) => Kernel { dim: 5, draws: 10, has_effects: false, ..$kernel }.$method(simd, $($argument),*),
+            _ => $kernel.$method(simd, $($argument),*),
+        })
+    };
 }
 
 pub fn likelihood(
@@ -38,52 +51,31 @@ pub fn likelihood(
     slopes: &mut Table,
 ) -> Sums {
     let layout = objective.layout();
-    let (tail, vectors) = (&parameters[layout.shared()], objective.draws.div_ceil(LANES));
-    let (mean, sd, key) = (tail[0], tail[1].exp(), noise::node_key(batch.noise_key, layout.nodes));
-    let mut intercept_draws = vec![[0.0; LANES]; vectors];
-    vectorised!(simd => noise::fill(simd, key, 0, mean, sd, &mut intercept_draws));
+    let (mean, sd) = (parameters[layout.shared().start], parameters[layout.shared().start + 1].exp());
+    let noise = noise::table(batch.noise_key, layout.nodes..layout.nodes + 1, 0..1, objective.draws.max(LANES));
     let kernel = Kernel {
         pairing: &Pairing::new(batch, objective.power / objective.draws as f32),
         positions: positions.view(),
         dim: layout.dim,
         draws: objective.draws,
-        vectors,
+        has_effects: layout.effects,
         effects: [&parameters[layout.effect_mean()], &parameters[layout.effect_log_sd()]],
         intercept: (mean, sd * sd),
-        has_effects: layout.effects,
-        intercept_draws: &intercept_draws,
+        intercept_draws: &noise.iter().map(|noise| mean + sd * noise).collect::<Vec<_>>(),
     };
-    let stride = draws.stride;
-    draws.blocks().for_each(|(first, rows)| {
-        vectorised!(simd => match vectors {
-            2 => Kernel { vectors: 2, ..kernel }.draw(simd, first, stride, rows),
-            _ => kernel.draw(simd, first, stride, rows),
-        })
-    });
-    let draws = draws.view();
-    Sums::total(slopes.blocks().map_init(Tile::default, |tile, (first, rows)| {
-        // The published settings get loops of known length.
-        vectorised!(simd => match (kernel.dim, vectors, layout.effects) {
-            (3, 2, false) => Kernel { dim: 3, vectors: 2, has_effects: false, ..kernel }.block(simd, draws, first, rows, tile),
-            (5, 2, false) => Kernel { dim: 5, vectors: 2, has_effects: false, ..kernel }.block(simd, draws, first, rows, tile),
-            _ => kernel.block(simd, draws, first, rows, tile),
-        })
-    }))
-}
-
-/// One end of a pair.
-#[derive(Clone, Copy)]
-struct End {
-    node: u32,
-    partner: u32,
-    weight: f32,
-    /// The weight of an edge, and zero for a non-edge.
-    linked: f32,
+    draws.blocks().for_each(|(first, rows)| specialised!(kernel.draw(first, rows)));
+    let draws = draws.values();
+    Sums::total(
+        slopes
+            .blocks()
+            .map_init(Tile::default, |tile, (first, rows)| specialised!(kernel.block(draws, first, rows, tile))),
+    )
 }
 
 /// Some ends, with the draws of each packed side by side so that no lane idles in the costly pass.
 #[derive(Default)]
 struct Tile {
+    partners: Partners,
     ends: Vec<End>,
     logits: Vec<f32>,
     sigmoids: Vec<f32>,
@@ -96,55 +88,89 @@ fn load_at<S: Simd>(simd: S, values: &[f32], at: usize) -> Floats<S> {
 }
 
 impl Kernel<'_> {
+    #[inline(always)]
+    fn width(&self) -> usize {
+        row_width(self.dim + usize::from(self.has_effects), self.draws)
+    }
+
+    #[inline(always)]
+    fn row<'d>(&self, draws: &'d [f32], node: u32) -> &'d [f32] {
+        &draws[node as usize * self.width()..][..self.width()]
+    }
+
+    /// The first draw of vector `v`. The last vector steps back to end at the last draw.
+    #[inline(always)]
+    fn start(&self, v: usize) -> usize {
+        (v * LANES).min(self.draws.saturating_sub(LANES))
+    }
+
+    /// Zeroes the lanes of vector `v` that repeat a draw, or lie past the last.
+    #[inline(always)]
+    fn live<S: Simd>(&self, vector: Floats<S>, v: usize) -> Floats<S> {
+        let (lanes, zero) = (lane_numbers(vector.simd), splat(vector.simd, 0.0));
+        match v * LANES - self.start(v) {
+            0 if self.draws >= LANES => vector,
+            0 => first_lanes(vector, self.draws),
+            repeats => lanes.simd_lt(repeats as f32).select(zero, vector),
+        }
+    }
+
     /// Draws the nodes that the batch touches.
     #[inline(always)]
-    fn draw<S: Simd>(&self, simd: S, first: usize, stride: usize, rows: &mut [Chunk]) {
+    fn draw<S: Simd>(&self, simd: S, first: usize, rows: &mut [Chunk]) {
+        let (stride, coordinates) = (self.width() / LANES, self.dim + usize::from(self.has_effects));
         let (mut touched, mut count) = ([0; BLOCK], 0);
         for i in first..first + rows.len() / stride {
             touched[count] = i;
             count += usize::from(self.pairing.touches(i));
         }
         for &i in &touched[..count] {
-            let row = &mut rows[(i - first) * stride..][..stride];
-            let key = noise::node_key(self.pairing.batch.noise_key, i);
-            let moments = self.positions.row(i).as_flattened();
-            let sd = moments[self.dim].sqrt();
-            for (k, out) in row.chunks_exact_mut(self.vectors).enumerate() {
-                let (mean, sd) =
-                    if k < self.dim { (moments[k], sd) } else { (self.effects[0][i], self.effects[1][i].exp()) };
-                noise::fill(simd, key, k, mean, sd, out);
+            let (key, row) =
+                (noise::node_key(self.pairing.batch.noise_key, i), &mut rows[(i - first) * stride..][..stride]);
+            let moments = &self.positions.row(i).as_flattened()[..=self.dim];
+            let own_sd = moments[self.dim].sqrt();
+            for (group, out) in row.as_chunks_mut::<{ noise::GROUP / LANES }>().0.iter_mut().enumerate() {
+                for (c, (noise, out)) in noise::group(simd, key, group).into_iter().zip(out).enumerate() {
+                    let from = group * noise::GROUP + c * LANES;
+                    let (mut mean, mut sd) = (splat(simd, 0.0), splat(simd, own_sd));
+                    for k in from / self.draws..(from + LANES).div_ceil(self.draws).min(coordinates) {
+                        let reached = lane_numbers(simd).simd_ge((k * self.draws) as f32 - from as f32);
+                        mean = reached
+                            .select(splat(simd, if k < self.dim { moments[k] } else { self.effects[0][i] }), mean);
+                        if k == self.dim {
+                            sd = reached.select(splat(simd, self.effects[1][i].exp()), sd);
+                        }
+                    }
+                    noise.mul_add(sd, mean).store_array(out);
+                }
             }
         }
     }
 
     /// Most nodes have a partner or two, so loops over one node's would mostly be mispredicted. These
-    /// run over the ends of a whole block instead.
+    /// run over the ends of many nodes instead.
     #[inline(always)]
-    fn block<S: Simd>(&self, simd: S, draws: Rows, first: usize, rows: &mut [Chunk], tile: &mut Tile) -> Sums {
+    fn block<S: Simd>(&self, simd: S, draws: &[f32], first: usize, rows: &mut [Chunk], tile: &mut Tile) -> Sums {
         rows.fill([0.0; LANES]);
-        let (nodes, mut totals) = (first..first + rows.len() / self.positions.stride, [splat(simd, 0.0); 3]);
-        let (mut partners, mut next) = (Partners::default(), first);
-        while next < nodes.end {
-            tile.ends.clear();
-            while next < nodes.end && tile.ends.len() < TILE {
-                let node = next as u32;
-                self.pairing.each(next, &mut partners, |partner, weight, linked| {
-                    tile.ends.push(End { node, partner, weight, linked })
-                });
-                next += 1;
-            }
+        let stride = (self.dim + 3).div_ceil(LANES);
+        let (last, mut next, mut totals) = (first + rows.len() / stride, first, [splat(simd, 0.0); 3]);
+        while next < last {
+            next = self.pairing.ends(next..last, &mut tile.partners, &mut tile.ends);
             self.logits(simd, draws, tile);
-            let passes =
-                chunks(&tile.logits).iter().zip(chunks_mut(&mut tile.sigmoids)).zip(chunks_mut(&mut tile.softpluses));
-            for ((logits, sigmoids), softpluses) in passes.take((tile.ends.len() * self.draws).div_ceil(LANES)) {
-                let (sigmoid, softplus) = sigmoid_softplus(load(simd, logits));
-                sigmoid.store_array(sigmoids);
-                softplus.store_array(softpluses);
+            let logits =
+                tile.logits.chunks_exact(wide::LANES).take((tile.ends.len() * self.draws).div_ceil(wide::LANES));
+            for ((logits, sigmoids), softpluses) in logits
+                .zip(tile.sigmoids.chunks_exact_mut(wide::LANES))
+                .zip(tile.softpluses.chunks_exact_mut(wide::LANES))
+            {
+                let (sigmoid, softplus) = wide::sigmoid_softplus(wide::Floats::from_slice(simd, logits));
+                sigmoid.store_slice(sigmoids);
+                softplus.store_slice(softpluses);
             }
             self.slopes(simd, draws, tile, first, rows, &mut totals);
         }
         // A draw is mean + sd noise, so its slope in the variance is (draw - mean) / (2 variance).
-        for (i, row) in nodes.zip(rows.chunks_exact_mut(self.positions.stride)) {
+        for (i, row) in (first..).zip(rows.chunks_exact_mut(stride)) {
             let extra = &mut row.as_flattened_mut()[self.dim..];
             extra[lane::VARIANCE] /= 2.0 * self.positions.lane(i, self.dim);
             if self.has_effects {
@@ -158,27 +184,29 @@ impl Kernel<'_> {
     }
 
     #[inline(always)]
-    fn logits<S: Simd>(&self, simd: S, draws: Rows, tile: &mut Tile) {
-        let (dim, vectors, room) = (self.dim, self.vectors, padded(tile.ends.len() * self.draws) + 2 * LANES);
+    fn logits<S: Simd>(&self, simd: S, draws: &[f32], tile: &mut Tile) {
+        let (count, room) = (self.draws, tile.ends.len() * self.draws + 2 * wide::LANES);
         for buffer in [&mut tile.logits, &mut tile.sigmoids, &mut tile.softpluses] {
             buffer.resize(room.max(buffer.len()), 0.0);
         }
-        let width = (dim + usize::from(self.has_effects)) * vectors;
-        for (e, end) in tile.ends.iter().enumerate() {
-            if let Some(later) = tile.ends.get(e + 12) {
-                prefetch(&draws.row(later.partner as usize)[..width]);
+        let (ends, logits, intercept) =
+            (&tile.ends[..], &mut tile.logits[..], &self.intercept_draws[..count.max(LANES)]);
+        for (e, end) in ends.iter().enumerate() {
+            if let Some(later) = ends.get(e + 12) {
+                prefetch(chunks(self.row(draws, later.partner)));
             }
-            let (own, other) = (&draws.row(end.node as usize)[..width], &draws.row(end.partner as usize)[..width]);
-            for v in 0..vectors {
-                let mut logit = load(simd, &self.intercept_draws[v]);
-                for k in 0..dim {
-                    logit = load(simd, &own[k * vectors + v]).mul_add(load(simd, &other[k * vectors + v]), logit);
+            let (own, other) = (self.row(draws, end.node), self.row(draws, end.partner));
+            for v in 0..count.div_ceil(LANES) {
+                let at = self.start(v);
+                let mut logit = load_at(simd, intercept, at);
+                for k in 0..self.dim {
+                    logit = load_at(simd, own, k * count + at).mul_add(load_at(simd, other, k * count + at), logit);
                 }
                 if self.has_effects {
-                    logit += load(simd, &own[dim * vectors + v]) + load(simd, &other[dim * vectors + v]);
+                    logit += load_at(simd, own, self.dim * count + at) + load_at(simd, other, self.dim * count + at);
                 }
                 // Spare lanes spill into the next end's place, which then overwrites them.
-                logit.store_slice(&mut tile.logits[e * self.draws + v * LANES..][..LANES]);
+                logit.store_slice(&mut logits[e * count + at..][..LANES]);
             }
         }
     }
@@ -188,50 +216,54 @@ impl Kernel<'_> {
     fn slopes<S: Simd>(
         &self,
         simd: S,
-        draws: Rows,
+        draws: &[f32],
         tile: &Tile,
         first: usize,
         rows: &mut [Chunk],
         totals: &mut [Floats<S>; 3],
     ) {
-        let (dim, vectors, zero) = (self.dim, self.vectors, splat(simd, 0.0));
-        let (width, used) = ((dim + usize::from(self.has_effects)) * vectors, (dim + 3).div_ceil(LANES));
-        let mut coefficients = [zero; MOST_VECTORS];
+        let (dim, count, vectors, zero) = (self.dim, self.draws, self.draws.div_ceil(LANES), splat(simd, 0.0));
+        let (stride, span) = ((dim + 3).div_ceil(LANES), count.max(LANES));
+        let (mut coefficients, intercept) = ([zero; MOST_VECTORS], &self.intercept_draws[..span]);
         for (e, end) in tile.ends.iter().enumerate() {
-            let i = end.node as usize;
-            let (own, other) = (&draws.row(i)[..width], &draws.row(end.partner as usize)[..width]);
+            let (i, own, other) = (end.node as usize, self.row(draws, end.node), self.row(draws, end.partner));
+            let (logits, sigmoids, softpluses) = (
+                &tile.logits[e * count..][..span],
+                &tile.sigmoids[e * count..][..span],
+                &tile.softpluses[e * count..][..span],
+            );
             let (mut by_noise, mut by_effect, mut by_effect_noise) = (zero, zero, zero);
             for (v, coefficient) in coefficients[..vectors].iter_mut().enumerate() {
-                let (at, live) = (e * self.draws + v * LANES, self.draws - v * LANES);
-                *coefficient = first_lanes(load_at(simd, &tile.sigmoids, at).mul_add(-end.weight, end.linked), live);
-                totals[0] += first_lanes(
-                    load_at(simd, &tile.logits, at) * end.linked - load_at(simd, &tile.softpluses, at) * end.weight,
-                    live,
-                );
-                totals[2] = coefficient.mul_add(load(simd, &self.intercept_draws[v]) - self.intercept.0, totals[2]);
+                let at = self.start(v);
+                *coefficient = self.live(load_at(simd, sigmoids, at).mul_add(-end.weight, end.linked), v);
+                totals[0] +=
+                    self.live(load_at(simd, logits, at) * end.linked - load_at(simd, softpluses, at) * end.weight, v);
+                totals[2] = coefficient.mul_add(load_at(simd, intercept, at) - self.intercept.0, totals[2]);
                 by_effect += *coefficient;
                 if self.has_effects {
                     by_effect_noise =
-                        coefficient.mul_add(load(simd, &own[dim * vectors + v]) - self.effects[0][i], by_effect_noise);
+                        coefficient.mul_add(load_at(simd, own, dim * count + at) - self.effects[0][i], by_effect_noise);
                 }
             }
             totals[1] += by_effect;
             let means = &self.positions.row(i).as_flattened()[..dim];
-            for (c, out) in rows[(i - first) * used..][..used].iter_mut().enumerate() {
+            for (c, out) in rows[(i - first) * stride..][..stride].iter_mut().enumerate() {
                 // One vector of draws for each lane of the row, all summed at once.
                 let mut lanes = [zero; LANES];
                 for (k, sum) in (c * LANES..).zip(&mut lanes) {
                     match k.checked_sub(dim) {
                         None => {
+                            let mut moved = zero;
                             for (v, &coefficient) in coefficients[..vectors].iter().enumerate() {
-                                let slope = coefficient * load(simd, &other[k * vectors + v]);
-                                *sum += slope;
-                                by_noise = slope.mul_add(load(simd, &own[k * vectors + v]) - means[k], by_noise);
+                                let at = k * count + self.start(v);
+                                let slope = coefficient * load_at(simd, other, at);
+                                (*sum, moved) = (*sum + slope, slope.mul_add(load_at(simd, own, at) - means[k], moved));
                             }
+                            by_noise += moved;
                         }
                         Some(lane::VARIANCE) => *sum = by_noise,
-                        Some(lane::EFFECT_MEAN) => *sum = by_effect,
-                        Some(lane::EFFECT_VARIANCE) => *sum = by_effect_noise,
+                        Some(lane::EFFECT_MEAN) if self.has_effects => *sum = by_effect,
+                        Some(lane::EFFECT_VARIANCE) if self.has_effects => *sum = by_effect_noise,
                         Some(_) => {}
                     }
                 }

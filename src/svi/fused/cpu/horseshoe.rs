@@ -92,16 +92,6 @@ pub fn layer(
 }
 
 impl Kernel<'_> {
-    /// Vector `c` of row `i` less its prior centre.
-    #[inline(always)]
-    fn residual<S: Simd>(&self, simd: S, i: usize, c: usize) -> Floats<S> {
-        let mean = mean_chunk(simd, &self.parameters[self.at.mean.start + i * self.dim..], self.dim, c);
-        match self.centres {
-            Some(centres) => mean - first_lanes(load(simd, &centres.row(i)[c]), self.dim - c * LANES),
-            None => mean,
-        }
-    }
-
     #[inline(always)]
     fn block<S: Simd>(
         &self,
@@ -112,17 +102,27 @@ impl Kernel<'_> {
     ) -> Sums {
         let (dim, d, zero) = (self.dim, self.dim as f32, splat(simd, 0.0));
         let (mut elbo, mut weighted_spread) = (zero, zero);
+        // A group's rows less their prior centres.
+        let mut residuals = vec![[0.0; LANES]; LANES * self.chunks];
         for (group, slopes) in slopes.chunks_mut(LANES * self.stride).enumerate() {
             let (offset, rows) = (group * LANES, (by_log_sd.len() - group * LANES).min(LANES));
             let i = first + offset;
             let (mut squares, mut centre_variance, mut by_variance) = ([zero; LANES], [0.0; LANES], [0.0; LANES]);
-            for r in 0..rows {
-                for c in 0..self.chunks {
-                    let residual = self.residual(simd, i + r, c);
-                    squares[r] = residual.mul_add(residual, squares[r]);
+            let means = &self.parameters[self.at.mean.start + i * dim..];
+            for (r, (residuals, slopes)) in
+                residuals.chunks_exact_mut(self.chunks).zip(slopes.chunks_exact(self.stride)).enumerate()
+            {
+                let (centre, mut square) = (self.centres.map(|centres| centres.row(i + r)), zero);
+                for (c, slot) in residuals.iter_mut().enumerate() {
+                    let mut residual = mean_chunk(simd, &means[r * dim..], dim, c);
+                    if let Some(centre) = centre {
+                        residual -= first_lanes(load(simd, &centre[c]), dim - c * LANES);
+                    }
+                    square = residual.mul_add(residual, square);
+                    residual.store_array(slot);
                 }
-                centre_variance[r] = self.centres.map_or(0.0, |centres| centres.lane(i + r, dim));
-                by_variance[r] = slopes.as_flattened()[r * self.stride * LANES + dim];
+                (squares[r], by_variance[r]) = (square, slopes.as_flattened()[dim]);
+                centre_variance[r] = centre.map_or(0.0, |centre| centre.as_flattened()[dim]);
             }
             let log_sds = &self.parameters[self.at.log_sd.start + i..];
             let variance = variances(simd, log_sds);
@@ -142,7 +142,7 @@ impl Kernel<'_> {
             store_some(variance.mul_add(load(simd, &by_variance) * 2.0 - precision * d, d), &mut by_log_sd[offset..]);
             for (r, (slopes, precision)) in slopes.chunks_exact_mut(self.stride).zip(precision.to_array()).enumerate() {
                 for (c, slope) in slopes[..self.chunks].iter_mut().enumerate() {
-                    let pull = self.residual(simd, i + r, c) * precision;
+                    let pull = load(simd, &residuals[r * self.chunks + c]) * precision;
                     // The excess lanes spill into the next row, which then overwrites them.
                     store_some(load(simd, slope) - pull, &mut by_mean[(offset + r) * dim + c * LANES..]);
                     if self.centres.is_some() {

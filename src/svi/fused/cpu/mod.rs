@@ -10,7 +10,7 @@ mod tables;
 use super::{FusedBackend, lane};
 use crate::error::Result;
 use crate::linalg::Transpose;
-use crate::linalg::simd::{LANES, padded};
+use crate::linalg::simd::padded;
 use crate::model::horseshoe::Gamma;
 use crate::svi::layout::{Layer, shared};
 use crate::svi::objective::Objective;
@@ -96,7 +96,7 @@ impl FusedBackend for NdArray {
             coefficients: Table::new(layout.covariates, width),
             centres: Table::new(if objective.has_covariates() { layout.nodes } else { 0 }, width),
             positions: Table::new(layout.nodes, width),
-            draws: Table::new(layout.nodes, coordinates * objective.draws.div_ceil(LANES) * LANES),
+            draws: Table::new(layout.nodes, drawn::row_width(coordinates, objective.draws)),
             slopes: Table::new(layout.nodes, width),
             sums: Default::default(),
             elbo: 0.0,

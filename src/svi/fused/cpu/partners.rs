@@ -1,6 +1,6 @@
 //! One node's partners in a batch, spelt out with their weights.
 
-use crate::linalg::simd::LANES;
+use crate::linalg::simd::wide;
 use crate::svi::sampler::{Batch, NON_EDGE};
 
 /// A batch with its weights scaled, and a quick test of which cyclic distances it holds.
@@ -10,6 +10,16 @@ pub struct Pairing<'a> {
     /// (edge, non-edge).
     weights: [f32; 2],
     is_shift: Vec<u64>,
+}
+
+/// One end of a pair.
+#[derive(Clone, Copy)]
+pub struct End {
+    pub node: u32,
+    pub partner: u32,
+    pub weight: f32,
+    /// The weight of an edge, and zero for a non-edge.
+    pub linked: f32,
 }
 
 /// A reusable list. Past `count` it is padded to whole vectors with partners of no weight.
@@ -53,30 +63,47 @@ impl<'a> Pairing<'a> {
         (entry & !NON_EDGE, self.weights[kind], [self.weights[0], 0.0][kind])
     }
 
-    /// Calls `take(partner, weight, weight if linked)` on each of a node's partners.
+    /// Sets `out` to the ends of the first of `nodes`, a few hundred or one node's, and returns the next node.
     #[inline(always)]
-    pub fn each(&self, node: usize, scratch: &mut Partners, mut take: impl FnMut(u32, f32, f32)) {
-        if self.batch.shifts.is_empty() {
-            return self
-                .batch
-                .listed
-                .of(node)
-                .iter()
-                .map(|&entry| self.spelt(entry))
-                .for_each(|(j, weight, linked)| take(j, weight, linked));
+    pub fn ends(&self, nodes: std::ops::Range<usize>, scratch: &mut Partners, out: &mut Vec<End>) -> usize {
+        out.clear();
+        if !self.batch.shifts.is_empty() {
+            self.list(nodes.start, scratch);
+            let end = |e: usize| End {
+                node: nodes.start as u32,
+                partner: scratch.nodes[e],
+                weight: scratch.weights[e],
+                linked: scratch.linked[e],
+            };
+            out.extend((0..scratch.count).map(end));
+            return nodes.start + 1;
         }
-        self.list(node, scratch);
-        (0..scratch.count).for_each(|e| take(scratch.nodes[e], scratch.weights[e], scratch.linked[e]));
+        let offsets = &self.batch.listed.offsets[nodes.start..=nodes.end];
+        let count = offsets[1..].partition_point(|&end| end <= offsets[0] + 256).max(1);
+        let entries = &self.batch.listed.entries[offsets[0] as usize..offsets[count] as usize];
+        // Each node marks its first entry, and a running maximum fills in the rest without a branch.
+        scratch.nodes.clear();
+        scratch.nodes.resize(entries.len() + 1, 0);
+        (nodes.start as u32..)
+            .zip(&offsets[..count])
+            .for_each(|(node, offset)| scratch.nodes[(offset - offsets[0]) as usize] = node);
+        let mut node = 0;
+        out.extend(entries.iter().zip(&scratch.nodes).map(|(&entry, &mark)| {
+            node = node.max(mark);
+            let (partner, weight, linked) = self.spelt(entry);
+            End { node, partner, weight, linked }
+        }));
+        nodes.start + count
     }
 
     #[inline(always)]
     pub fn list(&self, node: usize, out: &mut Partners) {
         let (listed, shifts, i) = (self.batch.listed.of(node), &self.batch.shifts[..], node as u32);
         out.count = listed.len() + shifts.len();
-        if out.nodes.len() < out.count + LANES {
-            out.nodes.resize(out.count + LANES, 0);
-            out.weights.resize(out.count + LANES, 0.0);
-            out.linked.resize(out.count + LANES, 0.0);
+        if out.weights.len() < out.count + wide::LANES {
+            out.nodes.resize(out.count + wide::LANES, 0);
+            out.weights.resize(out.count + wide::LANES, 0.0);
+            out.linked.resize(out.count + wide::LANES, 0.0);
         }
         let mut slots = out.nodes.iter_mut().zip(&mut out.weights).zip(&mut out.linked);
         for (&entry, ((j, weight), linked)) in listed.iter().zip(&mut slots) {
@@ -96,7 +123,7 @@ impl<'a> Pairing<'a> {
                 }
             }
         }
-        let padding = out.count..out.count + LANES;
+        let padding = out.count..out.count + wide::LANES;
         out.nodes[padding.clone()].fill(i);
         out.weights[padding.clone()].fill(0.0);
         out.linked[padding].fill(0.0);

@@ -108,13 +108,14 @@ pub fn draws(
     #[comptime] shape: Shape,
 ) {
     let (nodes, dim, draws) = (comptime!(shape.layout.nodes), comptime!(shape.layout.dim), comptime!(shape.draws));
-    let (node, coordinate, draw) = (thread() / ((dim + 1) * draws), thread() / draws % (dim + 1), thread() % draws);
+    let (node, number) = (thread() / ((dim + 1) * draws), thread() % ((dim + 1) * draws));
+    let coordinate = number / draws;
     if node <= nodes {
-        let slot = (coordinate * comptime!(draws.div_ceil(16)) + draw / 16) * 8 + draw % 8;
+        let slot = number / 32 * 16 + number % 16;
         let bits = hash(hash(key + node as u32) + slot as u32 * STRIDE);
         let radius = f32::sqrt(-2.0 * f32::ln((f32::cast_from(bits >> 16) + 0.5) / 65536.0));
         let angle = (f32::cast_from(bits & 0xffff) - 32767.5) * comptime!(std::f32::consts::TAU / 65536.0);
-        let noise = radius * select(draw % 16 < 8, f32::cos(angle), f32::sin(angle));
+        let noise = radius * select(number % 32 < 16, f32::cos(angle), f32::sin(angle));
         if node == nodes {
             let tail = comptime!(shape.layout.shared().start);
             table[thread()] = parameters[tail] + f32::exp(parameters[tail + 1]) * noise;

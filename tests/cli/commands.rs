@@ -18,7 +18,7 @@ fn a_wrong_key_or_value_is_named_before_any_work() {
     scratch.refuses("fit --communities 0", &["communities.count"]);
     scratch.refuses("fit", &["--data"]);
     scratch.refuses("fit --data datasets/cora", &["calsm fetch cora"]);
-    scratch.refuses("fit --data datasets/yeast", &["convert_r_data.py yeast"]);
+    scratch.refuses("fit --data datasets/yeast", &["convert_r_data.R yeast"]);
 }
 
 #[test]

@@ -64,7 +64,10 @@ def choices(calsm: Path, scratch: Path, seeds: int) -> str:
         return summary["communities"]["count"], summary["dim"]
 
     body = []
-    designs = [(f"--nodes {n} --blocks {k} --covariates 100 --mixing {mix}", "K", k) for (n, k), mix in product([(100, 2), (500, 5), (1500, 12)], [0.2, 0.4])]
+    designs = [
+        (f"--nodes {n} --blocks {k} --covariates 100 --mixing {mix}", "K", k)
+        for (n, k), mix in product([(100, 2), (500, 5), (1500, 12)], [0.2, 0.4])
+    ]
     designs += [(f"--design recovery --nodes 300 --covariates 20 --signal 3 --dim {d}", "d", d) for d in (2, 3, 4)]
     for design, what, truth in designs:
         values = [found(design, seed)[what == "d"] for seed in range(seeds)]
@@ -84,7 +87,11 @@ def uncertainty(calsm: Path, scratch: Path, seeds: int) -> str:
             x = np.loadtxt(scratch / "data/truth/nodes.csv", delimiter=",", skiprows=1, usecols=(2, 3))
             i, j = np.triu_indices(len(x), 1)
             truth = 1 / (1 + np.exp(2 - (x[i] * x[j]).sum(axis=1)))
-            links = rows(run(calsm, "predict", scratch / "run", "--pairs", write_pairs(scratch / "p.csv", zip(i, j, strict=True))))
+            links = rows(
+                run(
+                    calsm, "predict", scratch / "run", "--pairs", write_pairs(scratch / "p.csv", zip(i, j, strict=True))
+                )
+            )
             p, low, high = (np.array([float(link[key]) for link in links]) for key in ("probability", "lower", "upper"))
             error = mean(abs(p[part].mean() - truth[part].mean()) for part in np.array_split(np.argsort(p), 10))
             odds = [np.log(q / (1 - q)) for q in (truth, low, high)]
@@ -111,7 +118,9 @@ def embed(calsm: Path, scratch: Path, cora: Path, seeds: int) -> str:
         drawn = [(ids[i], ids[j]) for i, j in zip(rng.choice(new, 5000), rng.choice(old, 5000), strict=True)]
         unlinked = [pair for pair in drawn if pair not in edges and pair[::-1] not in edges]
         flags = ["--nodes", scratch / "new.csv", "--features", scratch / "new.mtx"]
-        links = rows(run(calsm, "embed", scratch / "run", *flags, "--pairs", write_pairs(scratch / "p.csv", linked + unlinked)))
+        links = rows(
+            run(calsm, "embed", scratch / "run", *flags, "--pairs", write_pairs(scratch / "p.csv", linked + unlinked))
+        )
         scores = [float(link["probability"]) for link in links]
         wins = scipy.stats.mannwhitneyu(scores[: len(linked)], scores[len(linked) :]).statistic
         areas.append(float(wins) / (len(linked) * len(unlinked)))

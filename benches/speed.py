@@ -54,7 +54,9 @@ def read(calsm: Path, scratch: Path, pubmed: Path) -> str:
     for nodes in (100_000, 400_000):
         folders.append(scratch / str(nodes))
         run(calsm, "simulate", "--nodes", nodes, "--out", folders[-1])
-    return table(["Data", "Seconds", "MiB"], [[data.name, *measured(calsm, "inspect", "--data", data)] for data in folders])
+    return table(
+        ["Data", "Seconds", "MiB"], [[data.name, *measured(calsm, "inspect", "--data", data)] for data in folders]
+    )
 
 
 def scale(calsm: Path, scratch: Path, largest: int) -> str:

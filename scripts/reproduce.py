@@ -111,7 +111,10 @@ def real_tables(calsm: Path, datasets: Path, names: Sequence[str], seeds: int) -
         return [f"{float(value):.{digits}f}" if value else "not run" for value in values]
 
     beside = [
-        [name, *(f"{ours} ({theirs})" for ours, theirs in zip(cells(name, "rand_index", 3), PUBLISHED[name], strict=True))]
+        [
+            name,
+            *(f"{ours} ({theirs})" for ours, theirs in zip(cells(name, "rand_index", 3), PUBLISHED[name], strict=True)),
+        ]
         for name in found
     ]
     parts = [("Rand index (the paper's in brackets)", beside)]
@@ -151,7 +154,9 @@ def main() -> None:
             for cell, found in scores.items()
             if cell.study == study
         ]
-        text += f"## Mean scores: {study}\n\n{table(['n', '%' if study == 'mismatch' else 'Case', 'k', *METHODS], body)}\n"
+        text += (
+            f"## Mean scores: {study}\n\n{table(['n', '%' if study == 'mismatch' else 'Case', 'k', *METHODS], body)}\n"
+        )
     (args.out / "tables.md").write_text(text)
     print(text)
 

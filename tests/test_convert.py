@@ -18,7 +18,9 @@ X <- diag(30)[, 1:7]; label <- rep(1:3, 10); degree <- rowSums(A)
 save(A, X, label, degree, file = "data.rda")"""
 
 
-@pytest.mark.parametrize(("name", "maker", "counts"), [("yeast", YEAST, [4, 4, 2, 3]), ("lastfm100", LASTFM, [30, 30, 7, 30])])
+@pytest.mark.parametrize(
+    ("name", "maker", "counts"), [("yeast", YEAST, [4, 4, 2, 3]), ("lastfm100", LASTFM, [30, 30, 7, 30])]
+)
 def test_the_folder_loads_with_the_right_counts(tmp_path, name, maker, counts):
     (tmp_path / "make.R").write_text(maker)
     subprocess.run(["Rscript", "make.R"], cwd=tmp_path, check=True)

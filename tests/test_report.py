@@ -24,7 +24,9 @@ def report(tmp_path_factory):
         for word in ("paper-002", "genetics", "quasar"):
             text = text.replace(word, MARKUP)
         (data / name).write_text(text)
-    subprocess.run([CALSM, "fit", PROJECT / "configs/quickstart.toml", "--data", data, "--out", folder / "run"], check=True)
+    subprocess.run(
+        [CALSM, "fit", PROJECT / "configs/quickstart.toml", "--data", data, "--out", folder / "run"], check=True
+    )
     return (folder / "run/report.html").as_uri()
 
 

@@ -214,10 +214,12 @@ fn warn_of_shape(stages: &mut Stages, graph: &Graph) {
 /// The fit to all the edges.
 fn last_fit(stages: &mut Stages, graph: &Graph, plan: &mut Plan) -> Result<Trained> {
     let mut trained = stages.fit("fit", graph, plan.choices, plan.start.take())?;
-    let searched = !plan.trials.is_empty() && plan.choices.node_scale.is_none();
-    if searched && trained.posterior.dimensions_in_use() == 0 {
+    // Without trials, positions near zero may only mean a short run, unless their scale has shrunk too.
+    let shrunk = stages.config.method == Method::Svi && trained.posterior.typical_node_scale() < 0.2;
+    let settled = shrunk || !plan.trials.is_empty();
+    if settled && plan.choices.node_scale.is_none() && trained.posterior.dimensions_in_use() == 0 {
         // A learnt scale goes to zero when the evidence is slight, and leaves only rounding noise.
-        stages.warn("the network shows little latent structure, so the scale of the positions was fixed at 1 and not learnt; treat the communities with care".into());
+        stages.warn("the positions collapsed to zero, as they do when the structure is faint, so they were fitted again with their scale fixed at 1; treat the communities with care".into());
         plan.choices = Choices { node_scale: Some(1.0), ..plan.choices };
         plan.correction = None;
         trained = stages.fit("fit with a fixed scale", graph, plan.choices, None)?;

@@ -151,7 +151,13 @@ impl CommunitySummary {
     pub fn sentence(&self) -> String {
         let how = self.choice.as_ref().map_or("as asked".to_owned(), |choice| {
             let second = choice.runner_up.map(|count| format!("; {count} came second")).unwrap_or_default();
-            format!("a {} choice{second}", choice.clarity)
+            let at_limit =
+                choice.silhouettes.len() > 1 && choice.silhouettes.last().is_some_and(|last| last.0 == self.count);
+            format!(
+                "a {} choice{}{second}",
+                choice.clarity,
+                if at_limit { ", and the most that were tried" } else { "" }
+            )
         });
         format!("{} {} ({how}).", self.count, if self.count == 1 { "community" } else { "communities" })
     }

@@ -32,7 +32,7 @@ pub fn number(cell: &str, decimal: Decimal) -> Option<f64> {
     let groups: Vec<&str> = whole.split([group, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
     let grouped = (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')
-        && groups[1..].iter().all(|part| part.len() == 3);
+        && groups[1..].iter().all(|part| part.len() == 3 && part.bytes().all(|byte| byte.is_ascii_digit()));
     if groups.len() > 1 && !grouped {
         return None;
     }

@@ -23,7 +23,9 @@ fn how_to_get(path: &Path) -> String {
             format!("get it with `calsm fetch {name}`, or point --data at a copy")
         }
         name @ ("yeast" | "lastfm100") => {
-            format!("make it with `Rscript scripts/convert_r_data.R {name} FILE` (see datasets/README.md), or point --data at a copy")
+            format!(
+                "make it with `Rscript scripts/convert_r_data.R {name} FILE` (see datasets/README.md), or point --data at a copy"
+            )
         }
         _ => "check the path".into(),
     }

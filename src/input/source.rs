@@ -103,6 +103,8 @@ impl Source {
                     let (bytes, line) = (error.as_bytes(), line_at(error.as_bytes(), error.utf8_error().valid_up_to()));
                     match named.map(str::as_bytes).or(declared_encoding(bytes)).and_then(Encoding::for_label) {
                         Some(encoding) => decode(encoding, bytes)?,
+                        // Read as a code page, the file's sound UTF-8 letters would all be garbled.
+                        None if is_mostly_utf8(bytes) => decode(encoding_rs::UTF_8, bytes)?,
                         None if looks_western(bytes) => {
                             notes.warn(&path, format!("line {line} is not UTF-8, so the file was read as Windows-1252; if names look wrong, use --encoding"));
                             decode(WINDOWS_1252, bytes)?
@@ -137,6 +139,11 @@ impl Source {
 fn declared_encoding(bytes: &[u8]) -> Option<&[u8]> {
     let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
     declaration[memchr::memmem::find(declaration, b"encoding")?..].split(|byte| matches!(byte, b'"' | b'\'')).nth(1)
+}
+
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let letters = |chunk: &std::str::Utf8Chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+    bytes.utf8_chunks().map(|chunk| letters(&chunk) as isize - chunk.invalid().len() as isize).sum::<isize>() >= 0
 }
 
 /// Western text has its accented letters one or two at a time. Other scripts, and binary files, come in runs.

@@ -168,9 +168,11 @@ impl<'a> Product<'a> {
             }
             for e in 1..DEEP {
                 for c in 0..WIDE {
-                    sums[0][c] = sums[0][c] + sums[e][c];
+                    let other = sums[e][c];
+                    sums[0][c] += other;
                 }
-                squared[0] = squared[0] + squared[e];
+                let other = squared[e];
+                squared[0] += other;
             }
             sums[0][WIDE - 1] = is_variance.select(squared[0], sums[0][WIDE - 1]);
             for c in 0..WIDE {

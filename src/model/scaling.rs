@@ -127,7 +127,7 @@ mod tests {
 
     /// A measurement, a rare count, an indicator and a constant.
     fn mixed(i: usize, k: usize) -> f32 {
-        [i as f32, if i % 5 == 0 { i as f32 } else { 0.0 }, (i % 2) as f32, 7.0][k]
+        [i as f32, if i.is_multiple_of(5) { i as f32 } else { 0.0 }, (i % 2) as f32, 7.0][k]
     }
 
     #[test]

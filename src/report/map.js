@@ -16,7 +16,7 @@ const SHAPES = [null, [-1, -1, 1, -1, 1, 1, -1, 1], [0, -1.3, 1.2, 1, -1.2, 1], 
 const REACH = 2.146;
 const VIEW_NOTES = {
   neighbours: "Each node is drawn near those whose positions are most like its own. Gaps between groups have no scale; choose principal axes to see a node's uncertainty as a circle.",
-  axes: "The two directions in which the positions differ most. Distances are true, but groups may overlap that differ in other directions. The dashed circle holds the chosen node with 90% probability.",
+  axes: "The two directions in which the positions differ most. Distances are true, but groups may overlap that differ in other directions. The dashed circle is the chosen node's 90% region, which tends to be too small.",
 };
 
 const neighbours = data.names.map(() => []);

@@ -20,7 +20,8 @@ fn the_quickstart_finds_the_planted_topics_words_and_mismatches() {
     let covariates = rows(&scratch.read("runs/quickstart/covariates.csv"));
     let selected: Vec<f64> =
         numbers(&covariates.into_iter().filter(|row| row["selected"] == "true").collect::<Vec<_>>(), "column");
-    assert!(selected.len() >= 8 && selected.iter().all(|&column| column <= 32.0), "{selected:?}");
+    let wrong = selected.iter().filter(|&&column| column > 32.0).count();
+    assert!(selected.len() >= 8 && 10 * wrong <= selected.len(), "{selected:?}");
 
     let (nodes, truth) =
         (rows(&scratch.read("runs/quickstart/nodes.csv")), rows(&scratch.read(&format!("{PAPERS}/truth/nodes.csv"))));

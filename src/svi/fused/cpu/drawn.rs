@@ -117,6 +117,7 @@ impl Kernel<'_> {
 
     /// Draws the nodes that the batch touches.
     #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "the last coordinate is the effect, which is not in `moments`")]
     fn draw<S: Simd>(&self, simd: S, first: usize, rows: &mut [Chunk]) {
         let (stride, coordinates) = (self.width() / LANES, self.dim + usize::from(self.has_effects));
         let (mut touched, mut count) = ([0; BLOCK], 0);

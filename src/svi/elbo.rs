@@ -5,7 +5,7 @@
 use super::layout::{Layer, Layout, shared};
 use super::noise;
 use super::objective::Objective;
-use super::sampler::Batch;
+use super::sampler::{Batch, NON_EDGE};
 use burn::module::{Module, Param, ParamId};
 use burn::tensor::activation::log_sigmoid;
 use burn::tensor::backend::Backend;
@@ -240,11 +240,14 @@ impl<B: Backend> Pairs<B> {
         let (pairs, device) = (batch.pairs(), like.device());
         let index = |ends: Vec<u32>| Tensor::from_data(TensorData::new(ends, [pairs.len()]), &device);
         let column = |edge: f32, non_edge: f32| {
-            let values = pairs.iter().map(|pair| if pair.2 { edge } else { non_edge }).collect();
+            let values = pairs.iter().map(|pair| if pair.1 & NON_EDGE == 0 { edge } else { non_edge }).collect();
             Tensor::from_data(TensorData::new(values, [pairs.len(), 1]), (&device, like.dtype()))
         };
         (!pairs.is_empty()).then(|| Self {
-            ends: [index(pairs.iter().map(|pair| pair.0).collect()), index(pairs.iter().map(|pair| pair.1).collect())],
+            ends: [
+                index(pairs.iter().map(|pair| pair.0).collect()),
+                index(pairs.iter().map(|pair| pair.1 & !NON_EDGE).collect()),
+            ],
             linked: column(1.0, 0.0),
             weight: column(batch.edge_weight, batch.non_edge_weight),
         })

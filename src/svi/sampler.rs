@@ -6,19 +6,21 @@ use crate::random::{Purpose, key, stream};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
-use std::sync::Arc;
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
 
-/// Marks a listed partner as a non-edge.
+/// Marks a partner as a non-edge.
 pub const NON_EDGE: u32 = 1 << 31;
 
-/// The pairs of one step, grouped by node: each pair is seen from both its ends, so a node sums
-/// its own gradient and nothing is scattered.
+/// The pairs of one step. A kernel takes them one by one, or grouped by node.
 #[derive(Clone)]
 pub struct Batch {
-    /// Each node's partners, non-edges marked with [`NON_EDGE`].
-    pub listed: Arc<Lists>,
+    pub nodes: usize,
+    /// A minibatch's pairs. The cyclic scheme has none, and comes with its lists.
+    drawn: Vec<(u32, u32)>,
+    listed: OnceLock<Arc<Lists>>,
     /// Node i is also paired with i + s mod n for each s here, unless the two are linked. Ascending,
-    /// and with each s comes n - s. When there are any, `listed` is the graph itself.
+    /// and with each s comes n - s. When there are any, the lists are the graph itself.
     pub shifts: Vec<u32>,
     pub edge_weight: f32,
     pub non_edge_weight: f32,
@@ -26,17 +28,26 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// Each pair once: (i, j, is an edge).
-    pub fn pairs(&self) -> Vec<(u32, u32, bool)> {
-        let n = self.listed.offsets.len() as u32 - 1;
-        let mut pairs = Vec::new();
-        for i in 0..n {
-            let listed = self.listed.of(i as usize);
-            let shifted = self.shifts.iter().map(|s| (i + s) % n).filter(|j| listed.binary_search(j).is_err());
-            let partners = listed.iter().copied().chain(shifted.map(|j| j | NON_EDGE));
-            pairs.extend(partners.map(|j| (i, j & !NON_EDGE, j & NON_EDGE == 0)).filter(|pair| i < pair.1));
+    /// Each node's partners, without the shifts. Each pair is seen from both its ends, so a node can
+    /// sum its own gradient.
+    pub fn listed(&self) -> &Arc<Lists> {
+        let ends = self.drawn.iter().flat_map(|&(i, j)| [(i, j), (j & !NON_EDGE, i | j & NON_EDGE)]);
+        self.listed.get_or_init(|| Arc::new(Lists::group(self.nodes, ends)))
+    }
+
+    /// Each pair once, with the mark of a non-edge on its second end.
+    pub fn pairs(&self) -> Cow<'_, [(u32, u32)]> {
+        if !self.drawn.is_empty() {
+            return Cow::Borrowed(&self.drawn);
         }
-        pairs
+        let (n, lists) = (self.nodes as u32, self.listed());
+        let of = |i: u32| {
+            let listed = lists.of(i as usize);
+            let shifted = self.shifts.iter().map(move |s| i + s).take_while(move |&j| j < n);
+            let non_edges = shifted.filter(|j| listed.binary_search(j).is_err()).map(|j| j | NON_EDGE);
+            listed.iter().copied().filter(move |&j| i < j).chain(non_edges).map(move |j| (i, j))
+        };
+        Cow::Owned((0..n).into_par_iter().flat_map_iter(of).collect())
     }
 }
 
@@ -77,9 +88,9 @@ impl<'a> Sampler<'a> {
         let mut edges = self.edges.clone();
         edges.shuffle(&mut stream(self.sampling.seed, Purpose::EdgeOrder, epoch as u64));
         let parts: Vec<_> = (first..).zip(edges.chunks(self.sampling.batch)).collect();
-        // A few at a time: each batch holds an offset for every node.
+        // A few at a time, to keep the threads busy and the memory small.
         for parts in parts.chunks(8) {
-            let batches: Vec<_> = parts.par_iter().map(|&(step, edges)| self.listed(step, edges)).collect();
+            let batches: Vec<_> = parts.par_iter().map(|&(step, edges)| self.minibatch(step, edges)).collect();
             parts.iter().zip(&batches).for_each(|(part, batch)| take(part.0, batch));
         }
     }
@@ -88,30 +99,30 @@ impl<'a> Sampler<'a> {
         key(self.sampling.seed, Purpose::Noise, step) as u32
     }
 
-    fn listed(&self, step: u64, edges: &[(u32, u32)]) -> Batch {
+    fn minibatch(&self, step: u64, edges: &[(u32, u32)]) -> Batch {
         let rng = &mut stream(self.sampling.seed, Purpose::Batch, step);
-        let mut ends = Vec::with_capacity(2 * edges.len() * (1 + self.sampling.negatives));
+        let mut drawn = Vec::with_capacity(edges.len() * (1 + self.sampling.negatives));
         let anchors: Vec<u32> = edges.iter().map(|&(i, j)| [i, j][usize::from(rng.random::<bool>())]).collect();
         // One quick pass lets the cache fetch many anchors' neighbours at once.
         std::hint::black_box(anchors.iter().map(|&anchor| self.graph.neighbours(anchor as usize)[0]).max());
         for (&(i, j), &anchor) in edges.iter().zip(&anchors) {
-            ends.extend([(i, j), (j, i)]);
+            drawn.push((i, j));
             for _ in 0..self.sampling.negatives {
                 let pair = match self.sampling.scheme {
                     Scheme::Anchored => self.non_edges.partner(anchor, rng).map(|other| (anchor, other)),
                     _ => self.non_edges.pair(rng),
                 };
-                if let Some((i, j)) = pair {
-                    ends.extend([(i, j | NON_EDGE), (j, i | NON_EDGE)]);
-                }
+                drawn.extend(pair.map(|(i, j)| (i, j | NON_EDGE)));
             }
         }
-        let drawn = ends.len() / 2 - edges.len();
+        let non_edges = drawn.len() - edges.len();
         Batch {
-            listed: Arc::new(Lists::group(self.graph.node_count(), ends.iter().copied())),
+            nodes: self.graph.node_count(),
+            drawn,
+            listed: OnceLock::new(),
             shifts: Vec::new(),
             edge_weight: self.edges.len() as f32 / edges.len() as f32,
-            non_edge_weight: (self.graph.non_edge_count() as f64 / drawn.max(1) as f64) as f32,
+            non_edge_weight: (self.graph.non_edge_count() as f64 / non_edges.max(1) as f64) as f32,
             noise_key: self.noise_key(step),
         }
     }
@@ -126,12 +137,19 @@ impl<'a> Sampler<'a> {
         } else {
             let rng = &mut stream(self.sampling.seed, Purpose::Batch, step);
             let stratum = (n - 1) as f64 / (2 * strata) as f64;
-            let drawn = (0..strata).map(|r| 1 + ((r as f64 + rng.random::<f64>()) * stratum) as u32);
+            // Each distance is uniform in its stratum, but they lie a stride apart that has no small factor.
+            // So where node i's kind is i mod 2 or mod 10, each step still meets every kind equally.
+            let stride =
+                (stratum.ceil() as u64..).find(|q| [2, 3, 5, 7].iter().all(|p| q % p != 0)).unwrap_or(1) as f64;
+            let first = rng.random::<f64>() * stratum;
+            let drawn = (0..strata).map(|r| 1 + (r as f64 * stratum + (first + r as f64 * stride) % stratum) as u32);
             drawn.flat_map(|s| [s, n as u32 - s]).collect()
         };
         shifts.sort_unstable();
         Batch {
-            listed: self.graph.lists().clone(),
+            nodes: n,
+            drawn: Vec::new(),
+            listed: self.graph.lists().clone().into(),
             edge_weight: 1.0,
             non_edge_weight: ((n - 1) as f64 / shifts.len().max(1) as f64) as f32,
             shifts,
@@ -164,7 +182,8 @@ mod tests {
         let mut total = 0.0;
         for epoch in 0..epochs {
             sampler.epoch(epoch, |_, batch| {
-                for (i, j, edge) in batch.pairs() {
+                for &(i, j) in batch.pairs().iter() {
+                    let (j, edge) = (j & !NON_EDGE, j & NON_EDGE == 0);
                     assert_eq!(edge, graph.has_edge(i, j));
                     total += term(i, j, edge) * f64::from(if edge { batch.edge_weight } else { batch.non_edge_weight });
                 }
@@ -181,6 +200,16 @@ mod tests {
             assert!((bias(&uneven(n), Scheme::Cyclic, 60) - 1.0).abs() < 0.002);
         }
         assert!(bias(&uneven(30), Scheme::Anchored, 300) < 0.9);
+    }
+
+    #[test]
+    fn cyclic_distances_meet_nodes_of_alternating_kinds_evenly() {
+        let ring = Graph::new(20_000, (0..80_000).map(|e| (e / 4, (e / 4 + e % 4 + 1) % 20_000)).collect()).unwrap();
+        let sampler = Sampler::new(&ring, Sampling { scheme: Scheme::Cyclic, batch: 1, negatives: 5, seed: 0 });
+        for shifts in (0..100).map(|step| sampler.cyclic(step).shifts) {
+            let alike = |period: u32| shifts.iter().filter(|&s| s % period == 0).count();
+            assert!(shifts.len() == 40 && alike(2).abs_diff(20) <= 2 && alike(10).abs_diff(4) <= 2, "{shifts:?}");
+        }
     }
 
     #[test]

@@ -78,12 +78,9 @@ impl Kernel<'_> {
             ]);
 
             if self.distant && i < last {
-                let batch = self.pairing.batch;
-                batch.listed.of(i + 1).iter().for_each(|&j| prefetch(table.row((j & !NON_EDGE) as usize)));
-                batch
-                    .shifts
-                    .iter()
-                    .for_each(|&s| prefetch(table.row(self.pairing.wrapped((i + 1) as u32 + s) as usize)));
+                let Pairing { listed, shifts, .. } = self.pairing;
+                listed.of(i + 1).iter().for_each(|&j| prefetch(table.row((j & !NON_EDGE) as usize)));
+                shifts.iter().for_each(|&s| prefetch(table.row(self.pairing.wrapped((i + 1) as u32 + s) as usize)));
             }
             self.pairing.list(i, &mut partners);
             let groups = &partners.nodes.as_chunks::<LANES>().0[..partners.count.div_ceil(LANES)];
@@ -121,7 +118,7 @@ impl Kernel<'_> {
             }
 
             let (mut edge_weight, mut edge_variance, mut edge_spread) = (0.0, 0.0, 0.0);
-            let listed = self.pairing.batch.listed.of(i).len();
+            let listed = self.pairing.listed.of(i).len();
             for (&j, &weight) in partners.nodes[..listed].iter().zip(&partners.linked) {
                 let extra = &table.row(j as usize).as_flattened()[dim..dim + 2];
                 edge_weight += weight;

@@ -1,26 +1,53 @@
 //! The likelihood by reparameterised draws, and its gradient. The lanes of a vector are draws.
+//!
+//! A pair costs far more here than adding a row, so each is worked out once, in parallel, and its two
+//! shares of the gradient are then added to the nodes' rows in the order of the pairs.
 
-use super::partners::{End, Pairing, Partners};
 use super::tables::{Rows, Table};
 use super::{BLOCK, Sums, lane};
 use crate::linalg::simd::*;
 use crate::svi::noise;
 use crate::svi::objective::Objective;
-use crate::svi::sampler::Batch;
+use crate::svi::sampler::{Batch, NON_EDGE};
 use rayon::prelude::*;
 
 /// Enough for the most draws that the settings allow.
 const MOST_VECTORS: usize = 32;
+/// Pairs handed to a thread at a time.
+const TILE: usize = 128;
+/// Pairs whose shares are held at once.
+const ROUND: usize = 128 * TILE;
 
 /// A node's draws are packed coordinate by coordinate, with room to load a vector from the last.
-pub fn row_width(coordinates: usize, draws: usize) -> usize {
+fn row_width(coordinates: usize, draws: usize) -> usize {
     if draws == 0 { 0 } else { ((coordinates - 1) * draws + draws.max(LANES)).next_multiple_of(noise::GROUP) }
+}
+
+/// What a step keeps between its passes.
+pub struct Scratch {
+    /// [node, coordinate, draw], the node effect being the last coordinate.
+    draws: Table,
+    /// Whether the batch holds each node.
+    touched: Vec<bool>,
+    /// For each pair of a round, what it adds to the rows of its two ends.
+    shares: Vec<Chunk>,
+}
+
+impl Scratch {
+    pub fn new(objective: &Objective) -> Self {
+        let layout = objective.layout();
+        let width = row_width(layout.dim + usize::from(layout.effects), objective.draws);
+        Self { draws: Table::new(layout.nodes, width), touched: vec![false; layout.nodes], shares: Vec::new() }
+    }
 }
 
 #[derive(Clone, Copy)]
 struct Kernel<'a> {
-    pairing: &'a Pairing<'a>,
     positions: Rows<'a>,
+    touched: &'a [bool],
+    noise_key: u32,
+    /// (edge, non-edge), for one draw.
+    weights: [f32; 2],
     dim: usize,
     draws: usize,
     has_effects: bool,
@@ -47,15 +74,19 @@ pub fn likelihood(
     parameters: &[f32],
     batch: &Batch,
     positions: &Table,
-    draws: &mut Table,
+    Scratch { draws, touched, shares }: &mut Scratch,
     slopes: &mut Table,
 ) -> Sums {
-    let layout = objective.layout();
+    let (layout, pairs) = (objective.layout(), batch.pairs());
+    touched.fill(false);
+    pairs.iter().for_each(|&(i, j)| (touched[i as usize], touched[(j & !NON_EDGE) as usize]) = (true, true));
     let (mean, sd) = (parameters[layout.shared().start], parameters[layout.shared().start + 1].exp());
     let noise = noise::table(batch.noise_key, layout.nodes..layout.nodes + 1, 0..1, objective.draws.max(LANES));
     let kernel = Kernel {
-        pairing: &Pairing::new(batch, objective.power / objective.draws as f32),
         positions: positions.view(),
+        touched,
+        noise_key: batch.noise_key,
+        weights: [batch.edge_weight, batch.non_edge_weight].map(|w| w * objective.power / objective.draws as f32),
         dim: layout.dim,
         draws: objective.draws,
         has_effects: layout.effects,
@@ -63,23 +94,34 @@ pub fn likelihood(
         intercept: (mean, sd * sd),
         intercept_draws: &noise.iter().map(|noise| mean + sd * noise).collect::<Vec<_>>(),
     };
-    draws.blocks().for_each(|(first, rows)| specialised!(kernel.draw(first, rows)));
-    let draws = draws.values();
-    Sums::total(
-        slopes
-            .blocks()
-            .map_init(Tile::default, |tile, (first, rows)| specialised!(kernel.block(draws, first, rows, tile))),
-    )
+    draws.blocks().zip(slopes.blocks()).for_each(|((first, rows), (_, slopes))| {
+        slopes.fill([0.0; LANES]);
+        specialised!(kernel.draw(first, rows))
+    });
+    let (draws, mut sums) = (draws.values(), Sums::default());
+    shares.resize(pairs.len().min(ROUND) * kernel.share_stride(), [0.0; LANES]);
+    for round in pairs.chunks(ROUND) {
+        let tiles = round.par_chunks(TILE).zip(shares.par_chunks_mut(TILE * kernel.share_stride()));
+        let tile = |tile: &mut Tile, (pairs, shares)| specialised!(kernel.tile(draws, pairs, tile, shares));
+        sums = sums.plus(&Sums::total(tiles.map_init(|| Tile::new(kernel.draws), tile)));
+        specialised!(kernel.add(round, shares, slopes.values_mut()));
+    }
+    slopes.blocks().for_each(|(first, rows)| specialised!(kernel.finish(first, rows)));
+    sums
 }
 
-/// Some ends, with the draws of each packed side by side so that no lane idles in the costly pass.
-#[derive(Default)]
+/// Some pairs, with the draws of each packed side by side so that no lane idles in the costly pass.
 struct Tile {
-    partners: Partners,
-    ends: Vec<End>,
     logits: Vec<f32>,
     sigmoids: Vec<f32>,
     softpluses: Vec<f32>,
+}
+
+impl Tile {
+    fn new(draws: usize) -> Self {
+        let room = || vec![0.0; TILE * draws + 2 * wide::LANES];
+        Self { logits: room(), sigmoids: room(), softpluses: room() }
+    }
 }
 
 #[inline(always)]
@@ -93,9 +135,21 @@ impl Kernel<'_> {
         row_width(self.dim + usize::from(self.has_effects), self.draws)
     }
 
+    /// The lanes of a node's gradient.
     #[inline(always)]
-    fn row<'d>(&self, draws: &'d [f32], node: u32) -> &'d [f32] {
-        &draws[node as usize * self.width()..][..self.width()]
+    fn share_width(&self) -> usize {
+        self.dim + 1 + 2 * usize::from(self.has_effects)
+    }
+
+    /// The vectors that hold a pair's two shares.
+    #[inline(always)]
+    fn share_stride(&self) -> usize {
+        (2 * self.share_width()).div_ceil(LANES)
+    }
+
+    #[inline(always)]
+    fn row<'d>(&self, draws: &'d [f32], end: u32) -> &'d [f32] {
+        &draws[(end & !NON_EDGE) as usize * self.width()..][..self.width()]
     }
 
     /// The first draw of vector `v`. The last vector steps back to end at the last draw.
@@ -115,19 +169,23 @@ impl Kernel<'_> {
         }
     }
 
-    /// Draws the nodes that the batch touches.
+    /// The touched nodes among `count` from `first` on, found without a branch on each.
+    #[inline(always)]
+    fn touched(&self, first: usize, count: usize) -> impl Iterator<Item = usize> {
+        let (mut nodes, mut found) = ([0; BLOCK], 0);
+        for (i, &touched) in (first..).zip(&self.touched[first..first + count]) {
+            nodes[found] = i;
+            found += usize::from(touched);
+        }
+        nodes.into_iter().take(found)
+    }
+
     #[inline(always)]
     #[expect(clippy::needless_range_loop, reason = "the last coordinate is the effect, which is not in `moments`")]
     fn draw<S: Simd>(&self, simd: S, first: usize, rows: &mut [Chunk]) {
         let (stride, coordinates) = (self.width() / LANES, self.dim + usize::from(self.has_effects));
-        let (mut touched, mut count) = ([0; BLOCK], 0);
-        for i in first..first + rows.len() / stride {
-            touched[count] = i;
-            count += usize::from(self.pairing.touches(i));
-        }
-        for &i in &touched[..count] {
-            let (key, row) =
-                (noise::node_key(self.pairing.batch.noise_key, i), &mut rows[(i - first) * stride..][..stride]);
+        for i in self.touched(first, rows.len() / stride) {
+            let (key, row) = (noise::node_key(self.noise_key, i), &mut rows[(i - first) * stride..][..stride]);
             let moments = &self.positions.row(i).as_flattened()[..=self.dim];
             let own_sd = moments[self.dim].sqrt();
             for (group, out) in row.as_chunks_mut::<{ noise::GROUP / LANES }>().0.iter_mut().enumerate() {
@@ -148,55 +206,37 @@ impl Kernel<'_> {
         }
     }
 
-    /// Most nodes have a partner or two, so loops over one node's would mostly be mispredicted. These
-    /// run over the ends of many nodes instead.
+    /// Three short loops, not one long one: each keeps several pairs in flight at once.
     #[inline(always)]
-    fn block<S: Simd>(&self, simd: S, draws: &[f32], first: usize, rows: &mut [Chunk], tile: &mut Tile) -> Sums {
-        rows.fill([0.0; LANES]);
-        let stride = (self.dim + 3).div_ceil(LANES);
-        let (last, mut next, mut totals) = (first + rows.len() / stride, first, [splat(simd, 0.0); 3]);
-        while next < last {
-            next = self.pairing.ends(next..last, &mut tile.partners, &mut tile.ends);
-            self.logits(simd, draws, tile);
-            let logits =
-                tile.logits.chunks_exact(wide::LANES).take((tile.ends.len() * self.draws).div_ceil(wide::LANES));
-            for ((logits, sigmoids), softpluses) in logits
-                .zip(tile.sigmoids.chunks_exact_mut(wide::LANES))
-                .zip(tile.softpluses.chunks_exact_mut(wide::LANES))
-            {
-                let (sigmoid, softplus) = wide::sigmoid_softplus(wide::Floats::from_slice(simd, logits));
-                sigmoid.store_slice(sigmoids);
-                softplus.store_slice(softpluses);
-            }
-            self.slopes(simd, draws, tile, first, rows, &mut totals);
+    fn tile<S: Simd>(
+        &self,
+        simd: S,
+        draws: &[f32],
+        pairs: &[(u32, u32)],
+        tile: &mut Tile,
+        shares: &mut [Chunk],
+    ) -> Sums {
+        self.logits(simd, draws, pairs, &mut tile.logits);
+        let logits = tile.logits.chunks_exact(wide::LANES).take((pairs.len() * self.draws).div_ceil(wide::LANES));
+        for ((logits, sigmoids), softpluses) in
+            logits.zip(tile.sigmoids.chunks_exact_mut(wide::LANES)).zip(tile.softpluses.chunks_exact_mut(wide::LANES))
+        {
+            let (sigmoid, softplus) = wide::sigmoid_softplus(wide::Floats::from_slice(simd, logits));
+            sigmoid.store_slice(sigmoids);
+            softplus.store_slice(softpluses);
         }
-        // A draw is mean + sd noise, so its slope in the variance is (draw - mean) / (2 variance).
-        for (i, row) in (first..).zip(rows.chunks_exact_mut(stride)) {
-            let extra = &mut row.as_flattened_mut()[self.dim..];
-            extra[lane::VARIANCE] /= 2.0 * self.positions.lane(i, self.dim);
-            if self.has_effects {
-                extra[lane::EFFECT_VARIANCE] /= 2.0 * (2.0 * self.effects[1][i]).exp();
-            }
-        }
-        // Each pair is seen from both ends, hence the halves.
-        let [value, by_intercept, by_intercept_noise] =
-            [totals[0].reduce_sum(), totals[1].reduce_sum(), totals[2].reduce_sum()].map(|sum| f64::from(sum) / 2.0);
-        Sums { elbo: value, parts: [by_intercept, by_intercept_noise / f64::from(2.0 * self.intercept.1)] }
+        self.shares(simd, draws, pairs, tile, shares)
     }
 
     #[inline(always)]
-    fn logits<S: Simd>(&self, simd: S, draws: &[f32], tile: &mut Tile) {
-        let (count, room) = (self.draws, tile.ends.len() * self.draws + 2 * wide::LANES);
-        for buffer in [&mut tile.logits, &mut tile.sigmoids, &mut tile.softpluses] {
-            buffer.resize(room.max(buffer.len()), 0.0);
-        }
-        let (ends, logits, intercept) =
-            (&tile.ends[..], &mut tile.logits[..], &self.intercept_draws[..count.max(LANES)]);
-        for (e, end) in ends.iter().enumerate() {
-            if let Some(later) = ends.get(e + 12) {
-                prefetch(chunks(self.row(draws, later.partner)));
+    fn logits<S: Simd>(&self, simd: S, draws: &[f32], pairs: &[(u32, u32)], logits: &mut [f32]) {
+        let (count, intercept) = (self.draws, &self.intercept_draws[..self.draws.max(LANES)]);
+        for (e, &(i, j)) in pairs.iter().enumerate() {
+            if let Some(&(i, j)) = pairs.get(e + 12) {
+                prefetch(chunks(self.row(draws, i)));
+                prefetch(chunks(self.row(draws, j)));
             }
-            let (own, other) = (self.row(draws, end.node), self.row(draws, end.partner));
+            let (own, other) = (self.row(draws, i), self.row(draws, j));
             for v in 0..count.div_ceil(LANES) {
                 let at = self.start(v);
                 let mut logit = load_at(simd, intercept, at);
@@ -206,69 +246,95 @@ impl Kernel<'_> {
                 if self.has_effects {
                     logit += load_at(simd, own, self.dim * count + at) + load_at(simd, other, self.dim * count + at);
                 }
-                // Spare lanes spill into the next end's place, which then overwrites them.
+                // Spare lanes spill into the next pair's place, which then overwrites them.
                 logit.store_slice(&mut logits[e * count + at..][..LANES]);
             }
         }
     }
 
-    /// Adds each end's share to its node's row, and to (the ELBO, the intercept's two slopes).
+    /// With c the slope in a draw's logit, an end's share is the sum over draws of c times: each
+    /// coordinate of the other end; the ends' inner product; 1; and its own effect.
     #[inline(always)]
-    fn slopes<S: Simd>(
-        &self,
-        simd: S,
-        draws: &[f32],
-        tile: &Tile,
-        first: usize,
-        rows: &mut [Chunk],
-        totals: &mut [Floats<S>; 3],
-    ) {
+    fn shares<S: Simd>(&self, simd: S, draws: &[f32], pairs: &[(u32, u32)], tile: &Tile, shares: &mut [Chunk]) -> Sums {
         let (dim, count, vectors, zero) = (self.dim, self.draws, self.draws.div_ceil(LANES), splat(simd, 0.0));
-        let (stride, span) = ((dim + 3).div_ceil(LANES), count.max(LANES));
+        let (width, span) = (self.share_width(), count.max(LANES));
         let (mut coefficients, intercept) = ([zero; MOST_VECTORS], &self.intercept_draws[..span]);
-        for (e, end) in tile.ends.iter().enumerate() {
-            let (i, own, other) = (end.node as usize, self.row(draws, end.node), self.row(draws, end.partner));
+        let (mut value, mut by_intercept, mut by_intercept_noise) = (zero, zero, zero);
+        for (e, (&(i, j), share)) in pairs.iter().zip(shares.chunks_exact_mut(self.share_stride())).enumerate() {
+            let (ends, kind) = ([self.row(draws, i), self.row(draws, j)], (j / NON_EDGE) as usize);
+            let (weight, linked) = (self.weights[kind], self.weights[0] * (1 - kind) as f32);
             let (logits, sigmoids, softpluses) = (
                 &tile.logits[e * count..][..span],
                 &tile.sigmoids[e * count..][..span],
                 &tile.softpluses[e * count..][..span],
             );
-            let (mut by_noise, mut by_effect, mut by_effect_noise) = (zero, zero, zero);
+            let (mut by_one, mut by_product) = (zero, zero);
             for (v, coefficient) in coefficients[..vectors].iter_mut().enumerate() {
                 let at = self.start(v);
-                *coefficient = self.live(load_at(simd, sigmoids, at).mul_add(-end.weight, end.linked), v);
-                totals[0] +=
-                    self.live(load_at(simd, logits, at) * end.linked - load_at(simd, softpluses, at) * end.weight, v);
-                totals[2] = coefficient.mul_add(load_at(simd, intercept, at) - self.intercept.0, totals[2]);
-                by_effect += *coefficient;
+                let (logit, intercept) = (load_at(simd, logits, at), load_at(simd, intercept, at));
+                *coefficient = self.live(load_at(simd, sigmoids, at).mul_add(-weight, linked), v);
+                value += self.live(logit * linked - load_at(simd, softpluses, at) * weight, v);
+                by_intercept_noise = coefficient.mul_add(intercept - self.intercept.0, by_intercept_noise);
+                let mut product = logit - intercept;
                 if self.has_effects {
-                    by_effect_noise =
-                        coefficient.mul_add(load_at(simd, own, dim * count + at) - self.effects[0][i], by_effect_noise);
+                    product -= load_at(simd, ends[0], dim * count + at) + load_at(simd, ends[1], dim * count + at);
                 }
+                (by_one, by_product) = (by_one + *coefficient, coefficient.mul_add(product, by_product));
             }
-            totals[1] += by_effect;
-            let means = &self.positions.row(i).as_flattened()[..dim];
-            for (c, out) in rows[(i - first) * stride..][..stride].iter_mut().enumerate() {
-                // One vector of draws for each lane of the row, all summed at once.
+            by_intercept += by_one;
+            for (c, out) in share.iter_mut().enumerate() {
+                // One vector of draws for each lane of the share, all summed at once.
                 let mut lanes = [zero; LANES];
-                for (k, sum) in (c * LANES..).zip(&mut lanes) {
-                    match k.checked_sub(dim) {
-                        None => {
-                            let mut moved = zero;
-                            for (v, &coefficient) in coefficients[..vectors].iter().enumerate() {
-                                let at = k * count + self.start(v);
-                                let slope = coefficient * load_at(simd, other, at);
-                                (*sum, moved) = (*sum + slope, slope.mul_add(load_at(simd, own, at) - means[k], moved));
-                            }
-                            by_noise += moved;
-                        }
-                        Some(lane::VARIANCE) => *sum = by_noise,
-                        Some(lane::EFFECT_MEAN) if self.has_effects => *sum = by_effect,
-                        Some(lane::EFFECT_VARIANCE) if self.has_effects => *sum = by_effect_noise,
-                        Some(_) => {}
-                    }
+                for (place, sum) in (c * LANES..2 * width).zip(&mut lanes) {
+                    let (end, k) = if place < width { (0, place) } else { (1, place - width) };
+                    *sum = match k.checked_sub(dim) {
+                        None => self.weighted(simd, &coefficients, ends[1 - end], k),
+                        Some(lane::VARIANCE) => by_product,
+                        Some(lane::EFFECT_MEAN) => by_one,
+                        Some(_) => self.weighted(simd, &coefficients, ends[end], dim),
+                    };
                 }
-                (load(simd, out) + sum_each(lanes)).store_array(out);
+                sum_each(lanes).store_array(out);
+            }
+        }
+        let by_variance = by_intercept_noise.reduce_sum() / (2.0 * self.intercept.1);
+        Sums { elbo: value.reduce_sum().into(), parts: [by_intercept.reduce_sum().into(), by_variance.into()] }
+    }
+
+    /// The draws of coordinate `k` times their coefficients, folded into one vector.
+    #[inline(always)]
+    fn weighted<S: Simd>(&self, simd: S, coefficients: &[Floats<S>], row: &[f32], k: usize) -> Floats<S> {
+        let mut sum = coefficients[0] * load_at(simd, row, k * self.draws);
+        for (v, coefficient) in coefficients[..self.draws.div_ceil(LANES)].iter().enumerate().skip(1) {
+            sum = coefficient.mul_add(load_at(simd, row, k * self.draws + self.start(v)), sum);
+        }
+        sum
+    }
+
+    #[inline(always)]
+    fn add<S: Simd>(&self, _: S, pairs: &[(u32, u32)], shares: &[Chunk], slopes: &mut [f32]) {
+        let (width, row_width) = (self.share_width(), padded(self.dim + 3));
+        for (&(i, j), share) in pairs.iter().zip(shares.chunks_exact(self.share_stride())) {
+            for (node, share) in [i, j & !NON_EDGE].into_iter().zip(share.as_flattened().chunks_exact(width)) {
+                let row = &mut slopes[node as usize * row_width..][..width];
+                row.iter_mut().zip(share).for_each(|(slope, share)| *slope += share);
+            }
+        }
+    }
+
+    /// A draw is mean + sd noise, so its slope in the variance is (draw - mean) / (2 variance). The
+    /// shares summed over the draws, and here the mean comes off.
+    #[inline(always)]
+    fn finish<S: Simd>(&self, _: S, first: usize, rows: &mut [Chunk]) {
+        let stride = (self.dim + 3).div_ceil(LANES);
+        for (i, row) in (first..).zip(rows.chunks_exact_mut(stride)) {
+            let (by_mean, extra) = row.as_flattened_mut().split_at_mut(self.dim);
+            let moments = &self.positions.row(i).as_flattened()[..=self.dim];
+            let at_mean: f32 = by_mean.iter().zip(moments).map(|(slope, mean)| slope * mean).sum();
+            extra[lane::VARIANCE] = (extra[lane::VARIANCE] - at_mean) / (2.0 * moments[self.dim]);
+            if self.has_effects {
+                let moved = extra[lane::EFFECT_VARIANCE] - extra[lane::EFFECT_MEAN] * self.effects[0][i];
+                extra[lane::EFFECT_VARIANCE] = moved / (2.0 * (2.0 * self.effects[1][i]).exp());
             }
         }
     }

@@ -34,12 +34,12 @@ struct Sums {
 }
 
 impl Sums {
+    fn plus(self, other: &Self) -> Self {
+        Self { elbo: self.elbo + other.elbo, parts: [self.parts[0] + other.parts[0], self.parts[1] + other.parts[1]] }
+    }
+
     fn total(blocks: impl rayon::iter::IndexedParallelIterator<Item = Self>) -> Self {
-        let blocks: Vec<Self> = blocks.collect();
-        blocks.iter().fold(Self::default(), |sum, block| Self {
-            elbo: sum.elbo + block.elbo,
-            parts: [sum.parts[0] + block.parts[0], sum.parts[1] + block.parts[1]],
-        })
+        blocks.collect::<Vec<Self>>().iter().fold(Self::default(), Self::plus)
     }
 }
 
@@ -51,8 +51,7 @@ pub struct Workspace<'a> {
     /// Z B, with no rows if there are no covariates.
     centres: Table,
     positions: Table,
-    /// [node, coordinate, draw], the node effect being the last coordinate.
-    draws: Table,
+    draws: drawn::Scratch,
     /// The gradient with respect to the positions, and later to Z B.
     slopes: Table,
     /// Indexed by half the offset in the shared tail: the likelihood, then each global precision.
@@ -89,14 +88,14 @@ impl FusedBackend for NdArray {
     fn workspace<'a>(objective: Objective<'a>, _: &Self::Device) -> Result<Workspace<'a>> {
         let layout = objective.layout();
         let width = padded(layout.dim + if objective.draws > 0 { 3 } else { lane::COUNT });
-        let coordinates = layout.dim + usize::from(layout.effects);
+
         Ok(Workspace {
             objective,
             transposed: Transpose::of(objective.covariates),
             coefficients: Table::new(layout.covariates, width),
             centres: Table::new(if objective.has_covariates() { layout.nodes } else { 0 }, width),
             positions: Table::new(layout.nodes, width),
-            draws: Table::new(layout.nodes, drawn::row_width(coordinates, objective.draws)),
+            draws: drawn::Scratch::new(&objective),
             slopes: Table::new(layout.nodes, width),
             sums: Default::default(),
             elbo: 0.0,

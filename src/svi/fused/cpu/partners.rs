@@ -1,25 +1,17 @@
 //! One node's partners in a batch, spelt out with their weights.
 
 use crate::linalg::simd::wide;
+use crate::network::Lists;
 use crate::svi::sampler::{Batch, NON_EDGE};
 
 /// A batch with its weights scaled, and a quick test of which cyclic distances it holds.
 pub struct Pairing<'a> {
-    pub batch: &'a Batch,
+    pub listed: &'a Lists,
+    pub shifts: &'a [u32],
     nodes: u32,
     /// (edge, non-edge).
     weights: [f32; 2],
     is_shift: Vec<u64>,
-}
-
-/// One end of a pair.
-#[derive(Clone, Copy)]
-pub struct End {
-    pub node: u32,
-    pub partner: u32,
-    pub weight: f32,
-    /// The weight of an edge, and zero for a non-edge.
-    pub linked: f32,
 }
 
 /// A reusable list. Past `count` it is padded to whole vectors with partners of no weight.
@@ -34,20 +26,16 @@ pub struct Partners {
 
 impl<'a> Pairing<'a> {
     pub fn new(batch: &'a Batch, scale: f32) -> Self {
-        let nodes = batch.listed.offsets.len() - 1;
+        let nodes = batch.nodes;
         let mut is_shift = vec![0; if batch.shifts.is_empty() { 0 } else { nodes.div_ceil(64) }];
         batch.shifts.iter().for_each(|&s| is_shift[s as usize / 64] |= 1 << (s % 64));
         Self {
-            batch,
+            listed: batch.listed(),
+            shifts: &batch.shifts,
             nodes: nodes as u32,
             weights: [batch.edge_weight * scale, batch.non_edge_weight * scale],
             is_shift,
         }
-    }
-
-    #[inline(always)]
-    pub fn touches(&self, node: usize) -> bool {
-        self.batch.shifts.len() + self.batch.listed.of(node).len() > 0
     }
 
     /// `sum` mod n, for a sum under 2 n.
@@ -63,42 +51,9 @@ impl<'a> Pairing<'a> {
         (entry & !NON_EDGE, self.weights[kind], [self.weights[0], 0.0][kind])
     }
 
-    /// Sets `out` to the ends of the first of `nodes`, a few hundred or one node's, and returns the next node.
-    #[inline(always)]
-    pub fn ends(&self, nodes: std::ops::Range<usize>, scratch: &mut Partners, out: &mut Vec<End>) -> usize {
-        out.clear();
-        if !self.batch.shifts.is_empty() {
-            self.list(nodes.start, scratch);
-            let end = |e: usize| End {
-                node: nodes.start as u32,
-                partner: scratch.nodes[e],
-                weight: scratch.weights[e],
-                linked: scratch.linked[e],
-            };
-            out.extend((0..scratch.count).map(end));
-            return nodes.start + 1;
-        }
-        let offsets = &self.batch.listed.offsets[nodes.start..=nodes.end];
-        let count = offsets[1..].partition_point(|&end| end <= offsets[0] + 256).max(1);
-        let entries = &self.batch.listed.entries[offsets[0] as usize..offsets[count] as usize];
-        // Each node marks its first entry, and a running maximum fills in the rest without a branch.
-        scratch.nodes.clear();
-        scratch.nodes.resize(entries.len() + 1, 0);
-        (nodes.start as u32..)
-            .zip(&offsets[..count])
-            .for_each(|(node, offset)| scratch.nodes[(offset - offsets[0]) as usize] = node);
-        let mut node = 0;
-        out.extend(entries.iter().zip(&scratch.nodes).map(|(&entry, &mark)| {
-            node = node.max(mark);
-            let (partner, weight, linked) = self.spelt(entry);
-            End { node, partner, weight, linked }
-        }));
-        nodes.start + count
-    }
-
     #[inline(always)]
     pub fn list(&self, node: usize, out: &mut Partners) {
-        let (listed, shifts, i) = (self.batch.listed.of(node), &self.batch.shifts[..], node as u32);
+        let (listed, shifts, i) = (self.listed.of(node), self.shifts, node as u32);
         out.count = listed.len() + shifts.len();
         if out.weights.len() < out.count + wide::LANES {
             out.nodes.resize(out.count + wide::LANES, 0);

@@ -224,17 +224,17 @@ impl<R: Runtime> Workspace<R> {
 
     /// Puts the batch on the device, and returns its shifts.
     fn take(&mut self, batch: &Batch) -> Result<Buffer> {
-        if !Arc::ptr_eq(&self.listed.0, &batch.listed) || self.listed.1 != batch.shifts.len() {
+        if !Arc::ptr_eq(&self.listed.0, batch.listed()) || self.listed.1 != batch.shifts.len() {
             let width = self.shape.layout.dim + slope::COUNT;
             self.pairs = Segmented::new(
                 &self.gpu,
                 "the pairs",
-                &batch.listed.offsets,
-                &batch.listed.entries,
+                &batch.listed().offsets,
+                &batch.listed().entries,
                 batch.shifts.len(),
                 width,
             )?;
-            self.listed = (batch.listed.clone(), batch.shifts.len());
+            self.listed = (batch.listed().clone(), batch.shifts.len());
         }
         self.gpu.upload("the shifts", &batch.shifts)
     }

@@ -112,11 +112,12 @@ impl<'a> Predictor<'a> {
             candidates.sort_unstable();
             candidates.dedup();
             candidates.retain(|&j| j as usize != i && !known.has_edge(i as u32, j));
-            let mut score = |j: usize| match (&self.corrected, source.as_mut()) {
-                (Some((correction, _)), Some(source)) => correction.log_odds(&source.signs(i, j)),
-                _ => self.posterior.logit(i, j).probability() as f32,
+            let mut scored = match self.corrected.as_ref().zip(source.as_mut()) {
+                Some(((correction, _), source)) => {
+                    candidates.into_iter().map(|j| (correction.log_odds(&source.signs(i, j as usize)), j)).collect()
+                }
+                None => self.contenders(i, &candidates, count),
             };
-            let mut scored = candidates.into_iter().map(|j| (score(j as usize), j)).collect();
             keep_top(&mut scored, count);
             scored.into_iter().map(|(_, j)| (i as u32, j)).collect::<Vec<_>>()
         };
@@ -126,6 +127,19 @@ impl<'a> Predictor<'a> {
             .chunk_by_mut(|a, b| a.source == b.source)
             .for_each(|own| own.sort_by(|a, b| b.probability.total_cmp(&a.probability)));
         links
+    }
+
+    /// The model's probability for each candidate that could be among the `count` likeliest. The mean
+    /// odds are far cheaper, and bound it from above.
+    fn contenders(&self, i: usize, candidates: &[u32], count: usize) -> Vec<(f32, u32)> {
+        let logit = |j: u32| self.posterior.logit(i, j as usize);
+        let bounds: Vec<(f32, u32)> = candidates.iter().map(|&j| (logit(j).log_mean_odds(), j)).collect();
+        let mut leaders = bounds.clone();
+        keep_top(&mut leaders, count);
+        let least = leaders.iter().map(|&(_, j)| logit(j).probability()).fold(1.0, f64::min).min(0.999);
+        // The margin is for the error of the quadrature.
+        let bar = (least / (1.0 - least)).ln() as f32 - 0.01;
+        bounds.into_iter().filter(|&(bound, _)| bound >= bar).map(|(_, j)| (logit(j).probability() as f32, j)).collect()
     }
 
     /// The partners worth scoring in full: the best by the model's mean logit, and by direction.

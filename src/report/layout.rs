@@ -37,10 +37,12 @@ pub fn neighbourhoods(points: &Matrix, seed: u64) -> Matrix {
                 .skip(round * 7 % neighbours.len().max(1))
                 .take(NEIGHBOURS.min(neighbours.len()))
             {
+                // Three forces from one place, which the processor can work out side by side.
+                let from = [own[0], own[1]];
                 for push in [false, true, true] {
                     state = state.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(1);
                     let other = before.row(if push { (((state >> 32) * n as u64) >> 32) as usize } else { j as usize });
-                    let (dx, dy) = (own[0] - other[0], own[1] - other[1]);
+                    let (dx, dy) = (from[0] - other[0], from[1] - other[1]);
                     let square = dx * dx + dy * dy;
                     let force =
                         rate * if push { 1.0 / ((0.05 + square) * (1.0 + square)) } else { -0.6 / (1.0 + square) };

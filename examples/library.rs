@@ -3,12 +3,14 @@
 //! Run it with `cargo run --release --example library`.
 
 use calsm::{Config, Covariates, Graph, Network, Sparse};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 fn main() -> calsm::Result<()> {
     // Three clubs of forty. Members link within their club, and most hold its badge.
     let (nodes, club) = (120, |i: u32| i / 40);
     let pairs = (0..nodes).flat_map(|i| (0..i).map(move |j| (i, j)));
-    let edges = pairs.filter(|&(i, j)| (i * i + 7 * j * j + i * j) % 101 < if club(i) == club(j) { 25 } else { 1 });
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+    let edges = pairs.filter(|&(i, j)| rng.random_bool(if club(i) == club(j) { 0.2 } else { 0.01 }));
     let badges = (0..nodes).map(|i| (i, if i == 5 { 2 } else { club(i) }, 1.0)).collect();
     let covariates = Covariates::new(Sparse::from_entries(120, 3, badges)?)
         .with_names(["chess", "choir", "rowing"].map(String::from).to_vec())?;

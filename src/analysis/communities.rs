@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 /// Steps of averaging when nothing speaks for more or for none.
 pub const USUAL_SMOOTHING: usize = 10;
-/// The weight of each view of the covariates, beside 1 for the positions.
-const COVARIATE_WEIGHT: f32 = 0.5;
+/// Beside 1 for the positions, the weights of the covariates' principal components and of Z B.
+const VIEW_WEIGHTS: [f32; 2] = [0.5, 0.7];
 
 /// A partition of the nodes.
 #[derive(Clone, Debug, PartialEq)]
@@ -73,9 +73,15 @@ pub fn points(posterior: &Posterior, graph: &Graph, trusted: Option<&Sparse>, sm
     let positions = diffused(&smoother, &posterior.positions, smoothing).unit_rows();
     let Some(z) = trusted.filter(|_| smoothing > 0) else { return positions };
     let components = z.times(&spectral::covariate_directions(graph, z, posterior.dim(), seed)).centred();
-    let components = diffused(&smoother, &components, smoothing).unit_rows().scaled(COVARIATE_WEIGHT);
-    let centres = z.times(&posterior.coefficients).unit_rows().scaled(COVARIATE_WEIGHT);
+    let components = diffused(&smoother, &components, smoothing).unit_rows().scaled(VIEW_WEIGHTS[0]);
+    let centres = z.times(&posterior.coefficients).unit_rows().scaled(VIEW_WEIGHTS[1]);
     Matrix::beside(&[positions, components, centres]).unit_rows()
+}
+
+/// Unit rows on the leading axes, two for each community. What the views share lies along those,
+/// and the rest is mostly noise. The points are not centred, which would scatter a large community.
+pub fn shared_part(points: &Matrix, count: usize) -> Matrix {
+    points.times(&eigen::principal_axes(points).1.with_cols(points.cols().min(2 * count))).unit_rows()
 }
 
 /// The mean silhouette, with root mean square distances to each cluster, which need no pairs.

@@ -57,9 +57,9 @@ impl Config {
             real("train.weight_decay", Some(train.weight_decay), NOT_NEGATIVE),
             real("train.clip_norm", Some(train.clip_norm), POSITIVE),
             real("train.rate_factor", Some(train.rate_factor), FRACTION),
-            whole("train.rate_patience", Some(train.rate_patience), 1..=MANY),
-            whole("train.patience", Some(train.patience), 1..=MANY),
-            real("train.tolerance", Some(train.tolerance), NOT_NEGATIVE),
+            whole("train.rate_patience", train.rate_patience.value(), 1..=MANY),
+            whole("train.patience", train.patience.value(), 1..=MANY),
+            real("train.tolerance", train.tolerance.value(), NOT_NEGATIVE),
             whole("train.max_epochs", Some(train.max_epochs), 1..=MANY),
             real("train.validation", Some(train.validation), SHARE),
             whole("cavi.max_sweeps", Some(cavi.max_sweeps), 1..=MANY),
@@ -69,7 +69,7 @@ impl Config {
             whole("communities.restarts", Some(communities.restarts), 1..=10_000),
             whole("communities.smoothing", communities.smoothing.value(), 0..=1000),
             real("links.holdout", Some(links.holdout), SHARE),
-            real("output.checkpoint_seconds", Some(output.checkpoint_seconds), NOT_NEGATIVE),
+            real("output.checkpoint_seconds", output.checkpoint_seconds.value(), NOT_NEGATIVE),
         ]
         .into_iter()
         .flatten()

@@ -133,11 +133,11 @@ section! {
         /// What the step size is multiplied by on a plateau.
         rate_factor: f64 = 0.5,
         /// Epochs without improvement before the step size falls.
-        rate_patience: usize = 10,
+        rate_patience: Auto<usize> = Auto::Auto,
         /// Epochs without improvement before training stops.
-        patience: usize = 25,
+        patience: Auto<usize> = Auto::Auto,
         /// The least gain in the ELBO, for each edge, that counts as an improvement.
-        tolerance: f64 = 0.003,
+        tolerance: Auto<f64> = Auto::Auto,
         /// The limit on epochs in each fit.
         max_epochs: usize = 600,
         /// The share of edges set aside while `auto` settings are chosen.
@@ -167,7 +167,7 @@ section! {
         /// The most communities that `auto` tries.
         max_count: usize = 20,
         /// Starts of k-means.
-        restarts: usize = 10,
+        restarts: usize = 50,
         /// Steps of averaging over neighbours before k-means. Zero is the paper's way.
         smoothing: Auto<usize> = Auto::Auto,
     }
@@ -189,7 +189,7 @@ section! {
         /// Where the run is written.
         folder: Option<PathBuf> = None,
         /// Seconds between checkpoints.
-        checkpoint_seconds: f64 = 30.0,
+        checkpoint_seconds: Auto<f64> = Auto::Auto,
     }
 }
 
@@ -210,15 +210,15 @@ impl Config {
                 draws: 10,
                 start: Start::Random,
                 learning_rate: 0.005,
-                rate_patience: 20,
-                patience: 50,
-                tolerance: 0.0,
+                rate_patience: Auto::Value(20),
+                patience: Auto::Value(50),
+                tolerance: Auto::Value(0.0),
                 max_epochs: 200,
                 validation: 0.0,
                 ..TrainConfig::default()
             },
             cavi: CaviConfig { tolerance: 1e-4, relative: false, ..CaviConfig::default() },
-            communities: CommunitiesConfig { smoothing: Auto::Value(0), ..CommunitiesConfig::default() },
+            communities: CommunitiesConfig { restarts: 10, smoothing: Auto::Value(0), ..CommunitiesConfig::default() },
             links: LinksConfig { correction: false, ..LinksConfig::default() },
             ..Self::default()
         }

@@ -62,7 +62,7 @@ pub fn fit_with_checkpoints(
         let Plan { choices, verdict, smoothing, correction, trials, .. } = plan;
 
         stages.begin("finding communities")?;
-        let points = communities::points(
+        let mut points = communities::points(
             &posterior,
             graph,
             (verdict == CovariateVerdict::Helped).then_some(&z),
@@ -76,6 +76,9 @@ pub fn fit_with_checkpoints(
                 (count, Some(choice))
             }
         };
+        if points.cols() > posterior.dim() {
+            points = communities::shared_part(&points, count);
+        }
         let communities = Communities::find(&points, count, config.communities.restarts, config.seed);
         drop(points);
         let sizes = communities.sizes();
@@ -166,7 +169,7 @@ fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
     let Size { nodes, edges, features, .. } = Size::of(network);
     let drawn = nodes * (dim + 1) * config.train.draws.next_multiple_of(8);
     let negatives = if config.train.sampler == crate::config::Scheme::Cyclic {
-        0
+        usize::from(config.train.draws > 0) * edges * config.train.negatives
     } else {
         (8 * config.train.batch).min(edges) * config.train.negatives
     };

@@ -33,6 +33,7 @@ struct Candidate {
     trained: Trained,
     /// The log score of each validation pair.
     scores: Vec<f64>,
+    auc: f64,
 }
 
 /// The dimensions to try, from the top down.
@@ -50,10 +51,15 @@ struct Search<'a, 'b> {
     graph: &'a Graph,
     split: Split,
     trials: Vec<Trial>,
+    /// A trial that was made for a comparison, and may be asked for again.
+    spare: Option<Candidate>,
 }
 
 impl Search<'_, '_> {
     fn trial(&mut self, choices: Choices) -> Result<Candidate> {
+        if let Some(spare) = self.spare.take_if(|spare| spare.choices == choices) {
+            return Ok(spare);
+        }
         let trained = self.stages.fit("trial", &self.split.kept, choices, None)?;
         let probabilities = |pairs: &[(u32, u32)]| {
             pairs.iter().map(|&(i, j)| trained.posterior.probability(i as usize, j as usize)).collect::<Vec<_>>()
@@ -66,34 +72,46 @@ impl Search<'_, '_> {
             .map(|&p| balanced(p).ln())
             .chain(non_edges.iter().map(|&p| (1.0 - balanced(p)).ln()))
             .collect();
+        let auc = LinkScores::new(&edges, &non_edges).auc;
         self.trials.push(Trial {
             dim: choices.dim,
             covariates: choices.covariates,
             dimensions_in_use: trained.posterior.dimensions_in_use(),
             log_score: mean(&scores),
-            auc: LinkScores::new(&edges, &non_edges).auc,
+            auc,
             epochs: trained.epochs,
         });
-        Ok(Candidate { choices, trained, scores })
+        Ok(Candidate { choices, trained, scores, auc })
     }
 
     /// Steps down the ladder while the best fit so far leaves dimensions idle. Spare dimensions are
     /// not free: their variance crowds out the others, and can crush a weak signal altogether.
     fn descend(&mut self, mut best: Candidate) -> Result<Candidate> {
         let rungs = ladder(self.stages.config, self.graph.node_count());
+        let mut lowest = best.choices.dim;
         loop {
-            let in_use = best.trained.posterior.dimensions_in_use();
-            let mut lower = rungs.iter().copied().filter(|&dim| dim < best.choices.dim);
+            // A fit that does no better than a coin was crushed, whatever directions it seems to use.
+            let crushed = mean(&best.scores) < NEGLIGIBLE - std::f64::consts::LN_2;
+            let in_use = if crushed { 0 } else { best.trained.posterior.dimensions_in_use() };
+            let mut lower = rungs.iter().copied().filter(|&dim| dim < lowest);
             // Rungs with plenty of room are passed over, unless the signal was crushed and tells nothing.
             let roomy = lower.clone().rfind(|&dim| in_use > 0 && 2 * dim >= 3 * in_use);
             let Some(dim) = roomy.or(lower.next()).filter(|&dim| 2 * in_use <= 3 * dim) else { break };
             let smaller = self.trial(Choices { dim, ..best.choices })?;
             let (z, loss) = (paired_z(&smaller.scores, &best.scores), mean(&best.scores) - mean(&smaller.scores));
-            // It wins a tie only if it has room for every direction in use.
-            if !(z > 2.0 || (in_use <= dim && (z > -2.0 || loss < NEGLIGIBLE))) {
+            lowest = dim;
+            let wins = if crushed {
+                // A faint signal shows in the ranking before it shows in the log score.
+                smaller.auc > best.auc - 0.01
+            } else {
+                // It wins a tie only if it has room for every direction in use.
+                z > 2.0 || (in_use <= dim && (z > -2.0 || loss < NEGLIGIBLE))
+            };
+            if wins {
+                best = smaller;
+            } else if !crushed {
                 break;
             }
-            best = smaller;
         }
         Ok(best)
     }
@@ -122,7 +140,7 @@ pub fn plan(stages: &mut Stages, graph: &Graph) -> Result<Plan> {
         return Ok(Plan { choices: first, verdict, smoothing, correction: None, start: None, trials: Vec::new() });
     };
 
-    let mut search = Search { stages, graph, split, trials: Vec::new() };
+    let mut search = Search { stages, graph, split, trials: Vec::new(), spare: None };
     let top = search.trial(first)?;
     let mut best = search.descend(top)?;
     if test_covariates {
@@ -134,11 +152,8 @@ pub fn plan(stages: &mut Stages, graph: &Graph) -> Result<Plan> {
         };
         if verdict == CovariateVerdict::DidNotHelp {
             // Exactly the search that the network would have had without them.
-            let top = if plain.choices.dim == first.dim {
-                plain
-            } else {
-                search.trial(Choices { covariates: false, ..first })?
-            };
+            search.spare = Some(plain);
+            let top = search.trial(Choices { covariates: false, ..first })?;
             best = search.descend(top)?;
         }
     }

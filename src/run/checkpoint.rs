@@ -1,7 +1,7 @@
 //! The checkpoints of an unfinished run, and the proof that a resumed run is the same one.
 
 use super::store::{Reader, Writer};
-use crate::config::Config;
+use crate::config::{Auto, Config};
 use crate::error::{Error, Result};
 use crate::fit::Checkpoints;
 use crate::network::Network;
@@ -82,12 +82,18 @@ impl Fingerprint {
 
 /// One file for each stage.
 pub struct Files {
-    pub folder: PathBuf,
-    pub interval: f64,
-    pub last: Instant,
+    folder: PathBuf,
+    interval: Auto<f64>,
+    last: Instant,
+    /// The seconds that the slowest save took.
+    slowest: f64,
 }
 
 impl Files {
+    pub fn new(folder: PathBuf, interval: Auto<f64>) -> Self {
+        Self { folder, interval, last: Instant::now(), slowest: 0.0 }
+    }
+
     fn path(&self, stage: usize) -> PathBuf {
         self.folder.join(format!("stage-{stage}.safetensors"))
     }
@@ -113,11 +119,11 @@ impl Checkpoints for Files {
     }
 
     fn due(&self) -> bool {
-        self.last.elapsed().as_secs_f64() >= self.interval
+        self.last.elapsed().as_secs_f64() >= self.interval.value().unwrap_or(f64::max(30.0, 30.0 * self.slowest))
     }
 
     fn save(&mut self, stage: usize, State { progress, vectors }: &State) -> Result<()> {
-        let mut file = Writer::default();
+        let (mut file, clock) = (Writer::default(), Instant::now());
         file.json("progress", progress);
         for (name, vector) in [
             ("parameters", &vectors.parameters),
@@ -128,7 +134,7 @@ impl Checkpoints for Files {
             file.vector(name, vector);
         }
         file.save(&self.path(stage))?;
-        self.last = Instant::now();
+        (self.last, self.slowest) = (Instant::now(), self.slowest.max(clock.elapsed().as_secs_f64()));
         Ok(())
     }
 }

@@ -109,11 +109,7 @@ impl Run {
             self.clear_checkpoints(false);
             write_json(&self.begun(), &json!({ "format_version": FORMAT_VERSION, "fingerprint": fingerprint }))?;
         }
-        let mut files = checkpoint::Files {
-            folder: self.checkpoints(),
-            interval: config.output.checkpoint_seconds,
-            last: Instant::now(),
-        };
+        let mut files = checkpoint::Files::new(self.checkpoints(), config.output.checkpoint_seconds);
         let (fit, seconds) = fit::fit_with_checkpoints(network, config, observer, &mut files).inspect_err(|error| {
             // The same settings would fail the same way, so there is nothing to resume.
             if matches!(error, Error::Failed(_)) || (!resuming && matches!(error, Error::Invalid(_))) {

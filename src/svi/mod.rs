@@ -22,7 +22,7 @@ pub use objective::Objective;
 pub use optimiser::Vectors;
 pub use train::{Progress, Watcher};
 
-use crate::config::TrainConfig;
+use crate::config::{Auto, TrainConfig};
 use crate::error::Result;
 use crate::model::{Posterior, Stop};
 use sampler::{Sampler, Sampling};
@@ -58,7 +58,12 @@ impl Svi<'_> {
             clip_norm,
             ..
         } = *self.config;
-        let least_gain = tolerance * self.objective.graph.edge_count() as f64 * f64::from(self.objective.power);
+        // Patience is for seeing through the ELBO's noise, which for each edge falls as the root of their number.
+        let edges = self.objective.graph.edge_count() as f64;
+        let haste = (edges / 100_000.0).sqrt().clamp(1.0, 3.0);
+        let epochs = |set: Auto<usize>, usual: f64| set.value().unwrap_or((usual / haste).round() as usize);
+        let (rate_patience, patience) = (epochs(rate_patience, 10.0), epochs(patience, 25.0));
+        let least_gain = tolerance.value().unwrap_or(0.003 * haste * haste) * edges * f64::from(self.objective.power);
         // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
         let (learning_rate, settling) =
             if self.warm { (learning_rate / 2.0, rate_patience) } else { (learning_rate, 0) };

@@ -6,7 +6,7 @@ use super::engine::Engine;
 use super::optimiser::{Tally, Update, Vectors};
 use super::sampler::Batch;
 use super::*;
-use crate::config::Scheme;
+use crate::config::{Auto, Scheme};
 use crate::model::horseshoe::Gamma;
 use burn::backend::{Autodiff, NdArray};
 use burn::tensor::{DType, Tensor, TensorData};
@@ -128,6 +128,26 @@ fn the_cpu_kernels_match_the_tensor_elbo() {
 }
 
 #[test]
+fn the_cpu_kernels_match_on_more_drawn_pairs_than_one_round_holds() {
+    let problem = Problem::random(2000, 4000, 5, 2000, 0);
+    let (objective, batch) = (problem.objective(3, 10, 0b11), problem.batch(Scheme::Cyclic, 0));
+    let parameters = scattered(&objective, 0);
+    let [got, want] = [true, false].map(|fused| one_step(Device::Cpu, fused, objective, &parameters, &batch).unwrap());
+    assert!(batch.pairs().len() > 20_000 && got.difference(&want, objective.layout()) < DeviceCheck::TOLERANCE);
+}
+
+#[test]
+fn only_auto_settings_grow_less_patient_on_a_large_network() {
+    let rules = |edges: usize, config: &TrainConfig| {
+        let problem = Problem::random(50_000, edges, 0, 0, 0);
+        let rules = Svi { objective: problem.objective(2, 0, 0), config, seed: 0, warm: false }.training().rules;
+        (rules.rate_patience, rules.patience)
+    };
+    let (usual, set) = (TrainConfig::default(), TrainConfig { patience: Auto::Value(40), ..TrainConfig::default() });
+    assert_eq!([rules(1000, &usual), rules(420_000, &usual), rules(420_000, &set)], [(10, 25), (5, 12), (5, 40)]);
+}
+
+#[test]
 fn the_tensor_elbo_on_wgpu_matches_the_cpu() {
     if has_wgpu() {
         agree(4, (Device::Wgpu, false), (Device::Cpu, false));
@@ -217,8 +237,10 @@ impl Engine for Scripted {
 
 #[test]
 fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
-    let (problem, config) =
-        (Problem::random(20, 30, 0, 0, 0), TrainConfig { max_epochs: 100, tolerance: 0.0, ..TrainConfig::default() });
+    let (problem, config) = (
+        Problem::random(20, 30, 0, 0, 0),
+        TrainConfig { max_epochs: 100, tolerance: Auto::Value(0.0), ..TrainConfig::default() },
+    );
     let svi = Svi { objective: problem.objective(2, 0, 0), config: &config, seed: 0, warm: false };
     let run = |script: fn(f32) -> f64| {
         let mut progress = Progress::new(&svi.training().rules);

@@ -111,8 +111,14 @@ fn importance_does_not_depend_on_units() {
 
 #[test]
 fn pairs_keep_their_order_and_top_agrees_with_scoring_every_pair() {
-    let scratch = Scratch::new();
-    scratch.ok("fit --data $PAPERS --out run");
+    for correction in [true, false] {
+        let scratch = Scratch::new();
+        scratch.ok(&format!("fit --data $PAPERS --out run --set links.correction={correction}"));
+        check_pairs_and_top(&scratch);
+    }
+}
+
+fn check_pairs_and_top(scratch: &Scratch) {
     let pairs: String = (2..=400).rev().map(|j| format!("paper-{j:03},paper-001\n")).collect();
     let mut all = rows(&scratch.write("pairs.csv", pairs).ok("predict run --pairs pairs.csv").out);
     assert_eq!((all.len(), &all[0]["source"][..], &all[398]["source"][..]), (399, "paper-400", "paper-002"));
@@ -192,4 +198,14 @@ fn thirty_nodes_need_no_tuning_and_thirteen_can_be_split() {
         (0..13).flat_map(|i| (0..i).filter(move |j| j / 5 == i / 5).map(move |j| format!("{i},{j}\n"))).collect();
     scratch.write("cliques.csv", cliques).ok("fit --edges cliques.csv --set links.holdout=0.2 --out b");
     assert_eq!(scratch.json("b/summary.json")["held_out"]["edges"], 5);
+}
+
+#[test]
+fn a_faint_signal_that_spare_dimensions_crush_is_found_with_fewer() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --nodes 3000 --blocks 2 --edges 11000 --mixing 0.15 --covariates 0 --out data");
+    scratch.ok("fit --data data --out run");
+    let summary = scratch.json("run/summary.json");
+    assert_eq!((&summary["trials"][0]["dimensions_in_use"], &summary["communities"]["count"]), (&0.into(), &2.into()));
+    assert!(summary["dim"].as_u64().unwrap() <= 4 && summary["metrics"]["nmi"].as_f64().unwrap() > 0.6, "{summary}");
 }

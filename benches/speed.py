@@ -64,7 +64,7 @@ def scale(calsm: Path, scratch: Path, largest: int) -> str:
     for nodes in (largest // 10, largest):
         data, out = scratch / f"data{nodes}", scratch / f"run{nodes}"
         run(calsm, "simulate", "--nodes", nodes, "--out", data)
-        seconds, memory = measured(calsm, "fit", "--data", data, "--out", out, "--device", "cpu")
+        seconds, memory = measured(calsm, "fit", "--data", data, "--out", out, "--device", "cpu", "--quiet")
         summary = json.loads((out / "summary.json").read_text())
         found = [summary["communities"]["count"], summary["metrics"]["nmi"], summary["epochs"]]
         body.append([nodes, seconds, memory, *found, (out / "report.html").stat().st_size / 1e6])

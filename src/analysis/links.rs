@@ -10,8 +10,6 @@ use rayon::prelude::*;
 
 /// Half a 90% normal interval, in standard deviations.
 const REACH: f64 = 1.644_854;
-/// Up to this many pairs in all, the likeliest links are found by scoring every one.
-const MOST_EXHAUSTIVE_PAIRS: usize = 25_000_000;
 
 /// A pair of nodes and the chance of a link between them.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,11 +93,12 @@ impl<'a> Predictor<'a> {
         pairs.par_iter().enumerate().map(link).collect()
     }
 
-    /// The `count` likeliest partners of each source that are not its neighbours in `known`.
-    pub fn top(&self, known: &Graph, sources: &[usize], count: usize) -> Vec<Link> {
+    /// The `count` likeliest partners of each source that are not its neighbours in `known`. Every pair
+    /// is scored if they are at most `budget`, and else a shortlist for each source.
+    pub fn top(&self, known: &Graph, sources: &[usize], count: usize, budget: usize) -> Vec<Link> {
         let n = known.node_count();
         let count = count.min(n);
-        let shortlists = (sources.len() * n > MOST_EXHAUSTIVE_PAIRS).then(|| self.shortlists(known, sources, count));
+        let shortlists = (sources.len() * n > budget).then(|| self.shortlists(known, sources, count));
         let best = |source: &mut Option<Source>, (at, &i): (usize, &usize)| {
             let mut candidates: Vec<u32> = match &shortlists {
                 Some(lists) => {

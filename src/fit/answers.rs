@@ -12,6 +12,9 @@ use crate::model::{Epoch, Posterior, Scaling};
 use crate::network::{Covariates, Graph, Labels, Origin};
 use rayon::prelude::*;
 
+/// Up to this many pairs in all, the likeliest links are found by scoring every one.
+const MOST_EXHAUSTIVE_PAIRS: usize = 25_000_000;
+
 /// A fitted model. Nodes and covariates are known by their index in the input.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fit {
@@ -122,7 +125,7 @@ impl Fit {
     pub fn missing_links(&self, nodes: &[usize], count: usize) -> Result<Vec<Link>> {
         match nodes.iter().find(|&&i| i >= self.ids.len()) {
             Some(i) => Err(Error::invalid(format!("node {i} is past the last, {}", self.ids.len() - 1))),
-            None => Ok(self.predictor().top(&self.graph, nodes, count)),
+            None => Ok(self.predictor().top(&self.graph, nodes, count, MOST_EXHAUSTIVE_PAIRS)),
         }
     }
 
@@ -177,6 +180,11 @@ impl Embedding {
     pub fn missing_links(&self, count: usize) -> Vec<Link> {
         let all = self.given.node_count();
         let new: Vec<usize> = (all - self.communities.assignments.len()..all).collect();
-        Predictor::new(&self.posterior, &self.given, &Sparse::empty(all, 0), None).top(&self.given, &new, count)
+        Predictor::new(&self.posterior, &self.given, &Sparse::empty(all, 0), None).top(
+            &self.given,
+            &new,
+            count,
+            MOST_EXHAUSTIVE_PAIRS,
+        )
     }
 }

@@ -134,7 +134,7 @@ fn missing_links(fit: &Fit) -> (Vec<Link>, usize) {
     let n = fit.ids.len();
     let cost = fit.z.nnz() + 4 * fit.graph.edge_count() + 200 * n;
     let sources = highest((0..n).map(|i| fit.graph.degree(i) as f64 + 1.0), (400_000_000 / cost).max(20));
-    let mut links = fit.predictor().top(&fit.graph, &sources, LISTED);
+    let mut links = fit.predictor().top(&fit.graph, &sources, LISTED, 2_000_000);
     let pair = |link: &Link| (link.source.min(link.target), link.source.max(link.target));
     links.sort_by(|a, b| b.probability.total_cmp(&a.probability).then(pair(a).cmp(&pair(b))));
     links.dedup_by_key(|link| pair(link));

@@ -61,12 +61,18 @@ impl Svi<'_> {
         // Patience is for seeing through the ELBO's noise, which for each edge falls as the root of their number.
         let edges = self.objective.graph.edge_count() as f64;
         let haste = (edges / 100_000.0).sqrt().clamp(1.0, 3.0);
-        let epochs = |set: Auto<usize>, usual: f64| set.value().unwrap_or((usual / haste).round() as usize);
+        // It must still outlast the swings of Adam's momentum, which take about twelve epochs at any size.
+        let epochs = |set: Auto<usize>, usual: f64| set.value().unwrap_or((usual / haste.min(2.0)).round() as usize);
+        let hurried = haste > 1.0 && patience == Auto::Auto;
         let (rate_patience, patience) = (epochs(rate_patience, 10.0), epochs(patience, 25.0));
         let least_gain = tolerance.value().unwrap_or(0.003 * haste * haste) * edges * f64::from(self.objective.power);
-        // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
-        let (learning_rate, settling) =
-            if self.warm { (learning_rate / 2.0, rate_patience) } else { (learning_rate, 0) };
+        let (learning_rate, settling) = match (self.warm, hurried) {
+            // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
+            (true, _) => (learning_rate / 2.0, rate_patience),
+            // From a cold start its momentum overshoots once, for longer than a short patience would wait.
+            (false, true) => (learning_rate, 30),
+            (false, false) => (learning_rate, 0),
+        };
         Training {
             rules: Rules { learning_rate, rate_factor, rate_patience, patience, max_epochs, least_gain, settling },
             weight_decay,

@@ -141,10 +141,13 @@ fn only_auto_settings_grow_less_patient_on_a_large_network() {
     let rules = |edges: usize, config: &TrainConfig| {
         let problem = Problem::random(50_000, edges, 0, 0, 0);
         let rules = Svi { objective: problem.objective(2, 0, 0), config, seed: 0, warm: false }.training().rules;
-        (rules.rate_patience, rules.patience)
+        (rules.rate_patience, rules.patience, rules.settling)
     };
     let (usual, set) = (TrainConfig::default(), TrainConfig { patience: Auto::Value(40), ..TrainConfig::default() });
-    assert_eq!([rules(1000, &usual), rules(420_000, &usual), rules(420_000, &set)], [(10, 25), (5, 12), (5, 40)]);
+    assert_eq!(
+        [rules(1000, &usual), rules(420_000, &usual), rules(420_000, &set)],
+        [(10, 25, 0), (5, 13, 30), (5, 40, 0)]
+    );
 }
 
 #[test]

@@ -173,7 +173,7 @@ fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
     } else {
         (8 * config.train.batch).min(edges) * config.train.negatives
     };
-    (48 * (nodes + features) * (dim + 8)
+    (56 * (nodes + features) * (dim + 8)
         + 80 * edges
         + 32 * network.covariates.values.nnz()
         + 4 * drawn

@@ -34,6 +34,7 @@ ABLATIONS = {
     "Anchored non-edges, not cyclic": ["train.sampler=anchored", "train.batch=1000000"],
     "No smoothing": ["communities.smoothing=0"],
     "No link correction": ["links.correction=false"],
+    "No link correction, and no node effects": ["links.correction=false", "model.node_effects=false"],
 }
 
 

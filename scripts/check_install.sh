@@ -9,12 +9,20 @@ trap 'rm -rf "$scratch"' EXIT
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$project/target/install}
 cd "$scratch"
 
+# Dependencies are built once. Cargo would also take an earlier build of calsm for these sources.
+install() {
+    for profile in dev release; do
+        cargo clean --quiet --manifest-path "$project/Cargo.toml" --package calsm --profile "$profile"
+    done
+    cargo install --locked "$@"
+}
+
 git clone --quiet "$project" clone
-cargo install --locked --git "file://$scratch/clone" --root from-git "$@"
+install --git "file://$scratch/clone" --root from-git "$@"
 
 cargo package --locked --no-verify --manifest-path clone/Cargo.toml --target-dir packed
 tar -xzf packed/package/calsm-*.crate
-cargo install --locked --path calsm-*/ --root from-archive "$@"
+install --path calsm-*/ --root from-archive "$@"
 rm -rf clone calsm-*/
 
 for root in from-git from-archive; do

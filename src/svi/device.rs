@@ -6,9 +6,14 @@ use super::objective::Objective;
 use super::optimiser::Vectors;
 use crate::config::DeviceChoice;
 use crate::error::{Error, Result};
-use burn::backend::NdArray;
+use burn_ndarray::NdArray;
 use serde::{Deserialize, Serialize};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+
+#[cfg(feature = "wgpu")]
+pub(super) type Wgpu = burn_cubecl::CubeBackend<cubecl::wgpu::WgpuRuntime, f32, i32, u32>;
+#[cfg(feature = "cuda")]
+type Cuda = burn_cubecl::CubeBackend<cubecl::cuda::CudaRuntime, f32, i32, u8>;
 
 /// Under this many edges and covariate entries together, starting a GPU and compiling its kernels
 /// would take about as long as the whole fit on a CPU. PubMed has just over a million.
@@ -141,9 +146,9 @@ impl Device {
         match self {
             Self::Cpu => on::<NdArray>(objective, vectors, fused),
             #[cfg(feature = "wgpu")]
-            Self::Wgpu => on::<burn::backend::Wgpu>(objective, vectors, fused),
+            Self::Wgpu => on::<Wgpu>(objective, vectors, fused),
             #[cfg(feature = "cuda")]
-            Self::Cuda => on::<burn::backend::Cuda>(objective, vectors, fused),
+            Self::Cuda => on::<Cuda>(objective, vectors, fused),
             #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
             _ => Err(Error::Device(format!("this build lacks the `{self}` feature; use --device cpu"))),
         }

@@ -6,30 +6,26 @@ use super::layout::{Layer, Layout, shared};
 use super::noise;
 use super::objective::Objective;
 use super::sampler::{Batch, NON_EDGE};
-use burn::module::{Module, Param, ParamId};
-use burn::tensor::activation::log_sigmoid;
-use burn::tensor::backend::Backend;
-use burn::tensor::{DType, Int, Tensor, TensorData};
+use burn_tensor::activation::log_sigmoid;
+use burn_tensor::backend::Backend;
+use burn_tensor::{DType, Int, Tensor, TensorData};
 use std::ops::Range;
 
 /// Isotropic Gaussian factors, one a row.
-#[derive(Module, Debug)]
 pub struct Gaussians<B: Backend> {
     /// [rows, width]
-    mean: Param<Tensor<B, 2>>,
+    mean: Tensor<B, 2>,
     /// [rows, 1]
-    log_sd: Param<Tensor<B, 2>>,
+    log_sd: Tensor<B, 2>,
 }
 
 /// Gamma factors on precisions, [rows, 1] each.
-#[derive(Module, Debug)]
 pub struct Gammas<B: Backend> {
-    log_shape: Param<Tensor<B, 2>>,
-    log_rate: Param<Tensor<B, 2>>,
+    log_shape: Tensor<B, 2>,
+    log_rate: Tensor<B, 2>,
 }
 
 /// Gaussian rows whose prior precision is a local one times a global one.
-#[derive(Module, Debug)]
 pub struct Horseshoe<B: Backend> {
     rows: Gaussians<B>,
     local: Option<Gammas<B>>,
@@ -37,7 +33,6 @@ pub struct Horseshoe<B: Backend> {
 }
 
 /// The variational posterior.
-#[derive(Module, Debug)]
 pub struct Variational<B: Backend> {
     intercept: Gaussians<B>,
     nodes: Horseshoe<B>,
@@ -87,33 +82,33 @@ fn square<B: Backend>(x: Tensor<B, 2>) -> Tensor<B, 2> {
 
 impl<B: Backend> Gaussians<B> {
     fn moments(&self) -> Moments<B> {
-        Moments { mean: self.mean.val(), variance: (self.log_sd.val() * 2.0).exp() }
+        Moments { mean: self.mean.clone(), variance: (self.log_sd.clone() * 2.0).exp() }
     }
 }
 
 impl<B: Backend> Gammas<B> {
     fn mean(&self) -> Tensor<B, 2> {
-        (self.log_shape.val() - self.log_rate.val()).exp()
+        (self.log_shape.clone() - self.log_rate.clone()).exp()
     }
 
     /// The sum of entropy + (count - 1)/2 E[log g] - log(1 + E[g]), each factor scaling `count`
     /// coordinates. Burn has no lgamma or digamma: both come from Stirling's series at shape + 4,
     /// with their large parts cancelled by hand, since a global shape grows to millions.
     fn elbo(&self, count: f64) -> Tensor<B, 1> {
-        let shape = self.log_shape.val().exp();
+        let shape = self.log_shape.clone().exp();
         let raised = shape.clone() + 4.0;
         let (log, r) = (raised.clone().log(), raised.recip());
         let r2 = square(r.clone());
         let mut digamma_less_log =
             r.clone() * -0.5 + r2.clone() * ((r2.clone() * (-1.0 / 252.0) + 1.0 / 120.0) * r2.clone() - 1.0 / 12.0);
-        let mut entropy = log.clone() * 4.5 + (std::f64::consts::TAU.ln() / 2.0 - 4.0) - self.log_rate.val()
+        let mut entropy = log.clone() * 4.5 + (std::f64::consts::TAU.ln() / 2.0 - 4.0) - self.log_rate.clone()
             + r * ((r2.clone() * (1.0 / 1260.0) - 1.0 / 360.0) * r2 + 1.0 / 12.0);
         for k in 0..4 {
             digamma_less_log = digamma_less_log - (shape.clone() + k).recip();
             entropy = entropy - (shape.clone() + k).log();
         }
         let entropy = entropy - (shape - 1.0) * digamma_less_log.clone();
-        let mean_log = digamma_less_log + log - self.log_rate.val();
+        let mean_log = digamma_less_log + log - self.log_rate.clone();
         (entropy + mean_log * ((count - 1.0) / 2.0) - (self.mean() + 1.0).log()).sum()
     }
 }
@@ -127,7 +122,7 @@ impl<B: Backend> Horseshoe<B> {
             (mean, variance) = (mean - centre.mean, variance + centre.variance);
         }
         let mut spread = square(mean).sum_dim(1) + variance * dim;
-        let mut total = self.rows.log_sd.val().sum() * dim;
+        let mut total = self.rows.log_sd.clone().sum() * dim;
         if let Some(local) = self.local.as_ref().filter(|_| fixed_precision.is_none()) {
             (spread, total) = (spread * local.mean(), total + local.elbo(dim));
         }
@@ -141,9 +136,8 @@ impl<B: Backend> Horseshoe<B> {
 impl<B: Backend> Variational<B> {
     /// The factors as slices of the flat vector, so that a gradient flows back to it.
     pub fn from_flat(flat: &Tensor<B, 1>, layout: Layout) -> Self {
-        let part = |range: Range<usize>, width: usize| {
-            Param::initialized(ParamId::new(), flat.clone().slice(range.clone()).reshape([range.len() / width, width]))
-        };
+        let part =
+            |range: Range<usize>, width: usize| flat.clone().slice(range.clone()).reshape([range.len() / width, width]);
         let scalar = |offset: usize| part(layout.shared().start + offset..layout.shared().start + offset + 1, 1);
         let global = |offset: usize| Gammas { log_shape: scalar(offset), log_rate: scalar(offset + 1) };
         let layer = |layer: Layer| {
@@ -169,7 +163,7 @@ impl<B: Backend> Variational<B> {
     /// The ELBO, with the likelihood estimated on `batch`.
     pub fn elbo(&self, objective: &Objective, design: Option<&Design<B>>, batch: &Batch) -> Tensor<B, 1> {
         let beta = self.intercept.moments();
-        let mut total = (self.intercept.log_sd.val()
+        let mut total = (self.intercept.log_sd.clone()
             - (square(beta.mean) + beta.variance) / (2.0 * objective.intercept_variance()))
         .sum();
         let mut centre = None;

@@ -8,8 +8,9 @@ use super::sampler::Batch;
 use super::*;
 use crate::config::{Auto, Scheme};
 use crate::model::horseshoe::Gamma;
-use burn::backend::{Autodiff, NdArray};
-use burn::tensor::{DType, Tensor, TensorData};
+use burn_autodiff::Autodiff;
+use burn_ndarray::NdArray;
+use burn_tensor::{DType, Tensor, TensorData};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 

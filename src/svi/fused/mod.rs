@@ -13,8 +13,8 @@ use super::objective::Objective;
 use super::optimiser::{Tally, Update, Vectors};
 use super::sampler::Batch;
 use crate::error::Result;
-use burn::tensor::Tensor;
-use burn::tensor::backend::Backend;
+use burn_tensor::Tensor;
+use burn_tensor::backend::Backend;
 
 /// Lanes after the mean. Half the logit's variance is S_i Q_j + Q_i S_j plus terms of one node each,
 /// so with these the bound's whole argument is one dot product of two rows.

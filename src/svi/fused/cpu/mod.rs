@@ -16,9 +16,9 @@ use crate::svi::layout::{Layer, shared};
 use crate::svi::objective::Objective;
 use crate::svi::optimiser::{Tally, Update, Vectors};
 use crate::svi::sampler::Batch;
-use burn::backend::NdArray;
-use burn::backend::ndarray::NdArrayTensor;
-use burn::tensor::{Tensor, TensorPrimitive};
+use burn_ndarray::NdArray;
+use burn_ndarray::NdArrayTensor;
+use burn_tensor::{Tensor, TensorPrimitive};
 use tables::Table;
 
 /// Rows handed to a thread at a time. It is fixed, so that sums do not depend on the thread count.

@@ -3,10 +3,10 @@
 use super::*;
 use crate::config::Scheme;
 use crate::svi::check::{Problem, scattered};
+use crate::svi::device::Wgpu;
 use crate::svi::engine::Engine;
 use crate::svi::fused::FusedEngine;
 use crate::svi::tests::has_wgpu;
-use burn::backend::Wgpu;
 use cubecl::wgpu::WgpuRuntime;
 
 fn engine(objective: Objective) -> FusedEngine<Wgpu> {

@@ -39,7 +39,7 @@ mod simulate;
 mod svi;
 
 pub use analysis::communities::{Communities, CountChoice};
-pub use analysis::covariates::{Importance, Marker};
+pub use analysis::covariates::{ColumnImportance, Importance, Marker};
 pub use analysis::links::Link;
 pub use analysis::metrics::{Agreement, LinkScores};
 pub use compare::{Comparison, compare};
@@ -50,7 +50,7 @@ pub use input::{ColumnReport, Inspection, NewNodes, read, read_pairs};
 pub use linalg::{Matrix, Sparse};
 pub use model::{Epoch, Posterior, Stop};
 pub use network::{Covariates, Graph, Labels, Network};
-pub use run::tables::{write_embedding, write_links};
+pub use run::tables::{append_links, write_communities, write_embedding, write_links};
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};
 pub use simulate::{Design, Simulation, Truth};
 pub use svi::{Device, DeviceCheck, DeviceStatus};

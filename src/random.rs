@@ -16,6 +16,8 @@ pub enum Purpose {
     Eigen,
     Simulation,
     Sample,
+    Deal,
+    Calibration,
 }
 
 /// SplitMix64's finaliser.

@@ -1,11 +1,15 @@
 //! Which covariates matter, overall and in each community.
 
+use super::association::Association;
 use super::communities::Communities;
-use crate::linalg::{Sparse, dot};
+use crate::linalg::{Matrix, Sparse, dot};
 use crate::model::Posterior;
+use std::ops::Range;
 
-/// The chance that any covariate without an effect is selected.
+/// The nominal chance of any false selection in a run of format version 1.
 const FALSE_ALARM: f64 = 0.05;
+/// A marker lies this many standard errors or more from its overall mean.
+const LEAST_MARKER_SCORE: f64 = 3.0;
 
 /// One covariate's part in the fit.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -15,8 +19,27 @@ pub struct Importance {
     pub importance: f64,
     /// The squared length of its coefficients over their variance.
     pub evidence: f64,
-    /// Whether the evidence is past what chance would give any of the covariates.
+    /// Whether it is related to the network. The chance that any unrelated covariate is selected is
+    /// at most 5%.
     pub selected: bool,
+    /// How alike linked nodes are in it, as a normal score. It is negative if opposites link.
+    pub association: f64,
+}
+
+/// The part in the fit of a whole column of the node table, such as all of a category's indicators.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ColumnImportance {
+    /// Its header.
+    pub name: String,
+    /// The covariates that were made from it.
+    pub covariates: Range<usize>,
+    /// How far they move the nodes together: the standard deviation of their part of Z B.
+    pub importance: f64,
+    /// Whether it, or any one of its covariates, is related to the network.
+    pub selected: bool,
+    /// How alike linked nodes are in it, as a normal score.
+    pub association: f64,
 }
 
 /// A covariate that sets a community apart.
@@ -38,8 +61,48 @@ pub fn column_moments(z: &Sparse) -> Vec<(f64, f64)> {
     sums.into_iter().map(|(sum, squares)| (sum / n, (squares / n - (sum / n).powi(2)).max(0.0).sqrt())).collect()
 }
 
-/// All zero if the fit left the covariates out.
-pub fn importance(posterior: &Posterior, z: &Sparse) -> Vec<Importance> {
+/// `association` is lacking if the covariates were left out untested, or in a run of format version 1.
+pub fn importance(posterior: &Posterior, z: &Sparse, association: Option<&Association>) -> Vec<Importance> {
+    let mut found = by_coefficients(posterior, z);
+    if let Some(association) = association {
+        for (covariate, &score) in found.iter_mut().zip(&association.parts) {
+            covariate.association = score.into();
+            covariate.selected = association.passes(score);
+        }
+    }
+    found
+}
+
+/// `columns` are the names and covariates of the groups that `association` tested.
+pub fn column_importance(
+    posterior: &Posterior,
+    z: &Sparse,
+    association: Option<&Association>,
+    columns: Vec<(String, Range<usize>)>,
+) -> Vec<ColumnImportance> {
+    let parts = importance(posterior, z, association);
+    let together = |covariates: &Range<usize>| {
+        let b = &posterior.coefficients;
+        let own = Matrix::from_fn(b.rows(), b.cols(), |k, c| if covariates.contains(&k) { b.row(k)[c] } else { 0.0 });
+        if b.rows() == 0 { 0.0 } else { (z.times(&own).centred().squared_norm() / z.rows() as f64).sqrt() }
+    };
+    let whole = |(at, (name, covariates)): (usize, (String, Range<usize>))| {
+        let own = &parts[covariates.clone()];
+        let score = association.map_or(0.0, |association| association.wholes[at]);
+        ColumnImportance {
+            name,
+            importance: if let [only] = own { only.importance } else { together(&covariates) },
+            selected: own.iter().any(|part| part.selected) || association.is_some_and(|test| test.passes(score)),
+            association: score.into(),
+            covariates,
+        }
+    };
+    columns.into_iter().enumerate().map(whole).collect()
+}
+
+/// What the posterior alone says, with the selection that a run of format version 1 reported. All
+/// zero if the fit left the covariates out.
+fn by_coefficients(posterior: &Posterior, z: &Sparse) -> Vec<Importance> {
     if posterior.coefficients.rows() == 0 {
         return vec![Importance::default(); z.cols()];
     }
@@ -56,6 +119,7 @@ pub fn importance(posterior: &Posterior, z: &Sparse) -> Vec<Importance> {
             importance: square.sqrt() * sd,
             evidence: square / variance,
             selected: sd > 0.0 && square / variance > bar,
+            association: 0.0,
         }
     };
     column_moments(z).into_iter().enumerate().map(one).collect()
@@ -77,7 +141,7 @@ pub fn markers(communities: &Communities, z: &Sparse, most: usize) -> Vec<Vec<Ma
             .iter()
             .enumerate()
             .filter_map(marker)
-            .filter(|marker| marker.difference.abs() * size.sqrt() >= 3.0)
+            .filter(|marker| marker.difference.abs() * size.sqrt() >= LEAST_MARKER_SCORE)
             .collect();
         markers.sort_by(|a, b| b.difference.abs().total_cmp(&a.difference.abs()));
         markers.truncate(most);

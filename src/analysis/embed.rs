@@ -1,8 +1,6 @@
 //! Placing nodes that the fit never saw, with everything that it did see held fixed.
 
-use super::communities::{Communities, likeliest, telling_variance};
-use super::kmeans::{map_distances, means};
-use super::logistic::Regression;
+use super::logistic::{Regression, Solution};
 use crate::linalg::{Matrix, Sparse};
 use crate::model::Posterior;
 use crate::network::Graph;
@@ -48,7 +46,7 @@ pub fn extend(old: &Posterior, z: &Sparse, graph: &Graph, seed: u64) -> Posterio
             prior_mean: DVector::from_fn(dim + 1, |k, _| all.positions.row(i).get(k).map_or(0.0, |&x| x.into())),
             prior_precision: DVector::from_fn(dim + 1, |k, _| precision(k)),
         };
-        let (mode, covariance, _) = regression.solve();
+        let Solution { mode, covariance, .. } = regression.solve();
         (i, mode.cast::<f32>(), covariance.diagonal().cast::<f32>())
     };
     let placed: Vec<_> = (n..n + added).into_par_iter().filter(|&i| graph.degree(i) > 0).map(place).collect();
@@ -58,16 +56,4 @@ pub fn extend(old: &Posterior, z: &Sparse, graph: &Graph, seed: u64) -> Posterio
         (all.effects[i], all.effect_variances[i]) = (mode[dim], variances[dim]);
     }
     all
-}
-
-/// For the nodes of `all` past those of `old`, the community whose members point most nearly their way.
-pub fn join(all: &Posterior, old: &Communities) -> Communities {
-    let (n, unit) = (old.assignments.len(), all.positions.clone().unit_rows());
-    let rows = |range: std::ops::Range<usize>| unit.select_rows(&range.collect::<Vec<_>>());
-    let members = rows(0..n);
-    let (centres, _) = means(&members, &old.assignments, old.sizes().len());
-    let variance = telling_variance(&members, &centres, &old.assignments);
-    let (assignments, confidence) =
-        map_distances(&rows(n..unit.rows()), &centres, |_, row| likeliest(row, variance)).into_iter().unzip();
-    Communities { assignments, confidence }
 }

@@ -1,12 +1,15 @@
 //! From a posterior to answers: communities, links, covariates, mismatch and new nodes.
 
+pub mod association;
 pub mod communities;
-pub mod correction;
 pub mod covariates;
 pub mod embed;
-pub mod evidence;
+pub mod index;
 pub mod kmeans;
 pub mod links;
 mod logistic;
 pub mod metrics;
 pub mod mismatch;
+#[cfg(test)]
+pub mod planted;
+pub mod structure;

@@ -32,6 +32,18 @@ pub enum Command {
         after_help = "Examples:\n  calsm predict run --pairs pairs.csv\n  calsm predict run --top 5 --node paper-001"
     )]
     Predict(PredictArgs),
+    /// Print another level of communities as CSV, without refitting
+    #[command(after_help = "Example:\n  calsm communities run --count 12")]
+    Communities {
+        /// A run folder
+        run: PathBuf,
+        /// The number of communities
+        #[arg(long, value_name = "K")]
+        count: usize,
+        /// What they are found from [default: as in the run]
+        #[arg(long, value_parser = ["links", "covariates", "both"])]
+        basis: Option<String>,
+    },
     /// Place nodes that the fit never saw, and print them as CSV
     #[command(
         after_help = "Examples:\n  calsm embed run --features new.csv\n  calsm embed run --features new.csv --edges new_edges.csv --top 5"
@@ -185,6 +197,12 @@ pub struct PredictArgs {
     /// With --top, only this node; may be repeated
     #[arg(long, value_name = "ID", conflicts_with = "pairs", allow_hyphen_values = true)]
     pub node: Vec<String>,
+    /// With --top, score every pair, however many there are
+    #[arg(long, conflicts_with = "pairs")]
+    pub exact: bool,
+    /// The share of real links that are taken to be unrecorded [default: as in the run]
+    #[arg(long, value_name = "SHARE")]
+    pub missing_share: Option<f64>,
     #[command(flatten)]
     pub columns: ColumnArgs,
 }

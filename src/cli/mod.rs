@@ -53,6 +53,7 @@ fn run(command: Command, console: &mut Console) -> Result<()> {
     match command {
         Command::Fit(args) => fit(&args, console),
         Command::Predict(args) => predict(&args, console),
+        Command::Communities { run, count, basis } => communities(&run, count, basis.as_deref(), console),
         Command::Embed(args) => embed(&args, console),
         Command::Report { run } => say(&format!("{}\n", Fit::open(&run)?.write_report(&run)?.display())),
         Command::Export(args) => export(&args),
@@ -135,29 +136,43 @@ fn fit(args: &FitArgs, console: &mut Console) -> Result<()> {
 }
 
 fn predict(args: &PredictArgs, console: &mut Console) -> Result<()> {
-    let (data, fit) = (args.columns.data()?, Fit::open(&args.run)?);
-    let links = match &args.pairs {
-        Some(path) => fit.predict(&calsm::read_pairs(path, fit.ids(), &data, |warning| console.warning(warning))?)?,
-        None => {
-            let find = |id: &String| {
-                fit.ids()
-                    .iter()
-                    .position(|known| known == id)
-                    .ok_or_else(|| Error::Invalid(format!("the node {id:?} is not in this run; see its nodes.csv")))
-            };
-            let nodes: Vec<usize> = if args.node.is_empty() {
-                (0..fit.ids().len()).collect()
-            } else {
-                args.node.iter().map(find).collect::<Result<_>>()?
-            };
-            if nodes.len() > 100_000 {
-                console
-                    .warning("the time of --top grows with the square of the nodes; ask for some of them with --node");
-            }
-            fit.missing_links(&nodes, args.top.map_or(0, usize::from))?
-        }
+    let data = args.columns.data()?;
+    let mut fit = Fit::open(&args.run)?;
+    args.missing_share.into_iter().try_for_each(|share| fit.set_missing_share(share))?;
+    if fit.predates_calibration() {
+        console.warning("this run is of an earlier release, so its highest missing_probability may be several times too high; fit again to calibrate it");
+    }
+    let observed = |i, j| fit.graph().has_edge(i, j);
+    if let Some(path) = &args.pairs {
+        let links = fit.predict(&calsm::read_pairs(path, fit.ids(), &data, |warning| console.warning(warning))?)?;
+        return print(|out| calsm::write_links(out, &links, fit.ids(), observed));
+    }
+    let find = |id: &String| {
+        let unknown = || Error::Invalid(format!("the node {id:?} is not in this run; see its nodes.csv"));
+        fit.ids().iter().position(|known| known == id).ok_or_else(unknown)
     };
-    print(|out| calsm::write_links(out, &links, fit.ids(), |i, j| fit.graph().has_edge(i, j)))
+    let nodes: Vec<usize> = match &args.node[..] {
+        [] => (0..fit.ids().len()).collect(),
+        ids => ids.iter().map(find).collect::<Result<_>>()?,
+    };
+    print(|out| calsm::write_links(out, &[], fit.ids(), observed))?;
+    fit.stream_missing_links(&nodes, args.top.map_or(0, usize::from), args.exact, |links| {
+        print(|out| calsm::append_links(out, links, fit.ids(), observed))
+    })
+}
+
+fn communities(run: &Path, count: usize, basis: Option<&str>, console: &mut Console) -> Result<()> {
+    let mut config = Config::default();
+    config.set("communities.basis", basis.unwrap_or("auto"))?;
+    let fit = Fit::open(run)?;
+    let found = fit.communities_at(count, config.communities.basis)?;
+    if fit.summary().communities.structure == Some(false) && basis != Some("covariates") {
+        console.warning("the network shows no community structure, so these communities are arbitrary");
+    }
+    if found.sizes().len() < count {
+        console.warning(&format!("the positions fall into only {} distinct groups, not {count}", found.sizes().len()));
+    }
+    print(|out| calsm::write_communities(out, &found, fit.ids()))
 }
 
 fn embed(args: &EmbedArgs, console: &mut Console) -> Result<()> {

@@ -64,7 +64,9 @@ pub fn inspection(seen: &Inspection) -> String {
 pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fmt::Error> {
     const SHOWN: usize = 5;
     let (summary, names, mut text) = (fit.summary(), fit.covariate_names(), String::new());
-    writeln!(text, "{}\n{}\n{}", summary.convergence(), summary.covariates.sentence(), summary.communities.sentence())?;
+    writeln!(text, "{}", summary.convergence())?;
+    summary.relation().into_iter().try_for_each(|sentence| writeln!(text, "{sentence}"))?;
+    writeln!(text, "{}\n{}", summary.covariates.sentence(), summary.communities.sentence())?;
     let line = |(community, (size, markers)): (usize, (&usize, Vec<calsm::Marker>))| {
         let markers: Vec<&str> = markers
             .iter()
@@ -92,12 +94,24 @@ pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fm
     if fit.uses_covariates() {
         let importance = fit.importance();
         let selected = importance.iter().filter(|covariate| covariate.selected).count();
-        writeln!(
-            text,
-            "Covariates that matter most: {} ({selected} of {} selected).",
-            top(importance.iter().map(|covariate| covariate.importance).collect(), names),
-            names.len()
-        )?;
+        // A column of the table is named as a whole, and a column of a matrix by itself.
+        let columns = fit.column_importance();
+        let plain =
+            importance.iter().zip(names).take(columns.first().map_or(names.len(), |column| column.covariates.start));
+        let (scores, wholes): (Vec<f64>, Vec<String>) = (plain.filter(|(own, _)| own.selected))
+            .map(|(own, name)| (own.importance, name.clone()))
+            .chain(columns.into_iter().filter(|column| column.selected).map(|column| (column.importance, column.name)))
+            .unzip();
+        if wholes.is_empty() {
+            writeln!(text, "No single covariate was selected as related to the network.")?;
+        } else {
+            writeln!(
+                text,
+                "Covariates that matter most: {} ({selected} of {} selected).",
+                top(scores, &wholes),
+                names.len()
+            )?;
+        }
         writeln!(
             text,
             "Nodes that disagree most with their covariates: {}.",

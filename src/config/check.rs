@@ -69,6 +69,7 @@ impl Config {
             whole("communities.restarts", Some(communities.restarts), 1..=10_000),
             whole("communities.smoothing", communities.smoothing.value(), 0..=1000),
             real("links.holdout", Some(links.holdout), SHARE),
+            real("links.missing_share", Some(links.missing_share), ("above 0 and under 1", |x| x > 0.0 && x < 1.0)),
             real("output.checkpoint_seconds", output.checkpoint_seconds.value(), NOT_NEGATIVE),
         ]
         .into_iter()

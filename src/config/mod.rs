@@ -4,7 +4,7 @@ mod check;
 mod load;
 mod values;
 
-pub use values::{Auto, CovariateUse, DeviceChoice, Family, Method, ScalingRule, Scheme, Start};
+pub use values::{Auto, Basis, CovariateUse, DeviceChoice, Family, Method, ScalingRule, Scheme, Start};
 
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
@@ -170,6 +170,10 @@ section! {
         restarts: usize = 50,
         /// Steps of averaging over neighbours before k-means. Zero is the paper's way.
         smoothing: Auto<usize> = Auto::Auto,
+        /// What the communities are found from.
+        basis: Basis = Basis::Auto,
+        /// Whether a block model may move nodes after k-means.
+        refine: bool = true,
     }
 }
 
@@ -180,6 +184,8 @@ section! {
         holdout: f64 = 0.0,
         /// Whether predictions may be corrected by what the validation edges show.
         correction: bool = true,
+        /// The share of real links that are taken to be unrecorded.
+        missing_share: f64 = 0.1,
     }
 }
 
@@ -218,7 +224,13 @@ impl Config {
                 ..TrainConfig::default()
             },
             cavi: CaviConfig { tolerance: 1e-4, relative: false, ..CaviConfig::default() },
-            communities: CommunitiesConfig { restarts: 10, smoothing: Auto::Value(0), ..CommunitiesConfig::default() },
+            communities: CommunitiesConfig {
+                restarts: 10,
+                smoothing: Auto::Value(0),
+                basis: Basis::Links,
+                refine: false,
+                ..CommunitiesConfig::default()
+            },
             links: LinksConfig { correction: false, ..LinksConfig::default() },
             ..Self::default()
         }

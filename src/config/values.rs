@@ -94,12 +94,26 @@ words! {
 words! {
     /// Whether the covariates enter the fit.
     CovariateUse {
-        /// Unless the validation edges show that they do harm.
+        /// If they are related to the network, or help to predict its links.
         Auto,
         /// Without a test.
         Always,
         /// Not at all: a plain latent space model.
         Never,
+    }
+}
+
+words! {
+    /// What the communities are found from.
+    Basis {
+        /// Both, if the covariates are related to the network, and else the links.
+        Auto,
+        /// The positions and the edges.
+        Links,
+        /// Each node's own covariates alone.
+        Covariates,
+        /// The positions, the edges and the covariates.
+        Both,
     }
 }
 

@@ -1,19 +1,19 @@
 //! The fitted model, and the questions that it answers.
 
+use super::grouping::check_basis;
 use super::summary::Summary;
-use crate::analysis::communities::Communities;
-use crate::analysis::correction::Correction;
-use crate::analysis::covariates::{self, Importance, Marker};
-use crate::analysis::embed;
-use crate::analysis::links::{Link, Predictor};
+use crate::analysis::association::Association;
+use crate::analysis::communities::{Clusterer, Communities, Recipe};
+use crate::analysis::covariates::{self, ColumnImportance, Importance, Marker};
+use crate::analysis::links::{Link, LinkRules, Predictor};
+use crate::config::{Basis, Config};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::{Epoch, Posterior, Scaling};
-use crate::network::{Covariates, Graph, Labels, Origin};
-use rayon::prelude::*;
+use crate::network::{Graph, Labels, Origin, table_columns};
 
-/// Up to this many pairs in all, the likeliest links are found by scoring every one.
-const MOST_EXHAUSTIVE_PAIRS: usize = 25_000_000;
+/// The links that a search finds at a time.
+const LINKS_A_BATCH: usize = 160_000;
 
 /// A fitted model. Nodes and covariates are known by their index in the input.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,8 +28,13 @@ pub struct Fit {
     pub(crate) z: Sparse,
     pub(crate) no_z: Sparse,
     pub(crate) posterior: Posterior,
-    pub(crate) correction: Option<Correction>,
+    /// Whether a position's variance holds that of Z B, as in SVI's non-centred family.
+    pub(crate) non_centred: bool,
+    pub(crate) association: Option<Association>,
+    pub(crate) rules: LinkRules,
     pub(crate) communities: Communities,
+    /// Other levels of communities, for the report.
+    pub(crate) levels: Vec<Communities>,
     pub(crate) mismatch: Vec<f32>,
     pub(crate) history: Vec<Epoch>,
     pub(crate) summary: Summary,
@@ -44,18 +49,7 @@ pub struct HeldOut {
     pub non_edges: Vec<f64>,
 }
 
-/// New nodes, placed among the fitted ones.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Embedding {
-    /// The fitted nodes and then the new ones.
-    pub posterior: Posterior,
-    /// The communities of the new nodes alone.
-    pub communities: Communities,
-    given: Graph,
-}
-
-fn check_pairs(pairs: &[(u32, u32)], nodes: usize) -> Result<()> {
+pub(super) fn check_pairs(pairs: &[(u32, u32)], nodes: usize) -> Result<()> {
     match pairs.iter().find(|&&(i, j)| i == j || i.max(j) as usize >= nodes) {
         Some((i, j)) => {
             Err(Error::invalid(format!("({i}, {j}) is not a pair of two different nodes from 0 to {}", nodes - 1)))
@@ -100,6 +94,44 @@ impl Fit {
         &self.communities
     }
 
+    /// Another level of communities, without refitting. [`Basis::Auto`] is the fit's own basis.
+    ///
+    /// ```
+    /// # use calsm::{Config, Design, Simulation, config::Basis};
+    /// # let (network, _) = Simulation::new(Design::Papers).run()?;
+    /// let fit = calsm::fit(&network, &Config::default(), &mut ())?;
+    /// assert_eq!(fit.communities_at(2, Basis::Auto)?.sizes().len(), 2);
+    /// # Ok::<(), calsm::Error>(())
+    /// ```
+    pub fn communities_at(&self, count: usize, basis: Basis) -> Result<Communities> {
+        let mut config = Config::default();
+        config.set("communities.count", &count.to_string())?;
+        if count > self.ids.len() {
+            let nodes = self.ids.len();
+            return Err(Error::invalid(format!("{count} communities were asked of {nodes} nodes; ask for fewer")));
+        }
+        check_basis(basis, self.z.cols())?;
+        crate::memory::require(20 * (count * self.ids.len()) as u64, "that many communities", "ask for fewer")?;
+        let own = self.summary.communities.recipe(self.summary.seed);
+        let recipe = match basis {
+            Basis::Auto => own,
+            basis => Recipe { basis, structured: own.structured || basis == Basis::Covariates, ..own },
+        };
+        Ok(Clusterer::new(&self.posterior, self.seen_graph(), &self.z, recipe).partition(count))
+    }
+
+    /// Changes the share of real links that are taken to be unrecorded. It needs no refit.
+    pub fn set_missing_share(&mut self, share: f64) -> Result<()> {
+        Config::default().set("links.missing_share", &format!("{share:?}"))?;
+        self.summary.missing_share = share;
+        Ok(())
+    }
+
+    /// Whether the run is of format version 1, whose likeliest links were never calibrated.
+    pub fn predates_calibration(&self) -> bool {
+        self.rules.version_1
+    }
+
     /// Which nodes disagree with their covariates? A standard score, higher for more disagreement.
     pub fn mismatch(&self) -> &[f32] {
         &self.mismatch
@@ -107,7 +139,13 @@ impl Fit {
 
     /// Which covariates matter? One entry for each.
     pub fn importance(&self) -> Vec<Importance> {
-        covariates::importance(&self.posterior, &self.z)
+        covariates::importance(&self.posterior, &self.z, self.association.as_ref())
+    }
+
+    /// The same for each column of the node table as a whole, such as a category or a text.
+    pub fn column_importance(&self) -> Vec<ColumnImportance> {
+        let columns = table_columns(&self.origins, self.z.cols());
+        covariates::column_importance(&self.posterior, &self.z, self.association.as_ref(), columns)
     }
 
     /// For each community, up to `most` covariates that set it apart.
@@ -123,32 +161,30 @@ impl Fit {
 
     /// Which links are missing? The `count` likeliest for each of `nodes` in turn.
     pub fn missing_links(&self, nodes: &[usize], count: usize) -> Result<Vec<Link>> {
-        match nodes.iter().find(|&&i| i >= self.ids.len()) {
-            Some(i) => Err(Error::invalid(format!("node {i} is past the last, {}", self.ids.len() - 1))),
-            None => Ok(self.predictor().top(&self.graph, nodes, count, MOST_EXHAUSTIVE_PAIRS)),
-        }
+        let mut all = Vec::new();
+        self.stream_missing_links(nodes, count, false, |links| {
+            all.extend(links);
+            Ok(())
+        })?;
+        Ok(all)
     }
 
-    /// Where does a new node go? `covariates` has a row for each, in the units and columns of the
-    /// fit's own. In `edges`, new nodes are numbered on from the fitted ones.
-    pub fn embed(&self, covariates: &Covariates, edges: &[(u32, u32)]) -> Result<Embedding> {
-        let (n, added, columns) = (self.ids.len(), covariates.values.rows(), covariates.values.cols());
-        if columns != self.z.cols() || covariates.absent.len() != added {
-            return Err(Error::invalid(format!(
-                "the new nodes have {columns} covariates, but the fit had {}; give the same columns",
-                self.z.cols()
-            )));
+    /// The same, handed to `take` a batch at a time. A large network is searched through an index,
+    /// unless `exact` asks that every pair be scored. An error from `take` ends the search.
+    pub fn stream_missing_links(
+        &self,
+        nodes: &[usize],
+        count: usize,
+        exact: bool,
+        mut take: impl FnMut(&[Link]) -> Result<()>,
+    ) -> Result<()> {
+        if let Some(i) = nodes.iter().find(|&&i| i >= self.ids.len()) {
+            return Err(Error::invalid(format!("node {i} is past the last, {}", self.ids.len() - 1)));
         }
-        check_pairs(edges, n + added)?;
-        if let Some((i, j)) = edges.iter().find(|&&(i, j)| (i.max(j) as usize) < n) {
-            return Err(Error::invalid(format!(
-                "edge ({i}, {j}) joins two fitted nodes; give only edges of new nodes, or fit again"
-            )));
-        }
-        let given = Graph::new(n + added, edges.to_vec())?;
-        let z = if self.uses_covariates() { self.scaling.apply(covariates) } else { Sparse::empty(added, 0) };
-        let posterior = embed::extend(&self.posterior, &z, &given, self.summary.seed);
-        Ok(Embedding { communities: embed::join(&posterior, &self.communities), posterior, given })
+        let predictor = self.predictor();
+        let search = predictor.search(&self.graph, nodes.len(), exact);
+        let mut batches = nodes.chunks((LINKS_A_BATCH / count.clamp(10, self.ids.len().max(10))).max(1));
+        batches.try_for_each(|nodes| take(&predictor.top(&search, nodes, count)))
     }
 
     /// Whether the posterior has coefficients for the covariates.
@@ -162,29 +198,7 @@ impl Fit {
 
     pub(crate) fn predictor(&self) -> Predictor<'_> {
         let z = if self.uses_covariates() { &self.z } else { &self.no_z };
-        Predictor::new(&self.posterior, self.seen_graph(), z, self.correction.as_ref())
-    }
-}
-
-impl Embedding {
-    /// The chance of a link for each pair, by the model alone.
-    pub fn predict(&self, pairs: &[(u32, u32)]) -> Result<Vec<Link>> {
-        check_pairs(pairs, self.given.node_count())?;
-        Ok(pairs
-            .par_iter()
-            .map(|&(i, j)| Link::new((i, j), self.posterior.logit(i as usize, j as usize), None))
-            .collect())
-    }
-
-    /// Each new node's `count` likeliest links beyond those that it was given.
-    pub fn missing_links(&self, count: usize) -> Vec<Link> {
-        let all = self.given.node_count();
-        let new: Vec<usize> = (all - self.communities.assignments.len()..all).collect();
-        Predictor::new(&self.posterior, &self.given, &Sparse::empty(all, 0), None).top(
-            &self.given,
-            &new,
-            count,
-            MOST_EXHAUSTIVE_PAIRS,
-        )
+        Predictor::new(&self.posterior, self.seen_graph(), z, &self.rules, self.summary.missing_share)
+            .with_spread(self.non_centred)
     }
 }

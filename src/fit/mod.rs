@@ -1,29 +1,51 @@
-//! The whole job: choose the settings, fit, and work out the answers.
+//! The whole job: test the network, choose the settings, fit, and work out the answers.
 
 mod answers;
+mod checks;
+mod embedding;
+mod grouping;
+mod journal;
 mod observer;
-mod search;
-mod stages;
 mod summary;
+mod trainer;
+mod trials;
 
-pub use answers::{Embedding, Fit, HeldOut};
+pub use answers::{Fit, HeldOut};
+pub use checks::check;
+pub use embedding::Embedding;
 pub use observer::{Checkpoints, Observer};
 pub use summary::{CommunitySummary, CovariateVerdict, Size, Summary, Trial};
 
-use crate::analysis::communities::{self, Communities};
-use crate::analysis::links::Predictor;
+use crate::analysis::association::Association;
+use crate::analysis::links::LinkRules;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::analysis::mismatch::mismatch;
-use crate::config::{Config, DeviceChoice, Method};
-use crate::error::{Error, Result};
+use crate::analysis::structure::Structure;
+use crate::config::{Config, CovariateUse, Family, Method};
+use crate::error::Result;
 use crate::linalg::Sparse;
 use crate::model::Scaling;
-use crate::network::{Graph, Network, Split};
-use crate::svi::Device;
-use search::Plan;
-use stages::{Choices, Stages, Trained};
+use crate::network::{Graph, Network, Split, table_columns};
+use grouping::{Findings, Grouping};
+use journal::Journal;
+use trainer::{Effort, Stage, Trained, Trainer};
+use trials::Plan;
+
+/// Without trials, positions near zero may only mean a short run, unless their scale is under this too.
+const COLLAPSED_SCALE: f32 = 0.2;
 
 /// Fits the model and works out every answer. `config.data` and `config.output` are not used.
+///
+/// ```
+/// use calsm::{Config, Graph, Network};
+///
+/// // Two cliques of six, joined by one edge.
+/// let pairs = (0..12).flat_map(|i| (i / 6 * 6..i).map(move |j| (i, j)));
+/// let graph = Graph::new(12, pairs.chain([(0, 6)]).collect())?;
+/// let fit = calsm::fit(&Network::new(graph), &Config::default(), &mut ())?;
+/// assert_eq!(fit.communities().sizes(), [6, 6]);
+/// # Ok::<(), calsm::Error>(())
+/// ```
 pub fn fit(network: &Network, config: &Config, observer: &mut dyn Observer) -> Result<Fit> {
     Ok(fit_with_checkpoints(network, config, observer, &mut ())?.0)
 }
@@ -36,203 +58,155 @@ pub fn fit_with_checkpoints(
     checkpoints: &mut dyn Checkpoints,
 ) -> Result<(Fit, f64)> {
     check(network, config)?;
+    let journal = Journal { observer, warnings: network.warnings.clone() };
     // On one of the pool's own threads, each short parallel step starts without a hand-over.
-    rayon::scope(|_| {
-        let device = select_device(network, config)?;
-        observer.note(&format!("device: {} ({})", device.0, device.1));
-        let scaling = Scaling::learn(&network.covariates, config.model.scaling);
-        let (z, no_z) = (scaling.apply(&network.covariates), Sparse::empty(network.ids.len(), 0));
-        let mut stages = Stages {
-            config,
-            observer,
-            checkpoints,
-            z: &z,
-            no_z: &no_z,
-            device,
-            warnings: network.warnings.clone(),
-            done: (0, 0, 0.0),
-        };
-        let test = hold_out(&mut stages, &network.graph);
-        let graph = test.as_ref().map_or(&network.graph, |test| &test.kept);
-        warn_of_shape(&mut stages, &network.graph);
-
-        let mut plan = search::plan(&mut stages, graph)?;
-        let Trained { posterior, history, epochs, best_epoch, skipped_steps, stop, .. } =
-            last_fit(&mut stages, graph, &mut plan)?;
-        let Plan { choices, verdict, smoothing, correction, trials, .. } = plan;
-
-        stages.begin("finding communities")?;
-        let mut points = communities::points(
-            &posterior,
-            graph,
-            (verdict == CovariateVerdict::Helped).then_some(&z),
-            smoothing,
-            config.seed,
-        );
-        let (count, choice) = match config.communities.count.value() {
-            Some(count) => (count, None),
-            None => {
-                let (count, choice) = communities::choose_count(&points, config.communities.max_count, config.seed);
-                (count, Some(choice))
-            }
-        };
-        if points.cols() > posterior.dim() {
-            points = communities::shared_part(&points, count);
-        }
-        let communities = Communities::find(&points, count, config.communities.restarts, config.seed);
-        drop(points);
-        let sizes = communities.sizes();
-        if sizes.len() < count {
-            stages.warn(format!("the positions fall into only {} distinct groups, not {count}", sizes.len()));
-        }
-
-        stages.begin("scoring")?;
-        let mismatch = mismatch(&posterior, graph, &z);
-        let held_out = test.map(|test| {
-            let predictor =
-                Predictor::new(&posterior, &test.kept, stages.covariates(choices.covariates), correction.as_ref());
-            let [edges, non_edges] = [&test.edges, &test.non_edges]
-                .map(|pairs| predictor.pairs(pairs).iter().map(|link| link.probability).collect());
-            HeldOut { seen: test.kept.clone(), edges, non_edges }
-        });
-        let Stages { device: (device, device_reason), warnings, done: (_, all_epochs, seconds), .. } = stages;
-        let summary = Summary {
-            method: config.method,
-            device,
-            device_reason,
-            seed: config.seed,
-            data: Size::of(network),
-            epochs: all_epochs,
-            final_epochs: epochs,
-            best_epoch,
-            stopped: stop,
-            skipped_steps,
-            elbo: history.iter().map(|epoch| epoch.elbo).fold(f64::MIN, f64::max),
-            dim: choices.dim,
-            node_scale: choices.node_scale,
-            covariates: verdict,
-            trials,
-            link_correction: correction.is_some(),
-            communities: CommunitySummary { count: sizes.len(), sizes, smoothing, choice },
-            metrics: network.labels.as_ref().and_then(|labels| Agreement::new(labels, &communities.assignments)),
-            held_out: held_out.as_ref().map(|held_out| LinkScores::new(&held_out.edges, &held_out.non_edges)),
-            warnings,
-        };
-        let fit = Fit {
-            ids: network.ids.clone(),
-            labels: network.labels.clone(),
-            graph: network.graph.clone(),
-            held_out,
-            covariate_names: network.covariates.names.clone(),
-            origins: network.covariates.origins.clone(),
-            scaling,
-            z,
-            no_z,
-            posterior,
-            correction,
-            communities,
-            mismatch,
-            history,
-            summary,
-        };
-        Ok((fit, seconds))
-    })
+    rayon::scope(|_| steps(network, config, journal, checkpoints))
 }
 
-/// Refuses at once what cannot be fitted.
-pub fn check(network: &Network, config: &Config) -> Result<()> {
-    config.validate()?;
-    let Size { nodes, edges, .. } = Size::of(network);
-    if edges == 0 {
-        return Err(Error::invalid(format!(
-            "the network has {nodes} nodes and no edge between two of them, so there is nothing to fit; check the edge file"
-        )));
-    }
-    for (key, value) in
-        [("communities.count (--communities)", config.communities.count), ("model.dim", config.model.dim)]
-    {
-        if let Some(value) = value.value().filter(|&value| value > nodes) {
-            return Err(Error::invalid(format!(
-                "{key} is {value}, but the network has only {nodes} nodes; lower it, or use auto"
-            )));
-        }
-    }
-    let dim = search::ladder(config, nodes)[0];
-    if config.method == Method::Cavi {
-        crate::cavi::check_size(nodes, dim)?;
-    }
-    crate::memory::require(bytes_needed(network, config, dim), "this fit", "lower model.dim, or use fewer covariates")
-}
+fn steps(
+    network: &Network,
+    config: &Config,
+    mut journal: Journal,
+    checkpoints: &mut dyn Checkpoints,
+) -> Result<(Fit, f64)> {
+    let (device, device_reason) = checks::select_device(network, config)?;
+    journal.observer.note(&format!("device: {device} ({device_reason})"));
+    let scaling = Scaling::learn(&network.covariates, config.model.scaling);
+    let z = scaling.apply(&network.covariates);
+    let no_z = Sparse::empty(z.rows(), 0);
+    let test = hold_out(&network.graph, config, &mut journal);
+    let graph = test.as_ref().map_or(&network.graph, |test| &test.kept);
+    warn_of_shape(network, &mut journal);
 
-/// The formula of `docs/devices.md`.
-fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
-    let Size { nodes, edges, features, .. } = Size::of(network);
-    let drawn = nodes * (dim + 1) * config.train.draws.next_multiple_of(8);
-    let negatives = if config.train.sampler == crate::config::Scheme::Cyclic {
-        usize::from(config.train.draws > 0) * edges * config.train.negatives
-    } else {
-        (8 * config.train.batch).min(edges) * config.train.negatives
+    journal.begin("testing for structure")?;
+    let association = test_covariates(network, graph, &z, config);
+    let related = association.as_ref().map(Association::related);
+    let findings = Findings { groups: Structure::of(graph).has_groups(), related: related == Some(true) };
+
+    let mut trainer =
+        Trainer { config, checkpoints, z: &z, no_z: &no_z, device, device_reason, effort: Effort::default() };
+    let mut plan = trials::plan(&mut trainer, &mut journal, graph, findings.related)?;
+    let trained = last_fit(&mut trainer, &mut journal, graph, &mut plan)?;
+    let Trainer { device, device_reason, effort, .. } = trainer;
+
+    journal.begin("finding communities")?;
+    let Grouping { communities, levels, summary } =
+        grouping::group((&trained.posterior, graph, &z), findings, &config.communities, config.seed, &mut journal)?;
+
+    journal.begin("scoring")?;
+    let summary = Summary {
+        method: config.method,
+        device,
+        device_reason,
+        seed: config.seed,
+        data: Size::of(network),
+        epochs: effort.epochs,
+        final_epochs: trained.epochs,
+        best_epoch: trained.best_epoch,
+        stopped: trained.stop,
+        skipped_steps: trained.skipped_steps,
+        elbo: trained.history.iter().map(|epoch| epoch.elbo).fold(f64::MIN, f64::max),
+        dim: plan.choices.dim,
+        node_scale: plan.choices.node_scale,
+        covariates: plan.verdict,
+        covariates_related: related,
+        trials: plan.trials,
+        link_correction: plan.rules.correction.is_some(),
+        missing_share: config.links.missing_share,
+        communities: summary,
+        metrics: network.labels.as_ref().and_then(|labels| Agreement::new(labels, &communities.assignments)),
+        held_out: None,
+        warnings: journal.warnings,
     };
-    (56 * (nodes + features) * (dim + 8)
-        + 80 * edges
-        + 32 * network.covariates.values.nnz()
-        + 4 * drawn
-        + 24 * negatives) as u64
-}
-
-fn select_device(network: &Network, config: &Config) -> Result<(Device, String)> {
-    match (config.method, config.device) {
-        (Method::Svi, choice) => {
-            Device::select(choice, network.graph.edge_count() + network.covariates.values.nnz(), Device::status)
-        }
-        (Method::Cavi, DeviceChoice::Auto | DeviceChoice::Cpu) => Ok((Device::Cpu, "CAVI runs on the CPU".into())),
-        (Method::Cavi, _) => Err(Error::invalid("CAVI runs only on the CPU; use --device cpu, or --method svi")),
+    let mut fit = Fit {
+        ids: network.ids.clone(),
+        labels: network.labels.clone(),
+        graph: network.graph.clone(),
+        held_out: None,
+        covariate_names: network.covariates.names.clone(),
+        origins: network.covariates.origins.clone(),
+        mismatch: mismatch(&trained.posterior, graph, &z),
+        scaling,
+        z,
+        no_z,
+        posterior: trained.posterior,
+        non_centred: config.method == Method::Svi && config.model.family == Family::NonCentred,
+        association,
+        rules: plan.rules,
+        communities,
+        levels,
+        history: trained.history,
+        summary,
+    };
+    if let Some(test) = test {
+        score_held_out(&mut fit, test);
     }
+    Ok((fit, effort.seconds))
 }
 
-fn hold_out(stages: &mut Stages, graph: &Graph) -> Option<Split> {
-    let share = Some(stages.config.links.holdout).filter(|&share| share > 0.0)?;
-    let split = Split::new(graph, share, stages.config.seed, 0);
+fn hold_out(graph: &Graph, config: &Config, journal: &mut Journal) -> Option<Split> {
+    let share = Some(config.links.holdout).filter(|&share| share > 0.0)?;
+    let split = Split::new(graph, share, config.seed, 0);
     if split.is_none() {
-        stages.warn("no edges were held out: that needs two edges and one non-edge".into());
+        journal.warn("no edges were held out: that needs two edges and one non-edge".into());
     }
     split
 }
 
-fn warn_of_shape(stages: &mut Stages, graph: &Graph) {
-    let isolated = graph.isolated_count();
+fn warn_of_shape(network: &Network, journal: &mut Journal) {
+    let isolated = network.graph.isolated_count();
     if isolated > 0 {
-        let placed = if stages.z.cols() > 0 {
+        let placed = if network.covariates.values.cols() > 0 {
             "only their covariates, if those are used, can place them"
         } else {
             "nothing places them, so their communities mean nothing"
         };
-        stages.warn(format!("isolated nodes: {isolated}; {placed} (degree 0 in nodes.csv)"));
+        journal.warn(format!("isolated nodes: {isolated}; {placed} (degree 0 in nodes.csv)"));
     }
-    if graph.non_edge_count() == 0 {
-        stages.warn("every pair of nodes is linked, so the edges say nothing of positions or communities".into());
+    if network.graph.non_edge_count() == 0 {
+        journal.warn("every pair of nodes is linked, so the edges say nothing of positions or communities".into());
     }
 }
 
+fn test_covariates(network: &Network, graph: &Graph, z: &Sparse, config: &Config) -> Option<Association> {
+    let columns = table_columns(&network.covariates.origins, z.cols());
+    let groups: Vec<_> = columns.into_iter().map(|column| column.1).collect();
+    (z.cols() > 0 && config.model.covariates != CovariateUse::Never).then(|| Association::test(graph, z, &groups))
+}
+
 /// The fit to all the edges.
-fn last_fit(stages: &mut Stages, graph: &Graph, plan: &mut Plan) -> Result<Trained> {
-    let mut trained = stages.fit("fit", graph, plan.choices, plan.start.take())?;
-    // Without trials, positions near zero may only mean a short run, unless their scale has shrunk too.
-    let shrunk = stages.config.method == Method::Svi && trained.posterior.typical_node_scale() < 0.2;
+fn last_fit(trainer: &mut Trainer, journal: &mut Journal, graph: &Graph, plan: &mut Plan) -> Result<Trained> {
+    let stage = Stage { purpose: "fit", graph, choices: plan.choices, start: plan.start.take() };
+    let mut trained = trainer.fit(stage, journal)?;
+    let shrunk = trainer.config.method == Method::Svi && trained.posterior.typical_node_scale() < COLLAPSED_SCALE;
     let settled = shrunk || !plan.trials.is_empty();
     if settled && plan.choices.node_scale.is_none() && trained.posterior.dimensions_in_use() == 0 {
         // A learnt scale goes to zero when the evidence is slight, and leaves only rounding noise.
-        stages.warn("the positions collapsed to zero, as they do when the structure is faint, so they were fitted again with their scale fixed at 1; treat the communities with care".into());
-        plan.choices = Choices { node_scale: Some(1.0), ..plan.choices };
-        plan.correction = None;
-        trained = stages.fit("fit with a fixed scale", graph, plan.choices, None)?;
+        journal.warn(
+            "the positions collapsed to zero, as they do when the structure is faint, so they were fitted again \
+             with their scale fixed at 1; treat them with care"
+                .into(),
+        );
+        plan.choices.node_scale = Some(1.0);
+        plan.rules = LinkRules::default();
+        let stage = Stage { purpose: "fit with a fixed scale", graph, choices: plan.choices, start: None };
+        trained = trainer.fit(stage, journal)?;
     }
     if trained.skipped_steps > 0 {
-        stages.warn(format!(
+        journal.warn(format!(
             "{} steps were not finite and were skipped; a lower train.learning_rate may help",
             trained.skipped_steps
         ));
     }
     trained.parameters = None;
     Ok(trained)
+}
+
+fn score_held_out(fit: &mut Fit, test: Split) {
+    fit.held_out = Some(HeldOut { seen: test.kept.clone(), edges: Vec::new(), non_edges: Vec::new() });
+    let predictor = fit.predictor();
+    let [edges, non_edges]: [Vec<f64>; 2] = [&test.edges, &test.non_edges]
+        .map(|pairs| predictor.pairs(pairs).iter().map(|link| link.probability).collect());
+    fit.summary.held_out = Some(LinkScores::new(&edges, &non_edges));
+    fit.held_out = Some(HeldOut { seen: test.kept, edges, non_edges });
 }

@@ -1,8 +1,9 @@
 //! What a fit did and found, as `summary.json` holds it.
 
-use crate::analysis::communities::CountChoice;
+use crate::analysis::communities::{Communities, CountChoice, Recipe};
+use crate::analysis::links::USUAL_MISSING_SHARE;
 use crate::analysis::metrics::{Agreement, LinkScores};
-use crate::config::Method;
+use crate::config::{Basis, CommunitiesConfig, Method};
 use crate::model::Stop;
 use crate::network::Network;
 use crate::svi::Device;
@@ -38,12 +39,18 @@ pub struct Summary {
     pub dim: usize,
     /// The prior scale of the positions, if it was fixed and not learnt.
     pub node_scale: Option<f64>,
-    /// What became of the covariates.
+    /// Whether the covariates improved link prediction, and so what became of them.
     pub covariates: CovariateVerdict,
+    /// Whether they are related to the network, which is another question. `None` if it was not asked.
+    #[serde(default)]
+    pub covariates_related: Option<bool>,
     /// The trial fits by which the `auto` settings were chosen.
     pub trials: Vec<Trial>,
     /// Whether link probabilities are corrected by the validation edges.
     pub link_correction: bool,
+    /// The share of real links that `missing_probability` takes to be unrecorded.
+    #[serde(default = "usual_missing_share")]
+    pub missing_share: f64,
     /// The communities.
     pub communities: CommunitySummary,
     /// Agreement with the labels, if there are any.
@@ -52,6 +59,10 @@ pub struct Summary {
     pub held_out: Option<LinkScores>,
     /// All that the user was warned of, in reading and in fitting.
     pub warnings: Vec<String>,
+}
+
+fn usual_missing_share() -> f64 {
+    USUAL_MISSING_SHARE
 }
 
 /// The size of a network.
@@ -96,8 +107,10 @@ pub enum CovariateVerdict {
     Helped,
     /// They made no clear difference, and were kept.
     Unclear,
-    /// They predicted worse, by a standard error or more, and were left out.
+    /// They did not predict clearly better, nor are they related to the network, and were left out.
     DidNotHelp,
+    /// They predicted clearly worse, but were kept because they are related to the network.
+    Hurt,
 }
 
 impl CovariateVerdict {
@@ -107,9 +120,12 @@ impl CovariateVerdict {
             Self::None => "There are no covariates.",
             Self::Ignored => "The covariates were left out, as asked.",
             Self::Untested => "The covariates were used, without a test of whether they help.",
-            Self::Helped => "The covariates helped: validation edges were predicted better with them.",
-            Self::Unclear => "The covariates did not help clearly; they did no harm, and were kept.",
-            Self::DidNotHelp => "The covariates did not help, and were left out of the fit.",
+            Self::Helped => "The covariates helped to predict links.",
+            Self::Unclear => "The covariates did not help clearly to predict links; they did no harm, and were kept.",
+            Self::DidNotHelp => "The covariates did not help to predict links, and were left out of the fit.",
+            Self::Hurt => {
+                "The covariates were kept, though links are predicted better with model.covariates = \"never\"."
+            }
         }
     }
 }
@@ -130,6 +146,9 @@ pub struct Trial {
     pub auc: f64,
     /// Its epochs.
     pub epochs: usize,
+    /// Which validation edges scored it, from 0. Only a small network has more than one fold.
+    #[serde(default)]
+    pub fold: usize,
 }
 
 /// The communities in brief.
@@ -144,26 +163,89 @@ pub struct CommunitySummary {
     pub smoothing: usize,
     /// How the count was chosen, unless it was given.
     pub choice: Option<CountChoice>,
+    /// What they were found from.
+    #[serde(default = "auto_basis")]
+    pub basis: Basis,
+    /// Whether the network has community structure at all. `None` if that was not tested.
+    #[serde(default)]
+    pub structure: Option<bool>,
+    /// Whether the block model was let move nodes.
+    #[serde(default)]
+    pub refined: bool,
+    /// Starts of k-means.
+    #[serde(default = "usual_restarts")]
+    pub restarts: usize,
+}
+
+fn auto_basis() -> Basis {
+    Basis::Auto
+}
+
+fn usual_restarts() -> usize {
+    CommunitiesConfig::default().restarts
 }
 
 impl CommunitySummary {
+    pub(super) fn new(communities: &Communities, recipe: &Recipe, choice: Option<CountChoice>) -> Self {
+        let sizes = communities.sizes();
+        Self {
+            count: sizes.len(),
+            sizes,
+            smoothing: recipe.smoothing,
+            choice,
+            basis: recipe.basis,
+            structure: Some(recipe.structured),
+            refined: recipe.refine,
+            restarts: recipe.restarts,
+        }
+    }
+
+    pub(super) fn recipe(&self, seed: u64) -> Recipe {
+        Recipe {
+            basis: self.basis,
+            smoothing: self.smoothing,
+            restarts: self.restarts.max(1),
+            refine: self.refined,
+            structured: self.structure != Some(false),
+            seed,
+        }
+    }
+
     /// The count, and how sure it is, in a sentence.
     pub fn sentence(&self) -> String {
+        if self.structure == Some(false) && self.count == 1 {
+            return "1 community: the network shows no community structure beyond a random graph's.".into();
+        }
         let how = self.choice.as_ref().map_or("as asked".to_owned(), |choice| {
-            let second = choice.runner_up.map(|count| format!("; {count} came second")).unwrap_or_default();
             let at_limit =
                 choice.silhouettes.len() > 1 && choice.silhouettes.last().is_some_and(|last| last.0 == self.count);
-            format!(
-                "a {} choice{}{second}",
-                choice.clarity,
-                if at_limit { ", and the most that were tried" } else { "" }
-            )
+            let limit = if at_limit { ", and the most that were tried" } else { "" };
+            let levels: Vec<String> = choice.levels.iter().map(usize::to_string).collect();
+            let others = match choice.runner_up {
+                _ if !levels.is_empty() => format!("; other good levels: {}", levels.join(", ")),
+                Some(count) => format!("; {count} came second"),
+                None => String::new(),
+            };
+            format!("a {} choice{limit}{others}", choice.clarity)
         });
-        format!("{} {} ({how}).", self.count, if self.count == 1 { "community" } else { "communities" })
+        let basis = match self.basis {
+            Basis::Both => ", from the links and the covariates",
+            Basis::Covariates => ", from the covariates alone",
+            Basis::Links | Basis::Auto => "",
+        };
+        format!("{} {} ({how}){basis}.", self.count, if self.count == 1 { "community" } else { "communities" })
     }
 }
 
 impl Summary {
+    /// Whether the covariates are related to the network, in a sentence, if that was asked.
+    pub fn relation(&self) -> Option<&'static str> {
+        self.covariates_related.map(|related| match related {
+            true => "The covariates are related to the network.",
+            false => "The covariates are no more related to the network than if they were dealt out at random.",
+        })
+    }
+
     /// Whether the fit converged, in a sentence.
     pub fn convergence(&self) -> String {
         let unit = if self.method == Method::Cavi { "sweeps" } else { "epochs" };

@@ -1,6 +1,7 @@
 //! Running one fit of one model, by either method, on the chosen device, with checkpoints.
 
-use super::observer::{Checkpoints, Observer};
+use super::journal::Journal;
+use super::observer::Checkpoints;
 use crate::cavi::Cavi;
 use crate::config::{Config, DeviceChoice, Family, Method};
 use crate::error::{Error, Result};
@@ -29,67 +30,75 @@ pub struct Trained {
     pub stop: Stop,
 }
 
-pub struct Stages<'a> {
+/// The training that has been done so far.
+#[derive(Clone, Copy, Default)]
+pub struct Effort {
+    pub stages: usize,
+    pub epochs: usize,
+    pub seconds: f64,
+}
+
+pub struct Trainer<'a> {
     pub config: &'a Config,
-    pub observer: &'a mut dyn Observer,
     pub checkpoints: &'a mut dyn Checkpoints,
     /// The scaled covariates, and a matrix of no columns to stand in for them.
     pub z: &'a Sparse,
     pub no_z: &'a Sparse,
-    pub device: (Device, String),
-    pub warnings: Vec<String>,
-    /// Stages, epochs and seconds of training so far.
-    pub done: (usize, usize, f64),
+    pub device: Device,
+    pub device_reason: String,
+    pub effort: Effort,
 }
 
-impl<'a> Stages<'a> {
-    pub fn warn(&mut self, message: String) {
-        self.observer.warning(&message);
-        self.warnings.push(message);
-    }
+/// One fit to be run.
+pub struct Stage<'a> {
+    pub purpose: &'a str,
+    pub graph: &'a Graph,
+    pub choices: Choices,
+    pub start: Option<Vec<f32>>,
+}
 
-    /// Begins work that has no epochs.
-    pub fn begin(&mut self, name: &str) -> Result<()> {
-        self.observer.stage(name, 0);
-        if self.observer.interrupted() { Err(Error::Interrupted) } else { Ok(()) }
-    }
-
+impl<'a> Trainer<'a> {
     pub fn covariates(&self, used: bool) -> &'a Sparse {
         if used { self.z } else { self.no_z }
     }
 
-    pub fn fit(&mut self, purpose: &str, graph: &Graph, choices: Choices, start: Option<Vec<f32>>) -> Result<Trained> {
-        let (config, clock) = (self.config, Instant::now());
-        let without = if choices.covariates || self.z.cols() == 0 { "" } else { ", no covariates" };
+    pub fn fit(&mut self, stage: Stage, journal: &mut Journal) -> Result<Trained> {
+        let clock = Instant::now();
+        let config = self.config;
+        let without = if stage.choices.covariates || self.z.cols() == 0 { "" } else { ", no covariates" };
         let limit = if config.method == Method::Cavi { config.cavi.max_sweeps } else { config.train.max_epochs };
-        self.observer.stage(&format!("{purpose} (d = {}{without})", choices.dim), limit);
+        journal.observer.stage(&format!("{} (d = {}{without})", stage.purpose, stage.choices.dim), limit);
         let trained = match config.method {
-            Method::Svi => self.svi_with_fallback(graph, choices, start)?,
-            Method::Cavi => self.cavi(graph, choices)?,
+            Method::Svi => self.svi_with_fallback(stage, journal)?,
+            Method::Cavi => self.cavi(&stage, journal)?,
         };
-        self.done = (self.done.0 + 1, self.done.1 + trained.epochs, self.done.2 + clock.elapsed().as_secs_f64());
+        self.effort.stages += 1;
+        self.effort.epochs += trained.epochs;
+        self.effort.seconds += clock.elapsed().as_secs_f64();
         if !trained.posterior.is_finite() {
-            return Err(Error::Failed("the fit diverged: its parameters are too large to use; lower train.learning_rate, or scale the covariates".into()));
+            return Err(Error::Failed(
+                "the fit diverged: its parameters are too large to use; lower train.learning_rate, or scale the covariates".into(),
+            ));
         }
         Ok(trained)
     }
 
-    fn svi_with_fallback(&mut self, graph: &Graph, choices: Choices, start: Option<Vec<f32>>) -> Result<Trained> {
-        if self.config.device != DeviceChoice::Auto || self.device.0 == Device::Cpu {
-            return self.svi(graph, choices, start);
+    fn svi_with_fallback(&mut self, stage: Stage, journal: &mut Journal) -> Result<Trained> {
+        while self.config.device == DeviceChoice::Auto && self.device != Device::Cpu {
+            let cause = match self.svi(Stage { start: stage.start.clone(), ..stage }, journal) {
+                Err(Error::Device(cause)) => cause,
+                result => return result,
+            };
+            journal.warn(format!("falling back to the CPU: {cause}"));
+            self.device_reason = format!("{} could not be used", self.device);
+            self.device = Device::Cpu;
         }
-        match self.svi(graph, choices, start.clone()) {
-            Err(Error::Device(cause)) => {
-                self.warn(format!("falling back to the CPU: {cause}"));
-                self.device = (Device::Cpu, format!("{} could not be used", self.device.0));
-                self.svi(graph, choices, start)
-            }
-            result => result,
-        }
+        self.svi(stage, journal)
     }
 
-    fn svi(&mut self, graph: &Graph, choices: Choices, start: Option<Vec<f32>>) -> Result<Trained> {
-        let (config, stage) = (self.config, self.done.0);
+    fn svi(&mut self, Stage { graph, choices, start, .. }: Stage, journal: &mut Journal) -> Result<Trained> {
+        let config = self.config;
+        let number = self.effort.stages;
         let objective = Objective {
             graph,
             covariates: self.covariates(choices.covariates),
@@ -101,20 +110,20 @@ impl<'a> Stages<'a> {
             node_precision: choices.node_scale.map(|scale| scale.powi(-2) as f32),
         };
         let svi = Svi { objective, config: &config.train, seed: config.seed, warm: start.is_some() };
-        let state = match self.checkpoints.load(stage)? {
+        let state = match self.checkpoints.load(number)? {
             Some(state) if svi.fits(&state) => state,
             Some(_) => return Err(Error::invalid("the checkpoint does not fit this model; start again with --force")),
             None => svi.start(start),
         };
-        let (state, stop) = svi.run(self.device.0, state, &mut |progress, vectors| {
-            progress.history.last().inspect(|epoch| self.observer.epoch(epoch));
-            let interrupted = self.observer.interrupted();
-            if interrupted || self.checkpoints.due() {
-                self.checkpoints.save(stage, &State { progress: progress.clone(), vectors: vectors()? })?;
+        let (state, stop) = svi.run(self.device, state, &mut |progress, vectors| {
+            progress.history.last().inspect(|epoch| journal.observer.epoch(epoch));
+            let carry_on = journal.check();
+            if carry_on.is_err() || self.checkpoints.due() {
+                self.checkpoints.save(number, &State { progress: progress.clone(), vectors: vectors()? })?;
             }
-            if interrupted { Err(Error::Interrupted) } else { Ok(()) }
+            carry_on
         })?;
-        self.checkpoints.save(stage, &state)?;
+        self.checkpoints.save(number, &state)?;
         let State { progress, vectors } = state;
         Ok(Trained {
             posterior: svi.posterior(&vectors.best),
@@ -127,11 +136,11 @@ impl<'a> Stages<'a> {
         })
     }
 
-    fn cavi(&mut self, graph: &Graph, choices: Choices) -> Result<Trained> {
+    fn cavi(&self, &Stage { graph, choices, .. }: &Stage, journal: &mut Journal) -> Result<Trained> {
         let cavi = Cavi::new(graph, self.covariates(choices.covariates), choices.dim, choices.node_scale, self.config);
         let (posterior, history, stop) = cavi.run(&mut |sweep| {
-            self.observer.epoch(sweep);
-            if self.observer.interrupted() { Err(Error::Interrupted) } else { Ok(()) }
+            journal.observer.epoch(sweep);
+            journal.check()
         })?;
         Ok(Trained {
             posterior,

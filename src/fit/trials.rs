@@ -1,10 +1,9 @@
 //! Choosing the `auto` settings by trial fits that are scored on validation edges.
 
-use super::stages::{Choices, Stages, Trained};
+use super::journal::Journal;
 use super::summary::{CovariateVerdict, Trial};
-use crate::analysis::communities::{USUAL_SMOOTHING, choose_smoothing};
-use crate::analysis::correction::Correction;
-use crate::analysis::evidence::Evidence;
+use super::trainer::{Choices, Stage, Trained, Trainer};
+use crate::analysis::links::{self, Experiment, LinkRules};
 use crate::analysis::metrics::{LinkScores, mean, paired_z};
 use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
@@ -13,26 +12,41 @@ use crate::network::{Graph, Split};
 
 /// The dimensions that `auto` tries. With the four lanes that the kernels add, 28, 12 and 4 fill whole vectors.
 const DIMENSIONS: [usize; 7] = [28, 12, 8, 6, 4, 3, 2];
-
+/// A sweep of CAVI costs the square of the dimension.
+const MOST_CAVI_DIM: usize = 6;
+/// The nodes that each dimension needs.
+const NODES_A_DIMENSION: usize = 8;
 /// A loss of log score that is not worth a dimension, however sure it is.
 const NEGLIGIBLE: f64 = 0.002;
+/// The same for the AUC of a fit whose signal was crushed.
+const NEGLIGIBLE_AUC: f64 = 0.01;
+/// A difference of this many standard errors is clear.
+const CLEAR: f64 = 2.0;
+/// No pair's probability is scored as nearer than this to 0 or 1, so that no one pair decides.
+const LEAST_PROBABILITY: f64 = 1e-3;
+/// A small network is split several times, until this many edges have been set aside in all.
+const ENOUGH_EDGES: usize = 400;
+const MOST_FOLDS: usize = 5;
+/// The validation edges that are scored. More would add only time.
+const MOST_SCORED: usize = 50_000;
 
-/// What the search settled.
+/// What the trials settled.
 pub struct Plan {
     pub choices: Choices,
     pub verdict: CovariateVerdict,
-    pub smoothing: usize,
-    pub correction: Option<Correction>,
+    pub rules: LinkRules,
     /// The winning trial's parameters, from which the last fit starts.
     pub start: Option<Vec<f32>>,
     pub trials: Vec<Trial>,
 }
 
+/// One choice of settings, fitted to the first few folds.
 struct Candidate {
     choices: Choices,
-    trained: Trained,
+    fits: Vec<Trained>,
     /// The log score of each validation pair.
     scores: Vec<f64>,
+    /// That of the first fold.
     auc: f64,
 }
 
@@ -41,71 +55,92 @@ pub fn ladder(config: &Config, nodes: usize) -> Vec<usize> {
     if let Some(dim) = config.model.dim.value() {
         return vec![dim];
     }
-    // A sweep of CAVI costs the square of the dimension.
-    let top = (nodes / 8).clamp(2, if config.method == Method::Cavi { 6 } else { DIMENSIONS[0] });
-    DIMENSIONS.into_iter().filter(|&dim| dim <= top).collect()
+    let most = if config.method == Method::Cavi { MOST_CAVI_DIM } else { DIMENSIONS[0] };
+    DIMENSIONS.into_iter().filter(|&dim| dim <= (nodes / NODES_A_DIMENSION).clamp(2, most)).collect()
 }
 
-struct Search<'a, 'b> {
-    stages: &'a mut Stages<'b>,
+struct Trials<'a, 'b, 'c> {
+    trainer: &'a mut Trainer<'b>,
+    journal: &'a mut Journal<'c>,
     graph: &'a Graph,
-    split: Split,
-    trials: Vec<Trial>,
-    /// A trial that was made for a comparison, and may be asked for again.
-    spare: Option<Candidate>,
+    folds: Vec<Split>,
+    log: Vec<Trial>,
 }
 
-impl Search<'_, '_> {
-    fn trial(&mut self, choices: Choices) -> Result<Candidate> {
-        if let Some(spare) = self.spare.take_if(|spare| spare.choices == choices) {
-            return Ok(spare);
+impl Trials<'_, '_, '_> {
+    fn first_fold(&mut self, choices: Choices) -> Result<Candidate> {
+        let mut candidate = Candidate { choices, fits: Vec::new(), scores: Vec::new(), auc: 0.0 };
+        candidate.auc = self.next_fold(&mut candidate)?;
+        Ok(candidate)
+    }
+
+    fn all_folds(&mut self, mut candidate: Candidate) -> Result<Candidate> {
+        while candidate.fits.len() < self.folds.len() {
+            self.next_fold(&mut candidate)?;
         }
-        let trained = self.stages.fit("trial", &self.split.kept, choices, None)?;
-        let probabilities = |pairs: &[(u32, u32)]| {
-            pairs.iter().map(|&(i, j)| trained.posterior.probability(i as usize, j as usize)).collect::<Vec<_>>()
+        Ok(candidate)
+    }
+
+    /// Returns the fold's AUC.
+    fn next_fold(&mut self, candidate: &mut Candidate) -> Result<f64> {
+        let (choices, fold) = (candidate.choices, candidate.fits.len());
+        let split = &self.folds[fold];
+        let trained =
+            self.trainer.fit(Stage { purpose: "trial", graph: &split.kept, choices, start: None }, self.journal)?;
+        let probabilities = |pairs: &[(u32, u32)]| -> Vec<f64> {
+            pairs
+                .iter()
+                .take(MOST_SCORED)
+                .map(|&(i, j)| trained.posterior.probability(i as usize, j as usize))
+                .collect()
         };
-        let (edges, non_edges) = (probabilities(&self.split.edges), probabilities(&self.split.non_edges));
+        let edges = probabilities(&split.edges);
+        let non_edges = probabilities(&split.non_edges);
         // Edges and non-edges are equally common here, so the network's own odds are divided out.
-        let balanced = |p: f64| sigmoid((p / (1.0 - p)).ln() - self.graph.log_odds()).clamp(1e-3, 1.0 - 1e-3);
-        let scores: Vec<f64> = edges
-            .iter()
-            .map(|&p| balanced(p).ln())
-            .chain(non_edges.iter().map(|&p| (1.0 - balanced(p)).ln()))
-            .collect();
+        let balanced = |&p: &f64| {
+            sigmoid((p / (1.0 - p)).ln() - self.graph.log_odds()).clamp(LEAST_PROBABILITY, 1.0 - LEAST_PROBABILITY)
+        };
+        let truths = edges.iter().map(balanced).chain(non_edges.iter().map(|p| 1.0 - balanced(p)));
+        let scores: Vec<f64> = truths.map(f64::ln).collect();
         let auc = LinkScores::new(&edges, &non_edges).auc;
-        self.trials.push(Trial {
+        self.log.push(Trial {
             dim: choices.dim,
             covariates: choices.covariates,
             dimensions_in_use: trained.posterior.dimensions_in_use(),
             log_score: mean(&scores),
             auc,
             epochs: trained.epochs,
+            fold,
         });
-        Ok(Candidate { choices, trained, scores, auc })
+        candidate.scores.extend(scores);
+        candidate.fits.push(trained);
+        Ok(auc)
     }
 
     /// Steps down the ladder while the best fit so far leaves dimensions idle. Spare dimensions are
     /// not free: their variance crowds out the others, and can crush a weak signal altogether.
-    fn descend(&mut self, mut best: Candidate) -> Result<Candidate> {
-        let rungs = ladder(self.stages.config, self.graph.node_count());
-        let mut lowest = best.choices.dim;
+    fn descend(&mut self, top: Choices) -> Result<Candidate> {
+        let rungs = ladder(self.trainer.config, self.graph.node_count());
+        let mut best = self.first_fold(top)?;
+        let mut lowest = top.dim;
         loop {
             // A fit that does no better than a coin was crushed, whatever directions it seems to use.
             let crushed = mean(&best.scores) < NEGLIGIBLE - std::f64::consts::LN_2;
-            let in_use = if crushed { 0 } else { best.trained.posterior.dimensions_in_use() };
+            let in_use = if crushed { 0 } else { best.fits[0].posterior.dimensions_in_use() };
             let mut lower = rungs.iter().copied().filter(|&dim| dim < lowest);
             // Rungs with plenty of room are passed over, unless the signal was crushed and tells nothing.
             let roomy = lower.clone().rfind(|&dim| in_use > 0 && 2 * dim >= 3 * in_use);
             let Some(dim) = roomy.or(lower.next()).filter(|&dim| 2 * in_use <= 3 * dim) else { break };
-            let smaller = self.trial(Choices { dim, ..best.choices })?;
-            let (z, loss) = (paired_z(&smaller.scores, &best.scores), mean(&best.scores) - mean(&smaller.scores));
+            let smaller = self.first_fold(Choices { dim, ..top })?;
+            let z = paired_z(&smaller.scores, &best.scores);
+            let loss = mean(&best.scores) - mean(&smaller.scores);
             lowest = dim;
             let wins = if crushed {
                 // A faint signal shows in the ranking before it shows in the log score.
-                smaller.auc > best.auc - 0.01
+                smaller.auc > best.auc - NEGLIGIBLE_AUC
             } else {
                 // It wins a tie only if it has room for every direction in use.
-                z > 2.0 || (in_use <= dim && (z > -2.0 || loss < NEGLIGIBLE))
+                z > CLEAR || (in_use <= dim && (z > -CLEAR || loss < NEGLIGIBLE))
             };
             if wins {
                 best = smaller;
@@ -113,67 +148,64 @@ impl Search<'_, '_> {
                 break;
             }
         }
-        Ok(best)
+        self.all_folds(best)
+    }
+
+    /// Whether the covariates predict links better. Those that are related to the network are in `best`
+    /// and stay in, whatever the answer. Others come in only if they clearly help.
+    fn test_covariates(&mut self, best: Candidate) -> Result<(Candidate, CovariateVerdict)> {
+        let related = best.choices.covariates;
+        let other = self.first_fold(Choices { covariates: !related, ..best.choices })?;
+        let other = self.all_folds(other)?;
+        let gain = paired_z(&best.scores, &other.scores) * if related { 1.0 } else { -1.0 };
+        Ok(match related {
+            true if gain > CLEAR => (best, CovariateVerdict::Helped),
+            true if gain < -CLEAR => (best, CovariateVerdict::Hurt),
+            true => (best, CovariateVerdict::Unclear),
+            false if gain > CLEAR => (other, CovariateVerdict::Helped),
+            false => (best, CovariateVerdict::DidNotHelp),
+        })
     }
 }
 
-pub fn plan(stages: &mut Stages, graph: &Graph) -> Result<Plan> {
-    let config = stages.config;
+/// `related` is whether the covariates are related to the network.
+pub fn plan(trainer: &mut Trainer, journal: &mut Journal, graph: &Graph, related: bool) -> Result<Plan> {
+    let config = trainer.config;
     let dims = ladder(config, graph.node_count());
-    let covariates = stages.z.cols() > 0 && config.model.covariates != CovariateUse::Never;
-    let test_covariates = covariates && config.model.covariates == CovariateUse::Auto;
-    let first = Choices { dim: dims[0], covariates, node_scale: config.model.node_scale.value() };
-    let smoothing = config.communities.smoothing.value();
-    let mut verdict = match (stages.z.cols(), covariates) {
+    let offered = trainer.z.cols() > 0 && config.model.covariates != CovariateUse::Never;
+    let tests_covariates = offered && config.model.covariates == CovariateUse::Auto;
+    let first = Choices { dim: dims[0], covariates: offered, node_scale: config.model.node_scale.value() };
+    let untested = match (trainer.z.cols(), offered) {
         (0, _) => CovariateVerdict::None,
         (_, true) => CovariateVerdict::Untested,
         (_, false) => CovariateVerdict::Ignored,
     };
-    let wanted = dims.len() > 1 || test_covariates || config.links.correction || smoothing.is_none();
-    let split = if wanted && config.train.validation > 0.0 {
-        Split::new(graph, config.train.validation, config.seed, 1)
-    } else {
-        None
-    };
-    let Some(split) = split else {
-        let smoothing = smoothing.unwrap_or(USUAL_SMOOTHING);
-        return Ok(Plan { choices: first, verdict, smoothing, correction: None, start: None, trials: Vec::new() });
-    };
-
-    let mut search = Search { stages, graph, split, trials: Vec::new(), spare: None };
-    let top = search.trial(first)?;
-    let mut best = search.descend(top)?;
-    if test_covariates {
-        let plain = search.trial(Choices { covariates: false, ..best.choices })?;
-        verdict = match paired_z(&best.scores, &plain.scores) {
-            2.0.. => CovariateVerdict::Helped,
-            -1.0.. => CovariateVerdict::Unclear,
-            _ => CovariateVerdict::DidNotHelp,
-        };
-        if verdict == CovariateVerdict::DidNotHelp {
-            // Exactly the search that the network would have had without them.
-            search.spare = Some(plain);
-            let top = search.trial(Choices { covariates: false, ..first })?;
-            best = search.descend(top)?;
-        }
+    let share = config.train.validation;
+    let wanted = share > 0.0 && (dims.len() > 1 || tests_covariates || config.links.correction);
+    let count = (ENOUGH_EDGES as f64 / (share * graph.edge_count() as f64)).ceil() as usize;
+    // The folds take no seed, so that no verdict hangs on which edges a seed happened to draw.
+    let folds = if wanted { Split::folds(graph, share, count.min(MOST_FOLDS), 0, 1) } else { Vec::new() };
+    if folds.is_empty() {
+        return Ok(Plan {
+            choices: first,
+            verdict: untested,
+            rules: LinkRules::default(),
+            start: None,
+            trials: Vec::new(),
+        });
     }
-    let Search { stages, split, trials, .. } = search;
-    let Candidate { choices, trained: Trained { posterior, parameters, .. }, .. } = best;
-    stages.begin("learning from the validation edges")?;
-    let correct = || {
-        Correction::learn(
-            &Evidence::new(&posterior, &split.kept, stages.covariates(choices.covariates)),
-            graph,
-            &split.edges,
-            config.seed,
-        )
-    };
-    Ok(Plan {
-        choices,
-        verdict,
-        correction: config.links.correction.then(correct).flatten(),
-        smoothing: smoothing.unwrap_or_else(|| choose_smoothing(&posterior, &split)),
-        start: parameters,
-        trials,
-    })
+
+    let mut trials = Trials { trainer, journal, graph, folds, log: Vec::new() };
+    let best = trials.descend(Choices { covariates: if tests_covariates { related } else { offered }, ..first })?;
+    let (best, verdict) = if tests_covariates { trials.test_covariates(best)? } else { (best, untested) };
+    let Candidate { choices, mut fits, .. } = best;
+    let mut rules = LinkRules::default();
+    if config.links.correction {
+        trials.journal.begin("learning from the validation edges")?;
+        let experiments: Vec<Experiment> = (fits.iter().zip(&trials.folds))
+            .map(|(fit, split)| Experiment { posterior: &fit.posterior, kept: &split.kept, hidden: &split.edges })
+            .collect();
+        rules = links::learn(&experiments, graph, trials.trainer.covariates(choices.covariates), config.seed);
+    }
+    Ok(Plan { choices, verdict, rules, start: fits.swap_remove(0).parameters, trials: trials.log })
 }

@@ -16,11 +16,6 @@ use std::collections::{BTreeMap, BTreeSet};
 const LAYOUT: [&str; 6] = ["x", "y", "r", "g", "b", "size"];
 
 impl Origin {
-    pub(super) fn column(&self) -> &str {
-        let (Self::Number { column, .. } | Self::Category { column, .. } | Self::Word { column, .. }) = self;
-        column
-    }
-
     pub(super) fn name(&self) -> String {
         match self {
             Self::Number { column, .. } => column.clone(),
@@ -177,7 +172,7 @@ pub fn learn(nodes: &NodeTable, labels: &[String], config: &DataConfig, notes: &
 }
 
 /// One row for each of the table's, and one column for each origin.
-pub fn encode(table: &Table, origins: &[Origin], config: &DataConfig) -> Result<Sparse> {
+pub fn encode(table: &Table, origins: &[Origin], config: &DataConfig, notes: &mut Notes) -> Result<Sparse> {
     let exact: HashMap<&str, usize> =
         table.header.iter().enumerate().rev().map(|(column, name)| (name.as_str(), column)).collect();
     let find = |origin: &Origin| {
@@ -218,10 +213,27 @@ pub fn encode(table: &Table, origins: &[Origin], config: &DataConfig) -> Result<
                     Origin::Number { .. } => None,
                 })
                 .collect();
+            let mut unseen = BTreeSet::new();
             for (cell, row) in table.column(column).zip(0..).filter(|(cell, _)| !is_missing(cell)) {
                 let terms = if matches!(group[0], Origin::Word { .. }) { words(cell) } else { vec![level(cell)] };
-                entries
-                    .extend(terms.iter().filter_map(|term| places.get(term.as_str())).map(|&place| (row, place, 1.0)));
+                for term in terms {
+                    match places.get(term.as_str()) {
+                        Some(&place) => entries.push((row, place, 1.0)),
+                        None => _ = unseen.insert(term),
+                    }
+                }
+            }
+            if !unseen.is_empty() {
+                let first: Vec<String> = unseen.iter().take(5).map(|term| shown(term)).collect();
+                let name = shown(group[0].column());
+                notes.warn(
+                    &table.path,
+                    format!(
+                        "values of column {name} that the fit does not know count as none: {}, such as {}",
+                        unseen.len(),
+                        first.join(", ")
+                    ),
+                );
             }
         }
         first += group.len() as u32;

@@ -143,7 +143,7 @@ pub fn read_new_nodes(config: &DataConfig, fitted: &[String], width: usize, orig
             )
         };
         let (table, places) = tables.get(holder(&group[0])).ok_or_else(no_table)?;
-        blocks.push((columns::encode(table, group, config)?, places));
+        blocks.push((columns::encode(table, group, config, &mut notes)?, places));
     }
     let (values, absent) = side_by_side(blocks, count);
     Ok(NewNodes {

@@ -254,7 +254,7 @@ pub fn covariates(
                     );
                     own.retain(|origin| !taken.contains(origin.column()));
                 }
-                tables.push((columns::encode(&table.table, &own, config)?, places));
+                tables.push((columns::encode(&table.table, &own, config, &mut Notes::default())?, places));
                 origins.extend(own);
             }
             Content::Labels(_) | Content::Nothing => {}

@@ -101,8 +101,17 @@ impl Matrix {
 
     /// Calls `change(i, row)` on every row, in parallel.
     pub(crate) fn update_rows(&mut self, change: impl Fn(usize, &mut [f32]) + Sync) {
-        let rows = self.values.par_chunks_mut(self.cols.max(1)).enumerate();
-        rows.with_min_len(BLOCK / 4).for_each(|(i, row)| change(i, row));
+        self.update_rows_with(|| (), |(), i, row| change(i, row));
+    }
+
+    /// The same, with scratch space that each task makes once.
+    pub(crate) fn update_rows_with<T>(
+        &mut self,
+        scratch: impl Fn() -> T + Sync + Send,
+        change: impl Fn(&mut T, usize, &mut [f32]) + Sync,
+    ) {
+        let rows = self.values.par_chunks_mut(self.cols.max(1)).enumerate().with_min_len(BLOCK / 4);
+        rows.for_each_init(scratch, |scratch, (i, row)| change(scratch, i, row));
     }
 
     pub(crate) fn scaled(mut self, factor: f32) -> Self {
@@ -136,6 +145,14 @@ impl Matrix {
         let mut sums = vec![0.0; self.cols];
         for i in 0..self.rows {
             sums.iter_mut().zip(self.row(i)).for_each(|(sum, &x)| *sum += f64::from(x));
+        }
+        sums.iter().map(|sum| (sum / self.rows.max(1) as f64) as f32).collect()
+    }
+
+    pub(crate) fn column_mean_squares(&self) -> Vec<f32> {
+        let mut sums = vec![0.0; self.cols];
+        for i in 0..self.rows {
+            sums.iter_mut().zip(self.row(i)).for_each(|(sum, &x)| *sum += f64::from(x * x));
         }
         sums.iter().map(|sum| (sum / self.rows.max(1) as f64) as f32).collect()
     }
@@ -206,7 +223,11 @@ impl Matrix {
     pub(crate) fn beside(parts: &[Self]) -> Self {
         let mut out = Self::zeros(parts[0].rows, parts.iter().map(Self::cols).sum());
         out.update_rows(|i, row| {
-            row.iter_mut().zip(parts.iter().flat_map(|part| part.row(i))).for_each(|(x, y)| *x = *y)
+            let mut first = 0;
+            for part in parts {
+                row[first..first + part.cols].copy_from_slice(part.row(i));
+                first += part.cols;
+            }
         });
         out
     }

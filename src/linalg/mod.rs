@@ -3,6 +3,7 @@
 //! Work is cut into blocks whose size depends on the data alone, and block results are added in
 //! order, so that every result has the same bytes at any thread count.
 
+mod columns;
 mod dense;
 pub mod eigen;
 mod functions;
@@ -10,6 +11,7 @@ mod product;
 pub mod simd;
 mod sparse;
 
+pub use columns::Columns;
 pub use dense::{Matrix, dot, squared_distance};
 pub use product::Transpose;
 pub use sparse::Sparse;

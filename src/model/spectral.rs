@@ -8,10 +8,11 @@ use crate::network::Graph;
 const ROUGH: Effort = Effort { products: 5, tolerance: 0.0 };
 
 /// The principal directions [p, dim] of the covariates once they are averaged over two steps of
-/// neighbours. Averaging cancels what neighbours do not share.
-pub fn covariate_directions(graph: &Graph, z: &Sparse, dim: usize, seed: u64) -> Matrix {
-    let (smoother, mut transposed) = (graph.smoother(), Transpose::of(z));
+/// the `smoother`, if there is one. Averaging cancels what neighbours do not share.
+pub fn covariate_directions(smoother: Option<&Sparse>, z: &Sparse, dim: usize, seed: u64) -> Matrix {
+    let mut transposed = Transpose::of(z);
     let smooth = |block: Matrix| {
+        let Some(smoother) = smoother else { return block };
         let once = smoother.times(&block);
         drop(block);
         smoother.times(&once)
@@ -21,7 +22,7 @@ pub fn covariate_directions(graph: &Graph, z: &Sparse, dim: usize, seed: u64) ->
 
 /// Coefficients along those directions that give Z B rows of mean square length one.
 pub fn coefficients(graph: &Graph, z: &Sparse, dim: usize, seed: u64) -> Matrix {
-    let directions = covariate_directions(graph, z, dim, seed);
+    let directions = covariate_directions(Some(&graph.smoother()), z, dim, seed);
     let mean_square = z.times(&directions).squared_norm() / z.rows() as f64;
     directions.scaled(if mean_square > 0.0 { mean_square.powf(-0.5) as f32 } else { 0.0 })
 }

@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
+use crate::random::{Stream, subset};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -118,6 +119,12 @@ impl Graph {
     pub fn edges(&self) -> impl Iterator<Item = (u32, u32)> + '_ {
         (0..self.node_count() as u32)
             .flat_map(|i| self.neighbours(i as usize).iter().filter(move |&&j| i < j).map(move |&j| (i, j)))
+    }
+
+    /// At most `most` edges, in order: all of them if they fit.
+    pub(crate) fn sample_edges(&self, most: usize, rng: &mut Stream) -> Vec<(u32, u32)> {
+        let mut chosen = subset(self.edge_count(), most, rng).into_iter().peekable();
+        self.edges().enumerate().filter(|(at, _)| chosen.next_if_eq(at).is_some()).map(|entry| entry.1).collect()
     }
 
     /// The number of nodes without an edge.

@@ -77,6 +77,23 @@ pub enum Origin {
     },
 }
 
+impl Origin {
+    pub fn column(&self) -> &str {
+        let (Self::Number { column, .. } | Self::Category { column, .. } | Self::Word { column, .. }) = self;
+        column
+    }
+}
+
+/// Each column of the node table, with the covariates that were made from it, of `width` in all.
+pub fn table_columns(origins: &[Origin], width: usize) -> Vec<(String, std::ops::Range<usize>)> {
+    let mut end = width - origins.len();
+    let column = |own: &[Origin]| {
+        end += own.len();
+        (own[0].column().to_owned(), end - own.len()..end)
+    };
+    origins.chunk_by(|a, b| a.column() == b.column()).map(column).collect()
+}
+
 impl Covariates {
     /// Covariates whose columns are named by their numbers, from 1.
     pub fn new(values: Sparse) -> Self {

@@ -4,6 +4,7 @@ use super::Graph;
 use crate::random::{Purpose, Stream, stream};
 use rand::RngExt;
 use rand::seq::SliceRandom;
+use rayon::slice::ParallelSliceMut;
 
 /// Draws non-edges by rank, not by rejection, so a draw ends at once however dense the graph.
 pub struct NonEdges<'a> {
@@ -74,19 +75,27 @@ impl Split {
     /// Holds out `share` of the edges: at least one, and never all. `round` tells splits of one
     /// seed apart. `None` if the graph has under two edges or no non-edge.
     pub fn new(graph: &Graph, share: f64, seed: u64, round: u64) -> Option<Self> {
+        Self::folds(graph, share, 1, seed, round).pop()
+    }
+
+    /// Up to `count` such splits, no two of which hold out the same edge.
+    pub fn folds(graph: &Graph, share: f64, count: usize, seed: u64, round: u64) -> Vec<Self> {
         let m = graph.edge_count();
         if m < 2 {
-            return None;
+            return Vec::new();
         }
         let rng = &mut stream(seed, Purpose::Split, round);
-        let mut edges: Vec<_> = graph.edges().collect();
-        edges.shuffle(rng);
-        let mut kept = edges.split_off(((share * m as f64).round() as usize).clamp(1, m - 1));
-        kept.sort_unstable();
-        edges.shrink_to_fit();
+        let mut all: Vec<_> = graph.edges().collect();
+        all.shuffle(rng);
+        let size = ((share * m as f64).round() as usize).clamp(1, m - 1);
         let source = NonEdges::new(graph);
-        let non_edges = (0..edges.len()).map(|_| source.pair(rng)).collect::<Option<_>>()?;
-        Some(Self { kept: Graph::from_sorted(graph.node_count(), &kept), edges, non_edges })
+        let fold = |(fold, edges): (usize, &[(u32, u32)])| {
+            let mut kept = [&all[..fold * size], &all[(fold + 1) * size..]].concat();
+            kept.par_sort_unstable();
+            let non_edges = (0..size).map(|_| source.pair(rng)).collect::<Option<_>>()?;
+            Some(Self { kept: Graph::from_sorted(graph.node_count(), &kept), edges: edges.to_vec(), non_edges })
+        };
+        all.chunks_exact(size).take(count).enumerate().map_while(fold).collect()
     }
 }
 

@@ -1,6 +1,7 @@
 //! The plots by which a reader can judge the fit.
 
 use super::plot::{BLUE, Plot, VERMILION};
+use crate::analysis::links::missing_probability;
 use crate::analysis::metrics::threshold_counts;
 use crate::fit::{Fit, HeldOut};
 use crate::model::special::sigmoid;
@@ -53,6 +54,33 @@ fn calibration(held_out: &HeldOut, log_odds: f64) -> Vec<[f64; 2]> {
         .chunks(pairs.len().div_ceil(bins).max(1))
         .map(|bin| [0, 1].map(|k| bin.iter().map(|pair| pair[k]).sum::<f64>() / bin.len() as f64))
         .collect()
+}
+
+/// How the likeliest pairs fared on the validation edges.
+pub fn top_calibration(fit: &Fit) -> String {
+    if fit.rules.top.len() < 2 {
+        return String::new();
+    }
+    let share = fit.summary.missing_share;
+    let plot = Plot {
+        labels: ["stated chance that a link is missing", "share that were"],
+        points: fit
+            .rules
+            .top
+            .iter()
+            .map(|bin| [bin.stated, bin.found].map(|odds| missing_probability(odds, share)))
+            .collect(),
+        line: true,
+        dots: 3.0,
+        diagonal: true,
+        colour: VERMILION,
+    };
+    let caption = format!(
+        "Some edges were hidden from a trial fit and sought among its likeliest pairs. Points should follow the dashed line. \
+         Both axes take {} of real links to be unrecorded. Any correction was learnt on these same edges, which flatters it a little.",
+        super::percent(share)
+    );
+    figure("missing-links", "Are these chances true?", &caption, &plot)
 }
 
 pub fn figures(fit: &Fit) -> String {

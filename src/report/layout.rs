@@ -1,10 +1,12 @@
 //! Two ways to put the nodes on a page.
 
-use crate::analysis::links::best_products;
+use crate::analysis::index::Index;
 use crate::linalg::{Matrix, eigen};
 use crate::random::{Purpose, key};
 
 const NEIGHBOURS: usize = 10;
+/// The points that are scanned for them. A picture needs near neighbours, and not the very nearest.
+const EFFORT: usize = 400;
 const ROUNDS: usize = 150;
 
 /// The projection on the first two principal axes. It keeps lengths, so a round posterior stays a
@@ -18,7 +20,8 @@ pub fn principal_plane(points: &Matrix) -> Matrix {
 /// nearest few and pushed from random others. It shows groups that two axes would pile on each other.
 pub fn neighbourhoods(points: &Matrix, seed: u64) -> Matrix {
     let n = points.rows();
-    let nearest = best_products(points, points, |_| (NEIGHBOURS + 1).min(n));
+    let index = Index::new(points, (0..n as u32).collect(), &vec![1.0; points.cols()]);
+    let nearest = index.best(points, EFFORT, |_| NEIGHBOURS + 1);
     let pairs = (0..).zip(&nearest).flat_map(|(i, others)| others.iter().map(move |&j| (i, j)));
     let graph = crate::network::Graph::new(n, pairs.collect()).expect("the pairs are in range");
     let start = principal_plane(points);

@@ -28,6 +28,7 @@ const lowerNames = data.names.map((name) => name.toLowerCase());
 const sortedSds = [...data.sd].sort((a, b) => a - b);
 const camera = { x: 0, y: 0, scale: 1, home: 1 };
 let places = data.views.neighbours;
+let level = data.levels[0];
 let groups = [];
 let chosen = -1;
 let drawPending = false;
@@ -58,7 +59,7 @@ function regroup() {
   const mode = byId("colour").value;
   const found = new Map();
   const describe = {
-    community: (i) => [data.community[i], (k) => ({ name: `community ${k + 1}`, ...styleOf(k) })],
+    community: (i) => [level.community[i], (k) => ({ name: `community ${k + 1}`, ...styleOf(k) })],
     label: (i) => [data.labels.codes[i] ?? -1, (k) => (k < 0 ? { name: "no label", colour: "#c8cdd2", shape: 0 } : { name: data.labels.names[k], ...styleOf(k) })],
     mismatch: (i) => [
       RAMP_STEPS.filter((step) => data.mismatch[i] > step).length,
@@ -185,7 +186,7 @@ function choose(i, centre) {
   const surer = sortedSds.findIndex((sd) => sd >= data.sd[i]) / count;
   const shown = neighbours[i].length < data.degree[i] ? ` (${neighbours[i].length} on the map)` : "";
   const facts = [
-    `Community ${data.community[i] + 1}, with confidence ${data.confidence[i].toFixed(2)}`,
+    `Community ${level.community[i] + 1}, with confidence ${level.confidence[i].toFixed(2)}`,
     labelOf(i) !== undefined && `Label: ${labelOf(i)}`,
     data.mismatch && `Mismatch: ${data.mismatch[i].toFixed(2)}`,
     `Uncertainty: ±${data.sd[i].toFixed(2)} in each coordinate; ${Math.round(100 * surer)}% of nodes are placed more surely`,
@@ -193,6 +194,15 @@ function choose(i, centre) {
   ];
   const more = neighbours[i].length > 12 ? `and ${neighbours[i].length - 12} more` : "";
   byId("chosen").append(element("h3", data.names[i]), ...facts.filter(Boolean).map((fact) => element("div", fact)), ...neighbours[i].slice(0, 12).map(nodeButton), more);
+}
+
+function changeLevel() {
+  const at = byId("level").value;
+  level = data.levels[at];
+  document.querySelectorAll("[data-level]").forEach((table) => (table.hidden = table.dataset.level !== at));
+  byId("colour").value = "community";
+  regroup();
+  choose(chosen, false);
 }
 
 function search() {
@@ -241,7 +251,7 @@ canvas.addEventListener("pointermove", (event) => {
     camera.y += dy / camera.scale;
     redraw();
   } else if (i >= 0) {
-    tooltip.textContent = `${data.names[i]}\ncommunity ${data.community[i] + 1}${labelOf(i) === undefined ? "" : `, label ${labelOf(i)}`}`;
+    tooltip.textContent = `${data.names[i]}\ncommunity ${level.community[i] + 1}${labelOf(i) === undefined ? "" : `, label ${labelOf(i)}`}`;
     tooltip.style.left = "0";
     tooltip.style.left = `${Math.min(event.offsetX + 14, canvas.clientWidth - tooltip.offsetWidth - 2)}px`;
     tooltip.style.top = `${Math.min(event.offsetY + 14, canvas.clientHeight - tooltip.offsetHeight - 2)}px`;
@@ -259,6 +269,7 @@ document.addEventListener("click", ({ target }) => {
 });
 byId("search").addEventListener("input", search);
 byId("colour").addEventListener("change", regroup);
+byId("level").addEventListener("change", changeLevel);
 byId("view").addEventListener("change", reset);
 byId("reset").addEventListener("click", reset);
 byId("zoom-in").addEventListener("click", () => zoom(1.5));
@@ -266,6 +277,9 @@ byId("zoom-out").addEventListener("click", () => zoom(1 / 1.5));
 byId("save-map").addEventListener("click", () => save("map", mapAsSvg()));
 window.addEventListener("resize", reset);
 
+const byCount = [...data.levels.entries()].sort((a, b) => a[1].count - b[1].count);
+byId("level").append(...byCount.map(([at, { count }]) => new Option(at ? count : `${count} (this run)`, at, false, at === 0)));
+if (data.levels.length < 2) byId("level").parentElement.remove();
 if (!data.labels) byId("colour").querySelector("[value=label]").remove();
 if (!data.mismatch) byId("colour").querySelector("[value=mismatch]").remove();
 document.querySelectorAll("[data-community]").forEach((swatch) => paintSwatch(swatch, styleOf(Number(swatch.dataset.community))));

@@ -45,12 +45,15 @@ pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
         let shown = crate::network::Labels::new(nodes.iter().map(|&i| labels.of(i)));
         json!({ "names": shown.names.iter().map(|name| short(name)).collect::<Vec<_>>(), "codes": shown.codes })
     });
+    let level = |level: &crate::Communities| {
+        let community: Vec<u32> = nodes.iter().map(|&i| level.assignments[i]).collect();
+        json!({ "count": level.sizes().len(), "community": community, "confidence": column(&|i| level.confidence[i]) })
+    };
     let data = json!({
         "names": nodes.iter().map(|&i| short(&fit.ids[i])).collect::<Vec<_>>(),
         "views": { "neighbours": flat(neighbourhoods(&directions, fit.summary.seed)), "axes": flat(principal_plane(&q.positions.select_rows(nodes))) },
-        "community": nodes.iter().map(|&i| fit.communities.assignments[i]).collect::<Vec<_>>(),
+        "levels": ([&fit.communities].into_iter().chain(&fit.levels).map(level).collect::<Vec<_>>()),
         "degree": nodes.iter().map(|&i| graph.degree(i)).collect::<Vec<_>>(),
-        "confidence": column(&|i| fit.communities.confidence[i]),
         "mismatch": (fit.z.cols() > 0).then(|| column(&|i| fit.mismatch[i])),
         "sd": column(&|i| q.position_variances[i].sqrt()),
         "labels": labels,

@@ -5,12 +5,17 @@ pub mod layout;
 mod map;
 mod plot;
 
+use crate::analysis::communities::Communities;
+use crate::analysis::covariates::markers;
 use crate::analysis::links::Link;
 use crate::fit::Fit;
 
 /// Rows in each list.
 const LISTED: usize = 15;
 const MOST_COMMUNITIES: usize = 50;
+/// The nodes that are searched for missing links, and the links that each may put on the list.
+const MOST_SEARCHED: usize = 500;
+const LINKS_A_NODE: usize = 5;
 
 /// A name cut to a length that a page can bear.
 fn short(name: &str) -> String {
@@ -20,6 +25,10 @@ fn short(name: &str) -> String {
     } else {
         format!("{}…", &name[..name.floor_char_boundary(MOST_BYTES)])
     }
+}
+
+fn percent(share: f64) -> String {
+    format!("{}%", (share * 1e4).round() / 100.0)
 }
 
 /// Users' text as text, whatever markup it holds.
@@ -50,7 +59,7 @@ fn overview(fit: &Fit) -> String {
             size.nodes, size.edges, size.features
         ),
         summary.convergence(),
-        summary.covariates.sentence().into(),
+        summary.relation().into_iter().chain([summary.covariates.sentence()]).collect::<Vec<_>>().join(" "),
         format!("The nodes fall into {}", summary.communities.sentence()),
     ];
     lines.extend(summary.metrics.map(|scores| {
@@ -81,26 +90,45 @@ fn covariates(fit: &Fit) -> String {
     if !fit.uses_covariates() {
         return format!("<p>{}</p>", fit.summary.covariates.sentence());
     }
-    let found = fit.importance();
-    let top = highest(found.iter().map(|covariate| covariate.importance), LISTED);
-    let row = |&k: &usize| {
-        let bar = format!(
-            r#"<span class="bar" style="width:{:.0}px"></span> {:.3}"#,
-            90.0 * found[k].importance / found[top[0]].importance,
-            found[k].importance
-        );
-        vec![covariate_name(fit, k), bar, if found[k].selected { "yes" } else { "no" }.into()]
+    let ranked = |mut rows: Vec<(String, f64)>, heading: &str| {
+        rows.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let greatest = rows.first().map_or(0.0, |row| row.1).max(f64::MIN_POSITIVE);
+        let row = |(name, importance): &(String, f64)| {
+            let bar = format!(r#"<span class="bar" style="width:{:.0}px"></span>"#, 90.0 * importance / greatest);
+            vec![name.clone(), format!("{bar} {importance:.3}")]
+        };
+        if rows.is_empty() { String::new() } else { table(&[heading, "Importance"], rows.iter().take(LISTED).map(row)) }
     };
-    let selected = found.iter().filter(|covariate| covariate.selected).count();
+    let found = fit.importance();
+    let selected = found.iter().enumerate().filter(|(_, covariate)| covariate.selected);
+    let parts: Vec<_> = selected.map(|(k, covariate)| (covariate_name(fit, k), covariate.importance)).collect();
+    let mut columns = fit.column_importance();
+    if columns.iter().all(|column| column.covariates.len() == 1) {
+        columns.clear();
+    }
+    let wholes = columns
+        .iter()
+        .filter(|column| column.selected)
+        .map(|column| (escaped(&short(&column.name)), column.importance));
     let intro = format!(
-        "<p>Importance is how far a covariate moves the nodes, whatever its units. {selected} of {} are selected: their effect is more than chance would give.</p>",
+        "<p>{} of {} covariates are selected: they are related to the network by more than chance would give any of them. \
+         Only those are listed. Importance is how far one moves the nodes, whatever its units.</p>",
+        parts.len(),
         found.len()
     );
-    intro + &table(&["Covariate", "Importance", "Selected"], top.iter().map(row))
+    intro + &ranked(wholes.collect(), "Column, as a whole") + &ranked(parts, "Covariate")
 }
 
-fn communities(fit: &Fit) -> String {
-    let sizes = fit.communities.sizes();
+/// One table for each level, of which the page shows the chosen one.
+fn levels(fit: &Fit) -> String {
+    let level = |(at, level): (usize, &Communities)| {
+        format!(r#"<div data-level="{at}"{}>{}</div>"#, if at > 0 { " hidden" } else { "" }, communities(fit, level))
+    };
+    [&fit.communities].into_iter().chain(&fit.levels).enumerate().map(level).collect()
+}
+
+fn communities(fit: &Fit, communities: &Communities) -> String {
+    let sizes = communities.sizes();
     let row = |(c, markers): (usize, Vec<crate::Marker>)| {
         let markers: Vec<String> = markers
             .iter()
@@ -125,16 +153,16 @@ fn communities(fit: &Fit) -> String {
     intro
         + &table(
             &["Community", "Nodes", "Marked by"],
-            fit.markers(6).into_iter().enumerate().take(MOST_COMMUNITIES).map(row),
+            markers(communities, &fit.z, 6).into_iter().enumerate().take(MOST_COMMUNITIES).map(row),
         )
 }
 
 /// The likeliest missing links of as many of the best-connected nodes as can be searched quickly, and their number.
 fn missing_links(fit: &Fit) -> (Vec<Link>, usize) {
     let n = fit.ids.len();
-    let cost = fit.z.nnz() + 4 * fit.graph.edge_count() + 200 * n;
-    let sources = highest((0..n).map(|i| fit.graph.degree(i) as f64 + 1.0), (400_000_000 / cost).max(20));
-    let mut links = fit.predictor().top(&fit.graph, &sources, LISTED, 2_000_000);
+    let sources = highest((0..n).map(|i| fit.graph.degree(i) as f64 + 1.0), MOST_SEARCHED);
+    let predictor = fit.predictor();
+    let mut links = predictor.top(&predictor.search(&fit.graph, usize::MAX, false), &sources, LINKS_A_NODE);
     let pair = |link: &Link| (link.source.min(link.target), link.source.max(link.target));
     links.sort_by(|a, b| b.probability.total_cmp(&a.probability).then(pair(a).cmp(&pair(b))));
     links.dedup_by_key(|link| pair(link));
@@ -182,12 +210,24 @@ pub fn page(fit: &Fit) -> String {
         vec![
             node(link.source as usize),
             node(link.target as usize),
-            format!("{:.3}", link.probability),
-            format!("{:.2} to {:.2}", link.lower, link.upper),
+            format!("{:.2}", link.missing_probability),
+            format!("{:.2} ({:.2} to {:.2})", link.probability, link.lower, link.upper),
         ]
     };
-    let links = format!("<p>Pairs that have no edge but look most as if they should.{among}</p>")
-        + &table(&["Node", "Node", "Probability", "90% interval"], links.iter().map(row));
+    let caution = if fit.rules.top.is_empty() {
+        " No validation edges checked these figures, so they may be too high."
+    } else {
+        ""
+    };
+    let links = format!(
+        "<p>Pairs that have no edge but look most as if they should. The first figure is the chance that the link is real and \
+         unrecorded, if {} of all real links are (<code>links.missing_share</code>). The second is how often such a pair has an \
+         edge.{caution}{among}</p>",
+        percent(fit.summary.missing_share)
+    ) + &table(
+        &["Node", "Node", "Chance it is missing", "Pairs like it (90% interval)"],
+        links.iter().map(row),
+    );
 
     format!(
         include_str!("page.html"),
@@ -196,9 +236,10 @@ pub fn page(fit: &Fit) -> String {
         overview = overview(fit),
         sampled = sampled,
         covariates = covariates(fit),
-        communities = communities(fit),
+        communities = levels(fit),
         mismatch = mismatch,
         links = links,
+        top = checks::top_calibration(fit),
         checks = checks::figures(fit),
         data = data,
         version = env!("CARGO_PKG_VERSION"),

@@ -20,16 +20,17 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 /// The version of the run folder that this release writes. It opens every earlier one.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 const SUMMARY: &str = "summary.json";
 const REPORT: &str = "report.html";
 const CONFIG: &str = "config.toml";
 type TableWriter = fn(&Fit, &mut dyn std::io::Write) -> std::io::Result<()>;
-const TABLES: [(&str, TableWriter); 5] = [
+const TABLES: [(&str, TableWriter); 6] = [
     ("nodes.csv", tables::nodes),
     ("positions.csv", tables::positions),
     ("covariates.csv", tables::covariates),
+    ("columns.csv", tables::columns),
     ("markers.csv", tables::markers),
     ("history.csv", tables::history),
 ];
@@ -96,16 +97,24 @@ impl Run {
         let (settings, fingerprint) = (config.to_toml()?, Fingerprint::new(network, config));
         let resuming = self.existing == Existing::Resume && self.begun().exists();
         if self.existing == Existing::Resume && !resuming && self.folder.join(SUMMARY).exists() {
-            fingerprint.check_against(&read_fingerprint(&self.folder.join(SUMMARY))?, &self.folder)?;
+            fingerprint.check_against(&read_fingerprint(&self.folder.join(SUMMARY))?.0, &self.folder)?;
             observer.note("this run had already finished");
             self.clear_checkpoints(true);
             return Fit::open(&self.folder);
         }
         let _lock = self.lock()?;
+        let mut resumable = false;
         if resuming {
-            fingerprint.check_against(&read_fingerprint(&self.begun())?, &self.folder)?;
-            observer.note("resuming from the checkpoints");
-        } else {
+            let (begun, version) = read_fingerprint(&self.begun())?;
+            fingerprint.check_against(&begun, &self.folder)?;
+            // An earlier release set other edges aside, so its trials would have seen ours.
+            resumable = version == u64::from(FORMAT_VERSION);
+            observer.note(match resumable {
+                true => "resuming from the checkpoints",
+                false => "the checkpoints are of an earlier release, so the fit begins again",
+            });
+        }
+        if !resumable {
             self.clear_checkpoints(false);
             write_json(&self.begun(), &json!({ "format_version": FORMAT_VERSION, "fingerprint": fingerprint }))?;
         }
@@ -206,7 +215,8 @@ pub fn write_json(path: &Path, value: &Value) -> Result<()> {
     write_atomically(path, |out| writeln!(out, "{value:#}"))
 }
 
-fn read_fingerprint(path: &Path) -> Result<Fingerprint> {
+/// With the format version of its file.
+fn read_fingerprint(path: &Path) -> Result<(Fingerprint, u64)> {
     let damaged =
         || Error::in_file(path, "this file is damaged, so the run cannot be resumed; start again with --force");
     let mut file: Value = fs::read(path)
@@ -214,6 +224,7 @@ fn read_fingerprint(path: &Path) -> Result<Fingerprint> {
         .and_then(|bytes| serde_json::from_slice(&bytes).ok())
         .filter(Value::is_object)
         .ok_or_else(damaged)?;
-    store::check_version(path, file["format_version"].as_u64().ok_or_else(damaged)?)?;
-    serde_json::from_value(file["fingerprint"].take()).map_err(|_| damaged())
+    let version = file["format_version"].as_u64().ok_or_else(damaged)?;
+    store::check_version(path, version)?;
+    Ok((serde_json::from_value(file["fingerprint"].take()).map_err(|_| damaged())?, version))
 }

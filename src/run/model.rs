@@ -2,19 +2,35 @@
 
 use super::store::{Reader, Writer, check_version};
 use crate::analysis::communities::Communities;
-use crate::config::DataConfig;
+use crate::analysis::links::{Correction, LinkRules, Version1};
+use crate::config::{Basis, DataConfig};
 use crate::error::{Error, Result};
-use crate::fit::{Fit, HeldOut};
+use crate::fit::{CovariateVerdict, Fit, HeldOut};
 use crate::input::{NewNodes, read_new_nodes};
 use crate::linalg::Sparse;
 use crate::model::Posterior;
-use crate::network::{Graph, Labels};
+use crate::network::{Graph, Labels, table_columns};
 use std::path::Path;
 
 pub const FILE: &str = "model.safetensors";
 
 fn ends(graph: &Graph) -> Vec<u32> {
     graph.edges().flat_map(|(i, j)| [i, j]).collect()
+}
+
+/// The name of an array of the communities, or from 1 on, of another level of them.
+fn of_level(name: &str, level: usize) -> String {
+    if level == 0 { name.to_owned() } else { format!("{name}.{level}") }
+}
+
+/// Version 1 had a correction with fewer parts, and did not say what its communities were found from.
+fn from_version_1(fit: Fit, file: &Reader) -> Result<Fit> {
+    let correction = file.json::<Option<Version1>>("correction")?.map(Correction::from);
+    let mut fit = Fit { rules: LinkRules { correction, top: Vec::new(), version_1: true }, ..fit };
+    let communities = &mut fit.summary.communities;
+    let used_covariates = fit.summary.covariates == CovariateVerdict::Helped && communities.smoothing > 0;
+    communities.basis = if used_covariates { Basis::Both } else { Basis::Links };
+    Ok(fit)
 }
 
 impl Fit {
@@ -36,8 +52,10 @@ impl Fit {
         file.vector("z.offsets", offsets);
         file.vector("z.columns", columns);
         file.vector("z.values", values);
-        file.vector("communities", &self.communities.assignments);
-        file.vector("confidence", &self.communities.confidence);
+        for (level, communities) in [&self.communities].into_iter().chain(&self.levels).enumerate() {
+            file.vector(&of_level("communities", level), &communities.assignments);
+            file.vector(&of_level("confidence", level), &communities.confidence);
+        }
         file.vector("mismatch", &self.mismatch);
         if let Some((held_out, seen)) = self.held_out.as_ref().zip(seen.as_ref()) {
             file.vector("held_out.seen", seen);
@@ -49,7 +67,9 @@ impl Fit {
         file.json("covariate_names", &self.covariate_names);
         file.json("origins", &self.origins);
         file.json("scaling", &self.scaling);
-        file.json("correction", &self.correction);
+        file.json("link_rules", &self.rules);
+        file.json("association", &self.association);
+        file.json("non_centred", &self.non_centred);
         file.json("history", &self.history);
         file.json("summary", &self.summary);
         file.save(path)
@@ -89,6 +109,12 @@ impl Fit {
                 non_edges: file.vector("held_out.non_edges")?,
             })
         };
+        let level = |level: usize| {
+            Ok(Communities {
+                assignments: file.vector(&of_level("communities", level))?,
+                confidence: file.vector(&of_level("confidence", level))?,
+            })
+        };
         let fit = Self {
             labels: file.json::<Option<_>>("labels")?.map(|(names, codes)| Labels { names, codes }),
             graph: graph("edges")?,
@@ -111,17 +137,18 @@ impl Fit {
                 coefficient_variances: file.vector("coefficient_variances")?,
                 node_scales: file.vector("node_scales")?,
             },
-            correction: file.json("correction")?,
-            communities: Communities {
-                assignments: file.vector("communities")?,
-                confidence: file.vector("confidence")?,
-            },
+            rules: file.json_since(2, "link_rules")?,
+            association: file.json_since(2, "association")?,
+            non_centred: file.json_since(2, "non_centred")?,
+            communities: level(0)?,
+            levels: (1..).take_while(|&at| file.has(&of_level("communities", at))).map(level).collect::<Result<_>>()?,
             mismatch: file.vector("mismatch")?,
             history: file.json("history")?,
             summary: file.json("summary")?,
             ids,
             covariate_names,
         };
+        let fit = if file.version == 1 { from_version_1(fit, &file)? } else { fit };
         if fit.sizes_agree() { Ok(fit) } else { Err(file.damaged("an array's size")) }
     }
 
@@ -132,19 +159,15 @@ impl Fit {
 
     fn sizes_agree(&self) -> bool {
         let (q, n, p) = (&self.posterior, self.ids.len(), self.z.cols());
-        let per_node = [
-            &q.position_variances,
-            &q.effects,
-            &q.effect_variances,
-            &q.node_scales,
-            &self.mismatch,
-            &self.communities.confidence,
-        ]
-        .map(Vec::len);
-        let rows =
-            [q.positions.rows(), q.position_covariances.rows(), self.z.rows(), self.communities.assignments.len()];
+        let per_node =
+            [&q.position_variances, &q.effects, &q.effect_variances, &q.node_scales, &self.mismatch].map(Vec::len);
+        let rows = [q.positions.rows(), q.position_covariances.rows(), self.z.rows()];
         let labels_fit = |labels: &Labels| {
             labels.codes.len() == n && labels.codes.iter().flatten().all(|&code| (code as usize) < labels.names.len())
+        };
+        let level_fits = |level: &Communities| {
+            [level.assignments.len(), level.confidence.len()] == [n, n]
+                && level.assignments.iter().all(|&c| (c as usize) < n)
         };
         n > 1
             && per_node.iter().chain(&rows).all(|&len| len == n)
@@ -154,7 +177,12 @@ impl Fit {
             && (q.coefficients.rows(), q.coefficients.cols()) == (q.coefficient_variances.len(), q.dim())
             && self.scaling.columns() == Some(p)
             && self.origins.len() <= p
-            && self.communities.assignments.iter().all(|&community| (community as usize) < n)
+            && self.levels.iter().chain([&self.communities]).all(level_fits)
+            && self.rules.correction.as_ref().is_none_or(Correction::is_whole)
+            && self
+                .association
+                .as_ref()
+                .is_none_or(|test| [test.parts.len(), test.wholes.len()] == [p, table_columns(&self.origins, p).len()])
             && self.labels.as_ref().is_none_or(labels_fit)
     }
 }

@@ -87,6 +87,7 @@ pub struct Reader<'a> {
     path: &'a Path,
     remedy: &'a str,
     arrays: SafeTensors<'a>,
+    pub version: u64,
 }
 
 impl<'a> Reader<'a> {
@@ -100,7 +101,8 @@ impl<'a> Reader<'a> {
             .as_ref()
             .and_then(|metadata| metadata.get("format_version")?.parse::<u64>().ok())
             .filter(|&version| version > 0);
-        check_version(path, version.ok_or_else(|| damaged(&"it has no format_version"))?)?;
+        let version = version.ok_or_else(|| damaged(&"it has no format_version"))?;
+        check_version(path, version)?;
         let arrays = SafeTensors::deserialize(bytes).map_err(|error| damaged(&error))?;
         let mut views: BTreeMap<_, _> = arrays.iter().collect();
         let stored = views.remove("checksum");
@@ -109,7 +111,7 @@ impl<'a> Reader<'a> {
         }) {
             return Err(damaged(&"its checksum does not match"));
         }
-        Ok(Self { path, remedy, arrays })
+        Ok(Self { path, remedy, arrays, version })
     }
 
     pub fn damaged(&self, name: &str) -> Error {
@@ -133,6 +135,11 @@ impl<'a> Reader<'a> {
             [rows, cols] => Ok(Matrix::from_values(rows, cols, self.vector(name)?)),
             _ => Err(self.damaged(name)),
         }
+    }
+
+    /// A value that files have had since `version`, or its default in an earlier one.
+    pub fn json_since<T: DeserializeOwned + Default>(&self, version: u64, name: &str) -> Result<T> {
+        if self.version < version { Ok(T::default()) } else { self.json(name) }
     }
 
     pub fn json<T: DeserializeOwned>(&self, name: &str) -> Result<T> {

@@ -1,6 +1,7 @@
 //! The CSV outputs.
 
 use crate::analysis::communities::Communities;
+use crate::analysis::covariates::ColumnImportance;
 use crate::analysis::links::Link;
 use crate::fit::{Embedding, Fit};
 use crate::input::needs_guard;
@@ -37,8 +38,16 @@ pub fn write_rows(
     count: usize,
     row: impl Fn(&mut String, usize) -> fmt::Result + Sync,
 ) -> io::Result<()> {
-    const BLOCK: usize = 2048;
     writeln!(out, "{header}")?;
+    write_body(out, count, row)
+}
+
+fn write_body(
+    out: &mut dyn Write,
+    count: usize,
+    row: impl Fn(&mut String, usize) -> fmt::Result + Sync,
+) -> io::Result<()> {
+    const BLOCK: usize = 2048;
     for first in (0..count).step_by(16 * BLOCK) {
         let block = |first: usize| {
             let mut text = String::new();
@@ -104,16 +113,33 @@ pub fn positions(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
 
 pub fn covariates(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     let found = fit.importance();
-    write_rows(out, "column,name,importance,selected,evidence", found.len(), |row, k| {
+    write_rows(out, "column,name,importance,selected,evidence,association", found.len(), |row, k| {
         write!(
             row,
-            "{},{},{:e},{},{:.2}",
+            "{},{},{:e},{},{:.2},{:.2}",
             k + 1,
             Text(&fit.covariate_names[k]),
             found[k].importance as f32,
             found[k].selected,
-            found[k].evidence
+            found[k].evidence,
+            found[k].association
         )
+    })
+}
+
+pub fn columns(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let found = fit.column_importance();
+    write_rows(out, "name,covariates,importance,selected,association", found.len(), |row, at| {
+        let ColumnImportance { name, covariates, importance, selected, association } = &found[at];
+        write!(row, "{},{},{:e},{selected},{association:.2}", Text(name), covariates.len(), *importance as f32)
+    })
+}
+
+/// Writes each node's community and confidence as CSV.
+pub fn write_communities(out: &mut dyn Write, communities: &Communities, ids: &[String]) -> io::Result<()> {
+    write_rows(out, "node,community,confidence", ids.len(), |row, i| {
+        write!(row, "{}", Text(&ids[i]))?;
+        community(row, communities, i)
     })
 }
 
@@ -149,14 +175,28 @@ pub fn write_links(
     ids: &[String],
     observed: impl Fn(u32, u32) -> bool + Sync,
 ) -> io::Result<()> {
-    write_rows(out, "source,target,probability,lower,upper,model_probability,observed", links.len(), |row, at| {
-        let Link { source, target, probability, lower, upper, model_probability } = links[at];
-        let [from, to] = [source, target].map(|node| Text(&ids[node as usize]));
-        write!(
-            row,
-            "{from},{to},{probability:.7e},{lower:.7e},{upper:.7e},{model_probability:.7e},{}",
-            observed(source, target)
-        )
+    writeln!(
+        out,
+        "source,target,probability,lower,upper,model_probability,observed,missing_probability,missing_share"
+    )?;
+    append_links(out, links, ids, observed)
+}
+
+/// Writes more links after those of [`write_links`], without a header.
+pub fn append_links(
+    out: &mut dyn Write,
+    links: &[Link],
+    ids: &[String],
+    observed: impl Fn(u32, u32) -> bool + Sync,
+) -> io::Result<()> {
+    write_body(out, links.len(), |row, at| {
+        let link = &links[at];
+        write!(row, "{},{}", Text(&ids[link.source as usize]), Text(&ids[link.target as usize]))?;
+        for value in [link.probability, link.lower, link.upper, link.model_probability] {
+            write!(row, ",{value:.7e}")?;
+        }
+        let observed = observed(link.source, link.target);
+        write!(row, ",{observed},{:.7e},{}", link.missing_probability, link.missing_share)
     })
 }
 

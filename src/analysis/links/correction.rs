@@ -1,91 +1,113 @@
-//! A correction to the model's link odds, learnt on validation edges.
+//! A correction to the model's link odds.
 //!
 //! Real networks close triangles and follow shared words more than an inner product of a few
-//! dimensions can say, and a mean-field posterior forgets how neighbours' positions covary. A
-//! logistic regression on the model's odds and a few signs of those things mends both. It is used
-//! only if it beats the model by more than BIC allows for chance, so where the model is true, the
-//! posterior predictive probability stands as it is.
+//! dimensions can say. A pair's features give it a linear score, which ranks all pairs well. A rising,
+//! piecewise linear curve turns the score into log odds, and among the likeliest pairs the features
+//! have a second say.
 
-use super::evidence::{Evidence, SIGNS, Signs};
-use super::logistic::Regression;
+use super::evidence::{CONSTANT, FEATURES, Features, MODEL};
 use crate::linalg::dot;
-use crate::network::{Graph, NonEdges};
-use crate::random::{Purpose, stream};
-use nalgebra::DVector;
+use crate::model::Logit;
 use serde::{Deserialize, Serialize};
 
-const FEWEST_EDGES: usize = 30;
-const MOST_EDGES: usize = 20_000;
-/// Non-edges count for this many times the edges while the ranking is learnt.
-const RANKING_RATIO: f64 = 4.0;
+/// The most knots of a curve.
+pub const KNOTS: usize = 3;
+/// The curve's level, the length of the score on each of its pieces, and the features again.
+pub const TERMS: usize = 2 + KNOTS + FEATURES;
+pub const SLOPES: std::ops::Range<usize> = 1..2 + KNOTS;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Correction {
-    weights: Signs,
-    /// The log odds are `level` at the score `knot`, with one slope below it and one above.
+    /// The weights of the score.
+    pub weights: Vec<f32>,
+    /// Ascending. The curve's level is its value at the first.
+    pub knots: [f32; KNOTS],
+    /// The features' means among linked pairs, about which they have their second say.
+    pub means: Vec<f32>,
+    pub coefficients: Vec<f32>,
+    /// The posterior covariances of the weights and of the coefficients, row by row. Either may be empty.
+    pub weight_covariance: Vec<f32>,
+    pub covariance: Vec<f32>,
+}
+
+/// As format version 1 stored it: nine features, and a curve with one knot.
+#[derive(Deserialize)]
+pub struct Version1 {
+    weights: [f32; CONSTANT + 1],
     knot: f32,
     level: f32,
     slopes: [f32; 2],
 }
 
+impl From<Version1> for Correction {
+    fn from(Version1 { weights, knot, level, slopes: [below, above] }: Version1) -> Self {
+        let mut correction = Self::identity();
+        correction.weights[..weights.len()].copy_from_slice(&weights);
+        correction.knots = [knot; KNOTS];
+        correction.coefficients[..2 + KNOTS].copy_from_slice(&[level, below, above, above, above]);
+        correction
+    }
+}
+
+/// x' C x, for a matrix that is stored row by row.
+fn quadratic_form(matrix: &[f32], x: &[f32]) -> f32 {
+    matrix.chunks(x.len()).zip(x).map(|(row, own)| own * dot(row, x)).sum::<f32>().max(0.0)
+}
+
 impl Correction {
-    /// `evidence` is of a fit that saw `graph` without the `held_out` edges.
-    pub fn learn(evidence: &Evidence, graph: &Graph, held_out: &[(u32, u32)], seed: u64) -> Option<Self> {
-        let positives = held_out.len().min(MOST_EDGES);
-        if positives < FEWEST_EDGES {
-            return None;
+    /// The model as it stands.
+    pub fn identity() -> Self {
+        Self {
+            weights: (0..FEATURES).map(|k| f32::from(k == MODEL)).collect(),
+            knots: [0.0; KNOTS],
+            means: vec![0.0; FEATURES],
+            coefficients: (0..TERMS).map(|k| f32::from(SLOPES.contains(&k))).collect(),
+            weight_covariance: Vec::new(),
+            covariance: Vec::new(),
         }
-        let negatives = (30 * positives).clamp(20_000, 120_000).min(graph.non_edge_count() as usize);
-        let (source, rng) = (NonEdges::new(graph), &mut stream(seed, Purpose::Sample, 2));
-        let pairs: Vec<_> =
-            held_out[..positives].iter().copied().chain((0..negatives).map_while(|_| source.pair(rng))).collect();
-        let signs = evidence.signs(&pairs);
-        // A sample with other odds than the network's shifts every logit by the log of their ratio.
-        let offsets = |ratio: f64| vec![(-ratio.ln() - graph.log_odds()) as f32; pairs.len()];
-        let ratio = negatives as f64 / positives as f64;
-
-        let variance = |k: usize| {
-            let mean = signs.iter().map(|row| f64::from(row[k])).sum::<f64>() / signs.len() as f64;
-            signs.iter().map(|row| (f64::from(row[k]) - mean).powi(2)).sum::<f64>() / signs.len() as f64
-        };
-        let ranking = Regression {
-            inputs: signs.as_flattened().to_vec(),
-            offsets: offsets(RANKING_RATIO.min(ratio)),
-            positives,
-            negative_weights: vec![(RANKING_RATIO / ratio).min(1.0) as f32; negatives],
-            // The prior is centred on the model as it stands.
-            prior_mean: DVector::from_fn(SIGNS, |k, _| f64::from(k == 0)),
-            prior_precision: DVector::from_fn(SIGNS, |k, _| variance(k) + 1e-3),
-        };
-        let (weights, _, gain) = ranking.solve();
-        if gain < SIGNS as f64 * (positives as f64).ln() / 2.0 {
-            return None;
-        }
-        let weights: Signs = std::array::from_fn(|k| weights[k] as f32);
-
-        // That line ranks well but overshoots among the likeliest pairs, so it is bent once, on
-        // all the non-edges at their full weight.
-        let scores: Vec<f32> = signs.iter().map(|row| dot(row, &weights)).collect();
-        let knot = *scores[..positives].to_vec().select_nth_unstable_by(positives / 3, f32::total_cmp).1;
-        let bending = Regression {
-            inputs: scores.iter().flat_map(|score| [1.0, (score - knot).min(0.0), (score - knot).max(0.0)]).collect(),
-            offsets: offsets(ratio),
-            positives,
-            negative_weights: vec![1.0; negatives],
-            prior_mean: DVector::from_vec(vec![knot.into(), 1.0, 1.0]),
-            prior_precision: DVector::from_vec(vec![0.1, 4.0, 4.0]),
-        };
-        let (bend, ..) = bending.solve();
-        Some(Self {
-            weights,
-            knot,
-            level: bend[0] as f32,
-            slopes: [bend[1].max(0.05) as f32, bend[2].max(0.05) as f32],
-        })
     }
 
-    pub fn log_odds(&self, signs: &Signs) -> f32 {
-        let past = dot(signs, &self.weights) - self.knot;
-        self.level + past * self.slopes[usize::from(past > 0.0)]
+    /// Whether its parts have the sizes that they should.
+    pub fn is_whole(&self) -> bool {
+        [self.weights.len(), self.means.len(), self.coefficients.len()] == [FEATURES, FEATURES, TERMS]
+            && [0, FEATURES * FEATURES].contains(&self.weight_covariance.len())
+            && [0, TERMS * TERMS].contains(&self.covariance.len())
+            && self.knots.is_sorted()
+    }
+
+    pub fn score(&self, features: &Features) -> f32 {
+        dot(features, &self.weights)
+    }
+
+    /// What the coefficients multiply.
+    pub fn terms(&self, features: &Features) -> [f32; TERMS] {
+        let score = self.score(features);
+        let [low, middle, high] = self.knots;
+        let mut terms = [0.0; TERMS];
+        terms[..2 + KNOTS].copy_from_slice(&[
+            1.0,
+            (score - low).min(0.0),
+            score.max(low).min(middle) - low,
+            score.max(middle).min(high) - middle,
+            (score - high).max(0.0),
+        ]);
+        let gate = ((score - low) / (middle - low).max(f32::EPSILON)).clamp(0.0, 1.0);
+        for ((term, feature), mean) in terms[2 + KNOTS..].iter_mut().zip(features).zip(&self.means) {
+            *term = gate * (feature - mean);
+        }
+        terms
+    }
+
+    pub fn log_odds(&self, features: &Features) -> f32 {
+        dot(&self.terms(features), &self.coefficients)
+    }
+
+    /// The log odds, with the variance that comes of the correction's own doubt.
+    pub fn logit(&self, features: &Features) -> Logit {
+        let terms = self.terms(features);
+        // The curve would absorb any shift that all linked pairs share, so only the rest counts.
+        let centred: Features = std::array::from_fn(|k| features[k] - self.means[k]);
+        let variance = quadratic_form(&self.covariance, &terms) + quadratic_form(&self.weight_covariance, &centred);
+        Logit { mean: dot(&terms, &self.coefficients), variance }
     }
 }

@@ -1,0 +1,79 @@
+//! Planted blocks: the count, the partition, and the truth of the confidence.
+
+use super::*;
+use crate::analysis::planted::{blocks, covariates};
+use crate::model::spectral;
+
+fn recipe(basis: Basis) -> Recipe {
+    Recipe { basis, smoothing: USUAL_SMOOTHING, restarts: 20, refine: true, structured: true, seed: 0 }
+}
+
+/// Spectral positions stand in for a fit.
+fn posterior(graph: &Graph, dim: usize) -> Posterior {
+    Posterior::sure_of(spectral::positions(graph, dim, 0))
+}
+
+/// For each community, the block that most of its nodes are from.
+fn matched_blocks(found: &Communities, count: usize) -> Vec<usize> {
+    let members =
+        |c: u32, block: usize| found.assignments.iter().skip(block).step_by(count).filter(|&&own| own == c).count();
+    (0..count as u32).map(|c| (0..count).max_by_key(|&block| members(c, block)).unwrap()).collect()
+}
+
+/// The share of nodes that are right, and the worst gap between that and the confidence in any third.
+fn accuracy_and_gap(found: &Communities, blocks: &[usize]) -> (f64, f64) {
+    let right = |i: usize| f64::from(blocks[found.assignments[i] as usize] == i % blocks.len());
+    let mut order: Vec<usize> = (0..found.assignments.len()).collect();
+    order.sort_by(|&a, &b| found.confidence[a].total_cmp(&found.confidence[b]));
+    let gap = |part: &[usize]| {
+        part.iter().map(|&i| f64::from(found.confidence[i]) - right(i)).sum::<f64>() / part.len() as f64
+    };
+    let worst = order.chunks(order.len().div_ceil(3)).map(|part| gap(part).abs()).fold(0.0, f64::max);
+    (order.iter().map(|&i| right(i)).sum::<f64>() / order.len() as f64, worst)
+}
+
+#[test]
+fn the_planted_count_is_chosen() {
+    for count in [2, 5, 9] {
+        let graph = blocks(900, count, 12.0, 0.8, 0);
+        let clusterer = Clusterer::new(&posterior(&graph, 12), &graph, &Sparse::empty(900, 0), recipe(Basis::Links));
+        assert_eq!(clusterer.choose_count(20).0, count);
+    }
+}
+
+#[test]
+fn confidence_is_the_chance_of_being_right_and_refining_gains() {
+    let (graph, z) = (blocks(3000, 4, 6.0, 0.55, 1), covariates(3000, 6, 1, 4, 1));
+    let run = |refine: bool| {
+        let found =
+            Clusterer::new(&posterior(&graph, 3), &graph, &z, Recipe { refine, ..recipe(Basis::Both) }).partition(4);
+        accuracy_and_gap(&found, &matched_blocks(&found, 4))
+    };
+    let ((refined, gap), (plain, _)) = (run(true), run(false));
+    assert!(refined > plain && (0.7..0.95).contains(&refined) && gap < 0.07, "{refined} {plain} {gap}");
+}
+
+#[test]
+fn the_basis_decides_between_links_and_covariates_that_disagree() {
+    // The links follow i mod 2, and the covariates i mod 3.
+    let (graph, z) = (blocks(600, 2, 12.0, 0.9, 2), covariates(600, 12, 12, 3, 2));
+    for (basis, count) in [(Basis::Links, 2), (Basis::Covariates, 3)] {
+        let found = Clusterer::new(&posterior(&graph, 2), &graph, &z, recipe(basis)).partition(count);
+        assert!(accuracy_and_gap(&found, &matched_blocks(&found, count)).0 > 0.95);
+    }
+}
+
+#[test]
+fn new_nodes_are_as_sure_as_they_are_right_and_an_unknown_one_is_not_sure() {
+    let (graph, z) = (blocks(900, 3, 10.0, 0.8, 3), covariates(900, 5, 2, 3, 3));
+    let old = Clusterer::new(&posterior(&graph, 2), &graph, &z, recipe(Basis::Both)).partition(3);
+    let alone = |added: usize| Graph::new(900 + added, Vec::new()).unwrap();
+    let new = place(&old, (&graph, &z), (&alone(1500), &covariates(1500, 5, 2, 3, 4)));
+    let (accuracy, gap) = accuracy_and_gap(&new, &matched_blocks(&old, 3));
+    assert!(accuracy > 0.7 && gap < 0.06, "{accuracy} {gap}");
+
+    let linked = Graph::new(902, vec![(901, 0), (901, 3), (901, 6), (901, 9)]).unwrap();
+    let new = place(&old, (&graph, &z), (&linked, &Sparse::empty(2, 5)));
+    assert!((new.confidence[0] - 1.0 / 3.0).abs() < 0.03 && new.confidence[1] > 0.9);
+    assert_eq!(matched_blocks(&old, 3)[new.assignments[1] as usize], 0);
+}

@@ -1,0 +1,188 @@
+//! Each node's likeliest missing links, among all the nodes or among a shortlist.
+//!
+//! Much of a pair's score is one product of two long rows, which an index can search. A node's
+//! shortlist is its best by that product, and its best among the nodes two steps away.
+
+use super::correction::Correction;
+use super::evidence::*;
+use crate::analysis::index::{Index, cut_to_top};
+use crate::linalg::{Matrix, dot};
+use crate::network::Graph;
+use crate::random::{Purpose, stream, subset};
+
+/// Up to this many pairs in all, every one is scored.
+const MOST_EXHAUSTIVE_PAIRS: usize = 25_000_000;
+/// The rows that the index scans for each node.
+const EFFORT: usize = 2500;
+/// Each half of a shortlist holds this many nodes for each that is wanted.
+const SLACK: usize = 6;
+const SHORTEST_LIST: usize = 30;
+/// The model's logit counts for at least this in the product, so that ties are broken sensibly.
+const LEAST_MODEL_WEIGHT: f32 = 0.05;
+
+pub struct Candidate {
+    pub node: u32,
+    /// The corrected log odds, or else the model's log mean odds.
+    pub log_odds: f32,
+    pub features: Features,
+}
+
+pub struct Search<'a> {
+    evidence: &'a Evidence<'a>,
+    correction: Option<&'a Correction>,
+    known: &'a Graph,
+    /// None if every pair is scored.
+    keys: Option<(Matrix, Index)>,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(
+        evidence: &'a Evidence<'a>,
+        correction: Option<&'a Correction>,
+        known: &'a Graph,
+        sources: usize,
+        exact: bool,
+    ) -> Self {
+        let n = known.node_count();
+        let mut search = Self { evidence, correction, known, keys: None };
+        if !exact && sources.saturating_mul(n) > MOST_EXHAUSTIVE_PAIRS {
+            let keys = search.rows(&(0..n).collect::<Vec<_>>(), false);
+            let queries = search.rows(&subset(n, 1000, &mut stream(0, Purpose::Sample, 8)), true);
+            let index = Index::new(&keys, (0..n as u32).collect(), &queries.column_mean_squares());
+            search.keys = Some((keys, index));
+        }
+        search
+    }
+
+    /// Rows whose product, a query's with a key's, is the part of the score that needs no walk and no
+    /// covariate, up to a term of the query alone.
+    fn rows(&self, nodes: &[usize], as_queries: bool) -> Matrix {
+        let q = self.evidence.posterior;
+        let dim = q.dim();
+        let corrected = self.correction.map(|correction| (&correction.weights, self.evidence.surroundings()));
+        let model_weight = corrected.map_or(1.0, |(weights, _)| weights[MODEL].max(LEAST_MODEL_WEIGHT));
+        let mut rows = Matrix::zeros(nodes.len(), dim + 3 + corrected.map_or(0, |_| dim));
+        rows.update_rows(|at, row| {
+            let i = nodes[at];
+            let (mean, variance) = (q.positions.row(i), q.position_variances[i]);
+            let spread = dot(mean, mean) / 2.0 + dim as f32 * variance / 4.0;
+            let effect = model_weight * (q.effects[i] + q.effect_variances[i] / 2.0);
+            let (model, rest) = row.split_at_mut(dim + 2);
+            model[..dim].copy_from_slice(mean);
+            model[dim..].copy_from_slice(&if as_queries { [spread, variance] } else { [variance, spread] });
+            rest[0] = effect;
+            if let Some((weights, surroundings)) = corrected {
+                let log_degree = surroundings.log_degrees[i];
+                rest[0] += (weights[DEGREE_SUM] + weights[GREATER_DEGREE] / 2.0) * log_degree;
+                rest[0] += weights[ISOLATED] * f32::from(log_degree == 0.0);
+                // The averaged covariates' cosine goes with that of the averaged positions.
+                let weight =
+                    if as_queries { (weights[DIRECTION] + weights[AVERAGED_COVARIATES] / 2.0).max(0.0) } else { 1.0 };
+                rest[1..]
+                    .iter_mut()
+                    .zip(surroundings.directions.row(i))
+                    .for_each(|(x, direction)| *x = weight * direction);
+            }
+            if as_queries {
+                model.iter_mut().for_each(|x| *x *= model_weight);
+                rest[0] = 1.0;
+            }
+        });
+        rows
+    }
+
+    fn list_length(&self, count: usize) -> usize {
+        SLACK.saturating_mul(count).clamp(SHORTEST_LIST, self.known.node_count().max(SHORTEST_LIST))
+    }
+
+    /// For each source, its query and the nodes that the index finds for it.
+    pub(super) fn shortlists(&self, sources: &[usize], count: usize) -> Vec<(Vec<f32>, Vec<u32>)> {
+        let Some((_, index)) = &self.keys else { return vec![Default::default(); sources.len()] };
+        let queries = self.rows(sources, true);
+        let found = index.best(&queries, EFFORT, |at| self.list_length(count) + self.known.degree(sources[at]));
+        found.into_iter().enumerate().map(|(at, found)| (queries.row(at).to_vec(), found)).collect()
+    }
+
+    /// The partners that could be among the `count` likeliest of node i, to which `source` has moved.
+    pub(super) fn candidates(
+        &self,
+        source: &mut Source,
+        i: usize,
+        (query, shortlist): &(Vec<f32>, Vec<u32>),
+        count: usize,
+    ) -> Vec<Candidate> {
+        let is_open = |j: &u32| *j as usize != i && !self.known.has_edge(i as u32, *j);
+        let mut nodes = shortlist.clone();
+        match (&self.keys, self.correction) {
+            (None, _) => nodes.extend(0..self.known.node_count() as u32),
+            (Some((keys, _)), Some(Correction { weights, .. })) => {
+                let promise = |&j: &u32| {
+                    let common = source.common.values[j as usize].sqrt();
+                    let walks = weights[COMMON_NEIGHBOURS] * common + weights[WALKS] * common.sqrt() / 2.0;
+                    (dot(query, keys.row(j as usize)) + walks, j)
+                };
+                let mut near: Vec<(f32, u32)> = source.common.touched.iter().map(promise).collect();
+                cut_to_top(&mut near, self.list_length(count) + self.known.degree(i));
+                nodes.extend(near.iter().map(|entry| entry.1));
+                nodes.sort_unstable();
+                nodes.dedup();
+            }
+            (Some(_), None) => {}
+        }
+        let candidate = |node: u32| {
+            let features = source.features(node as usize);
+            let log_odds = self.correction.map_or(features[MODEL], |correction| correction.log_odds(&features));
+            Candidate { node, log_odds, features }
+        };
+        nodes.into_iter().filter(is_open).map(candidate).collect()
+    }
+
+    /// `finish(source, its count likeliest partners)` for each source.
+    pub fn best<T: Send>(
+        &self,
+        sources: &[usize],
+        count: usize,
+        finish: impl Fn(usize, Vec<Candidate>) -> T + Sync,
+    ) -> Vec<T> {
+        let shortlists = self.shortlists(sources, count);
+        self.evidence.with_sources(sources, self.correction.is_some(), |source, at, &i| {
+            source.move_to(i);
+            let mut found = self.candidates(source, i, &shortlists[at], count);
+            if self.correction.is_none() && count > 0 {
+                rank_by_probability(source, &mut found, count);
+            }
+            keep_leaders(&mut found, count);
+            finish(i, found)
+        })
+    }
+}
+
+/// Moves the `count` likeliest to the front, in no order.
+fn lead(found: &mut [Candidate], count: usize) {
+    if found.len() > count {
+        found.select_nth_unstable_by(count, |a, b| b.log_odds.total_cmp(&a.log_odds).then(a.node.cmp(&b.node)));
+    }
+}
+
+fn keep_leaders(found: &mut Vec<Candidate>, count: usize) {
+    lead(found, count);
+    found.truncate(count);
+}
+
+/// The mean odds are far cheaper than the probability, and bound it from above. So only those whose
+/// bound reaches the leaders' least probability are kept, and given their own.
+fn rank_by_probability(source: &Source, found: &mut Vec<Candidate>, count: usize) {
+    /// For the error of the quadrature.
+    const MARGIN: f32 = 0.01;
+    let log_odds = |candidate: &Candidate| {
+        let probability = source.logit(candidate.node as usize).0.probability();
+        (probability / (1.0 - probability)).ln() as f32
+    };
+    lead(found, count);
+    let mut others = found.split_off(count.min(found.len()));
+    found.iter_mut().for_each(|candidate| candidate.log_odds = log_odds(candidate));
+    let least = found.iter().map(|candidate| candidate.log_odds).fold(f32::INFINITY, f32::min);
+    others.retain(|candidate| candidate.log_odds >= least - MARGIN);
+    others.iter_mut().for_each(|candidate| candidate.log_odds = log_odds(candidate));
+    found.extend(others);
+}

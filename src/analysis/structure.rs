@@ -1,0 +1,137 @@
+//! Whether a graph has any community structure, by the Bethe Hessian.
+//!
+//! H = (r² - 1) I - r A + D has one negative eigenvalue for each group that can be detected, where
+//! r² is the mean excess degree (Saade, Krzakala and Zdeborová, 2014). A random graph has one,
+//! whatever its degrees. With W = D + (r² - 1) I, those are the eigenvalues over 1 of
+//! r W^-1/2 A W^-1/2, which is the operator used here.
+
+use crate::linalg::{dot, eigen};
+use crate::network::Graph;
+use crate::random::{Purpose, normal, stream};
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+/// Steps that find the leading eigenvector, which every graph has and which says nothing.
+const POWER_STEPS: usize = 24;
+/// Enough Lanczos steps to see an eigenvalue half a percent clear of the rest.
+const LANCZOS_STEPS: usize = 80;
+/// Steps after which the search ends, if it has found structure.
+const FEWEST_STEPS: usize = 16;
+/// Just past 1, so that rounding finds no groups in a ring or a matching.
+const THRESHOLD: f64 = 1.001;
+
+/// The operator's extreme eigenvalues, once the leading one is set aside.
+#[derive(Clone, Copy, Debug)]
+pub struct Structure {
+    /// The greatest. It is over 1 if there are groups that link within themselves.
+    pub within: f64,
+}
+
+struct Operator<'a> {
+    graph: &'a Graph,
+    /// The diagonal of (W / r)^-1/2.
+    scales: Vec<f32>,
+}
+
+impl Operator<'_> {
+    fn times(&self, vector: &[f32]) -> Vec<f32> {
+        let scaled: Vec<f32> = vector.iter().zip(&self.scales).map(|(x, scale)| x * scale).collect();
+        let sum = |i: usize| self.graph.neighbours(i).iter().map(|&j| scaled[j as usize]).sum::<f32>();
+        let nodes = (0..vector.len()).into_par_iter().with_min_len(4096);
+        nodes.map(|i| self.scales[i] * sum(i)).collect()
+    }
+}
+
+/// Scales a vector to length one, and returns the length that it had.
+fn normalise(vector: &mut [f32]) -> f32 {
+    let length = dot(vector, vector).sqrt();
+    vector.iter_mut().for_each(|x| *x /= length.max(f32::MIN_POSITIVE));
+    length
+}
+
+/// Takes out the part along a unit vector, and returns its size.
+fn project_out(vector: &mut [f32], unit: &[f32]) -> f32 {
+    let along = dot(vector, unit);
+    vector.iter_mut().zip(unit).for_each(|(x, unit)| *x -= along * unit);
+    along
+}
+
+impl Structure {
+    /// It takes no seed, so its verdict is the graph's alone.
+    pub fn of(graph: &Graph) -> Self {
+        let degrees: Vec<f64> = (0..graph.node_count()).map(|i| graph.degree(i) as f64).collect();
+        let squares: f64 = degrees.iter().map(|degree| degree * degree).sum();
+        let excess = (squares / degrees.iter().sum::<f64>().max(1.0) - 1.0).max(1.0);
+        let scale = |degree: &f64| (excess.sqrt() / (degree + excess - 1.0).max(1.0)).sqrt() as f32;
+        let operator = Operator { graph, scales: degrees.iter().map(scale).collect() };
+
+        let mut leading: Vec<f32> = degrees.iter().map(|degree| degree.sqrt() as f32).collect();
+        normalise(&mut leading);
+        for _ in 0..POWER_STEPS {
+            // Adding the vector itself keeps it from swinging between the sides of a bipartite graph.
+            let image = operator.times(&leading);
+            leading.iter_mut().zip(image).for_each(|(x, image)| *x += image);
+            normalise(&mut leading);
+        }
+        Self::by_lanczos(&operator, &leading)
+    }
+
+    fn by_lanczos(operator: &Operator, leading: &[f32]) -> Self {
+        let rng = &mut stream(0, Purpose::Eigen, 1);
+        let mut now: Vec<f32> = leading.iter().map(|_| normal(rng)).collect();
+        project_out(&mut now, leading);
+        normalise(&mut now);
+        let mut before = vec![0.0; now.len()];
+        let mut tridiagonal = DMatrix::zeros(LANCZOS_STEPS + 1, LANCZOS_STEPS + 1);
+        for step in 0.. {
+            let mut next = operator.times(&now);
+            project_out(&mut next, &before);
+            tridiagonal[(step, step)] = project_out(&mut next, &now).into();
+            project_out(&mut next, leading);
+            let length = f64::from(normalise(&mut next));
+            tridiagonal[(step, step + 1)] = length;
+            tridiagonal[(step + 1, step)] = length;
+            let steps = step + 1;
+            let exhausted = steps == LANCZOS_STEPS || length < 1e-4;
+            if exhausted || steps % FEWEST_STEPS == 0 {
+                let (values, _) = eigen::decompose(tridiagonal.view((0, 0), (steps, steps)).into_owned());
+                let found = Self { within: values[0] };
+                if exhausted || found.has_groups() {
+                    return found;
+                }
+            }
+            before = std::mem::replace(&mut now, next);
+        }
+        unreachable!("the last step returns")
+    }
+
+    /// Whether the links fall into groups more than a random graph's would.
+    pub fn has_groups(self) -> bool {
+        self.within > THRESHOLD
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::planted::{blocks, graph_from};
+
+    #[test]
+    fn planted_blocks_have_groups_and_random_graphs_have_none() {
+        for (nodes, degree, seed) in [(90, 8.0, 0), (300, 5.0, 1), (1000, 12.0, 2), (1000, 4.0, 3)] {
+            assert!(Structure::of(&blocks(nodes, 3, degree, 0.8, seed)).has_groups(), "{nodes} nodes");
+            assert!(!Structure::of(&blocks(nodes, 3, degree, 0.0, seed)).has_groups(), "{nodes} nodes");
+        }
+    }
+
+    #[test]
+    fn a_clique_a_star_and_a_ring_have_none_but_two_cliques_have() {
+        let has_groups = |linked: fn(usize, usize) -> bool| {
+            Structure::of(&graph_from(14, 0, |i, j| linked(i, j).into())).has_groups()
+        };
+        assert!(!has_groups(|_, _| true));
+        assert!(!has_groups(|_, j| j == 0));
+        assert!(!has_groups(|i, j| i - j == 1 || i - j == 13));
+        assert!(has_groups(|i, j| i / 7 == j / 7));
+    }
+}

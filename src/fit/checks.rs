@@ -1,0 +1,63 @@
+//! What is refused before any work, and the choice of a device.
+
+use super::grouping::check_basis;
+use super::summary::Size;
+use super::trials::ladder;
+use crate::config::{Config, DeviceChoice, Method};
+use crate::error::{Error, Result};
+use crate::network::Network;
+use crate::svi::Device;
+
+/// Refuses at once what cannot be fitted.
+pub fn check(network: &Network, config: &Config) -> Result<()> {
+    config.validate()?;
+    let Size { nodes, edges, .. } = Size::of(network);
+    if edges == 0 {
+        return Err(Error::invalid(format!(
+            "the network has {nodes} nodes and no edge between two of them, so there is nothing to fit; check the edge file"
+        )));
+    }
+    for (key, value) in
+        [("communities.count (--communities)", config.communities.count), ("model.dim", config.model.dim)]
+    {
+        if let Some(value) = value.value().filter(|&value| value > nodes) {
+            return Err(Error::invalid(format!(
+                "{key} is {value}, but the network has only {nodes} nodes; lower it, or use auto"
+            )));
+        }
+    }
+    check_basis(config.communities.basis, network.covariates.values.cols())?;
+    let dim = ladder(config, nodes)[0];
+    if config.method == Method::Cavi {
+        crate::cavi::check_size(nodes, dim)?;
+    }
+    crate::memory::require(bytes_needed(network, config, dim), "this fit", "lower model.dim, or use fewer covariates")
+}
+
+/// The formula of `docs/devices.md`.
+fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
+    let Size { nodes, edges, features, .. } = Size::of(network);
+    let drawn = nodes * (dim + 1) * config.train.draws.next_multiple_of(8);
+    let negatives = if config.train.sampler == crate::config::Scheme::Cyclic {
+        usize::from(config.train.draws > 0) * edges * config.train.negatives
+    } else {
+        (8 * config.train.batch).min(edges) * config.train.negatives
+    };
+    // The beliefs about the communities come after training, and take its place.
+    let beliefs = 20 * nodes * config.communities.count.value().unwrap_or(config.communities.max_count);
+    (beliefs.max(56 * (nodes + features) * (dim + 8))
+        + 80 * edges
+        + 32 * network.covariates.values.nnz()
+        + 4 * drawn
+        + 24 * negatives) as u64
+}
+
+pub fn select_device(network: &Network, config: &Config) -> Result<(Device, String)> {
+    match (config.method, config.device) {
+        (Method::Svi, choice) => {
+            Device::select(choice, network.graph.edge_count() + network.covariates.values.nnz(), Device::status)
+        }
+        (Method::Cavi, DeviceChoice::Auto | DeviceChoice::Cpu) => Ok((Device::Cpu, "CAVI runs on the CPU".into())),
+        (Method::Cavi, _) => Err(Error::invalid("CAVI runs only on the CPU; use --device cpu, or --method svi")),
+    }
+}

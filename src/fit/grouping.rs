@@ -1,0 +1,86 @@
+//! From the settings and what is known of a network to its communities.
+
+use super::journal::Journal;
+use super::summary::CommunitySummary;
+use crate::analysis::communities::{Clusterer, Communities, CountChoice, Recipe, USUAL_SMOOTHING};
+use crate::config::{Basis, CommunitiesConfig};
+use crate::error::{Error, Result};
+use crate::linalg::Sparse;
+use crate::model::Posterior;
+use crate::network::Graph;
+
+/// What the tests that take no seed say of a network.
+#[derive(Clone, Copy)]
+pub struct Findings {
+    /// Whether its links fall into groups.
+    pub groups: bool,
+    /// Whether its covariates are related to it, and may be used.
+    pub related: bool,
+}
+
+pub struct Grouping {
+    pub communities: Communities,
+    /// Other levels, for the report.
+    pub levels: Vec<Communities>,
+    pub summary: CommunitySummary,
+}
+
+/// Refuses a basis that needs covariates where there are none.
+pub fn check_basis(basis: Basis, covariates: usize) -> Result<()> {
+    if covariates == 0 && matches!(basis, Basis::Covariates | Basis::Both) {
+        return Err(Error::invalid("communities.basis asks for covariates, and the network has none; use \"links\""));
+    }
+    Ok(())
+}
+
+pub fn group(
+    (posterior, graph, z): (&Posterior, &Graph, &Sparse),
+    findings: Findings,
+    config: &CommunitiesConfig,
+    seed: u64,
+    journal: &mut Journal,
+) -> Result<Grouping> {
+    let basis = match config.basis {
+        Basis::Auto if findings.related => Basis::Both,
+        Basis::Auto => Basis::Links,
+        basis => basis,
+    };
+    let structured = findings.groups || findings.related || basis == Basis::Covariates;
+    let smoothing = config.smoothing.value().unwrap_or(USUAL_SMOOTHING);
+    let recipe = Recipe { basis, smoothing, restarts: config.restarts, refine: config.refine, structured, seed };
+    let summary = |communities: &Communities, choice| CommunitySummary::new(communities, &recipe, choice);
+    let asked = config.count.value();
+    if asked.is_none() && !structured {
+        let communities = Communities::one(graph.node_count());
+        let summary = summary(&communities, Some(CountChoice::no_structure()));
+        return Ok(Grouping { communities, levels: Vec::new(), summary });
+    }
+    if asked > Some(1) && !structured {
+        journal.warn(
+            "the network shows no community structure, so the communities that were asked for are arbitrary".into(),
+        );
+    }
+
+    let clusterer = Clusterer::new(posterior, graph, z, recipe);
+    journal.check()?;
+    let (count, choice) = match asked {
+        Some(count) => (count, None),
+        None => {
+            let (count, choice) = clusterer.choose_count(config.max_count);
+            (count, Some(choice))
+        }
+    };
+    let communities = clusterer.partition(count);
+    let found = communities.sizes().len();
+    if found < count {
+        journal.warn(format!("the positions fall into only {found} distinct groups, not {count}"));
+    }
+    let others = match &choice {
+        Some(choice) => choice.alternatives(count),
+        None => vec![count / 2, (2 * count).min(config.max_count.max(count))],
+    };
+    let is_level = |&other: &usize| structured && other != count && (2..=graph.node_count() / 2).contains(&other);
+    let level = |count: usize| journal.check().map(|()| clusterer.partition(count));
+    let levels = others.into_iter().filter(is_level).map(level).collect::<Result<_>>()?;
+    Ok(Grouping { summary: summary(&communities, choice), communities, levels })
+}

@@ -22,6 +22,14 @@ pub enum Error {
         /// What is wrong and how to mend it.
         message: String,
     },
+    /// A column of a table in memory cannot be encoded.
+    #[error("{}{message}", row.map(|row| format!("row {} of the covariates: ", row + 1)).unwrap_or_default())]
+    Column {
+        /// The row at fault, counted from 0, if it is one row's fault.
+        row: Option<usize>,
+        /// What is wrong and how to mend it.
+        message: String,
+    },
     /// An output could not be written.
     #[error("cannot write {}: {source}; free some space or choose another place", path.display())]
     Write {
@@ -61,7 +69,7 @@ impl Error {
     /// The process exit code: 2 for a wrong call, config or input, 130 when interrupted, else 1.
     pub fn exit_code(&self) -> u8 {
         match self {
-            Self::Invalid(_) | Self::Input { .. } => 2,
+            Self::Invalid(_) | Self::Input { .. } | Self::Column { .. } => 2,
             Self::Interrupted => 130,
             Self::Write { .. } | Self::Device(_) | Self::Failed(_) => 1,
         }

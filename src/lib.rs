@@ -46,7 +46,7 @@ pub use compare::{Comparison, compare};
 pub use config::Config;
 pub use error::{Error, Result};
 pub use fit::{CommunitySummary, CovariateVerdict, Embedding, Fit, Observer, Size, Summary, Trial, fit};
-pub use input::{ColumnReport, Inspection, NewNodes, read, read_pairs};
+pub use input::{Column, ColumnReport, Inspection, NewNodes, read, read_pairs};
 pub use linalg::{Matrix, Sparse};
 pub use model::{Epoch, Posterior, Stop};
 pub use network::{Covariates, Graph, Labels, Network};

@@ -1,5 +1,6 @@
 //! The raw flags, and how they become settings.
 
+use super::fetch::FetchArgs;
 use calsm::config::DataConfig;
 use calsm::{Config, Design, Error, Result};
 use clap::{ArgGroup, Args, Parser, Subcommand};
@@ -106,6 +107,21 @@ pub struct ColumnArgs {
     /// The column of each edge's second node
     #[arg(long, value_name = "NAME")]
     target_column: Option<String>,
+    /// The column that says which rows of the edges are ties, or "none"
+    #[arg(long, value_name = "NAME")]
+    tie_column: Option<String>,
+    /// The sheet of a workbook that holds the edges, by name or number
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// The sheet that holds the nodes
+    #[arg(long, value_name = "NAME")]
+    node_sheet: Option<String>,
+    /// Words such as None that are values here, and not missing ones
+    #[arg(long, value_name = "WORDS", value_delimiter = ',')]
+    not_missing: Vec<String>,
+    /// The order of day and month in dates, where it cannot be told
+    #[arg(long, value_name = "ORDER", value_parser = ["dmy", "mdy"])]
+    date_order: Option<String>,
     /// The decimal mark, where it cannot be told
     #[arg(long, value_name = "MARK", value_parser = [".", ","])]
     decimal: Option<String>,
@@ -125,7 +141,7 @@ pub struct InputArgs {
     /// A data folder, or one file that holds a network
     #[arg(long, value_name = "FOLDER_OR_FILE", help_heading = "Data")]
     data: Option<PathBuf>,
-    /// An edge list, adjacency matrix, or GraphML, GML or Pajek file
+    /// An edge list, a matrix, a workbook, or a graph file such as GraphML or GEXF
     #[arg(long, value_name = "FILE", help_heading = "Data")]
     edges: Option<PathBuf>,
     /// Covariates: a matrix, or a table
@@ -313,25 +329,6 @@ pub struct CompareArgs {
     pub input: InputArgs,
 }
 
-#[derive(Args)]
-pub struct FetchArgs {
-    /// The network
-    #[arg(value_parser = super::fetch::DATASETS.map(|dataset| dataset.name))]
-    pub name: String,
-    /// The folder that gets a folder of that name
-    #[arg(long, value_name = "FOLDER", default_value = "datasets")]
-    pub into: PathBuf,
-    /// Another address that holds the same files
-    #[arg(long, value_name = "URL")]
-    pub mirror: Option<String>,
-    /// Seconds to wait for a server that has gone silent
-    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=3600))]
-    pub timeout: u64,
-    /// Replace a file that is there and is not the right one
-    #[arg(long)]
-    pub force: bool,
-}
-
 fn replace<T: Clone>(setting: &mut Option<T>, flag: &Option<T>) {
     *setting = flag.clone().or(setting.take());
 }
@@ -348,6 +345,11 @@ impl ColumnArgs {
         replace(&mut data.id_column, &self.id_column);
         replace(&mut data.source_column, &self.source_column);
         replace(&mut data.target_column, &self.target_column);
+        replace(&mut data.tie_column, &self.tie_column);
+        replace(&mut data.sheet, &self.sheet);
+        replace(&mut data.node_sheet, &self.node_sheet);
+        replace(&mut data.date_order, &self.date_order);
+        data.not_missing.extend_from_slice(&self.not_missing);
         replace(&mut data.decimal, &self.decimal);
         replace(&mut data.encoding, &self.encoding);
         config.validate()

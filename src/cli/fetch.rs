@@ -1,9 +1,9 @@
 //! Downloading the public networks, with their hashes checked.
 
-use super::args::FetchArgs;
 use super::console::Console;
 use calsm::{Error, Observer, Result, write_atomically};
 use std::io::Read;
+use std::path::PathBuf;
 use std::sync::mpsc;
 use std::time::Duration;
 
@@ -50,6 +50,38 @@ pub const DATASETS: [Dataset; 4] = [
     },
 ];
 
+#[derive(clap::Args)]
+pub struct FetchArgs {
+    /// The network
+    #[arg(value_parser = DATASETS.map(|dataset| dataset.name))]
+    pub name: String,
+    /// The folder that gets a folder of that name
+    #[arg(long, value_name = "FOLDER", default_value = "datasets")]
+    pub into: PathBuf,
+    /// Another address that holds the same files
+    #[arg(long, value_name = "URL")]
+    pub mirror: Option<String>,
+    /// Seconds to wait for a server that has gone silent
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=3600))]
+    pub timeout: u64,
+    /// Replace a file that is there and is not the right one
+    #[arg(long)]
+    pub force: bool,
+}
+
+/// A client that trusts the system's certificate authorities, as a proxy on a campus needs, or
+/// Mozilla's where the system lists none.
+#[allow(deprecated, reason = "the files are public and their hashes checked, and ring builds far sooner")]
+fn agent() -> ureq::Agent {
+    use ureq::tls::{Certificate, RootCerts, TlsConfig};
+    let system = rustls_native_certs::load_native_certs().certs;
+    let system: Vec<_> = system.iter().map(|certificate| Certificate::from_der(certificate).to_owned()).collect();
+    let tls = TlsConfig::builder()
+        .root_certs(if system.is_empty() { RootCerts::WebPki } else { RootCerts::new_with_certs(&system) })
+        .unversioned_rustls_crypto_provider(rustls::crypto::ring::default_provider().into());
+    ureq::Agent::config_builder().tls_config(tls.build()).build().into()
+}
+
 fn git_hash(bytes: &[u8]) -> String {
     let mut hasher = sha1_smol::Sha1::from(format!("blob {}\0", bytes.len()));
     hasher.update(bytes);
@@ -67,7 +99,7 @@ fn stream(
     url: &str,
     sender: &mpsc::Sender<std::result::Result<Arrival, String>>,
 ) -> std::result::Result<Arrival, String> {
-    let mut body = ureq::get(url).call().map_err(|error| error.to_string())?.into_body();
+    let mut body = agent().get(url).call().map_err(|error| error.to_string())?.into_body();
     let mut arrival = Arrival::Length(body.content_length().unwrap_or(0));
     let (mut reader, mut buffer) = (body.as_reader(), vec![0; 1 << 16]);
     while sender.send(Ok(arrival)).is_ok() {

@@ -47,6 +47,9 @@ impl Config {
             }),
             odd_decimal
                 .map(|mark| ("data.decimal", format!("`data.decimal` is \"{mark}\", but must be \".\" or \",\""))),
+            (data.date_order.as_ref().filter(|order| !matches!(order.as_str(), "dmy" | "mdy"))).map(|order| {
+                ("data.date_order", format!("`data.date_order` is \"{order}\", but must be \"dmy\" or \"mdy\""))
+            }),
             whole("model.dim", model.dim.value(), 1..=256),
             real("model.node_scale", model.node_scale.value(), ("from 0.001 to 1000", |x| (1e-3..=1e3).contains(&x))),
             real("model.power", Some(model.power), FRACTION),

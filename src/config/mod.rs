@@ -76,10 +76,20 @@ section! {
         source_column: Option<String> = None,
         /// The column of each edge's second node.
         target_column: Option<String> = None,
+        /// The column that says which rows of the edge file are ties, or "none".
+        tie_column: Option<String> = None,
+        /// The sheet of a workbook that holds the edges.
+        sheet: Option<String> = None,
+        /// The sheet that holds the nodes.
+        node_sheet: Option<String> = None,
         /// Columns to leave out of the covariates.
         ignore_columns: Vec<String> = Vec::new(),
         /// Columns to treat as categories even if they hold numbers.
         category_columns: Vec<String> = Vec::new(),
+        /// Words that are values here, though they usually mean a missing one.
+        not_missing: Vec<String> = Vec::new(),
+        /// The order of a date's day and month, where that cannot be told: "dmy" or "mdy".
+        date_order: Option<String> = None,
         /// Whether the edge file has a header row, where that cannot be told.
         edge_header: Auto<bool> = Auto::Auto,
         /// The decimal mark, where that cannot be told: "." or ",".
@@ -196,6 +206,18 @@ section! {
         folder: Option<PathBuf> = None,
         /// Seconds between checkpoints.
         checkpoint_seconds: Auto<f64> = Auto::Auto,
+    }
+}
+
+impl DataConfig {
+    /// The columns of the edge file that the settings name.
+    pub(crate) fn edge_columns(&self) -> impl Iterator<Item = &String> {
+        [&self.source_column, &self.target_column, &self.tie_column].into_iter().flatten()
+    }
+
+    #[cfg(feature = "workbooks")]
+    pub(crate) fn edges_are_in(&self, file: &std::path::Path) -> bool {
+        self.edges.as_ref().or(self.path.as_ref()).is_some_and(|edges| edges == file)
     }
 }
 

@@ -62,7 +62,7 @@ words! {
         Auto,
         /// The processor's threads and vector instructions.
         Cpu,
-        /// Vulkan, Metal or DirectX 12.
+        /// Vulkan or Metal.
         Wgpu,
         /// An NVIDIA GPU.
         Cuda,

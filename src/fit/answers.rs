@@ -24,6 +24,7 @@ pub struct Fit {
     pub(crate) held_out: Option<HeldOut>,
     pub(crate) covariate_names: Vec<String>,
     pub(crate) origins: Vec<Origin>,
+    pub(crate) id_column: Option<String>,
     pub(crate) scaling: Scaling,
     pub(crate) z: Sparse,
     pub(crate) no_z: Sparse,

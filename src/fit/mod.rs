@@ -125,6 +125,7 @@ fn steps(
         held_out: None,
         covariate_names: network.covariates.names.clone(),
         origins: network.covariates.origins.clone(),
+        id_column: network.covariates.id_column.clone(),
         mismatch: mismatch(&trained.posterior, graph, &z),
         scaling,
         z,

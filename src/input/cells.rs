@@ -1,5 +1,7 @@
 //! What a cell of a table means: nothing, a number, or text.
 
+use crate::config::DataConfig;
+
 /// Which mark parts a number's whole from its fraction. The other may then group its thousands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Decimal {
@@ -10,6 +12,17 @@ pub enum Decimal {
 pub fn is_missing(cell: &str) -> bool {
     const WORDS: [&str; 11] = ["", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", ".", "?", "-"];
     cell.len() <= 4 && WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell.trim()))
+}
+
+/// Whether a cell is missing, unless the settings say that its word is a value.
+pub fn is_absent(cell: &str, config: &DataConfig) -> bool {
+    is_missing(cell) && !config.not_missing.iter().any(|word| word.eq_ignore_ascii_case(cell))
+}
+
+/// Whether a cell heads a row or a column of sums.
+pub fn is_total(cell: &str) -> bool {
+    const WORDS: [&str; 8] = ["total", "totals", "grand total", "sum", "gesamt", "summe", "totale", "totaal"];
+    WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell.trim_end_matches(':')))
 }
 
 /// The cell as a number, perhaps infinite, as a program or a spreadsheet would print one.
@@ -61,21 +74,6 @@ pub fn unguard(ids: &mut [String]) {
     if !ids.iter().any(|id| is_formula(id)) {
         ids.iter_mut().filter(|id| needs_guard(id)).for_each(|id| _ = id.remove(0));
     }
-}
-
-/// The words of a free-text cell: runs of letters in lower case, without the short and the empty ones.
-pub fn words(cell: &str) -> Vec<String> {
-    const EMPTY: [&str; 30] = [
-        "about", "all", "also", "and", "are", "been", "between", "but", "during", "for", "from", "had", "has", "have",
-        "her", "his", "into", "its", "not", "other", "that", "the", "their", "this", "through", "was", "were", "which",
-        "who", "with",
-    ];
-    let mut words: Vec<String> =
-        cell.split(|c: char| !c.is_alphabetic()).filter(|word| word.len() >= 3).map(str::to_lowercase).collect();
-    words.retain(|word| !EMPTY.contains(&word.as_str()));
-    words.sort_unstable();
-    words.dedup();
-    words
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 //! The `csv` crate is not used: it cannot split on runs of blanks, trims inside quotes, and takes an
 //! unclosed quote in silence, which would swallow the rest of a file.
 
+use super::cells::is_number;
 use super::notes::Notes;
 use super::source::{Text, shown};
 use super::table::Table;
@@ -126,7 +127,8 @@ fn sniff(body: &str, least_width: usize) -> (u8, usize) {
         let plausible = if delimiter == b' ' && least_width < 2 {
             split == widths.len() && widths[0] + 1 >= usual && count(usual) + 1 >= split
         } else {
-            2 * split >= widths.len()
+            // An adjacency list has a line for each node, though it may list no neighbour.
+            2 * split >= widths.len() || (delimiter == b' ' && 4 * split >= widths.len())
         };
         let dictionaries = delimiter == b' '
             && body.lines().take(60).any(|line| line.contains(" {") && line.trim_end().ends_with('}'));
@@ -165,11 +167,20 @@ pub fn parse(text: &Text, least_width: usize, notes: &mut Notes) -> Result<Table
                 if table.len() == 0 && split(content.trim_start().trim_start_matches(['#', '%', '/'])) == width {
                     table.commented_header = cells.iter().map(|cell| cell.to_string()).collect();
                 }
+                table.says_two_mode |= line == 1 && content.starts_with("% bip");
                 comments += 1;
                 records.skip_line();
                 continue;
             }
-            doubtful.push((line, content));
+            // A first line such as "#node1 node2" is a header, unless the lines below start the same way.
+            let is_header =
+                table.len() == 0 && records.rest.lines().skip(1).take(100).all(|below| comment_mark(below).is_none());
+            table.has_header |= is_header
+                && cells.iter().all(|cell| !is_number(cell))
+                && cells
+                    .iter()
+                    .all(|cell| !records.rest[content.len()..].lines().take(1000).any(|below| below.contains(&**cell)));
+            doubtful.extend((!table.has_header || table.len() > 0).then_some((line, content)));
         }
         records.next(&mut cells).map_err(|message| text.error(line, message))?;
         if let Some(remark) =

@@ -96,7 +96,10 @@ impl Files {
         let only_file = folder.files.iter().filter(|file| !file.0.ends_with(".md")).count() == 1;
         let holds_edges = |name: &str| {
             is_a(name, "edges")
-                || ends(name, &[".cites", ".edges", ".graphml", ".gml", ".net"])
+                || ends(
+                    name,
+                    &[".cites", ".edges", ".graphml", ".gml", ".net", ".paj", ".gexf", ".sif", ".dl", ".adjlist"],
+                )
                 || (ends(name, &[".npz"]) && !name.contains("feature"))
                 || (only_file && !name.ends_with(".md"))
         };
@@ -114,7 +117,9 @@ impl Files {
         // MUSAE names its files PTBR_edges.csv, PTBR.json and PTBR_target.csv.
         let musae = plain_name(&edges).strip_suffix("_edges.csv").map(|name| format!("{name}.json"));
         let holds_features = |name: &str| {
-            is_a(name, "features") || ends(name, &[".content", "feature_label.txt"]) || Some(name) == musae.as_deref()
+            is_a(name, "features")
+                || ends(name, &[".content", ".feat", "feature_label.txt"])
+                || Some(name) == musae.as_deref()
         };
         let features = or_find(&config.features, "features", &holds_features)?;
         let beside_features = features

@@ -1,10 +1,10 @@
-//! Putting the files' nodes into one order, and their edges into one simple graph.
+//! Putting the files' nodes into one order.
 
+use super::ids::{Ids, loose};
 use super::notes::Notes;
-use super::parts::{EdgeList, Ids, Naming};
+use super::parts::{EdgeList, Naming};
 use super::source::shown;
 use crate::error::{Error, Result};
-use crate::network::Graph;
 use std::path::Path;
 
 /// The least and greatest of ids that are all plain whole numbers.
@@ -18,26 +18,6 @@ fn integer_range<'a>(ids: impl IntoIterator<Item = &'a String>) -> Option<(usize
 /// The first of ids that count up without a gap, in any order.
 fn counting_from(ids: &[String]) -> Option<usize> {
     integer_range(ids).filter(|&(low, high)| high - low == ids.len() - 1).map(|range| range.0)
-}
-
-/// A whole number that a program printed as a float, as plain digits.
-fn as_integer(id: &str) -> Option<String> {
-    let value =
-        id.parse::<f64>().ok().filter(|value| id.contains(['.', 'e']) && value.fract() == 0.0 && value.abs() < 1e15)?;
-    Some((value as i64).to_string())
-}
-
-/// `numpy.savetxt` writes every id as 1.000000000000000000e+00.
-pub fn undo_savetxt(edges: &mut EdgeList, notes: &mut Notes) {
-    let plain = edges
-        .ids
-        .iter()
-        .map(|id| as_integer(id).filter(|_| id.len() == 24 && id.contains("e+")))
-        .collect::<Option<Vec<_>>>();
-    if let Some(plain) = plain.filter(|plain| !plain.is_empty()) {
-        notes.note(&edges.path, "ids in NumPy's float format were read as whole numbers");
-        edges.ids = plain;
-    }
 }
 
 /// The ids of a matrix's `rows` when no file names them: the edges must use the rows' numbers.
@@ -86,19 +66,19 @@ pub fn place_edge_ids(
             .collect());
     }
     // pandas and R turn whole numbers into 7.0 and 1e+05.
-    let found: Vec<Option<u32>> =
-        edges.ids.iter().map(|id| nodes.find(id).or_else(|| nodes.find(&as_integer(id)?))).collect();
+    let found = nodes.find_alike(&edges.ids);
     if let Some((id, _)) = edges.ids.iter().zip(&found).find(|(id, place)| place.is_some() && nodes.find(id).is_none())
     {
         notes.warn(
             &edges.path,
-            format!("ids such as {} were matched to the whole numbers of the node table", shown(id)),
+            format!("ids such as {} were matched to those of the node table that differ only in number format, Unicode form or kind of space", shown(id)),
         );
     }
     let unlisted: Vec<usize> = (0..found.len()).filter(|&at| found[at].is_none()).collect();
     if let Some(&first) = unlisted.first() {
-        let (id, line) = (shown(&edges.ids[first]), edges.lines.get(first).copied());
-        let refuse = |message: String| Err(Error::Input { path: edges.path.clone(), line, message });
+        let id = shown(&edges.ids[first]);
+        let line = edges.first_tie(first).map(|tie| tie.line).filter(|&line| line > 0);
+        let refuse = |message: String| Err(edges.error(edges.first_tie(first), message));
         let shifted =
             counting_from(&nodes.names).zip(integer_range(&edges.ids)).is_some_and(
                 |(start, (low, high))| match start {
@@ -112,6 +92,27 @@ pub fn place_edge_ids(
                 "the node {id} is not in {table}, and the two seem off by one: one counts from 0 and the other from 1; renumber one of them, or add that node to the table"
             ));
         }
+        // tidygraph and D3 give each edge's ends as rows of the node table.
+        let is_named = nodes.names.iter().all(|name| name.parse::<f64>().is_err());
+        if let Some((low, _)) = integer_range(&edges.ids).filter(|&(low, high)| is_named && high < listed + low.min(1))
+        {
+            let from = low.min(1);
+            notes
+                .warn(&edges.path, format!("the edges' ends were read as row numbers of {table}, counted from {from}"));
+            return Ok(edges
+                .ids
+                .iter()
+                .filter_map(|id| id.parse::<u32>().ok())
+                .map(|number| number - from as u32)
+                .collect());
+        }
+        let alike = nodes.names.iter().find(|name| loose(name) == loose(&edges.ids[first]));
+        if let Some(alike) = alike.filter(|_| unlisted.len() == found.len()) {
+            return refuse(format!(
+                "no node of the edges is in {table}, which writes {id} as {}; ids must match in letter case and leading zeros",
+                shown(alike)
+            ));
+        }
         if unlisted.len() == found.len() {
             return refuse(format!(
                 "no node of the edges, such as {id}, is in {table}, which has ids such as {}; check --id-column",
@@ -123,10 +124,6 @@ pub fn place_edge_ids(
                 "the node {id} is not in {table}; add it there, or set data.allow_unlisted_nodes = true"
             ));
         }
-        let alike = nodes.names.iter().find(|name| {
-            name.trim().eq_ignore_ascii_case(edges.ids[first].trim())
-                || name.trim_start_matches('0') == edges.ids[first].trim_start_matches('0')
-        });
         let hint = alike
             .map(|name| format!(" (ids must match exactly, and the table has {})", shown(name)))
             .unwrap_or_default();
@@ -141,32 +138,4 @@ pub fn place_edge_ids(
         );
     }
     Ok(found.into_iter().zip(&edges.ids).map(|(place, id)| place.unwrap_or_else(|| nodes.add(id))).collect())
-}
-
-/// The simple undirected graph, with a warning for each way in which the file was not one.
-pub fn simplify(edges: EdgeList, places: &[u32], nodes: usize, notes: &mut Notes) -> Result<Graph> {
-    use rayon::slice::ParallelSliceMut;
-    let EdgeList { path, mut pairs, weighted, directed, .. } = edges;
-    pairs.iter_mut().for_each(|pair| *pair = (places[pair.0 as usize], places[pair.1 as usize]));
-    let given = pairs.len();
-    pairs.retain(|(i, j)| i != j);
-    let proper = pairs.len();
-    pairs.par_sort_unstable();
-    pairs.dedup();
-    let distinct = pairs.len();
-    let graph = Graph::new(nodes, pairs)?;
-    for (count, what) in [
-        (given - proper, "self-loops dropped"),
-        (proper - distinct, "repeated edges merged"),
-        (distinct - graph.edge_count(), "reversed edges merged, since direction is not used"),
-        (weighted, "weights ignored, each edge counting once whatever its weight"),
-    ] {
-        if count > 0 {
-            notes.warn(&path, format!("{what}: {count}"));
-        }
-    }
-    if directed {
-        notes.warn(&path, "the edges are directed, and were read as undirected");
-    }
-    Ok(graph)
 }

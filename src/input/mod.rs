@@ -1,10 +1,12 @@
 //! Reading a network from the files that people have. `docs/data.md` describes the rules.
 
 mod cells;
-mod columns;
 mod delimited;
+mod edges;
+mod encoder;
 mod folder;
 mod formats;
+mod ids;
 mod join;
 mod limits;
 mod node_table;
@@ -12,24 +14,27 @@ mod notes;
 mod parts;
 mod queries;
 mod sheet;
+mod simplify;
 mod source;
 mod table;
 #[cfg(test)]
 mod tests;
 
 pub use cells::needs_guard;
+pub use encoder::{Column, encode_columns};
 pub use notes::{ColumnReport, Inspection};
-pub use queries::{NewNodes, read_new_nodes, read_pairs};
+pub use queries::{Fitted, NewNodes, read_new_nodes, read_pairs};
 
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
-use crate::network::Network;
+use crate::network::{Covariates, Network};
 use folder::Files;
 use foldhash::HashSet;
-use formats::{NodeFile, read_graph, read_nodes};
+use formats::{read_graph, read_nodes};
+use ids::Ids;
 use node_table::{NodeTable, expect_table};
 use notes::Notes;
-use parts::{GraphFile, Ids, Naming};
+use parts::{GraphFile, Naming, NodeFile};
 use sheet::{Content, Sheet};
 use source::Source;
 use std::path::Path;
@@ -37,7 +42,11 @@ use std::path::Path;
 /// Reads and joins the files that `config` names. Whatever was merged, dropped or assumed is in
 /// the [`Inspection`], and in [`Network::warnings`].
 pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
-    let (files, mut notes) = (Files::resolve(config)?, Notes::default());
+    let (mut files, mut notes) = (Files::resolve(config)?, Notes::default());
+    let edge_file = Source::read(&files.edges)?;
+    if files.nodes.is_none() && formats::holds_nodes(&edge_file, config) {
+        files.nodes = Some(files.edges.clone());
+    }
     let mut open = |path: &Option<std::path::PathBuf>, part: &str| {
         path.as_deref().map(|path| read_nodes(Source::read(path)?, part, config, &mut notes)).transpose()
     };
@@ -45,9 +54,10 @@ pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
         (open(&files.nodes, "nodes")?, open(&files.features, "features")?, open(&files.labels, "labels")?);
     let known = [&nodes, &labels, &features].into_iter().flatten().find_map(possible_ids);
     let GraphFile { mut edges, attributes, features: own_features, labels: own_labels } =
-        read_graph(Source::read(&files.edges)?, config, known.as_ref(), &mut notes)?;
+        read_graph(edge_file, config, known.as_ref(), &mut notes)?;
     drop(known);
-    join::undo_savetxt(&mut edges, &mut notes);
+    simplify::merge_spellings(&mut edges, &mut notes);
+    simplify::warn_of_twins(&edges, &mut notes);
 
     // Sheets come in the order in which they may fix the order of the nodes.
     let mentioned: HashSet<&str> = edges.ids.iter().map(String::as_str).collect();
@@ -106,9 +116,11 @@ pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
     };
     let rows = sheets.iter().enumerate().map(rows).collect::<Result<Vec<_>>>()?;
 
-    let graph = join::simplify(edges, &places, nodes.names.len(), &mut notes)?;
+    let graph = simplify::simplify(edges, &places, nodes.names.len(), &mut notes)?;
     let labels = sheet::labels(&sheets, &rows, graph.node_count(), &mut notes);
-    let covariates = sheet::covariates(sheets, &rows, graph.node_count(), config, &mut notes)?;
+    let id_column = sheets.iter().find_map(Sheet::id_header).cloned();
+    let covariates =
+        Covariates { id_column, ..sheet::covariates(sheets, &rows, graph.node_count(), config, &mut notes)? };
     let network = Network { graph, ids: nodes.names, covariates, labels, warnings: notes.warnings.clone() };
     let inspection = Inspection::new(&network, notes);
     Ok((network, inspection))

@@ -1,11 +1,11 @@
 //! A delimited table about nodes: its header, its column of ids, and its column of labels.
 
-use super::cells::{is_missing, is_number, number, unguard};
+use super::cells::{is_missing, is_number, is_total, number, unguard};
 use super::delimited::skip_title;
-use super::formats::NodeFile;
+use super::ids::Ids;
 use super::notes::Notes;
-use super::parts::{Entries, Features, Ids};
-use super::source::shown;
+use super::parts::{Entries, Features, NodeFile};
+use super::source::{plain_name, shown};
 use super::table::{Table, is_unnamed, plain};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
@@ -70,10 +70,39 @@ fn has_header(table: &mut Table, config: &DataConfig, mentioned: &dyn Fn(&str) -
     let counts_up =
         table.width(0) > 2 && table.row(0).zip(0..).all(|(cell, number)| cell.parse() == Ok::<usize, _>(number));
     let all_numbers = table.row(0).all(is_number);
-    names_an_id(table, 0, config)
+    table.has_header
+        || names_an_id(table, 0, config)
         || is_unnamed(table.cell(0, 0))
         || counts_up
         || !(all_numbers || mentioned(table.cell(0, 0)))
+}
+
+/// Whether a comment's cells are a header. Prose is parted by spaces too, so there one must name the ids.
+fn is_header(cells: &[String], delimiter: u8) -> bool {
+    let names_ids = cells.iter().any(|name| ID_NAMES.contains(&plain(name).as_str()));
+    names_ids
+        || cells.first().is_some_and(|first| {
+            plain(first) == "index" || (delimiter != b' ' && cells.len() > 1 && !first.contains(' '))
+        })
+}
+
+/// Numbers without a header. As in SNAP's `.feat`, a first column of the edges' ids names the rows.
+fn bare_matrix(table: &Table, mentioned: &HashSet<&str>, config: &DataConfig, notes: &mut Notes) -> Result<Features> {
+    let width = table.usual_width();
+    let ids = Ids::distinct(table.column(0).map(str::to_owned).collect()).ok().filter(|ids| {
+        // Where the edges use the rows' numbers, a first column that counts may be a covariate.
+        let past_the_rows = ids.names.iter().any(|id| id.parse::<usize>().is_ok_and(|number| number > table.len()));
+        let names_all = !mentioned.is_empty() && mentioned.iter().all(|id| ids.find(id).is_some());
+        width > 1 && (plain_name(&table.path).ends_with(".feat") || (names_all && (past_the_rows || table.len() > 5)))
+    });
+    if ids.is_some() {
+        notes.warn(&table.path, "the first column was taken as the nodes' ids");
+    }
+    let columns: Vec<usize> = (usize::from(ids.is_some())..width).collect();
+    Ok(Features {
+        ids: ids.map(|ids| ids.names),
+        ..Features::unnamed(&table.path, numeric_entries(table, &columns, config)?)?
+    })
 }
 
 /// Reads a table of nodes. `mentioned` are the ids that the edges use. Where `needs_ids`, the first
@@ -92,14 +121,11 @@ pub fn prepare(
     let width = table.usual_width();
     if headed {
         table.take_header();
-    } else if table.commented_header.iter().any(|name| ID_NAMES.contains(&plain(name).as_str())) {
+    } else if is_header(&table.commented_header, table.delimiter) {
         table.header = table.commented_header.clone();
     } else if !needs_ids && table.row(0).all(is_number) {
         table.check_widths(width, width)?;
-        return Ok(Prepared::Matrix(Features::unnamed(
-            &table.path,
-            numeric_entries(&table, &(0..width).collect::<Vec<_>>(), config)?,
-        )?));
+        return bare_matrix(&table, mentioned, config, notes).map(Prepared::Matrix);
     } else {
         notes.note(
             &table.path,
@@ -113,6 +139,13 @@ pub fn prepare(
         && table.column(table.header.len() - 1).all(str::is_empty)
     {
         table.header.pop();
+    }
+    let last = table.len().saturating_sub(1);
+    if last > 0
+        && table.row(last).take(2).any(|cell| is_total(cell) && !mentioned.contains(cell))
+        && !mentioned.contains(table.cell(last, 0))
+    {
+        table.drop_totals(notes);
     }
     let unlabelled_end = table.header.len() > 1 && table.find("label") == Some(table.header.len() - 1);
     table.check_widths(table.header.len() - usize::from(unlabelled_end), table.header.len())?;
@@ -175,11 +208,12 @@ impl NodeTable {
     }
 
     /// The column of labels: the one asked for, or `label`. A `label` that is different for every
-    /// node is Gephi's display name, and no class.
+    /// node, or nearly, is Gephi's display name, and no class.
     pub fn label_column(&self, config: &DataConfig) -> Option<usize> {
         let table = &self.table;
-        let is_class =
-            |&column: &usize| table.len() < 3 || table.column(column).collect::<HashSet<_>>().len() < table.len();
+        let is_class = |&column: &usize| {
+            table.len() < 3 || 4 * table.column(column).collect::<HashSet<_>>().len() <= 3 * table.len()
+        };
         match &config.label_column {
             Some(name) => table.find(name),
             None => table.find_any(&["label", "labels"]).filter(is_class),

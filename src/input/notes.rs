@@ -10,7 +10,7 @@ use std::path::Path;
 pub struct ColumnReport {
     /// Its header.
     pub name: String,
-    /// "number", "category" or "text"; or why it is no covariate: "id", "label", "ignored", "id-like",
+    /// "number", "date", "category", "list" or "text"; or why it is no covariate: "id", "label", "ignored", "id-like",
     /// "constant", "empty" or "layout".
     #[serde(rename = "type")]
     pub kind: &'static str,

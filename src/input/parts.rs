@@ -1,45 +1,10 @@
 //! What the readers of single files hand over, before the files are joined.
 
+use super::ids::Ids;
 use super::table::Table;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use foldhash::HashMap;
 use std::path::{Path, PathBuf};
-
-/// Distinct ids, numbered in order of first appearance.
-#[derive(Debug, Default)]
-pub struct Ids {
-    pub names: Vec<String>,
-    places: HashMap<String, u32>,
-}
-
-impl Ids {
-    /// The ids `first`, `first + 1`, and so on.
-    pub fn counting(first: usize, count: usize) -> Vec<String> {
-        (first..first + count).map(|i| i.to_string()).collect()
-    }
-
-    /// Fails with the place of the first repeat.
-    pub fn distinct(names: Vec<String>) -> std::result::Result<Self, (usize, String)> {
-        let mut places = HashMap::with_capacity_and_hasher(names.len(), Default::default());
-        match names.iter().zip(0..).position(|(name, place)| places.insert(name.clone(), place).is_some()) {
-            Some(repeat) => Err((repeat, names[repeat].clone())),
-            None => Ok(Self { names, places }),
-        }
-    }
-
-    pub fn find(&self, id: &str) -> Option<u32> {
-        self.places.get(id).copied()
-    }
-
-    pub fn add(&mut self, id: &str) -> u32 {
-        self.find(id).unwrap_or_else(|| {
-            self.places.insert(id.to_owned(), self.names.len() as u32);
-            self.names.push(id.to_owned());
-            self.names.len() as u32 - 1
-        })
-    }
-}
 
 /// How an edge file knows its nodes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,19 +18,67 @@ pub enum Naming {
     Numbered,
 }
 
+/// One row, cell or element of an edge file. Its ends are places in the file's ids.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tie {
+    pub ends: (u32, u32),
+    /// 1 if the file gives none, and NaN where it says that the pair was not observed.
+    pub value: f32,
+    /// A place in the file's layers.
+    pub layer: u32,
+    /// 0 where the format has no lines.
+    pub line: u32,
+}
+
+impl Tie {
+    pub fn new(ends: (u32, u32), value: f32, line: usize) -> Self {
+        Self { ends, value, layer: 0, line: line.try_into().unwrap_or(0) }
+    }
+}
+
+/// All that a file says of pairs of nodes, with nothing merged or dropped.
 #[derive(Debug, Default)]
 pub struct EdgeList {
     pub path: PathBuf,
     pub ids: Vec<String>,
-    /// The line on which each id first stands, where the format has lines.
-    pub lines: Vec<usize>,
     pub naming: Naming,
-    pub pairs: Vec<(u32, u32)>,
-    /// Edges with a weight other than 1.
-    pub weighted: usize,
+    pub ties: Vec<Tie>,
+    /// The names of the kinds of tie, if the file has any.
+    pub layers: Vec<String>,
+    /// The side of each id, if the file's form is two-mode: false for the first.
+    pub sides: Option<Vec<bool>>,
+    /// Whether the file says that its edges are directed.
     pub directed: bool,
-    /// The line and id of a list's first self-loop.
-    pub first_loop: Option<(usize, String)>,
+    /// Whether it is a matrix, which holds an undirected edge twice.
+    pub is_matrix: bool,
+}
+
+impl EdgeList {
+    pub fn new(path: &Path) -> Self {
+        Self { path: path.to_owned(), ..Self::default() }
+    }
+
+    pub fn error(&self, tie: Option<&Tie>, message: impl Into<String>) -> Error {
+        let line = tie.map(|tie| tie.line as usize).filter(|&line| line > 0);
+        Error::Input { path: self.path.clone(), line, message: message.into() }
+    }
+
+    /// The first tie of the id at this place.
+    pub fn first_tie(&self, id: usize) -> Option<&Tie> {
+        self.ties.iter().find(|tie| tie.ends.0 as usize == id || tie.ends.1 as usize == id)
+    }
+
+    /// Gives the rows and the columns of a two-mode file ids of their own, after each other. Where a
+    /// name is on both sides, all get their side's word before them.
+    pub fn set_sides(&mut self, rows: Vec<String>, columns: Vec<String>) {
+        let count = rows.len();
+        let both = [rows, columns].concat();
+        self.sides = Some((0..both.len()).map(|at| at >= count).collect());
+        self.ties.iter_mut().for_each(|tie| tie.ends.1 += count as u32);
+        let sided = |(at, id): (usize, &String)| format!("{}-{id}", if at < count { "left" } else { "right" });
+        self.ids =
+            if Ids::distinct(both.clone()).is_ok() { both } else { both.iter().enumerate().map(sided).collect() };
+    }
 }
 
 /// A matrix as it stands in a file.
@@ -81,33 +94,28 @@ impl Entries {
             .map_err(|error| Error::in_file(path, format!("{error}; mend the value")))
     }
 
-    /// Reads it as an adjacency matrix, whose rows have these ids or else count from `first`.
-    pub fn into_edges(mut self, path: &Path, ids: Option<Vec<String>>, first: usize) -> Result<EdgeList> {
+    /// Reads it as an adjacency matrix, whose rows have these ids or else count from `first`. One that is
+    /// not square is two-mode.
+    pub fn into_edges(self, path: &Path, ids: Option<Vec<String>>, first: usize) -> Result<EdgeList> {
         let [rows, columns] = self.shape;
-        if rows != columns || ids.as_ref().is_some_and(|ids| ids.len() != rows) {
-            return Err(Error::in_file(
-                path,
-                format!(
-                    "an adjacency matrix must be square, with one name a row, but this is {rows} x {columns}; give covariates with --features"
-                ),
-            ));
+        if ids.as_ref().is_some_and(|ids| [ids.len(); 2] != self.shape) {
+            let message = format!(
+                "an adjacency matrix must be square, with one name a row, but this is {rows} x {columns}; give covariates with --features"
+            );
+            return Err(Error::in_file(path, message));
         }
-        self.entries.retain(|entry| entry.2 != 0.0);
-        self.entries.sort_unstable_by_key(|&(i, j, _)| (i.min(j), i.max(j), i));
-        // A symmetric matrix holds each edge twice, which is no repeat.
+        let cells = self.entries.into_iter().filter(|entry| entry.2 != 0.0);
         let mut edges = EdgeList {
-            path: path.to_owned(),
             naming: if ids.is_some() { Naming::Listed } else { Naming::Numbered },
-            ..EdgeList::default()
+            ties: cells.map(|(i, j, value)| Tie::new((i, j), value, 0)).collect(),
+            is_matrix: true,
+            ..EdgeList::new(path)
         };
-        for same in self.entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1) || (a.0, a.1) == (b.1, b.0)) {
-            let (i, j, _) = same[0];
-            let one_way = same.iter().filter(|entry| entry.0 == i).count();
-            edges.pairs.extend(std::iter::repeat_n((i, j), one_way.max(same.len() - one_way)));
-            edges.weighted += usize::from(same.iter().any(|entry| entry.2 != 1.0));
-            edges.directed |= i != j && one_way == same.len();
+        if rows == columns {
+            edges.ids = ids.unwrap_or_else(|| Ids::counting(first, rows));
+        } else {
+            edges.set_sides(Ids::counting(first, rows), Ids::counting(first, columns));
         }
-        edges.ids = ids.unwrap_or_else(|| Ids::counting(first, rows));
         Ok(edges)
     }
 }
@@ -122,12 +130,28 @@ pub struct Features {
     pub names: Option<Vec<String>>,
     /// One a row, empty where it is unknown.
     pub labels: Option<Vec<String>>,
+    /// Whether it lists only the features that its nodes have, each by its name.
+    pub is_open: bool,
 }
 
 impl Features {
     pub fn unnamed(path: &Path, entries: Entries) -> Result<Self> {
-        Ok(Self { path: path.to_owned(), ids: None, values: entries.into_sparse(path)?, names: None, labels: None })
+        Ok(Self {
+            path: path.to_owned(),
+            ids: None,
+            values: entries.into_sparse(path)?,
+            names: None,
+            labels: None,
+            is_open: false,
+        })
     }
+}
+
+/// A file about nodes.
+pub enum NodeFile {
+    Matrix(Features),
+    /// Its header is not yet taken.
+    Table(Table),
 }
 
 /// All that a file of edges holds.

@@ -1,14 +1,15 @@
 //! The files that ask things of a fitted model: pairs of nodes, and new nodes.
 
-use super::columns;
-use super::delimited;
-use super::formats::{edge_list, read_nodes};
-use super::join::undo_savetxt;
+use super::edges;
+use super::encoder::encode_table;
+use super::formats::{read_nodes, read_table};
+use super::ids::Ids;
 use super::node_table::expect_table;
 use super::notes::Notes;
-use super::parts::Ids;
+use super::parts::{Features, NodeFile};
 use super::sheet::{Content, Places, Sheet, side_by_side};
 use super::source::{Source, shown};
+use super::table::{is_unnamed, plain};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
@@ -24,31 +25,28 @@ pub fn read_pairs(
     mut warn: impl FnMut(&str),
 ) -> Result<Vec<(u32, u32)>> {
     let (mut notes, known) = (Notes::default(), Ids::distinct(ids.to_vec()).unwrap_or_default());
-    let text = Source::read(path)?.into_text(config.encoding.as_deref(), &mut notes)?;
-    let mut list = edge_list::pairs(delimited::parse(&text, 2, &mut notes)?, config, Some(&known), &mut notes)?;
-    undo_savetxt(&mut list, &mut notes);
-    let place = |(id, &line): (&String, &usize)| {
+    let table = read_table(Source::read(path)?, config, &mut notes)?;
+    let list = edges::pairs(table, config, Some(&known), &mut notes)?;
+    let place = |(at, (id, found)): (usize, (&String, Option<u32>))| {
+        let unknown = || {
+            format!("the node {} is not known; check its spelling, or place a new node with `calsm embed`", shown(id))
+        };
         // A name that only looks guarded was read without its apostrophe.
-        let found = known.find(id).or_else(|| known.find(&format!("'{id}")));
-        found.ok_or_else(|| {
-            text.error(
-                line,
-                format!(
-                    "the node {} is not known; check its spelling, or place a new node with `calsm embed`",
-                    shown(id)
-                ),
-            )
-        })
+        found.or_else(|| known.find(&format!("'{id}"))).ok_or_else(|| list.error(list.first_tie(at), unknown()))
     };
-    let places: Vec<u32> = list.ids.iter().zip(&list.lines).map(place).collect::<Result<_>>()?;
-    if let Some((line, id)) = list.first_loop {
-        return Err(text.error(
-            line,
-            format!("{} is paired with itself, and the model has no self-loops; remove the line", shown(&id)),
+    let places: Vec<u32> =
+        list.ids.iter().zip(known.find_alike(&list.ids)).enumerate().map(place).collect::<Result<_>>()?;
+    let pairs: Vec<_> =
+        list.ties.iter().map(|tie| (places[tie.ends.0 as usize], places[tie.ends.1 as usize])).collect();
+    if let Some(at) = pairs.iter().position(|(i, j)| i == j) {
+        let id = shown(&ids[pairs[at].0 as usize]);
+        return Err(list.error(
+            list.ties.get(at),
+            format!("{id} is paired with itself, and the model has no self-loops; remove the line"),
         ));
     }
     notes.warnings.iter().for_each(|warning| warn(warning));
-    Ok(list.pairs.iter().map(|&(i, j)| (places[i as usize], places[j as usize])).collect())
+    Ok(pairs)
 }
 
 /// Nodes that a fit never saw, as they were read.
@@ -63,15 +61,58 @@ pub struct NewNodes {
     pub warnings: Vec<String>,
 }
 
-/// Reads new nodes for a fit that had `width` covariates, the last of them made as `origins` say.
-pub fn read_new_nodes(config: &DataConfig, fitted: &[String], width: usize, origins: &[Origin]) -> Result<NewNodes> {
+/// What reading new nodes needs to know of a fit.
+pub struct Fitted<'a> {
+    pub ids: &'a [String],
+    /// Its covariates' names, and how the last of them were made from a table.
+    pub names: &'a [String],
+    pub origins: &'a [Origin],
+    pub id_column: Option<&'a String>,
+}
+
+impl Fitted<'_> {
+    /// The column of a table of new nodes that holds their ids: the one that held the fit's. A run of
+    /// format version 1 does not say, and then it is a first column that gave no covariate.
+    fn id_column_in(&self, file: &NodeFile) -> Option<String> {
+        let NodeFile::Table(table) = file else { return None };
+        let header = || (0..table.len().min(1)).flat_map(|row| table.row(row));
+        let is_spare = |name: &&str| self.origins.iter().all(|origin| plain(origin.column()) != plain(name));
+        let spares: Vec<&str> = header().filter(is_spare).collect();
+        let only_spare = header().next().filter(|first| self.names.len() == self.origins.len() && spares == [*first]);
+        let own = self.id_column.and_then(|own| header().find(|name| plain(name) == plain(own)));
+        own.or(only_spare).filter(|name| !is_unnamed(name)).map(str::to_owned)
+    }
+}
+
+/// Features that are listed by name, in the fit's columns.
+fn by_name(features: &Features, names: &[String], notes: &mut Notes) -> Result<Sparse> {
+    let known = Ids::distinct(names.to_vec()).unwrap_or_default();
+    let places = known.find_alike(features.names.as_deref().unwrap_or_default());
+    let all = (0..features.values.rows()).flat_map(|i| features.values.row(i).map(move |(k, x)| (i as u32, k, x)));
+    let entries: Vec<_> = all.filter_map(|(i, k, x)| Some((i, places[k]?, x))).collect();
+    let lost = features.values.nnz() - entries.len();
+    if lost > 0 {
+        notes.warn(&features.path, format!("values of features that the fit does not know count as none: {lost}"));
+    }
+    Sparse::from_entries(features.values.rows(), names.len(), entries)
+}
+
+pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
+    let Fitted { ids: fitted, names, origins, .. } = *fit;
+    let width = names.len();
     let (mut notes, mut sheets, nothing) = (Notes::default(), Vec::new(), HashSet::default());
+    let with_ids = |file: &NodeFile| DataConfig {
+        id_column: config.id_column.clone().or(fit.id_column_in(file)),
+        ..config.clone()
+    };
     if let Some(path) = &config.nodes {
-        let table = expect_table(read_nodes(Source::read(path)?, "nodes", config, &mut notes)?, "--nodes")?;
-        sheets.push(Sheet::of_table(table, true, config, &nothing, &mut notes)?);
+        let file = read_nodes(Source::read(path)?, "nodes", config, &mut notes)?;
+        let config = &with_ids(&file);
+        sheets.push(Sheet::of_table(expect_table(file, "--nodes")?, true, config, &nothing, &mut notes)?);
     }
     if let Some(path) = &config.features {
         let file = read_nodes(Source::read(path)?, "features", config, &mut notes)?;
+        let config = &with_ids(&file);
         sheets.push(Sheet::of_features(file, None, config, &nothing, &mut notes)?);
     }
     let first = sheets.first().ok_or_else(|| Error::invalid("give the new nodes with --features, or with --nodes"))?;
@@ -99,13 +140,11 @@ pub fn read_new_nodes(config: &DataConfig, fitted: &[String], width: usize, orig
     if plain_width > 0 {
         let (sheet, places) = (&sheets[sheets.len() - 1], &places[sheets.len() - 1]);
         let values = match &sheet.content {
-            // A list of features by number says nothing of the columns past its last.
+            // Such a list says nothing of the features that its nodes lack.
             Content::Matrix(features)
-                if features.names.is_some() && features.values.cols() < plain_width && sheet.ids.is_some() =>
+                if features.is_open && features.names.iter().flatten().any(|name| names.contains(name)) =>
             {
-                let mut wider = Sparse::empty(0, plain_width);
-                (0..sheet.rows()).for_each(|row| wider.push_row(features.values.row(row)));
-                wider
+                by_name(features, &names[..plain_width], &mut notes)?
             }
             Content::Matrix(features) => features.values.clone(),
             Content::Table(nodes) | Content::Labels(nodes) => {
@@ -113,7 +152,7 @@ pub fn read_new_nodes(config: &DataConfig, fitted: &[String], width: usize, orig
                 let is_data = |&column: &usize| {
                     Some(column) != nodes.id_column
                         && Some(column) != nodes.label_column(config)
-                        && !super::table::is_unnamed(&table.header[column])
+                        && !is_unnamed(&table.header[column])
                 };
                 let columns: Vec<usize> = (0..table.header.len()).filter(is_data).collect();
                 if columns.len() != plain_width {
@@ -143,7 +182,7 @@ pub fn read_new_nodes(config: &DataConfig, fitted: &[String], width: usize, orig
             )
         };
         let (table, places) = tables.get(holder(&group[0])).ok_or_else(no_table)?;
-        blocks.push((columns::encode(table, group, config, &mut notes)?, places));
+        blocks.push((encode_table(table, group, config, &mut notes)?, places));
     }
     let (values, absent) = side_by_side(blocks, count);
     Ok(NewNodes {

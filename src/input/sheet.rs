@@ -1,11 +1,12 @@
 //! One file's facts about nodes, and their gathering into the network's covariates and labels.
 
 use super::cells::is_missing;
-use super::columns;
-use super::formats::NodeFile;
+use super::encoder::{encode_table, learn_table};
+use super::formats::triples;
+use super::ids::Ids;
 use super::node_table::{NodeTable, Prepared, prepare};
 use super::notes::Notes;
-use super::parts::{Features, Ids};
+use super::parts::{Features, NodeFile};
 use super::source::{Source, shown};
 use super::table::{Table, is_unnamed};
 use crate::config::DataConfig;
@@ -108,7 +109,10 @@ impl Sheet {
     ) -> Result<Self> {
         let mut sheet = match file {
             NodeFile::Matrix(features) => Self::of_matrix(features),
-            NodeFile::Table(table) => Self::of_table(table, false, config, mentioned, notes)?,
+            NodeFile::Table(table) => match triples::read(&table, config, notes)? {
+                Some(features) => Self::of_matrix(features),
+                None => Self::of_table(table, false, config, mentioned, notes)?,
+            },
         };
         if let (Content::Matrix(features), Some(path)) = (&mut sheet.content, names) {
             let text = Source::read(path)?.into_text(config.encoding.as_deref(), notes)?;
@@ -136,6 +140,12 @@ impl Sheet {
         }
     }
 
+    /// The header of its column of ids.
+    pub fn id_header(&self) -> Option<&String> {
+        let Content::Table(NodeTable { table, id_column }) = &self.content else { return None };
+        table.header.get((*id_column)?).filter(|name| !is_unnamed(name))
+    }
+
     /// Whether it says more of its nodes than their labels.
     pub fn describes(&self) -> bool {
         matches!(self.content, Content::Matrix(_) | Content::Table(_))
@@ -152,8 +162,10 @@ impl Sheet {
     /// Adds the nodes that only this sheet has, and warns of those that it lacks.
     pub fn add_nodes(&self, nodes: &mut Ids, notes: &mut Notes) -> Result<()> {
         let (Some(ids), before) = (&self.ids, nodes.names.len()) else { return Ok(()) };
-        ids.iter().for_each(|id| _ = nodes.add(id));
-        let (added, lacking) = (nodes.names.len() - before, nodes.names.len() - ids.len());
+        let found = nodes.find_alike(ids);
+        ids.iter().zip(found).filter(|(_, place)| place.is_none()).for_each(|(id, _)| _ = nodes.add(id));
+        let added = nodes.names.len() - before;
+        let lacking = nodes.names.len().saturating_sub(ids.len());
         if added == ids.len() && before > 0 && added > 0 {
             return Err(Error::in_file(
                 &self.path,
@@ -182,7 +194,7 @@ impl Sheet {
     /// Unnamed rows are the first `listed` nodes, which the file `listed_in` gave.
     pub fn places(&self, nodes: &Ids, listed: usize, listed_in: &Path) -> Result<Places> {
         match &self.ids {
-            Some(ids) => Ok(ids.iter().map(|id| nodes.find(id)).collect()),
+            Some(ids) => Ok(nodes.find_alike(ids)),
             None => self.own_places(&(0..listed as u32).collect::<Vec<_>>(), listed_in),
         }
     }
@@ -242,7 +254,7 @@ pub fn covariates(
                 matrices.push((features.values, places));
             }
             Content::Table(table) => {
-                let mut own = columns::learn(&table, &label_names, config, notes)?;
+                let mut own = learn_table(&table, &label_names, config, notes)?;
                 let taken: HashSet<&str> = origins.iter().map(crate::network::Origin::column).collect();
                 if let Some(twice) = own.iter().find(|origin| taken.contains(origin.column())) {
                     notes.warn(
@@ -254,7 +266,7 @@ pub fn covariates(
                     );
                     own.retain(|origin| !taken.contains(origin.column()));
                 }
-                tables.push((columns::encode(&table.table, &own, config, &mut Notes::default())?, places));
+                tables.push((encode_table(&table.table, &own, config, &mut Notes::default())?, places));
                 origins.extend(own);
             }
             Content::Labels(_) | Content::Nothing => {}
@@ -263,7 +275,7 @@ pub fn covariates(
     names.extend(origins.iter().map(|origin| origin.name()));
     let (values, absent) =
         side_by_side(matrices.into_iter().chain(tables).filter(|block| block.0.cols() > 0).collect(), nodes);
-    Ok(Covariates { values, names, absent, origins })
+    Ok(Covariates { values, names, absent, origins, id_column: None })
 }
 
 /// Also says, for each node, whether no block has a row for it.

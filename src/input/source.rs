@@ -155,8 +155,9 @@ fn looks_western(bytes: &[u8]) -> bool {
 }
 
 impl Text {
+    /// Line 0 stands for a format that has no lines.
     pub fn error(&self, line: usize, message: impl Into<String>) -> Error {
-        Error::at_line(&self.path, line, message)
+        Error::Input { path: self.path.clone(), line: Some(line).filter(|&line| line > 0), message: message.into() }
     }
 
     /// For the formats that are read line by line. JSON and XML may well be one long line.

@@ -1,6 +1,7 @@
 //! Rows of text cells, each with the line that it came from.
 
 use super::cells::{Decimal, is_missing, number};
+use super::notes::Notes;
 use super::source::shown;
 use crate::error::{Error, Result};
 use std::path::{Path, PathBuf};
@@ -14,6 +15,10 @@ pub struct Table {
     pub delimiter: u8,
     /// The cells of the last comment above the first row, where NumPy and SNAP put their headers.
     pub commented_header: Vec<String>,
+    /// Whether the format says that the first row is a header.
+    pub has_header: bool,
+    /// Whether a comment says, as KONECT's `bip` does, that the two ends are of different kinds.
+    pub says_two_mode: bool,
     text: String,
     cell_ends: Vec<usize>,
     /// (line, end in `cell_ends`) of each row.
@@ -100,9 +105,39 @@ impl Table {
         self.first += count;
     }
 
+    /// Drops the last row, as one that a spreadsheet added up.
+    pub fn drop_totals(&mut self, notes: &mut Notes) {
+        notes.warn(&self.path, format!("line {} was left out, as a row of totals", self.line(self.len() - 1)));
+        self.rows.pop();
+    }
+
+    /// The number of columns: the header's, or else that of most rows.
+    pub fn full_width(&self) -> usize {
+        if self.header.is_empty() { self.usual_width() } else { self.header.len() }
+    }
+
+    /// A column's header, or else its number from 1, fit for a message.
+    pub fn column_name(&self, column: usize) -> String {
+        self.header.get(column).map_or((column + 1).to_string(), |name| shown(name))
+    }
+
+    /// The column that a flag gives by its header, or by its number from 1.
+    pub fn column_named(&self, name: &str, flag: &str) -> Result<usize> {
+        let numbered = || name.parse::<usize>().ok()?.checked_sub(1).filter(|&column| column < self.usual_width());
+        self.find(name)
+            .or_else(numbered)
+            .ok_or_else(|| self.no_such_column(name, &format!("{flag} a number from 1, or")))
+    }
+
     /// Makes the first row the header. R's `write.table` leaves out the header of the row names.
     pub fn take_header(&mut self) {
         self.header = self.row(0).map(|name| name.trim().to_owned()).collect();
+        // STRING and BioGRID start their headers with a mark.
+        self.header
+            .iter_mut()
+            .take(1)
+            .filter(|name| name.len() > 1)
+            .for_each(|name| *name = name.trim_start_matches('#').to_owned());
         self.first += 1;
         if self.len() > 0
             && (0..self.len())

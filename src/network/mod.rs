@@ -55,6 +55,8 @@ pub struct Covariates {
     pub absent: Vec<bool>,
     /// How the last columns were made from a node table. Those before them came from a matrix.
     pub(crate) origins: Vec<Origin>,
+    /// The header of that table's column of ids.
+    pub(crate) id_column: Option<String>,
 }
 
 /// How a covariate is read off a column of a node table, so that new nodes can be read the same way.
@@ -66,6 +68,22 @@ pub enum Origin {
         column: String,
         centre: f64,
         scale: f64,
+        /// The unit that the cells were written with.
+        #[serde(default)]
+        unit: Option<String>,
+    },
+    /// The same, of days since 1970.
+    Date {
+        column: String,
+        centre: f64,
+        scale: f64,
+        day_first: bool,
+    },
+    /// Whether a list holds this item.
+    Item {
+        column: String,
+        item: String,
+        separator: char,
     },
     Category {
         column: String,
@@ -79,8 +97,30 @@ pub enum Origin {
 
 impl Origin {
     pub fn column(&self) -> &str {
-        let (Self::Number { column, .. } | Self::Category { column, .. } | Self::Word { column, .. }) = self;
+        let (Self::Number { column, .. }
+        | Self::Date { column, .. }
+        | Self::Item { column, .. }
+        | Self::Category { column, .. }
+        | Self::Word { column, .. }) = self;
         column
+    }
+
+    /// What a cell must hold for this covariate to be 1, unless it is an amount.
+    pub fn term(&self) -> Option<&str> {
+        match self {
+            Self::Number { .. } | Self::Date { .. } => None,
+            Self::Item { item: term, .. } | Self::Category { value: term, .. } | Self::Word { word: term, .. } => {
+                Some(term)
+            }
+        }
+    }
+
+    pub fn name(&self) -> String {
+        match (self, self.term()) {
+            (Self::Category { column, .. }, Some(value)) => format!("{column}={value}"),
+            (_, Some(term)) => format!("{}:{term}", self.column()),
+            (_, None) => self.column().to_owned(),
+        }
     }
 }
 
@@ -101,6 +141,7 @@ impl Covariates {
             names: (1..=values.cols()).map(|k| k.to_string()).collect(),
             absent: vec![false; values.rows()],
             origins: Vec::new(),
+            id_column: None,
             values,
         }
     }

@@ -6,10 +6,10 @@ use crate::analysis::links::{Correction, LinkRules, Version1};
 use crate::config::{Basis, DataConfig};
 use crate::error::{Error, Result};
 use crate::fit::{CovariateVerdict, Fit, HeldOut};
-use crate::input::{NewNodes, read_new_nodes};
+use crate::input::{Column, Fitted, NewNodes, encode_columns, read_new_nodes};
 use crate::linalg::Sparse;
 use crate::model::Posterior;
-use crate::network::{Graph, Labels, table_columns};
+use crate::network::{Covariates, Graph, Labels, table_columns};
 use std::path::Path;
 
 pub const FILE: &str = "model.safetensors";
@@ -66,6 +66,7 @@ impl Fit {
         file.json("labels", &self.labels.as_ref().map(|labels| (&labels.names, &labels.codes)));
         file.json("covariate_names", &self.covariate_names);
         file.json("origins", &self.origins);
+        file.json("id_column", &self.id_column);
         file.json("scaling", &self.scaling);
         file.json("link_rules", &self.rules);
         file.json("association", &self.association);
@@ -120,6 +121,7 @@ impl Fit {
             graph: graph("edges")?,
             held_out: file.has("held_out.seen").then(held_out).transpose()?,
             origins: file.json("origins")?,
+            id_column: file.json_since(2, "id_column")?,
             scaling: file.json("scaling")?,
             z: Sparse::from_parts(p, file.vector("z.offsets")?, file.vector("z.columns")?, file.vector("z.values")?)
                 .ok_or_else(|| file.damaged("z"))?,
@@ -154,7 +156,14 @@ impl Fit {
 
     /// Reads new nodes for [`Fit::embed`] from `data.features` and `data.nodes`, as the fit's own were read.
     pub fn read_new_nodes(&self, data: &DataConfig) -> Result<NewNodes> {
-        read_new_nodes(data, &self.ids, self.z.cols(), &self.origins)
+        let (names, id_column) = (&self.covariate_names, self.id_column.as_ref());
+        read_new_nodes(data, &Fitted { ids: &self.ids, names, origins: &self.origins, id_column })
+    }
+
+    /// Encodes a table of `rows` new nodes in memory for [`Fit::embed`], as the fit's own was encoded.
+    /// Returns warnings too, of categories and words that the fit does not know.
+    pub fn encode(&self, columns: &[(String, Column)], rows: usize) -> Result<(Covariates, Vec<String>)> {
+        encode_columns(columns, rows, &self.origins)
     }
 
     fn sizes_agree(&self) -> bool {

@@ -1,6 +1,7 @@
 //! The real binary, run on files that the tests write. One test program, since each takes a while to link.
 
 mod answers;
+mod cases;
 mod commands;
 mod faults;
 mod formats;
@@ -14,6 +15,8 @@ use std::process::Command;
 
 const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
 const PAPERS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/datasets/papers");
+
+const CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/cases");
 
 type Row = HashMap<String, String>;
 
@@ -57,11 +60,14 @@ impl Scratch {
         serde_json::from_str(&self.read(name)).unwrap()
     }
 
-    /// The words of `line` are the arguments, with `$PAPERS` and `$PROJECT` filled in.
+    /// The words of `line` are the arguments, with `$PAPERS`, `$CASES` and `$PROJECT` filled in.
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_calsm"));
         command
-            .args(line.split_whitespace().map(|word| word.replace("$PAPERS", PAPERS).replace("$PROJECT", PROJECT)))
+            .args(
+                line.split_whitespace()
+                    .map(|word| word.replace("$PAPERS", PAPERS).replace("$CASES", CASES).replace("$PROJECT", PROJECT)),
+            )
             .current_dir(self.0.path());
         command
     }
@@ -104,6 +110,7 @@ impl Scratch {
             "nodes.csv",
             "positions.csv",
             "covariates.csv",
+            "columns.csv",
             "markers.csv",
             "history.csv",
             "report.html",

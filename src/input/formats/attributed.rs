@@ -1,42 +1,55 @@
-//! What GraphML, GML and Pajek have in common: declared nodes with attributes, and edges between them.
+//! What the formats of whole graphs have in common: declared nodes with attributes, and edges between them.
 
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
-use crate::input::parts::{EdgeList, GraphFile, Ids, Naming};
+use crate::input::cells::Decimal;
+use crate::input::edges::tie_value;
+use crate::input::ids::Ids;
+use crate::input::notes::Notes;
+use crate::input::parts::{EdgeList, GraphFile, Naming, Tie};
 use crate::input::source::{Text, shown};
 use crate::input::table::{Table, plain};
+use foldhash::HashSet;
 
 /// The most cells that the table of attributes may have for each byte of its file.
 const MOST_CELLS_A_BYTE: usize = 64;
 
 pub struct Attributed<'a> {
     text: &'a Text,
+    config: &'a DataConfig,
     keys: Ids,
     /// (line, attributes by their place in `attributes`) of each node.
     nodes: Vec<(usize, Vec<(u32, String)>)>,
-    pub attributes: Ids,
+    attributes: Ids,
     /// Values of attributes that a node leaves out.
-    pub defaults: Vec<(u32, String)>,
-    /// (line, source, target), by their place in `ends`.
-    edges: Vec<(usize, u32, u32)>,
+    defaults: Vec<(u32, String)>,
+    /// Each with whether it is directed. Their ends are places in `ends`.
+    ties: Vec<(Tie, bool)>,
     ends: Ids,
-    pub weighted: usize,
-    pub directed: bool,
+    layers: Ids,
+    pub sides: Option<Vec<bool>>,
+    pub is_matrix: bool,
 }
 
 impl<'a> Attributed<'a> {
-    pub fn new(text: &'a Text) -> Self {
+    pub fn new(text: &'a Text, config: &'a DataConfig) -> Self {
         Self {
             text,
+            config,
             keys: Ids::default(),
             nodes: Vec::new(),
             attributes: Ids::default(),
             defaults: Vec::new(),
-            edges: Vec::new(),
+            ties: Vec::new(),
             ends: Ids::default(),
-            weighted: 0,
-            directed: false,
+            layers: Ids::default(),
+            sides: None,
+            is_matrix: false,
         }
+    }
+
+    pub fn has_node(&self, key: &str) -> bool {
+        self.keys.find(key).is_some()
     }
 
     /// Declares a node, and returns its place.
@@ -48,16 +61,39 @@ impl<'a> Attributed<'a> {
         Ok(self.keys.add(key) as usize)
     }
 
+    /// A value that is laid out over several lines is trimmed.
     pub fn set(&mut self, node: usize, attribute: &str, value: &str) {
+        let value = if value.starts_with(['\n', '\r']) { value.trim() } else { value };
         self.nodes[node].1.push((self.attributes.add(attribute), value.to_owned()));
     }
 
-    pub fn edge(&mut self, line: usize, source: &str, target: &str) {
-        self.edges.push((line, self.ends.add(source), self.ends.add(target)));
+    pub fn set_default(&mut self, attribute: &str, value: &str) {
+        self.defaults.push((self.attributes.add(attribute), value.to_owned()));
     }
 
-    pub fn weight(&mut self, weight: &str) {
-        self.weighted += usize::from(weight.trim().parse() != Ok(1.0));
+    pub fn edge(&mut self, line: usize, source: &str, target: &str, directed: bool) {
+        self.ties.push((Tie::new((self.ends.add(source), self.ends.add(target)), 1.0, line), directed));
+    }
+
+    /// Puts the last edge in a layer.
+    pub fn set_layer(&mut self, name: &str) {
+        let layer = self.layers.add(name);
+        self.ties.last_mut().into_iter().for_each(|(tie, _)| tie.layer = layer);
+    }
+
+    /// Gives the last edge an attribute, which is kept if it is its value.
+    pub fn set_on_edge(&mut self, name: &str, value: &str) -> Result<()> {
+        let Some((tie, _)) = self.ties.last_mut() else { return Ok(()) };
+        let asked = self.config.tie_column.as_deref();
+        if asked.map_or(["weight", "value"].contains(&plain(name).as_str()), |asked| plain(asked) == plain(name)) {
+            let message = || format!("the {name} {} is not a number; mend it", shown(value));
+            tie.value = match (tie_value(value.trim(), Decimal::Point), asked) {
+                (None, Some(_)) => return Err(self.text.error(tie.line as usize, message())),
+                (found, Some(_)) => found.unwrap_or(1.0),
+                (found, None) => found.filter(|value| !value.is_nan()).unwrap_or(1.0),
+            };
+        }
+        Ok(())
     }
 
     fn column(&self, attribute: u32) -> impl Iterator<Item = &str> {
@@ -73,7 +109,8 @@ impl<'a> Attributed<'a> {
 
     /// The attribute that names the nodes: the one asked for or, where the keys are mere serial
     /// numbers, a `name` or `label` that tells all nodes apart.
-    fn naming_attribute(&self, config: &DataConfig) -> Result<Option<u32>> {
+    fn naming_attribute(&self, notes: &mut Notes) -> Result<Option<u32>> {
+        let config = self.config;
         let find = |name: &str| {
             self.attributes.names.iter().position(|attribute| plain(attribute) == plain(name)).map(|at| at as u32)
         };
@@ -94,10 +131,17 @@ impl<'a> Attributed<'a> {
                 && config.label_column.as_deref().and_then(find) != Some(attribute)
                 && distinct(attribute).is_ok_and(|ids| ids.find("").is_none())
         };
-        Ok(["name", "label"].into_iter().filter_map(find).find(usable))
+        let names = || ["name", "label"].into_iter().filter_map(find);
+        let naming = names().find(usable);
+        let is_display =
+            |&attribute: &u32| 2 * self.column(attribute).collect::<HashSet<_>>().len() >= self.nodes.len().max(6);
+        if serial && naming.is_none() && names().any(|attribute| is_display(&attribute)) {
+            notes.warn(&self.text.path, "some nodes' names repeat or are missing, so all are known by their ids");
+        }
+        Ok(naming)
     }
 
-    pub fn finish(mut self, config: &DataConfig) -> Result<GraphFile> {
+    pub fn finish(self, notes: &mut Notes) -> Result<GraphFile> {
         if self.nodes.len().saturating_mul(self.attributes.names.len())
             > (MOST_CELLS_A_BYTE * self.text.body.len()).max(1 << 22)
         {
@@ -106,9 +150,10 @@ impl<'a> Attributed<'a> {
                 "nearly every node has attributes of its own, which is past the limit for a table; give the covariates with --features",
             ));
         }
-        let mut pairs = Vec::with_capacity(self.edges.len());
-        for (line, source, target) in std::mem::take(&mut self.edges) {
-            let [source, target] = [source, target].map(|end| {
+        let mut ties = Vec::with_capacity(self.ties.len());
+        for &(tie, _) in &self.ties {
+            let line = tie.line as usize;
+            let [source, target] = [tie.ends.0, tie.ends.1].map(|end| {
                 let key = &self.ends.names[end as usize];
                 self.keys.find(key).ok_or_else(|| {
                     self.text.error(
@@ -120,9 +165,9 @@ impl<'a> Attributed<'a> {
                     )
                 })
             });
-            pairs.push((source?, target?));
+            ties.push(Tie { ends: (source?, target?), ..tie });
         }
-        let naming = self.naming_attribute(config)?;
+        let naming = self.naming_attribute(notes)?;
         let ids: Vec<String> =
             naming.map_or(self.keys.names.clone(), |attribute| self.column(attribute).map(str::to_owned).collect());
         let others: Vec<usize> =
@@ -139,16 +184,15 @@ impl<'a> Attributed<'a> {
             self.defaults.iter().chain(values).for_each(|(attribute, value)| row[*attribute as usize] = value.trim());
             table.push_row(*line, [id.as_str()].into_iter().chain(others.iter().map(|&attribute| row[attribute])));
         }
-        let lines = self.nodes.iter().map(|node| node.0).collect();
         let edges = EdgeList {
             path: self.text.path.clone(),
             ids,
-            lines,
             naming: Naming::Listed,
-            pairs,
-            weighted: self.weighted,
-            directed: self.directed,
-            first_loop: None,
+            ties,
+            layers: self.layers.names,
+            sides: self.sides,
+            directed: self.ties.iter().any(|tie| tie.1),
+            is_matrix: self.is_matrix,
         };
         Ok(GraphFile { attributes: Some(table), ..edges.into() })
     }

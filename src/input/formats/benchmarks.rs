@@ -1,8 +1,9 @@
 //! The covariate files of three public collections: LINQS, MUSAE and Geom-GCN.
 
 use crate::error::{Error, Result};
+use crate::input::ids::Ids;
 use crate::input::limits::check_shape;
-use crate::input::parts::{Entries, Features, Ids};
+use crate::input::parts::{Entries, Features};
 use crate::input::source::{Text, shown};
 use serde::de::{Deserializer, MapAccess, Visitor};
 
@@ -134,10 +135,11 @@ pub fn musae(text: &Text) -> Result<Features> {
         Error::at_line(
             &text.path,
             error.line().max(1),
-            format!("{error}; JSON covariates must look like {{\"node\": [3, 17]}}"),
+            format!("{error}; JSON covariates must look like {{\"node\": [3, 17]}}, and a graph is given with --edges"),
         )
     };
     let mut features = rows.map_err(explained)?.finish(text)?;
     features.names = Some(Ids::counting(0, features.values.cols()));
+    features.is_open = true;
     Ok(features)
 }

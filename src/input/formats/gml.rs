@@ -1,6 +1,7 @@
 //! GML: nested lists of keys and values, with the nodes' plain attributes.
 
 use super::attributed::Attributed;
+use crate::config::DataConfig;
 use crate::error::Result;
 use crate::input::limits::MOST_DEPTH;
 use crate::input::source::{Text, shown};
@@ -54,8 +55,39 @@ impl<'a> Tokens<'a> {
     }
 }
 
-pub fn parse(text: &Text) -> Result<Attributed<'_>> {
-    let (mut tokens, mut graph) = (Tokens { text, rest: &text.body, line: 1 }, Attributed::new(text));
+/// The names of the characters from U+00A0 to U+00FF, which GML writes as HTML does.
+const LATIN_1: &str = "nbsp iexcl cent pound curren yen brvbar sect uml copy ordf laquo not shy reg macr deg plusmn \
+    sup2 sup3 acute micro para middot cedil sup1 ordm raquo frac14 frac12 frac34 iquest Agrave Aacute Acirc Atilde \
+    Auml Aring AElig Ccedil Egrave Eacute Ecirc Euml Igrave Iacute Icirc Iuml ETH Ntilde Ograve Oacute Ocirc Otilde \
+    Ouml times Oslash Ugrave Uacute Ucirc Uuml Yacute THORN szlig agrave aacute acirc atilde auml aring aelig ccedil \
+    egrave eacute ecirc euml igrave iacute icirc iuml eth ntilde ograve oacute ocirc otilde ouml divide oslash ugrave \
+    uacute ucirc uuml yacute thorn yuml";
+
+/// A bare ampersand is no entity, and stays as it is.
+fn unescaped(text: &str) -> Cow<'_, str> {
+    let entity = |name: &str| {
+        let latin = || {
+            LATIN_1
+                .split(' ')
+                .zip(0xa0..=0xffu8)
+                .find(|entry| entry.0 == name)
+                .map(|entry| char::from(entry.1).to_string())
+        };
+        quick_xml::escape::unescape(&format!("&{name};")).ok().map(Cow::into_owned).or_else(latin)
+    };
+    let Some((first, rest)) = text.split_once('&') else { return text.into() };
+    let piece = |piece: &str| {
+        piece
+            .split_once(';')
+            .and_then(|(name, after)| Some(entity(name)? + after))
+            .unwrap_or_else(|| format!("&{piece}"))
+    };
+    (first.to_owned() + &rest.split('&').map(piece).collect::<String>()).into()
+}
+
+pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a>> {
+    let mut directed = false;
+    let (mut tokens, mut graph) = (Tokens { text, rest: &text.body, line: 1 }, Attributed::new(text, config));
     // The keys of the open lists, and the plain values of the node or edge among them.
     let (mut open, mut values, mut first_line, mut graphs) =
         (Vec::<String>::new(), Vec::<(&str, Cow<str>)>::new(), 1, 0);
@@ -74,8 +106,8 @@ pub fn parse(text: &Text) -> Result<Attributed<'_>> {
                         .filter(|value| !value.0.eq_ignore_ascii_case("id"))
                         .for_each(|(name, value)| graph.set(node, name, value));
                 } else if open == ["graph", "edge"] {
-                    graph.edge(first_line, get("source")?, get("target")?);
-                    get("weight").or(get("value")).into_iter().for_each(|weight| graph.weight(weight));
+                    graph.edge(first_line, get("source")?, get("target")?, directed);
+                    values.iter().try_for_each(|(name, value)| graph.set_on_edge(name, value))?;
                 }
                 open.pop();
                 continue;
@@ -108,12 +140,11 @@ pub fn parse(text: &Text) -> Result<Attributed<'_>> {
                 ));
             }
             Some(Token::Word(word)) => word.into(),
-            // A bare ampersand is no entity, and stays as it is.
-            Some(Token::Quoted(quoted)) => quick_xml::escape::unescape(quoted).unwrap_or(quoted.into()),
+            Some(Token::Quoted(quoted)) => unescaped(quoted),
             _ => return Err(text.error(tokens.line, format!("the key {} has no value; add one", shown(key)))),
         };
         match open.len() {
-            1 if key.eq_ignore_ascii_case("directed") => graph.directed = value == "1",
+            1 if key.eq_ignore_ascii_case("directed") => directed = value == "1",
             2 => values.push((key, value)),
             _ => {}
         }

@@ -2,25 +2,37 @@
 
 mod attributed;
 mod benchmarks;
-pub mod edge_list;
+mod gexf;
 mod gml;
 mod graphml;
+mod json;
 mod matrix_market;
 mod npy;
 mod npz;
 mod pajek;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod sif;
+pub mod triples;
+mod ucinet;
+mod unread;
+#[cfg(feature = "workbooks")]
+mod workbook;
+mod xml;
 
-use super::delimited;
+use super::ids::Ids;
 use super::notes::Notes;
-use super::parts::{Features, GraphFile, Ids};
-use super::source::{Source, Text, plain_name};
+use super::parts::{Features, GraphFile, NodeFile};
+use super::source::{Source, Text, plain_name, shown};
 use super::table::Table;
+use super::{delimited, edges};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 
 enum Content {
     Npy(Source),
     Npz(Source),
+    Table(Table),
     Text(TextFormat, Text),
 }
 
@@ -28,58 +40,130 @@ enum Content {
 enum TextFormat {
     MatrixMarket,
     GraphMl,
+    Gexf,
     Gml,
     Pajek,
+    Ucinet,
+    Sif,
     Json,
     Linqs,
     GeomGcn,
     Delimited,
 }
 
-fn text_format(text: &Text) -> TextFormat {
-    let (start, name) = (text.body.trim_start(), plain_name(&text.path));
-    let head = start[..start.floor_char_boundary(4000)].to_lowercase();
-    let mut lines = head.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(['%', '#']));
-    let first = lines.clone().next().unwrap_or_default();
-    let words: Vec<&str> = lines
-        .by_ref()
-        .skip_while(|line| line.starts_with("creator ") || line.starts_with("version "))
-        .flat_map(str::split_whitespace)
-        .take(2)
-        .collect();
-    if head.starts_with("%%matrixmarket") || name.ends_with(".mtx") {
-        TextFormat::MatrixMarket
-    } else if head.starts_with("<?xml") || head.contains("<graphml") {
-        TextFormat::GraphMl
-    } else if matches!(words[..], ["graph", "[", ..] | ["graph[", ..]) || name.ends_with(".gml") {
-        TextFormat::Gml
-    } else if first.starts_with("*vertices") || first.starts_with("*network") {
-        TextFormat::Pajek
-    } else if name.ends_with(".json") || head.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with('"')) {
-        TextFormat::Json
-    } else if name.ends_with(".content") {
-        TextFormat::Linqs
-    } else if first.starts_with("node_id\tfeature") && first.ends_with("\tlabel") && first.matches('\t').count() == 2 {
-        TextFormat::GeomGcn
-    } else {
-        TextFormat::Delimited
+impl TextFormat {
+    fn name(self) -> &'static str {
+        match self {
+            Self::MatrixMarket => "MatrixMarket",
+            Self::GraphMl => "GraphML",
+            Self::Gexf => "GEXF",
+            Self::Gml => "GML",
+            Self::Pajek => "Pajek",
+            Self::Ucinet => "UCINET DL",
+            Self::Sif => "SIF",
+            Self::Json => "JSON",
+            Self::Linqs => "LINQS",
+            Self::GeomGcn => "Geom-GCN",
+            Self::Delimited => "delimited text",
+        }
     }
+
+    fn of(text: &Text) -> Result<Self> {
+        let (start, name) = (text.body.trim_start(), plain_name(&text.path));
+        let head = start[..start.floor_char_boundary(8000)].to_lowercase();
+        let lines = head.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(['%', '#']));
+        let first = lines.clone().next().unwrap_or_default();
+        let is_preamble = |line: &&str| line.starts_with("creator ") || line.starts_with("version ");
+        let words: Vec<&str> = lines.clone().skip_while(is_preamble).flat_map(str::split_whitespace).take(2).collect();
+        let opens =
+            |open: char, next: &[char]| head.strip_prefix(open).is_some_and(|rest| rest.trim_start().starts_with(next));
+        let sizes_follow =
+            |word: &str| ["n", "nr", "nc", "nm", "format"].contains(&word.split('=').next().unwrap_or_default());
+        let is_pajek = ["*vertices", "*network", "*partition", "*vector"].iter().any(|start| first.starts_with(start));
+        Ok(match xml::root(&head).filter(|_| head.starts_with('<')) {
+            Some("graphml") => Self::GraphMl,
+            Some("gexf") => Self::Gexf,
+            Some(root) if head.starts_with("<?xml") || head.starts_with("<!") || ["html", "graph"].contains(&root) => {
+                let name = if root == "graph" {
+                    "an XGMML graph".to_owned()
+                } else {
+                    format!("XML of the kind {}", shown(root))
+                };
+                return Err(unread::refusal(&text.path, &name, "export it as GraphML or GEXF, or as CSV"));
+            }
+            _ if head.starts_with("%%matrixmarket") || name.ends_with(".mtx") => Self::MatrixMarket,
+            _ if matches!(words[..], ["graph", "[", ..] | ["graph[", ..]) || name.ends_with(".gml") => Self::Gml,
+            _ if is_pajek => Self::Pajek,
+            _ if matches!(words[..], ["dl" | "dl,", next] if sizes_follow(next)) => Self::Ucinet,
+            _ if name.ends_with(".sif") => Self::Sif,
+            _ if name.ends_with(".json") || opens('{', &['"']) || opens('[', &['{', '[']) => Self::Json,
+            _ if name.ends_with(".content") => Self::Linqs,
+            _ if first.starts_with("node_id\tfeature")
+                && first.ends_with("\tlabel")
+                && first.matches('\t').count() == 2 =>
+            {
+                Self::GeomGcn
+            }
+            _ => match lines
+                .clone()
+                .find(|line| !line.starts_with("c "))
+                .and_then(|line| unread::text_format(line, &name))
+            {
+                Some((name, remedy)) => return Err(unread::refusal(&text.path, name, remedy)),
+                None => Self::Delimited,
+            },
+        })
+    }
+}
+
+/// Runs another crate's parser, which may panic on a damaged file.
+#[cfg(any(feature = "parquet", feature = "workbooks"))]
+fn guarded<T>(source: &Source, parse: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(parse))
+        .unwrap_or_else(|_| Err(Error::in_file(&source.path, "this file is damaged; save it again, or as CSV")))
+}
+
+fn is_workbook(bytes: &[u8]) -> bool {
+    let has = |name: &[u8]| memchr::memmem::find(bytes, name).is_some();
+    let is_zipped = bytes.starts_with(b"PK\x03\x04") && (has(b"xl/workbook.") || has(b"opendocument.spreadsheet"));
+    is_zipped || bytes.starts_with(b"\xd0\xcf\x11\xe0")
+}
+
+/// Whether a file of edges is a workbook that has a sheet of nodes too.
+pub fn holds_nodes(source: &Source, config: &DataConfig) -> bool {
+    #[cfg(feature = "workbooks")]
+    if is_workbook(&source.bytes) && workbook::has_nodes(source) {
+        return true;
+    }
+    is_workbook(&source.bytes) && config.node_sheet.is_some()
 }
 
 /// Tells the format, and notes the file under its `part`.
 fn open(source: Source, part: &str, config: &DataConfig, notes: &mut Notes) -> Result<Content> {
     let path = source.path.clone();
-    let content = match &source.bytes[..] {
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Content::Npy(source),
-        [b'P', b'K', 3, 4, ..] => Content::Npz(source),
-        _ => source.into_text(config.encoding.as_deref(), notes).map(|text| Content::Text(text_format(&text), text))?,
-    };
-    let format = match content {
-        Content::Npy(_) => "NumPy array",
-        Content::Npz(_) => "NumPy archive",
-        Content::Text(format, _) => {
-            ["MatrixMarket", "GraphML", "GML", "Pajek", "MUSAE JSON", "LINQS", "Geom-GCN", "delimited text"]
-                [format as usize]
+    unread::refuse_binary(&source)?;
+    let (format, content) = match &source.bytes[..] {
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => ("NumPy array", Content::Npy(source)),
+        #[cfg(feature = "workbooks")]
+        bytes if is_workbook(bytes) => ("workbook", Content::Table(workbook::table(&source, part, config, notes)?)),
+        #[cfg(feature = "parquet")]
+        [b'P', b'A', b'R', b'1', 0..32, ..] => ("Parquet", Content::Table(parquet::table(&source)?)),
+        bytes if is_workbook(bytes) || matches!(bytes, [b'P', b'A', b'R', b'1', 0..32, ..]) => {
+            return Err(Error::in_file(
+                &path,
+                "this build lacks the `workbooks` or `parquet` feature that this file needs; save it as CSV",
+            ));
+        }
+        [b'P', b'K', 3, 4, ..] => ("NumPy archive", Content::Npz(source)),
+        _ => {
+            let text = source.into_text(config.encoding.as_deref(), notes)?;
+            match TextFormat::of(&text)? {
+                format @ TextFormat::Delimited => {
+                    let least_width = if part == "edges" { 2 } else { 1 };
+                    (format.name(), Content::Table(delimited::parse(&text, least_width, notes)?))
+                }
+                format => (format.name(), Content::Text(format, text)),
+            }
         }
     };
     notes.files.push(format!("{part}: {} ({format})", path.display()));
@@ -92,26 +176,28 @@ pub fn read_graph(source: Source, config: &DataConfig, known: Option<&Ids>, note
     match open(source, "edges", config, notes)? {
         Content::Npy(source) => Ok(npy::Array::parse(path, &source.bytes)?.edges()?.into()),
         Content::Npz(source) => npz::graph(&source, notes),
+        Content::Table(table) => Ok(edges::read(table, config, known, notes)?.into()),
         Content::Text(format, text) => match format {
             TextFormat::MatrixMarket => Ok(matrix_market::parse(&text)?.into_edges(path, None, 1)?.into()),
-            TextFormat::GraphMl => graphml::parse(&text)?.finish(config),
-            TextFormat::Gml => gml::parse(&text)?.finish(config),
-            TextFormat::Pajek => pajek::parse(&text)?.finish(config),
-            TextFormat::Delimited => {
-                Ok(edge_list::read(delimited::parse(&text, 2, notes)?, config, known, notes)?.into())
-            }
-            TextFormat::Json | TextFormat::Linqs | TextFormat::GeomGcn => {
-                Err(Error::in_file(path, "this is a format for covariates, not for edges; give it with --features"))
-            }
+            TextFormat::GraphMl => graphml::parse(&text, config)?.finish(notes),
+            TextFormat::Gexf => gexf::parse(&text, config)?.finish(notes),
+            TextFormat::Gml => gml::parse(&text, config)?.finish(notes),
+            TextFormat::Pajek => pajek::parse(&text, config, notes)?.finish(notes),
+            TextFormat::Json => json::parse(&text, config)?.finish(notes),
+            TextFormat::Ucinet => Ok(ucinet::parse(&text)?.into()),
+            TextFormat::Sif => Ok(sif::parse(&text)?.into()),
+            _ => Err(Error::in_file(path, "this is a format for covariates, not for edges; give it with --features")),
         },
     }
 }
 
-/// A file about nodes.
-pub enum NodeFile {
-    Matrix(Features),
-    /// Its header is not yet taken.
-    Table(Table),
+/// A file that lists pairs to ask about.
+pub fn read_table(source: Source, config: &DataConfig, notes: &mut Notes) -> Result<Table> {
+    let path = &source.path.clone();
+    match open(source, "edges", config, notes)? {
+        Content::Table(table) => Ok(table),
+        _ => Err(Error::in_file(path, "pairs are read from a table with one pair a row; save them as CSV")),
+    }
 }
 
 pub fn read_nodes(source: Source, part: &str, config: &DataConfig, notes: &mut Notes) -> Result<NodeFile> {
@@ -119,14 +205,17 @@ pub fn read_nodes(source: Source, part: &str, config: &DataConfig, notes: &mut N
     Ok(NodeFile::Matrix(match open(source, part, config, notes)? {
         Content::Npy(source) => Features::unnamed(path, npy::Array::parse(path, &source.bytes)?.entries()?)?,
         Content::Npz(source) => npz::features(&source, notes)?,
+        Content::Table(table) => return Ok(NodeFile::Table(table)),
         Content::Text(format, text) => match format {
             TextFormat::MatrixMarket => Features::unnamed(path, matrix_market::parse(&text)?)?,
             TextFormat::Json => benchmarks::musae(&text)?,
             TextFormat::Linqs => benchmarks::linqs(&text)?,
             TextFormat::GeomGcn => benchmarks::geom_gcn(&text)?,
-            TextFormat::Delimited => return Ok(NodeFile::Table(delimited::parse(&text, 1, notes)?)),
-            TextFormat::GraphMl | TextFormat::Gml | TextFormat::Pajek => {
-                return Err(Error::in_file(path, "this holds a whole graph; give it with --data or --edges"));
+            _ => {
+                return Err(Error::in_file(
+                    path,
+                    format!("this {} holds a whole graph; give it with --data or --edges", format.name()),
+                ));
             }
         },
     }))

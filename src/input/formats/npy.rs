@@ -1,8 +1,9 @@
 //! NumPy's `.npy`: plain numbers and fixed-width text. Arrays of objects are pickles, and are never opened.
 
 use crate::error::{Error, Result};
+use crate::input::ids::Ids;
 use crate::input::limits::check_shape;
-use crate::input::parts::{EdgeList, Entries, Ids};
+use crate::input::parts::{EdgeList, Entries, Tie};
 use std::path::Path;
 
 pub struct Array<'a> {
@@ -143,6 +144,11 @@ impl<'a> Array<'a> {
 
     /// The array as a matrix. A vector is one column.
     pub fn entries(&self) -> Result<Entries> {
+        self.matrix(false)
+    }
+
+    /// With `gaps`, NaN is kept, as the mark of a pair that was not observed.
+    fn matrix(&self, gaps: bool) -> Result<Entries> {
         let shape = match self.shape[..] {
             [rows] => [rows as u64, 1],
             [rows, columns] => [rows as u64, columns as u64],
@@ -155,11 +161,10 @@ impl<'a> Array<'a> {
         };
         let [rows, columns] = check_shape(self.path, None, shape, self.data.len())?;
         let place = |at: usize| if self.by_column { (at % rows, at / rows) } else { (at / columns, at % columns) };
-        let entries = self
-            .numbers()?
-            .enumerate()
-            .filter(|entry| entry.1 != 0.0)
-            .map(|(at, value)| finite(self.path, place(at), value));
+        let entries = self.numbers()?.enumerate().filter(|entry| entry.1 != 0.0).map(|(at, value)| match place(at) {
+            (i, j) if gaps && value.is_nan() => Ok((i as u32, j as u32, f32::NAN)),
+            place => finite(self.path, place, value),
+        });
         Ok(Entries { shape: [rows, columns], entries: entries.collect::<Result<_>>()? })
     }
 
@@ -169,14 +174,19 @@ impl<'a> Array<'a> {
             [2, 2] if self.texts()[1] != self.texts()[2] => (2, !self.by_column),
             [count, 2] if count != 2 => (count, !self.by_column),
             [2, count] if count != 2 => (count, self.by_column),
-            _ => return self.entries()?.into_edges(self.path, None, 0),
+            // A list with weights is no incidence matrix of three columns, which would be mostly zeros.
+            [count, 3] if count > 3 && 3 * self.numbers()?.filter(|&x| x == 0.0).count() < 2 * count => {
+                let message = "an array of three columns could be edges with weights; save it as CSV, or save its first two columns";
+                return Err(Error::in_file(self.path, message));
+            }
+            _ => return self.matrix(true)?.into_edges(self.path, None, 0),
         };
         let (texts, mut ids) = (self.texts(), Ids::default());
-        let pairs = (0..count)
+        let ties = (0..count)
             .map(|e| if adjacent { (2 * e, 2 * e + 1) } else { (e, count + e) })
-            .map(|(a, b)| (ids.add(&texts[a]), ids.add(&texts[b])))
+            .map(|(a, b)| Tie::new((ids.add(&texts[a]), ids.add(&texts[b])), 1.0, 0))
             .collect();
-        Ok(EdgeList { path: self.path.to_owned(), ids: ids.names, pairs, ..EdgeList::default() })
+        Ok(EdgeList { ids: ids.names, ties, ..EdgeList::new(self.path) })
     }
 }
 

@@ -2,9 +2,10 @@
 
 use super::npy::{Array, finite};
 use crate::error::{Error, Result};
+use crate::input::ids::Ids;
 use crate::input::limits::{check_shape, most_unpacked};
 use crate::input::notes::Notes;
-use crate::input::parts::{Entries, Features, GraphFile, Ids};
+use crate::input::parts::{Entries, Features, GraphFile};
 use crate::input::source::{Source, shown, unpack};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -32,6 +33,8 @@ impl<'a> Archive<'a> {
             let member = zip.by_index(index).map_err(damaged)?;
             let (name, size) = (String::from_utf8_lossy(member.name_raw()).into_owned(), member.size());
             let Some(name) = name.strip_suffix(".npy") else { continue };
+            // The PPNP code writes adj_matrix.data where gnn-benchmark writes adj_data.
+            let name = &name.replace("_matrix.", "_").replace("adj.", "adj_").replace("attr.", "attr_");
             found = true;
             // No member may outgrow its claim, which was checked above.
             let bytes = unpack(path, std::io::Read::take(member, size + 1), source.bytes.len())?;
@@ -44,7 +47,7 @@ impl<'a> Archive<'a> {
         if !found {
             return Err(Error::in_file(
                 path,
-                "this zip file holds no NumPy array; unpack it, or if it is a workbook, save the sheet as CSV",
+                "this is a zip archive that holds neither NumPy arrays nor a workbook; unpack it, and give its folder with --data",
             ));
         }
         Ok(Self { path, members })

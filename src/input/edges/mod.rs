@@ -1,0 +1,39 @@
+//! A table as edges. Its shape is guessed, and each guess is checked against the data.
+
+mod adjacency;
+mod ends;
+mod header;
+mod list;
+mod matrix;
+mod values;
+
+pub use list::pairs;
+pub use values::tie_value;
+
+use super::ids::Ids;
+use super::notes::Notes;
+use super::parts::EdgeList;
+use super::table::Table;
+use crate::config::DataConfig;
+use crate::error::Result;
+
+/// `known` are the nodes of the node table, which help to tell a header from an edge.
+pub fn read(mut table: Table, config: &DataConfig, known: Option<&Ids>, notes: &mut Notes) -> Result<EdgeList> {
+    if table.len() == 0 {
+        return Ok(EdgeList::new(&table.path));
+    }
+    header::skip_preamble(&mut table, config, notes);
+    let is_named = config.source_column.is_some() || header::names_the_ends(&table, 0, config);
+    if !is_named {
+        if let Some(edges) = matrix::read(&table, config, notes)? {
+            return Ok(edges);
+        }
+        if let Some(edges) = adjacency::read(&table, notes) {
+            return Ok(edges);
+        }
+        if let Some(rows) = matrix::edge_index(&table, notes) {
+            table = rows;
+        }
+    }
+    list::edges(table, config, known, notes)
+}

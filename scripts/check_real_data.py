@@ -1,11 +1,15 @@
-"""Fit Cora and check the result, and check that a real file of each format loads with its known counts."""
+"""Check Cora's communities and links, and check that a real file of each format loads with its known counts."""
 
 import json
+import random
 import sys
 import tempfile
 from pathlib import Path
 
-from harness import PROJECT, arguments, fit, run
+from harness import PROJECT, arguments, fit, rows, run
+
+LEAST_AUC = 0.968
+WORST_FACTOR = 1.7
 
 # Flags, with paths under --formats, and the (nodes, edges, covariates) that they must give.
 SAMPLES = {
@@ -21,6 +25,26 @@ SAMPLES = {
     "--data gephi/ --ignore-columns historical_significance": (96, 162, 4),
     "--data geom-gcn/": (183, 279, 1703),
 }
+
+
+def check_links(calsm: Path, cora: Path, scratch: Path) -> list[str]:
+    """Hides a tenth of Cora's edges, and asks how well they are ranked and whether their chances are true."""
+    header, *lines = (cora / "edges.csv").read_text().splitlines()
+    random.Random(0).shuffle(lines)
+    hidden = {frozenset(line.split(",")) for line in lines[: len(lines) // 10]}
+    (scratch / "edges.csv").write_text("\n".join([header, *lines[len(hidden) :]]))
+    auc = fit(calsm, scratch / "held", "--data", cora, "--set", "links.holdout=0.1")["held_out"]["auc"]
+    fit(calsm, scratch / "run", "--data", cora, "--edges", scratch / "edges.csv")
+    top = rows(run(calsm, "predict", scratch / "run", "--top", 10))
+    top.sort(key=lambda link: -float(link["missing_probability"]))
+    faults = [f"the link AUC on Cora is {auc:.3f}, under {LEAST_AUC}"] if auc < LEAST_AUC else []
+    for part in (top[: len(top) // 50], top[len(top) // 50 : len(top) // 5], top[len(top) // 5 :]):
+        stated = sum(float(link["missing_probability"]) for link in part)
+        found = sum(frozenset((link["source"], link["target"])) in hidden for link in part)
+        print(f"Cora, AUC {auc:.3f}: of {len(part)} likely links, {stated:.0f} were said to be real, and {found} are")
+        if not found / WORST_FACTOR < stated < found * WORST_FACTOR:
+            faults.append(f"missing_probability on Cora is off by more than a factor of {WORST_FACTOR}")
+    return faults
 
 
 def main() -> None:
@@ -42,6 +66,8 @@ def main() -> None:
         print(f"Cora, {name} recipe: Rand index {scores['rand_index']:.3f}, NMI {scores['nmi']:.3f}")
         if scores["rand_index"] < least_rand or scores["nmi"] < least_nmi:
             faults.append(f"the {name} recipe is under {least_rand} or {least_nmi} on Cora")
+    with tempfile.TemporaryDirectory() as scratch:
+        faults += check_links(args.calsm, args.datasets / "cora", Path(scratch))
     if faults:
         sys.exit("\n".join(faults))
     print(f"all {len(SAMPLES)} sample files load")

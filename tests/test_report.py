@@ -82,9 +82,18 @@ def test_each_control_changes_the_map(page):
         seen.add(picture(page))
 
 
+def test_the_reader_can_switch_between_levels(page):
+    before = picture(page)
+    assert page.locator("#legend > div").count() == 4
+    page.select_option("#level", "1")
+    count = int(page.locator("#level option:checked").inner_text())
+    assert count != 4 and picture(page) != before
+    assert page.locator("#legend > div").count() == page.locator("[data-level]:visible tbody tr").count() == count
+
+
 def test_every_plot_saves_as_svg(page):
     buttons = page.locator("button.save, #save-map").all()
-    assert len(buttons) == 6
+    assert len(buttons) == 7
     for button in buttons:
         with page.expect_download() as download:
             button.click()

@@ -25,6 +25,16 @@ const THRESHOLD: f64 = 1.001;
 pub struct Structure {
     /// The greatest. It is over 1 if there are groups that link within themselves.
     pub within: f64,
+    /// The greatest that a random graph would have.
+    bar: f64,
+}
+
+/// The Bethe Hessian takes an edge's variance to be p, and on a dense graph it is only p (1 - p). There
+/// the bar comes down to the edge of the spectrum, with room for its Tracy-Widom fluctuation.
+fn bar(graph: &Graph) -> f64 {
+    let sparsity = graph.non_edge_count() as f64 / graph.pair_count().max(1) as f64;
+    let fluctuation = 2.0 * (graph.node_count() as f64).powf(-2.0 / 3.0);
+    (sparsity.sqrt() * (1.0 + fluctuation)).clamp(0.01, THRESHOLD)
 }
 
 struct Operator<'a> {
@@ -95,7 +105,7 @@ impl Structure {
             let exhausted = steps == LANCZOS_STEPS || length < 1e-4;
             if exhausted || steps % FEWEST_STEPS == 0 {
                 let (values, _) = eigen::decompose(tridiagonal.view((0, 0), (steps, steps)).into_owned());
-                let found = Self { within: values[0] };
+                let found = Self { within: values[0], bar: bar(operator.graph) };
                 if exhausted || found.has_groups() {
                     return found;
                 }
@@ -107,7 +117,7 @@ impl Structure {
 
     /// Whether the links fall into groups more than a random graph's would.
     pub fn has_groups(self) -> bool {
-        self.within > THRESHOLD
+        self.within > self.bar
     }
 }
 
@@ -118,7 +128,7 @@ mod tests {
 
     #[test]
     fn planted_blocks_have_groups_and_random_graphs_have_none() {
-        for (nodes, degree, seed) in [(90, 8.0, 0), (300, 5.0, 1), (1000, 12.0, 2), (1000, 4.0, 3)] {
+        for (nodes, degree, seed) in [(90, 8.0, 0), (300, 5.0, 1), (1000, 12.0, 2), (1000, 4.0, 3), (100, 30.0, 4)] {
             assert!(Structure::of(&blocks(nodes, 3, degree, 0.8, seed)).has_groups(), "{nodes} nodes");
             assert!(!Structure::of(&blocks(nodes, 3, degree, 0.0, seed)).has_groups(), "{nodes} nodes");
         }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 static SAVING: AtomicBool = AtomicBool::new(false);
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
-/// The first Ctrl-C lets a fit save a checkpoint. A second, or one at any other time, exits at once.
+/// The first Ctrl-C, SIGTERM or SIGHUP lets a fit save a checkpoint. A second, or one at any other time, exits at once.
 pub fn catch_interrupts() {
     // Without a handler Ctrl-C still ends the process, so a failure here loses only the last epochs.
     let _ = ctrlc::set_handler(|| {

@@ -19,7 +19,7 @@ use std::process::ExitCode;
 pub fn main() -> ExitCode {
     let Cli { command, quiet } = Cli::parse();
     console::catch_interrupts();
-    quieten_gpu_panics();
+    quieten_caught_panics();
     let result = run(command, &mut Console::new(quiet));
     match result {
         Ok(()) => ExitCode::SUCCESS,
@@ -35,15 +35,15 @@ pub fn main() -> ExitCode {
     }
 }
 
-/// The GPU crates report faults by panicking. The library turns those into errors, so only other
+/// The GPU crates, and the parsers of damaged workbooks, report faults by panicking. The library turns those into errors, so only other
 /// panics need their usual message.
-fn quieten_gpu_panics() {
+fn quieten_caught_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        let from_gpu = panic
-            .location()
-            .is_some_and(|place| ["cubecl", "wgpu-", "cudarc"].iter().any(|name| place.file().contains(name)));
-        if !from_gpu || std::env::var_os("RUST_BACKTRACE").is_some() {
+        let is_caught = panic.location().is_some_and(|place| {
+            ["cubecl", "wgpu-", "cudarc", "calamine", "parquet-"].iter().any(|name| place.file().contains(name))
+        });
+        if !is_caught || std::env::var_os("RUST_BACKTRACE").is_some() {
             usual(panic);
         }
     }));

@@ -89,14 +89,27 @@ impl<'a> Trainer<'a> {
                 Err(Error::Device(cause)) => cause,
                 result => return result,
             };
-            journal.warn(format!("falling back to the CPU: {cause}"));
+            let next = self.device.fallback(Device::status);
+            journal.warn(format!("falling back from {} to {next}: {cause}", self.device));
             self.device_reason = format!("{} could not be used", self.device);
-            self.device = Device::Cpu;
+            self.device = next;
         }
         self.svi(stage, journal)
     }
 
-    fn svi(&mut self, Stage { graph, choices, start, .. }: Stage, journal: &mut Journal) -> Result<Trained> {
+    /// A GPU that has lost work in a way that nothing proved may look as if it diverged. So that
+    /// verdict, which discards the checkpoints, is left to the CPU.
+    fn svi(&mut self, stage: Stage, journal: &mut Journal) -> Result<Trained> {
+        self.train(stage, journal).map_err(|error| match error {
+            Error::Failed(cause) if self.device != Device::Cpu => Error::Device(format!(
+                "device {} gave numbers that are not finite; --device cpu will show whether the device or the settings are at fault ({cause})",
+                self.device
+            )),
+            error => error,
+        })
+    }
+
+    fn train(&mut self, Stage { graph, choices, start, .. }: Stage, journal: &mut Journal) -> Result<Trained> {
         let config = self.config;
         let number = self.effort.stages;
         let objective = Objective {

@@ -2,14 +2,18 @@
 
 use crate::error::{Error, Result};
 use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 /// Writes beside `path`, and renames into place only once all of it is on the disk.
 pub fn write_atomically(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let partial = path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().to_string_lossy()));
+    // Process ids repeat across the machines of a cluster, so the name is random.
+    let own = RandomState::new().hash_one(std::process::id());
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let partial = path.with_file_name(format!(".{name}.{own:016x}.partial"));
     let write = || {
-        let mut out = BufWriter::with_capacity(1 << 16, File::create(&partial)?);
+        let mut out = BufWriter::with_capacity(1 << 16, File::create_new(&partial)?);
         fill(&mut out)?;
         out.into_inner()?.sync_all()?;
         std::fs::rename(&partial, path)
@@ -20,6 +24,18 @@ pub fn write_atomically(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Re
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn two_writers_at_once_each_leave_a_whole_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        let outer = |out: &mut dyn Write| {
+            write_atomically(&path, |out| out.write_all(b"the inner one")).unwrap();
+            out.write_all(b"outer")
+        };
+        write_atomically(&path, outer).unwrap();
+        assert_eq!(std::fs::read(&path).unwrap(), b"outer");
+    }
 
     #[test]
     fn a_full_disk_leaves_the_old_file_whole_and_nothing_beside_it() {

@@ -7,7 +7,7 @@ use super::optimiser::{Tally, Update, Vectors};
 use super::parameters;
 use super::sampler::{Batch, Sampler, Sampling};
 use crate::config::{Scheme, Start};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::network::Graph;
 use crate::random::{Purpose, normal, stream};
@@ -76,10 +76,8 @@ impl Problem {
     }
 
     pub fn batch(&self, scheme: Scheme, seed: u64) -> Batch {
-        let mut first = None;
         let sampling = Sampling { scheme, batch: self.graph.edge_count().div_ceil(2), negatives: 5, seed };
-        Sampler::new(&self.graph, sampling).epoch(0, |_, batch| _ = first.get_or_insert_with(|| batch.clone()));
-        first.expect("an epoch has a step")
+        Sampler::new(&self.graph, sampling).first_batch()
     }
 }
 
@@ -116,6 +114,19 @@ pub fn one_step(
     let mut engine = device.engine(objective, vectors, fused)?;
     engine.step(batch, Update::new(30, 0.5, 0.1, 1.0, true));
     Ok(Outcome { tally: engine.tally()?, gradient: engine.gradient()?, vectors: engine.vectors()? })
+}
+
+/// Whether a step whose ELBO overflows is counted and changes nothing. A shader compiler's fast maths
+/// may take every float to be finite.
+pub fn skips_a_non_finite_step(device: Device, fused: bool) -> Result<bool> {
+    let problem = Problem::random(20, 30, 4, 30, 0);
+    let objective = problem.objective(3, 0, 0);
+    let mut parameters = scattered(&objective, 0);
+    parameters[objective.layout().layer(Layer::Nodes).log_sd.start] = 60.0;
+    let Outcome { tally, vectors, .. } =
+        one_step(device, fused, objective, &parameters, &problem.batch(Scheme::Cyclic, 0))?;
+    let unchanged = vectors.parameters == parameters && vectors.first.iter().all(|&x| x == 1e-3);
+    Ok(unchanged && tally == Tally { elbo: 0.0, taken: 0, skipped: 1 })
 }
 
 impl Outcome {
@@ -171,6 +182,9 @@ impl Device {
                 error = error.max(
                     one_step(self, true, objective, &parameters, &batch)?.difference(&reference, objective.layout()),
                 );
+            }
+            if !skips_a_non_finite_step(self, true)? {
+                return Err(Error::Device("it took a step that was not finite; use --device cpu".into()));
             }
             let problem = Problem::random(20_000, 44_000, 500, 1_200_000, 0);
             let (objective, batch) = (problem.objective(28, 0, 0), problem.batch(Scheme::Cyclic, 0));

@@ -26,7 +26,7 @@ const LEAST_GPU_WORK: usize = 1_000_000;
 pub enum Device {
     /// The processor.
     Cpu,
-    /// The best Vulkan, Metal or DirectX 12 adapter.
+    /// The best Vulkan or Metal adapter, unless `CUBECL_WGPU_DEFAULT_DEVICE` names another.
     Wgpu,
     /// The first NVIDIA GPU.
     Cuda,
@@ -93,14 +93,8 @@ impl Device {
                 return Ok((Self::Cpu, "the network is too small to gain from a GPU".into()));
             }
             DeviceChoice::Auto => {
-                let hardware = |device| match status(device) {
-                    DeviceStatus::Hardware(name) => Some((device, format!("found {name}"))),
-                    _ => None,
-                };
-                return Ok([Self::Cuda, Self::Wgpu]
-                    .into_iter()
-                    .find_map(hardware)
-                    .unwrap_or((Self::Cpu, "no hardware GPU was found".into())));
+                let found = Self::first_hardware(&[Self::Cuda, Self::Wgpu], status);
+                return Ok(found.unwrap_or((Self::Cpu, "no hardware GPU was found".into())));
             }
         };
         match status(named) {
@@ -111,6 +105,19 @@ impl Device {
             DeviceStatus::Hardware(name) => Ok((named, format!("as asked; {name}"))),
             DeviceStatus::Software(name) => Ok((named, format!("as asked; {name} is a software driver, and slow"))),
         }
+    }
+
+    fn first_hardware(among: &[Self], status: impl Fn(Self) -> DeviceStatus) -> Option<(Self, String)> {
+        among.iter().find_map(|&device| match status(device) {
+            DeviceStatus::Hardware(name) => Some((device, format!("found {name}"))),
+            _ => None,
+        })
+    }
+
+    /// What `auto` tries when this one has failed.
+    pub(crate) fn fallback(self, status: impl Fn(Self) -> DeviceStatus) -> Self {
+        let later: &[Self] = if self == Self::Cuda { &[Self::Wgpu] } else { &[] };
+        Self::first_hardware(later, status).map_or(Self::Cpu, |found| found.0)
     }
 
     /// Runs `work`, turning a GPU runtime's panic, which is how it reports most faults, into an error.
@@ -155,6 +162,18 @@ impl Device {
     }
 }
 
+/// The kind and number of the adapter that CubeCL takes for a value such as `DiscreteGpu(1)`.
+#[cfg(feature = "wgpu")]
+fn named_adapter(name: &str) -> Option<(wgpu::DeviceType, usize)> {
+    use wgpu::DeviceType::{Cpu, DiscreteGpu, IntegratedGpu, VirtualGpu};
+    if name == "Cpu" {
+        return Some((Cpu, 0));
+    }
+    let (kind, number) = name.strip_suffix(')')?.split_once('(')?;
+    let kind = [DiscreteGpu, IntegratedGpu, VirtualGpu].into_iter().find(|known| format!("{known:?}") == kind)?;
+    Some((kind, number.parse().ok()?))
+}
+
 #[cfg(feature = "wgpu")]
 fn wgpu_status() -> DeviceStatus {
     use cubecl::wgpu::{AutoGraphicsApi, GraphicsApi};
@@ -166,10 +185,27 @@ fn wgpu_status() -> DeviceStatus {
     });
     let options =
         wgpu::RequestAdapterOptions { power_preference: wgpu::PowerPreference::HighPerformance, ..Default::default() };
-    match cubecl::future::block_on(instance.request_adapter(&options)).map(|adapter| adapter.get_info()) {
+    let named = std::env::var("CUBECL_WGPU_DEFAULT_DEVICE").ok();
+    let found = match named.as_deref().and_then(named_adapter) {
+        Some((kind, number)) => {
+            let all: Vec<_> = cubecl::future::block_on(instance.enumerate_adapters(backends))
+                .iter()
+                .map(wgpu::Adapter::get_info)
+                .collect();
+            let nth = |kind| all.iter().filter(|info| info.device_type == kind).nth(number).cloned();
+            nth(kind)
+                .or_else(|| nth(wgpu::DeviceType::Other))
+                .ok_or("CUBECL_WGPU_DEFAULT_DEVICE names an adapter that is not there")
+        }
+        None => {
+            let adapter = cubecl::future::block_on(instance.request_adapter(&options));
+            adapter.map(|adapter| adapter.get_info()).map_err(|_| "no graphics adapter was found")
+        }
+    };
+    match found {
         Ok(info) if info.device_type == wgpu::DeviceType::Cpu => DeviceStatus::Software(info.name),
         Ok(info) => DeviceStatus::Hardware(info.name),
-        Err(_) => DeviceStatus::Absent("no graphics adapter was found".into()),
+        Err(why) => DeviceStatus::Absent(why.into()),
     }
 }
 
@@ -214,5 +250,10 @@ mod tests {
         assert_eq!(pick(DeviceChoice::Auto, large - 1, &hardware, &hardware), Some(Device::Cpu));
         assert_eq!(pick(DeviceChoice::Wgpu, 1, &absent, &software), Some(Device::Wgpu));
         assert_eq!(pick(DeviceChoice::Cuda, large, &absent, &hardware), None);
+        assert_eq!(Device::Cuda.fallback(|_| hardware.clone()), Device::Wgpu);
+        assert_eq!(
+            [Device::Cuda.fallback(|_| software.clone()), Device::Wgpu.fallback(|_| hardware.clone())],
+            [Device::Cpu; 2]
+        );
     }
 }

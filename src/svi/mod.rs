@@ -23,7 +23,7 @@ pub use optimiser::Vectors;
 pub use train::{Progress, Watcher};
 
 use crate::config::{Auto, TrainConfig};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::{Posterior, Stop};
 use sampler::{Sampler, Sampling};
 use schedule::Rules;
@@ -110,9 +110,25 @@ impl Svi<'_> {
         let State { mut progress, vectors } = state;
         let (best, stop) = device.guarded(|| {
             let engine = device.engine(self.objective, vectors, self.config.fused)?;
+            if !self.config.fused && device != Device::Cpu {
+                self.confirm_tensor_step(device, &engine.vectors()?.parameters)?;
+            }
             train::train(engine, &self.sampler(), &self.training(), &mut progress, watch)
         })?;
         Ok((State { progress, vectors: Vectors { best, ..Vectors::default() } }, stop))
+    }
+
+    /// Burn's own kernels sign nothing, so one step of them is checked against the CPU's.
+    fn confirm_tensor_step(&self, device: Device, parameters: &[f32]) -> Result<()> {
+        /// Far past rounding, and far short of what a lost kernel does.
+        const TOLERANCE: f64 = 0.01;
+        let batch = self.sampler().first_batch();
+        let [own, wanted] = [(device, false), (Device::Cpu, true)]
+            .map(|(device, fused)| check::one_step(device, fused, self.objective, parameters, &batch));
+        if (own?.tally.elbo / wanted?.tally.elbo - 1.0).abs() < TOLERANCE {
+            return Ok(());
+        }
+        Err(Error::Device(format!("device {device} does not give the CPU's ELBO; use --device cpu")))
     }
 
     pub fn posterior(&self, parameters: &[f32]) -> Posterior {

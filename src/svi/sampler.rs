@@ -95,6 +95,12 @@ impl<'a> Sampler<'a> {
         }
     }
 
+    pub fn first_batch(&self) -> Batch {
+        let mut first = None;
+        self.epoch(0, |_, batch| _ = first.get_or_insert_with(|| batch.clone()));
+        first.expect("an epoch has a step")
+    }
+
     fn noise_key(&self, step: u64) -> u32 {
         key(self.sampling.seed, Purpose::Noise, step) as u32
     }

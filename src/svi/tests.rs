@@ -180,16 +180,10 @@ fn the_gpu_kernels_match_on_a_hub_and_repeat_exactly() {
 
 #[test]
 fn a_step_that_is_not_finite_is_counted_and_changes_nothing() {
-    let problem = Problem::random(20, 30, 4, 30, 0);
-    let objective = problem.objective(3, 0, 0);
-    let mut parameters = scattered(&objective, 0);
-    parameters[objective.layout().layer(layout::Layer::Nodes).log_sd.start] = 60.0;
     for (device, fused) in
         [(Device::Cpu, true), (Device::Cpu, false)].into_iter().chain(has_wgpu().then_some((Device::Wgpu, true)))
     {
-        let outcome = one_step(device, fused, objective, &parameters, &problem.batch(Scheme::Cyclic, 0)).unwrap();
-        assert_eq!(outcome.tally, Tally { elbo: 0.0, taken: 0, skipped: 1 });
-        assert!(outcome.vectors.parameters == parameters && outcome.vectors.first.iter().all(|&x| x == 1e-3));
+        assert!(check::skips_a_non_finite_step(device, fused).unwrap(), "{device}");
     }
 }
 

@@ -14,14 +14,14 @@ fn the_quickstart_finds_the_planted_topics_words_and_mismatches() {
     assert!(summary["metrics"]["nmi"].as_f64().unwrap() > 0.85 && summary["held_out"]["auc"].as_f64().unwrap() > 0.75);
     assert_eq!(
         (&summary["covariates"], &summary["stopped"], &summary["format_version"]),
-        (&"helped".into(), &"converged".into(), &1.into())
+        (&"helped".into(), &"converged".into(), &calsm::FORMAT_VERSION.into())
     );
 
     let covariates = rows(&scratch.read("runs/quickstart/covariates.csv"));
     let selected: Vec<f64> =
         numbers(&covariates.into_iter().filter(|row| row["selected"] == "true").collect::<Vec<_>>(), "column");
     let wrong = selected.iter().filter(|&&column| column > 32.0).count();
-    assert!(selected.len() >= 8 && 10 * wrong <= selected.len(), "{selected:?}");
+    assert!(selected.len() >= 8 && wrong == 0, "{selected:?}");
 
     let (nodes, truth) =
         (rows(&scratch.read("runs/quickstart/nodes.csv")), rows(&scratch.read(&format!("{PAPERS}/truth/nodes.csv"))));
@@ -66,6 +66,53 @@ fn useless_covariates_do_no_harm_and_are_called_so() {
     let [noise, none] =
         ["noise", "none"].map(|run| scratch.json(&format!("{run}/summary.json"))["metrics"]["nmi"].as_f64().unwrap());
     assert!(none > 0.8 && noise > none - 0.03, "{noise} against {none}");
+}
+
+#[test]
+fn another_level_needs_no_refit_and_the_runs_own_is_the_same_again() {
+    let scratch = Scratch::new();
+    scratch.ok("fit --data $PAPERS --out run");
+    let level = |flags: &str| rows(&scratch.ok(&format!("communities run {flags}")).out);
+    let own = rows(&scratch.read("run/nodes.csv"));
+    assert!(
+        ["community", "confidence"].iter().all(|column| numbers(&level("--count 4"), column) == numbers(&own, column))
+    );
+    assert_eq!(numbers(&level("--count 7 --basis links"), "community").into_iter().fold(0.0, f64::max), 7.0);
+    scratch.refuses("communities run --count 401", &["400 nodes"]);
+    scratch.refuses("fit --edges $PAPERS/edges.csv --set communities.basis=covariates", &["communities.basis"]);
+}
+
+#[test]
+fn the_missing_share_scales_the_chance_of_a_missing_link_and_nothing_else() {
+    let scratch = Scratch::new();
+    scratch.ok("fit --data $PAPERS --out run --set links.missing_share=0.2");
+    let [fifth, half] =
+        ["", "--missing-share 0.5"].map(|flag| rows(&scratch.ok(&format!("predict run --top 1 {flag}")).out));
+    assert!(numbers(&fifth, "probability") == numbers(&half, "probability") && fifth[0]["missing_share"] == "0.2");
+    let (p, stated) = (numbers(&fifth, "probability")[0], numbers(&fifth, "missing_probability")[0]);
+    assert!(
+        (stated / (0.25 * p / (1.0 - p)) - 1.0).abs() < 0.01 && numbers(&half, "missing_probability")[0] > 3.0 * stated
+    );
+    assert!(scratch.read("run/report.html").contains("if 20% of all real links"));
+}
+
+#[test]
+fn intervals_cover_the_true_probabilities_whether_or_not_the_covariates_explain_them() {
+    for mismatch in [0.0, 1.0] {
+        let coverage = |seed: u64| {
+            let mut simulation = calsm::Simulation::new(calsm::Design::Recovery);
+            (simulation.covariates, simulation.mismatch, simulation.seed) = (100, mismatch, seed);
+            let (network, truth) = simulation.run().unwrap();
+            let pairs: Vec<_> = (0..200).flat_map(|i| (0..i).map(move |j| (i, j))).collect();
+            let links = calsm::fit(&network, &calsm::Config::default(), &mut ()).unwrap().predict(&pairs).unwrap();
+            let covers = |link: &&calsm::Link| {
+                (link.lower..link.upper).contains(&truth.probability(link.source as usize, link.target as usize))
+            };
+            links.iter().filter(covers).count() as f64 / links.len() as f64
+        };
+        let mean = (0..4).map(coverage).sum::<f64>() / 4.0;
+        assert!((0.83..0.97).contains(&mean), "{mean} with a share {mismatch} mismatched");
+    }
 }
 
 #[test]
@@ -146,8 +193,9 @@ fn a_new_node_joins_the_community_of_its_words_or_of_its_edges() {
     let scratch = Scratch::new();
     scratch.ok("fit --data $PAPERS --out run");
     let nodes = rows(&scratch.read("run/nodes.csv"));
-    let members =
-        |topic: &'static str| nodes.iter().filter(move |row| row["label"] == topic && row["confidence"] == "1.0000");
+    let members = |topic: &'static str| {
+        nodes.iter().filter(move |row| row["label"] == topic && row["confidence"].as_str() > "0.99")
+    };
     let community = |topic| members(topic).next().unwrap()["community"].clone();
     scratch.write("new.mtx", "%%MatrixMarket matrix coordinate pattern general\n2 64 5\n1 1\n1 2\n1 3\n1 4\n2 40\n");
     scratch.write(

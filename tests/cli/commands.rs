@@ -86,6 +86,7 @@ fn every_command_has_an_example_and_completions() {
     for command in [
         "fit",
         "predict",
+        "communities",
         "embed",
         "report",
         "export",

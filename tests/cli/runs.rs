@@ -65,7 +65,7 @@ fn ctrl_c_and_kill_resume_to_the_same_bytes_and_changes_are_refused_by_name() {
     let line =
         |out: &str| format!("fit -q --data data --out {out} --communities 10 --set output.checkpoint_seconds=0.01");
     scratch.ok(&line("whole"));
-    for (signal, code) in [("INT", Some(130)), ("KILL", None)] {
+    for (signal, code) in [("INT", Some(130)), ("TERM", Some(130)), ("HUP", Some(130)), ("KILL", None)] {
         let mut child = scratch.command(&line(signal)).stderr(std::process::Stdio::null()).spawn().unwrap();
         while !scratch.path(&format!("{signal}/checkpoint/stage-0.safetensors")).exists() {
             assert!(child.try_wait().unwrap().is_none(), "the fit ended before a checkpoint was seen");
@@ -126,7 +126,7 @@ fn the_version_1_run_opens_whole_and_damaged_or_newer_ones_do_not() {
         .write("run/summary.json", scratch.read(&format!("{fixture}/summary.json")));
     let want = rows(&scratch.read(&format!("{fixture}/expected_links.csv")));
     let got = rows(&scratch.ok("predict run --pairs $PROJECT/tests/fixtures/run-v1/expected_links.csv").out);
-    for column in ["probability", "model_probability"] {
+    for column in ["probability", "lower", "upper", "model_probability"] {
         assert!(
             got.len() == want.len()
                 && numbers(&got, column)
@@ -143,6 +143,7 @@ fn the_version_1_run_opens_whole_and_damaged_or_newer_ones_do_not() {
             && Config::load(format!("{fixture}/config.toml")).is_ok()
     );
     scratch.ok("report run");
+    scratch.ok("communities run --count 3");
     scratch.ok("export run --graphml a.graphml");
     scratch.write("new.csv", "node,group,size\nnew,a,3\n").ok("embed run --features new.csv");
 

@@ -63,7 +63,11 @@ pub trait FusedBackend: Backend {
         gradient: &Tensor<Self, 1>,
         update: Update,
     );
-    /// Reads and clears the tally.
+    /// Fails if the device has lost any work.
+    fn confirm(_work: &Self::Workspace<'_>) -> Result<()> {
+        Ok(())
+    }
+    /// Reads and clears the tally, and fails likewise.
     fn tally(work: &mut Self::Workspace<'_>) -> Result<Tally>;
 }
 
@@ -106,12 +110,14 @@ impl<B: FusedBackend> Engine for FusedEngine<'_, B> {
     }
 
     fn vectors(&self) -> Result<Vectors<Vec<f32>>> {
-        download_all(&self.vectors)
+        let vectors = download_all(&self.vectors)?;
+        B::confirm(&self.work).map(|()| vectors)
     }
 
     fn finish(self: Box<Self>, present: bool) -> Result<Vec<f32>> {
         let Vectors { parameters, best, .. } = self.vectors;
-        download(if present { parameters } else { best })
+        let values = download(if present { parameters } else { best })?;
+        B::confirm(&self.work).map(|()| values)
     }
 
     fn gradient(&self) -> Result<Vec<f32>> {

@@ -2,6 +2,7 @@
 
 use super::segments::row_total;
 use super::shape::{Shape, THREADS, TILE_THREADS, slope, status, sum};
+use super::tables::sign;
 use crate::svi::layout::{Layer, shared};
 use cubecl::prelude::*;
 
@@ -33,6 +34,7 @@ fn gamma_terms(log_shape: f32, log_rate: f32, count: f32, spread: f32) -> (f32, 
 /// `table` holds the prior's centres if it has any, and is left as the gradient with respect to Z B.
 #[cube(launch)]
 pub fn rows(
+    state: &mut Array<f32>,
     parameters: &Array<f32>,
     index: &Array<u32>,
     partials: &Array<f32>,
@@ -43,6 +45,7 @@ pub fn rows(
     #[comptime] shape: Shape,
     #[comptime] layer: Layer,
 ) {
+    sign(state);
     let (dim, d, nodes) =
         (comptime!(shape.layout.dim), comptime!(shape.layout.dim as f32), comptime!(layer == Layer::Nodes));
     let (per_cube, stride) = (comptime!(shape.rows_a_cube()), comptime!((dim + 1) | 1));
@@ -196,15 +199,16 @@ fn is_finite(x: f32) -> bool {
 /// gradient and its norm, and counts the step. `fresh` starts a new tally.
 #[cube(launch)]
 pub fn tail(
+    state: &mut Array<f32>,
     parameters: &Array<f32>,
     sums: &Array<f32>,
     gradient: &mut Array<f32>,
-    state: &mut Array<f32>,
     fixed_precision: f32,
     intercept_prior: f32,
     fresh: u32,
     #[comptime] shape: Shape,
 ) {
+    sign(state);
     let (node_cubes, layout) = (comptime!(shape.cubes(Layer::Nodes)), comptime!(shape.layout));
     let (unit, at) = (UNIT_POS as usize, comptime!(layout.shared().start));
     // Each layer's sums, a lane for each thread.

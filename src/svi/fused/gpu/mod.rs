@@ -27,7 +27,7 @@ use burn_tensor::Tensor;
 use cubecl::prelude::*;
 use cubecl::server::Handle;
 use segments::Segments;
-use shape::{Shape, THREADS, TILE_THREADS, slope, status, sum};
+use shape::{LAUNCH_PERIOD, Shape, THREADS, TILE_THREADS, slope, status, sum};
 use std::cell::Cell;
 use std::sync::Arc;
 
@@ -56,10 +56,43 @@ struct Gpu<R: Runtime> {
     most_bytes: u64,
     most_cubes: u32,
     launches: Cell<usize>,
-    read_backs: usize,
+    read_backs: Cell<usize>,
+    /// The one buffer that is read back.
+    status: Buffer,
 }
 
 impl<R: Runtime> Gpu<R> {
+    fn new(client: ComputeClient<R>) -> Self {
+        let (memory, hardware) = (&client.properties().memory, &client.properties().hardware);
+        let handle = client.create_from_slice(bytemuck::cast_slice(&[0.0f32; status::COUNT]));
+        Self {
+            // Kernels index with 32 bits, and a grid may overshoot its work a little.
+            most_bytes: memory.max_page_size.min(15 << 30),
+            most_cubes: hardware.max_cube_count.0,
+            launches: Cell::new(0),
+            read_backs: Cell::new(0),
+            status: Buffer { handle, len: status::COUNT },
+            client,
+        }
+    }
+
+    /// Reads the status, which must show that every kernel that was launched has run.
+    fn confirmed_status(&self) -> Result<Vec<f32>> {
+        self.read_backs.set(self.read_backs.get() + 1);
+        let failed = |error: cubecl::server::ServerError| {
+            let cause = error.to_string().split_whitespace().take(60).collect::<Vec<_>>().join(" ");
+            Error::Device(format!("the device failed ({cause}); use --device cpu"))
+        };
+        let bytes = self.client.read_one(self.status.handle.clone()).map_err(failed)?;
+        let state: Vec<f32> = bytemuck::pod_collect_to_vec(&bytes[..]);
+        if state.get(status::LAUNCHES) != Some(&((self.launches.get() % LAUNCH_PERIOD) as f32)) {
+            return Err(Error::Device(
+                "the device did not run every kernel, as when it is short of memory or its driver refuses one; use --device cpu".into(),
+            ));
+        }
+        Ok(state)
+    }
+
     /// A buffer past the limit would fail only at read-back, so it is refused before it is made.
     fn check(&self, what: &str, words: usize) -> Result<()> {
         let bytes = 4 * words as u64;
@@ -153,6 +186,7 @@ impl DeviceSparse {
             &gpu.client,
             grid,
             cube(THREADS),
+            gpu.status.arg(),
             index.arg(),
             entries.arg(),
             self.values.arg(),
@@ -182,7 +216,6 @@ pub struct Workspace<R: Runtime> {
     listed: (Arc<Lists>, usize),
     pairs: Segmented,
     sums: Buffer,
-    status: Buffer,
     fresh: bool,
     /// A fault in a step, reported with the next tally.
     fault: Option<Error>,
@@ -215,7 +248,6 @@ impl<R: Runtime> Workspace<R> {
             listed: (lists.clone(), 0),
             pairs: Segmented::new(&gpu, "the pairs", &lists.offsets, &lists.entries, 0, layout.dim + slope::COUNT)?,
             sums: gpu.empty("the sums", (shape.cubes(Layer::Nodes) + shape.cubes(Layer::Covariates)) * sum::COUNT)?,
-            status: gpu.upload("the tally", &[0.0f32; status::COUNT])?,
             fresh: true,
             fault: None,
             gpu,
@@ -244,11 +276,7 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
     type Workspace<'a> = Workspace<R>;
 
     fn workspace<'a>(objective: Objective<'a>, device: &Self::Device) -> Result<Workspace<R>> {
-        let client = R::client(device);
-        let (memory, hardware) = (&client.properties().memory, &client.properties().hardware);
-        // Kernels index with 32 bits, and a grid may overshoot its work a little.
-        let (most_bytes, most_cubes) = (memory.max_page_size.min(15 << 30), hardware.max_cube_count.0);
-        Workspace::new(objective, Gpu { client, most_bytes, most_cubes, launches: Cell::new(0), read_backs: 0 })
+        Workspace::new(objective, Gpu::new(R::client(device)))
     }
 
     fn project(work: &mut Workspace<R>, parameters: &Tensor<Self, 1>) {
@@ -257,6 +285,7 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
             &gpu.client,
             gpu.threads(coefficients.len),
             cube(THREADS),
+            gpu.status.arg(),
             in_place(parameters),
             coefficients.arg(),
             *shape,
@@ -275,6 +304,7 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
             client,
             gpu.threads(moments.len),
             cube(THREADS),
+            gpu.status.arg(),
             in_place(parameters),
             z.index.arg(),
             z.partials.arg(),
@@ -287,6 +317,7 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
                 client,
                 gpu.threads(draws.len),
                 cube(THREADS),
+                gpu.status.arg(),
                 in_place(parameters),
                 moments.arg(),
                 draws.arg(),
@@ -298,6 +329,7 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
             client,
             gpu.grid(pairs.segments),
             cube(TILE_THREADS),
+            gpu.status.arg(),
             in_place(parameters),
             pairs.index.arg(),
             pairs.entries.arg(),
@@ -320,6 +352,7 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
             &gpu.client,
             gpu.grid(shape.cubes(layer)),
             cube(TILE_THREADS),
+            gpu.status.arg(),
             in_place(parameters),
             slopes.index.arg(),
             slopes.partials.arg(),
@@ -342,10 +375,10 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
             &work.gpu.client,
             work.gpu.grid(1),
             cube(THREADS),
+            work.gpu.status.arg(),
             in_place(parameters),
             work.sums.arg(),
             in_place(gradient),
-            work.status.arg(),
             work.fixed_precision,
             work.intercept_prior,
             fresh,
@@ -364,8 +397,8 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
             &work.gpu.client,
             work.gpu.threads(work.shape.layout.len()),
             cube(THREADS),
+            work.gpu.status.arg(),
             in_place(gradient),
-            work.status.arg(),
             in_place(parameters),
             in_place(first),
             in_place(second),
@@ -378,17 +411,16 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
         );
     }
 
+    fn confirm(work: &Workspace<R>) -> Result<()> {
+        work.gpu.confirmed_status().map(drop)
+    }
+
     fn tally(work: &mut Workspace<R>) -> Result<Tally> {
         if let Some(fault) = work.fault.take() {
             return Err(fault);
         }
-        (work.fresh, work.gpu.read_backs) = (true, work.gpu.read_backs + 1);
-        let failed = |error: cubecl::server::ServerError| {
-            let cause = error.to_string().split_whitespace().take(60).collect::<Vec<_>>().join(" ");
-            Error::Device(format!("the device failed ({cause}); use --device cpu"))
-        };
-        let bytes = work.gpu.client.read_one(work.status.handle.clone()).map_err(failed)?;
-        let state: Vec<f32> = bytemuck::pod_collect_to_vec(&bytes[..]);
+        work.fresh = true;
+        let state = work.gpu.confirmed_status()?;
         Ok(Tally {
             elbo: state[status::ELBO].into(),
             taken: state[status::TAKEN] as usize,

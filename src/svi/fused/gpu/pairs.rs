@@ -6,6 +6,7 @@
 
 use super::segments::locate;
 use super::shape::{Shape, TILE_THREADS, slope};
+use super::tables::sign;
 use crate::svi::sampler::NON_EDGE;
 use cubecl::prelude::*;
 
@@ -48,6 +49,7 @@ fn contains(entries: &Array<u32>, offset: usize, length: usize, node: u32) -> bo
 /// of an edge and of a non-edge, with the power and the mean over draws folded in.
 #[cube(launch)]
 pub fn likelihood(
+    state: &mut Array<f32>,
     parameters: &Array<f32>,
     index: &Array<u32>,
     entries: &Array<u32>,
@@ -61,6 +63,7 @@ pub fn likelihood(
     non_edge_weight: f32,
     #[comptime] shape: Shape,
 ) {
+    sign(state);
     let (nodes, dim, draws) = (comptime!(shape.layout.nodes), comptime!(shape.layout.dim), comptime!(shape.draws));
     let (width, tile) = (comptime!(shape.gathered_width()), comptime!(shape.partners_a_tile()));
     let (stride, slots) = (comptime!(width | 1), comptime!(draws.max(2)));

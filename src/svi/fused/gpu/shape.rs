@@ -10,6 +10,9 @@ pub const THREADS: usize = 256;
 /// Floats of shared memory for a tile. With the rest it stays within the 16 KiB that every adapter has.
 pub const TILE_FLOATS: usize = 2800;
 
+/// A float counts exactly up to well past this.
+pub const LAUNCH_PERIOD: usize = 1 << 20;
+
 /// What the pair kernel sums for a node, after the `dim` slopes in its mean.
 pub mod slope {
     pub const VARIANCE: usize = 0;
@@ -38,7 +41,9 @@ pub mod status {
     pub const SKIPPED: usize = 2;
     /// The last gradient's norm, or -1 if that step must be skipped.
     pub const NORM: usize = 3;
-    pub const COUNT: usize = 4;
+    /// The kernels that have run, up to `LAUNCH_PERIOD`, at which it starts again.
+    pub const LAUNCHES: usize = 4;
+    pub const COUNT: usize = 5;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -2,7 +2,7 @@
 //! Neighbouring threads take neighbouring lanes of a row, so their loads coalesce.
 
 use super::segments::{locate, row_total};
-use super::shape::{Shape, THREADS, status};
+use super::shape::{LAUNCH_PERIOD, Shape, THREADS, status};
 use crate::svi::layout::Layer;
 use crate::svi::noise::{HASH_FIRST, HASH_SECOND, STRIDE};
 use crate::svi::optimiser::{EPSILON, FIRST_DECAY, SECOND_DECAY};
@@ -13,9 +13,21 @@ fn thread() -> usize {
     CUBE_POS * THREADS + UNIT_POS as usize
 }
 
+/// Every kernel signs that it ran. CubeCL skips one that it cannot compile or find memory for, and
+/// tells nobody, so the host checks this count against its own. Launches run in order, so one thread's
+/// plain write is enough.
+#[cube]
+pub fn sign(state: &mut Array<f32>) {
+    if CUBE_POS == 0 && UNIT_POS == 0 {
+        let count = state[status::LAUNCHES] + 1.0;
+        state[status::LAUNCHES] = select(count < comptime!(LAUNCH_PERIOD as f32), count, 0.0);
+    }
+}
+
 /// The table of B: means, then the variance.
 #[cube(launch)]
-pub fn coefficients(parameters: &Array<f32>, table: &mut Array<f32>, #[comptime] shape: Shape) {
+pub fn coefficients(state: &mut Array<f32>, parameters: &Array<f32>, table: &mut Array<f32>, #[comptime] shape: Shape) {
+    sign(state);
     let dim = comptime!(shape.layout.dim);
     let (row, lane) = (thread() / (dim + 1), thread() % (dim + 1));
     if row < comptime!(shape.layout.covariates) {
@@ -32,6 +44,7 @@ pub fn coefficients(parameters: &Array<f32>, table: &mut Array<f32>, #[comptime]
 /// Each segment of a sparse matrix times a table, the variance lane by the entries' squares.
 #[cube(launch)]
 pub fn sparse_product(
+    state: &mut Array<f32>,
     index: &Array<u32>,
     columns: &Array<u32>,
     values: &Array<f32>,
@@ -41,6 +54,7 @@ pub fn sparse_product(
     #[comptime] rows: usize,
     #[comptime] dim: usize,
 ) {
+    sign(state);
     let (segment, lane) = (thread() / (dim + 1), thread() % (dim + 1));
     if segment < segments as usize {
         let (_row, offset, _listed, start, end) = locate(index, segment, 0, rows);
@@ -56,6 +70,7 @@ pub fn sparse_product(
 /// Each node's moments. Z B is added to them, or else left in `centres` for the prior.
 #[cube(launch)]
 pub fn moments(
+    state: &mut Array<f32>,
     parameters: &Array<f32>,
     index: &Array<u32>,
     partials: &Array<f32>,
@@ -63,6 +78,7 @@ pub fn moments(
     table: &mut Array<f32>,
     #[comptime] shape: Shape,
 ) {
+    sign(state);
     let dim = comptime!(shape.layout.dim);
     let (node, lane) = (thread() / (dim + 3), thread() % (dim + 3));
     if node < comptime!(shape.layout.nodes) {
@@ -101,12 +117,14 @@ fn hash(word: u32) -> u32 {
 /// node's starts with the intercept's draws.
 #[cube(launch)]
 pub fn draws(
+    state: &mut Array<f32>,
     parameters: &Array<f32>,
     moments: &Array<f32>,
     table: &mut Array<f32>,
     key: u32,
     #[comptime] shape: Shape,
 ) {
+    sign(state);
     let (nodes, dim, draws) = (comptime!(shape.layout.nodes), comptime!(shape.layout.dim), comptime!(shape.draws));
     let (node, number) = (thread() / ((dim + 1) * draws), thread() % ((dim + 1) * draws));
     let coordinate = number / draws;
@@ -130,8 +148,8 @@ pub fn draws(
 /// The rule of `svi::optimiser::Update`, with the norm that the last kernel left on the device.
 #[cube(launch)]
 pub fn adamw(
+    state: &mut Array<f32>,
     gradient: &Array<f32>,
-    state: &Array<f32>,
     parameters: &mut Array<f32>,
     first: &mut Array<f32>,
     second: &mut Array<f32>,
@@ -142,6 +160,7 @@ pub fn adamw(
     second_scale: f32,
     keep_best: u32,
 ) {
+    sign(state);
     let at = thread();
     if at < parameters.len() {
         if keep_best == 1 {

@@ -26,7 +26,18 @@ fn a_step_takes_at_most_ten_launches_and_an_epoch_one_read_back() {
             });
             assert_eq!(engine.tally().unwrap().taken, 3);
         }
-        assert_eq!((engine.work.gpu.launches.get(), engine.work.gpu.read_backs), (6 * launches, 2));
+        assert_eq!((engine.work.gpu.launches.get(), engine.work.gpu.read_backs.get()), (6 * launches, 2));
+    }
+}
+
+#[test]
+fn a_kernel_that_never_ran_is_a_fault_of_the_device() {
+    if has_wgpu() {
+        let problem = Problem::random(50, 100, 0, 0, 0);
+        let mut engine = engine(problem.objective(4, 0, 0));
+        engine.step(&problem.batch(Scheme::Cyclic, 0), Update::new(0, 0.01, 0.0, 1.0, false));
+        engine.work.gpu.grid(1);
+        assert!(matches!((engine.tally(), engine.vectors()), (Err(Error::Device(_)), Err(Error::Device(_)))));
     }
 }
 
@@ -51,13 +62,7 @@ fn a_problem_past_the_buffer_limit_is_refused_with_its_size() {
         return;
     }
     let problem = Problem::random(100_000, 10, 0, 0, 0);
-    let gpu = Gpu {
-        client: WgpuRuntime::client(&Default::default()),
-        most_bytes: 32 << 20,
-        most_cubes: 65_535,
-        launches: Cell::new(0),
-        read_backs: 0,
-    };
+    let gpu = Gpu { most_bytes: 32 << 20, ..Gpu::new(WgpuRuntime::client(&Default::default())) };
     let message = Workspace::new(problem.objective(251, 0, 0), gpu).err().unwrap().to_string();
     assert!(
         message.contains("0.03 GiB") && message.contains("0.10 GiB") && message.contains("--device cpu"),
@@ -97,7 +102,7 @@ fn every_kernel_turns_into_cuda() {
     let a = || ArrayCompilationArg { inplace: None };
     macro_rules! emit {
         ($module:ident::$name:ident::$kernel:ident, $threads:expr, $($argument:expr),*) => {
-            emit(stringify!($name), &$module::$name::$kernel::<WgpuRuntime>::new(KernelSettings::default().cube_dim(cube($threads)), client.clone(), $($argument),*))
+            emit(stringify!($name), &$module::$name::$kernel::<WgpuRuntime>::new(KernelSettings::default().cube_dim(cube($threads)), client.clone(), a(), $($argument),*))
         };
     }
     for (covariates, dim, draws, options) in [(30, 28, 0, 0), (30, 5, 10, 0b11), (0, 3, 4, 0b100)] {
@@ -108,12 +113,12 @@ fn every_kernel_turns_into_cuda() {
         if draws > 0 {
             emit!(tables::draws::Draws, THREADS, a(), a(), a(), (), shape);
         }
-        emit!(tables::adamw::Adamw, THREADS, a(), a(), a(), a(), a(), a(), (), (), (), (), ());
+        emit!(tables::adamw::Adamw, THREADS, a(), a(), a(), a(), a(), (), (), (), (), ());
         emit!(pairs::likelihood::Likelihood, TILE_THREADS, a(), a(), a(), a(), a(), a(), a(), (), (), (), (), shape);
         for layer in [Layer::Nodes, Layer::Covariates] {
             emit!(horseshoe::rows::Rows, TILE_THREADS, a(), a(), a(), a(), a(), a(), (), shape, layer);
         }
-        emit!(horseshoe::tail::Tail, THREADS, a(), a(), a(), a(), (), (), (), shape);
+        emit!(horseshoe::tail::Tail, THREADS, a(), a(), a(), (), (), (), shape);
     }
     let sources = [include_str!("tables.rs"), include_str!("pairs.rs"), include_str!("horseshoe.rs")];
     assert_eq!(

@@ -16,10 +16,10 @@ use serde::{Deserialize, Serialize};
 const SAMPLED_NODES: usize = 3000;
 const SAMPLED_EDGES: usize = 4000;
 const RESTARTS: usize = 10;
-/// Scores within this share of the best differ by less than two seeds do, so the smallest count wins.
-const TIED: f64 = 0.98;
+/// Scores within this share of the best differ by less than two seeds do, so they are tied.
+const TIED: f64 = 0.97;
 /// A count with this share of the best score is a good level too.
-const GOOD: f64 = 0.85;
+const GOOD: f64 = 0.9;
 /// Levels that are named differ by this factor or more, so that each shows something new.
 const LEVEL_RATIO: f64 = 1.3;
 const MOST_LEVELS: usize = 3;
@@ -122,7 +122,9 @@ pub fn choose(points: &Points, graph: Option<&Graph>, most: usize, seed: u64) ->
 
     let best = scores.iter().map(|entry| entry.1).fold(0.0, f64::max);
     let reaching = |share: f64| scores.iter().filter(move |entry| entry.1 >= share * best).map(|entry| entry.0);
-    let count = reaching(TIED).next().unwrap_or(2);
+    // The middle of the first plateau moves less from seed to seed than its highest point does.
+    let tied: Vec<usize> = reaching(TIED).collect();
+    let count = tied.chunk_by(|a, b| a + 1 == *b).next().map_or(2, |plateau| plateau[(plateau.len() - 1) / 2]);
     let good: Vec<usize> = reaching(GOOD).collect();
     let runner_up = scores.iter().filter(|entry| entry.0 != count).max_by(|a, b| a.1.total_cmp(&b.1));
     let mut choice =

@@ -14,6 +14,8 @@ const MOST_SAMPLED: usize = 10_000;
 const STEPS: usize = 200;
 /// The prior precision of a coefficient of a standardised component.
 const RIDGE: f32 = 0.25;
+/// A share of the greatest variance, or a scaled covariate, that is only rounding.
+const NEGLIGIBLE: f32 = 1e-4;
 
 impl Communities {
     /// The probability of each community for node i, with its doubt spread evenly over the others.
@@ -66,14 +68,17 @@ pub fn place(old: &Communities, fitted: (&Graph, &Sparse), new: (&Graph, &Sparse
         let seen = z.times(&directions).select_rows(&sample);
         let means = seen.column_means();
         let variances = seen.clone().centred().column_mean_squares();
-        let floor = 1e-4 * variances.iter().fold(f32::MIN_POSITIVE, |a, &b| a.max(b));
+        // A category's indicators add up to one, which leaves a direction in which only a new node varies.
+        let floor = NEGLIGIBLE * variances.iter().fold(f32::MIN_POSITIVE, |a, &b| a.max(b));
         let standardised = |own: &Matrix| {
-            let score = |i: usize, k: usize| (own.row(i)[k] - means[k]) / variances[k].max(floor).sqrt();
+            let score = |i: usize, k: usize| {
+                if variances[k] > floor { (own.row(i)[k] - means[k]) / variances[k].sqrt() } else { 0.0 }
+            };
             Matrix::from_fn(own.rows(), own.cols() + 1, |i, k| if k < own.cols() { score(i, k) } else { 1.0 })
         };
         let weights = regression(&standardised(&seen), &targets, &shares);
         let told = logits(&standardised(&new_z.times(&directions)), &weights, &shares);
-        for i in (0..new_z.rows()).filter(|&i| new_z.row(i).next().is_some()) {
+        for i in (0..new_z.rows()).filter(|&i| new_z.row(i).any(|(_, x)| x.abs() > NEGLIGIBLE)) {
             logs.row_mut(i).copy_from_slice(told.row(i));
         }
     }

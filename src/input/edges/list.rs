@@ -106,7 +106,7 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
         _ if never_varies => {
             notes.warn(&edges.path, format!("one end is the same in every row, so the graph is a star; check {flags}"))
         }
-        _ if !roles.contains(&[true; 2]) => notes.warn(
+        _ if !roles.contains(&[true; 2]) && edges.ids.iter().all(|id| as_integer(id).is_none()) => notes.warn(
             &edges.path,
             format!("the two ends share no id, as in a two-mode network; if it is not one, check {flags}"),
         ),

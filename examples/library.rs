@@ -10,7 +10,8 @@ fn main() -> calsm::Result<()> {
     let (nodes, club) = (120, |i: u32| i / 40);
     let pairs = (0..nodes).flat_map(|i| (0..i).map(move |j| (i, j)));
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-    let edges = pairs.filter(|&(i, j)| rng.random_bool(if club(i) == club(j) { 0.2 } else { 0.01 }));
+    let edges =
+        pairs.filter(|&(i, j)| rng.random_bool(if club(i) == club(j) { 0.2 } else { 0.01 }));
     let badges = (0..nodes).map(|i| (i, if i == 5 { 2 } else { club(i) }, 1.0)).collect();
     let covariates = Covariates::new(Sparse::from_entries(120, 3, badges)?)
         .with_names(["chess", "choir", "rowing"].map(String::from).to_vec())?;
@@ -37,6 +38,9 @@ fn main() -> calsm::Result<()> {
     let joined = fit.embed(&newcomer, &[])?.communities.assignments[0];
     println!("a new singer joins community {}", joined + 1);
 
-    assert_eq!((fit.summary().communities.count, oddest, joined), (3, Some(5), fit.communities().assignments[60]));
+    assert_eq!(
+        (fit.summary().communities.count, oddest, joined),
+        (3, Some(5), fit.communities().assignments[60])
+    );
     Ok(())
 }

@@ -66,9 +66,11 @@ fn once(
     let n = network.ids.len() as u32;
     let true_positions = truth.filter(|truth| truth.positions.cols() > 0);
     // Every pair of a small network, and an even spread of a large one's.
-    let all_pairs = true_positions
-        .iter()
-        .flat_map(|_| (0..n).flat_map(|i| (i % (1 + n / 1500)..i).step_by(1 + n as usize / 1500).map(move |j| (j, i))));
+    let all_pairs = true_positions.iter().flat_map(|_| {
+        (0..n).flat_map(|i| {
+            (i % (1 + n / 1500)..i).step_by(1 + n as usize / 1500).map(move |j| (j, i))
+        })
+    });
     let (held, no_pairs) = (split.map_or(0, |split| split.edges.len()), Vec::new());
     let pairs: Vec<_> = split
         .map_or([&no_pairs; 2], |split| [&split.edges, &split.non_edges])
@@ -105,7 +107,8 @@ fn once(
                 .or(count)
                 .unwrap_or(USUAL_DIM)
                 .min(n as usize);
-            let (graph, communities) = (split.map_or(&network.graph, |split| &split.kept), count.unwrap_or(dim));
+            let (graph, communities) =
+                (split.map_or(&network.graph, |split| &split.kept), count.unwrap_or(dim));
             let inputs = Inputs {
                 graph,
                 z: &network.covariates.values,
@@ -115,9 +118,13 @@ fn once(
                 seed: config.seed,
             };
             let estimate = baseline.run(&inputs).map_err(Error::Invalid)?;
-            let found =
-                kmeans(&estimate.points.clone().unit_rows(), communities, config.communities.restarts, config.seed)
-                    .assignments;
+            let found = kmeans(
+                &estimate.points.clone().unit_rows(),
+                communities,
+                config.communities.restarts,
+                config.seed,
+            )
+            .assignments;
             seconds = clock.elapsed().as_secs_f64();
             (
                 found,
@@ -128,7 +135,10 @@ fn once(
     };
     let agreement = network.labels.as_ref().and_then(|labels| Agreement::new(labels, &communities));
     let true_probabilities = |truth: &Truth| {
-        pairs[2 * held..].iter().map(|&(i, j)| truth.probability(i as usize, j as usize)).collect::<Vec<_>>()
+        pairs[2 * held..]
+            .iter()
+            .map(|&(i, j)| truth.probability(i as usize, j as usize))
+            .collect::<Vec<_>>()
     };
     Ok(Comparison {
         seconds: Some(seconds),
@@ -156,8 +166,13 @@ pub fn compare(
     observer: &mut dyn Observer,
 ) -> Result<Vec<Comparison>> {
     let (mut config, names) = (config.clone(), Comparison::methods());
-    if let Some(unknown) = methods.iter().find(|method| !names.iter().any(|name| name.eq_ignore_ascii_case(method))) {
-        return Err(Error::invalid(format!("there is no method \"{unknown}\"; choose from {}", names.join(", "))));
+    if let Some(unknown) =
+        methods.iter().find(|method| !names.iter().any(|name| name.eq_ignore_ascii_case(method)))
+    {
+        return Err(Error::invalid(format!(
+            "there is no method \"{unknown}\"; choose from {}",
+            names.join(", ")
+        )));
     }
     if let (Auto::Auto, Some(labels)) = (config.communities.count, &network.labels) {
         config.communities.count = Auto::Value(labels.names.len());
@@ -165,28 +180,53 @@ pub fn compare(
     // What is wrong for every method is an error. CAVI's size limit is only a reason to skip CALSM.
     crate::fit::check(network, &Config { method: crate::config::Method::Svi, ..config.clone() })?;
     let scored = network.labels.is_some() || truth.is_some_and(|truth| truth.positions.cols() > 0);
-    let holdout =
-        Some(std::mem::take(&mut config.links.holdout)).filter(|&share| share > 0.0).or((!scored).then_some(0.1));
+    let holdout = Some(std::mem::take(&mut config.links.holdout))
+        .filter(|&share| share > 0.0)
+        .or((!scored).then_some(0.1));
     let mut rows = Vec::new();
-    for (method, baseline) in names.into_iter().zip([None].into_iter().chain(Baseline::ALL.map(Some))) {
+    for (method, baseline) in
+        names.into_iter().zip([None].into_iter().chain(Baseline::ALL.map(Some)))
+    {
         if !methods.is_empty() && !methods.iter().any(|name| name.eq_ignore_ascii_case(method)) {
             continue;
         }
         let runs = (config.seed..).take(seeds).map(|seed| {
             observer.stage(&format!("{method}, seed {seed}"), 0);
             let split = holdout.and_then(|share| Split::new(&network.graph, share, seed, 0));
-            once(baseline, network, truth, &Config { seed, ..config.clone() }, split.as_ref(), observer)
+            once(
+                baseline,
+                network,
+                truth,
+                &Config { seed, ..config.clone() },
+                split.as_ref(),
+                observer,
+            )
         });
         rows.push(match runs.collect::<Result<Vec<_>>>() {
             Ok(runs) => {
                 let average = |k: usize| {
-                    runs.iter().map(|run| run.figures()[k].1).collect::<Option<Vec<_>>>().map(|values| mean(&values))
+                    runs.iter()
+                        .map(|run| run.figures()[k].1)
+                        .collect::<Option<Vec<_>>>()
+                        .map(|values| mean(&values))
                 };
-                let [seconds, rand_index, ari, nmi, link_auc, correlation] = std::array::from_fn(average);
-                Comparison { method, seconds, rand_index, ari, nmi, link_auc, correlation, skipped: None }
+                let [seconds, rand_index, ari, nmi, link_auc, correlation] =
+                    std::array::from_fn(average);
+                Comparison {
+                    method,
+                    seconds,
+                    rand_index,
+                    ari,
+                    nmi,
+                    link_auc,
+                    correlation,
+                    skipped: None,
+                }
             }
             Err(Error::Interrupted) => return Err(Error::Interrupted),
-            Err(reason) => Comparison { method, skipped: Some(reason.to_string()), ..Comparison::default() },
+            Err(reason) => {
+                Comparison { method, skipped: Some(reason.to_string()), ..Comparison::default() }
+            }
         });
     }
     Ok(rows)

@@ -45,7 +45,9 @@ pub use analysis::metrics::{Agreement, LinkScores};
 pub use compare::{Comparison, compare};
 pub use config::Config;
 pub use error::{Error, Result};
-pub use fit::{CommunitySummary, CovariateVerdict, Embedding, Fit, Observer, Size, Summary, Trial, fit};
+pub use fit::{
+    CommunitySummary, CovariateVerdict, Embedding, Fit, Observer, Size, Summary, Trial, fit,
+};
 pub use input::{Column, ColumnReport, Inspection, NewNodes, read, read_pairs};
 pub use linalg::{Matrix, Sparse};
 pub use model::{Epoch, Posterior, Stop};

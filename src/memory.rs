@@ -13,10 +13,14 @@ fn cgroup_limit(root: &Path, membership: &str) -> Option<u64> {
         let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
         let (mount, file) = match controllers {
             "" => (root.to_owned(), "memory.max"),
-            _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), "memory.limit_in_bytes"),
+            _ if controllers.split(',').any(|name| name == "memory") => {
+                (root.join("memory"), "memory.limit_in_bytes")
+            }
             _ => return None,
         };
-        let limit = |group: &Path| read_to_string(mount.join(group).join(file)).ok()?.trim().parse::<u64>().ok();
+        let limit = |group: &Path| {
+            read_to_string(mount.join(group).join(file)).ok()?.trim().parse::<u64>().ok()
+        };
         Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit).min()
     });
     limits.min()
@@ -32,10 +36,14 @@ fn figure(file: &str, label: &str) -> Option<u64> {
 fn tightest() -> Option<(u64, &'static str)> {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
-    let cgroup =
-        read_to_string("/proc/self/cgroup").ok().and_then(|own| cgroup_limit(Path::new("/sys/fs/cgroup"), &own));
+    let cgroup = read_to_string("/proc/self/cgroup")
+        .ok()
+        .and_then(|own| cgroup_limit(Path::new("/sys/fs/cgroup"), &own));
     let left = |limit: &str, used: &str| {
-        Some(figure("/proc/self/limits", limit)?.saturating_sub(1024 * figure("/proc/self/status", used)?))
+        Some(
+            figure("/proc/self/limits", limit)?
+                .saturating_sub(1024 * figure("/proc/self/status", used)?),
+        )
     };
     let bounds = [
         (Some(system.total_memory()).filter(|&bytes| bytes > 0), "this machine has"),

@@ -73,13 +73,15 @@ fn products(z: &Sparse, moments: &[Moments], pairs: &[(u32, u32)], rows: &[u32])
             sums[k] += f64::from(own.len() as f32 * x * baseline[k]);
         }
         for &(_, j) in own {
-            z.row(rows[j as usize] as usize).for_each(|(k, x)| sums[k] += f64::from(x * centred[k]));
+            z.row(rows[j as usize] as usize)
+                .for_each(|(k, x)| sums[k] += f64::from(x * centred[k]));
         }
         row.for_each(|(k, _)| centred[k] = baseline[k]);
     }
     let count = pairs.len() as f64;
     // Drawn without replacement, two values have a slightly negative covariance.
-    let excess = |moments: &Moments| moments.mean.powi(2) + moments.variance / (z.rows() - 1) as f64;
+    let excess =
+        |moments: &Moments| moments.mean.powi(2) + moments.variance / (z.rows() - 1) as f64;
     sums.iter().zip(moments).map(|(sum, moments)| sum + count * excess(moments)).collect()
 }
 
@@ -168,9 +170,12 @@ mod tests {
         let pairs: Vec<_> = blocks(30, 3, 6.0, 0.5, 0).edges().collect();
         let (moments, rows) = (moments(&z), (0..30).rev().collect::<Vec<u32>>());
         for (k, got) in products(&z, &moments, &pairs, &rows).into_iter().enumerate() {
-            let value = |i: u32| z.row(29 - i as usize).find(|e| e.0 == k).map_or(0.0, |e| e.1.into());
-            let product = |&(i, j): &(u32, u32)| (value(i) - moments[k].mean) * (value(j) - moments[k].mean);
-            let want = pairs.iter().map(|pair| product(pair) + moments[k].variance / 29.0).sum::<f64>();
+            let value =
+                |i: u32| z.row(29 - i as usize).find(|e| e.0 == k).map_or(0.0, |e| e.1.into());
+            let product =
+                |&(i, j): &(u32, u32)| (value(i) - moments[k].mean) * (value(j) - moments[k].mean);
+            let want =
+                pairs.iter().map(|pair| product(pair) + moments[k].variance / 29.0).sum::<f64>();
             assert!((got - want).abs() < 1e-3, "{got} against {want}");
         }
     }

@@ -58,11 +58,17 @@ pub fn column_moments(z: &Sparse) -> Vec<(f64, f64)> {
     for (k, x) in (0..z.rows()).flat_map(|i| z.row(i)) {
         sums[k] = (sums[k].0 + f64::from(x), sums[k].1 + f64::from(x).powi(2));
     }
-    sums.into_iter().map(|(sum, squares)| (sum / n, (squares / n - (sum / n).powi(2)).max(0.0).sqrt())).collect()
+    sums.into_iter()
+        .map(|(sum, squares)| (sum / n, (squares / n - (sum / n).powi(2)).max(0.0).sqrt()))
+        .collect()
 }
 
 /// `association` is lacking if the covariates were left out untested, or in a run of format version 1.
-pub fn importance(posterior: &Posterior, z: &Sparse, association: Option<&Association>) -> Vec<Importance> {
+pub fn importance(
+    posterior: &Posterior,
+    z: &Sparse,
+    association: Option<&Association>,
+) -> Vec<Importance> {
     let mut found = by_coefficients(posterior, z);
     if let Some(association) = association {
         for (covariate, &score) in found.iter_mut().zip(&association.parts) {
@@ -83,8 +89,14 @@ pub fn column_importance(
     let parts = importance(posterior, z, association);
     let together = |covariates: &Range<usize>| {
         let b = &posterior.coefficients;
-        let own = Matrix::from_fn(b.rows(), b.cols(), |k, c| if covariates.contains(&k) { b.row(k)[c] } else { 0.0 });
-        if b.rows() == 0 { 0.0 } else { (z.times(&own).centred().squared_norm() / z.rows() as f64).sqrt() }
+        let own = Matrix::from_fn(b.rows(), b.cols(), |k, c| {
+            if covariates.contains(&k) { b.row(k)[c] } else { 0.0 }
+        });
+        if b.rows() == 0 {
+            0.0
+        } else {
+            (z.times(&own).centred().squared_norm() / z.rows() as f64).sqrt()
+        }
     };
     let whole = |(at, (name, covariates)): (usize, (String, Range<usize>))| {
         let own = &parts[covariates.clone()];
@@ -92,7 +104,8 @@ pub fn column_importance(
         ColumnImportance {
             name,
             importance: if let [only] = own { only.importance } else { together(&covariates) },
-            selected: own.iter().any(|part| part.selected) || association.is_some_and(|test| test.passes(score)),
+            selected: own.iter().any(|part| part.selected)
+                || association.is_some_and(|test| test.passes(score)),
             association: score.into(),
             covariates,
         }
@@ -113,8 +126,8 @@ fn by_coefficients(posterior: &Posterior, z: &Sparse) -> Vec<Importance> {
     let one = |(k, (mean, sd)): (usize, (f64, f64))| {
         let square = f64::from(dot(posterior.coefficients.row(k), posterior.coefficients.row(k)));
         // A mean-field variance takes each node's own offset as known. A regression's does not.
-        let variance =
-            f64::from(posterior.coefficient_variances[k]) + scatter / (z.rows() as f64 * (mean * mean + sd * sd));
+        let variance = f64::from(posterior.coefficient_variances[k])
+            + scatter / (z.rows() as f64 * (mean * mean + sd * sd));
         Importance {
             importance: square.sqrt() * sd,
             evidence: square / variance,

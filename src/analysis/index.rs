@@ -64,7 +64,10 @@ fn split(rows: &Matrix, weights: &[f32], members: &[u32]) -> (Vec<f32>, f32) {
         for row in &sample {
             let side = usize::from(dot(&direction, row) < border);
             sizes[side] += 1.0;
-            centres[side].iter_mut().zip(*row).for_each(|(mean, x)| *mean += (x - *mean) / sizes[side]);
+            centres[side]
+                .iter_mut()
+                .zip(*row)
+                .for_each(|(mean, x)| *mean += (x - *mean) / sizes[side]);
         }
     }
     unreachable!("the last round returns")
@@ -75,12 +78,15 @@ fn leaves(rows: &Matrix, weights: &[f32], members: Vec<u32>, most: usize) -> Vec
         return vec![members];
     }
     let (direction, border) = split(rows, weights, &members);
-    let mut placed: Vec<(f32, u32)> = members.iter().map(|&i| (dot(&direction, rows.row(i as usize)), i)).collect();
+    let mut placed: Vec<(f32, u32)> =
+        members.iter().map(|&i| (dot(&direction, rows.row(i as usize)), i)).collect();
     let above = placed.iter().filter(|entry| entry.0 >= border).count();
     // Neither part is tiny, and one is of whole groups, so that little is padding.
     let cut = (above.clamp(placed.len() / 4, 3 * placed.len() / 4) / GROUP).max(1) * GROUP;
     placed.select_nth_unstable_by(cut, falling);
-    let part = |placed: &[(f32, u32)]| leaves(rows, weights, placed.iter().map(|entry| entry.1).collect(), most);
+    let part = |placed: &[(f32, u32)]| {
+        leaves(rows, weights, placed.iter().map(|entry| entry.1).collect(), most)
+    };
     let (mut upper, lower) = rayon::join(|| part(&placed[..cut]), || part(&placed[cut..]));
     upper.extend(lower);
     upper
@@ -116,7 +122,12 @@ impl Index {
 
     /// For each query, `count(query)` rows of great product with it, after scanning about `effort`.
     /// They are the very best if the index holds no more than that.
-    pub fn best(&self, queries: &Matrix, effort: usize, count: impl Fn(usize) -> usize + Sync) -> Vec<Vec<u32>> {
+    pub fn best(
+        &self,
+        queries: &Matrix,
+        effort: usize,
+        count: impl Fn(usize) -> usize + Sync,
+    ) -> Vec<Vec<u32>> {
         let plans = self.plans(queries, effort, &count);
         // Queries that begin at the same leaf run together, while its rows are in the cache.
         let mut order: Vec<usize> = (0..queries.rows()).collect();
@@ -131,14 +142,20 @@ impl Index {
     }
 
     /// For each query, the leaves to scan, the most promising first.
-    fn plans(&self, queries: &Matrix, effort: usize, count: &(impl Fn(usize) -> usize + Sync)) -> Vec<Vec<u32>> {
+    fn plans(
+        &self,
+        queries: &Matrix,
+        effort: usize,
+        count: &(impl Fn(usize) -> usize + Sync),
+    ) -> Vec<Vec<u32>> {
         const BATCH: usize = 128;
         let leaf_size = (self.numbers.len() / self.leaves.len()).max(1);
         let batch = |first: usize| {
-            let own = queries.select_rows(&(first..queries.rows().min(first + BATCH)).collect::<Vec<_>>());
+            let own = queries
+                .select_rows(&(first..queries.rows().min(first + BATCH)).collect::<Vec<_>>());
             let means = own.times(&self.means);
-            let variances =
-                Matrix::from_fn(own.rows(), own.cols(), |i, k| own.row(i)[k].powi(2)).times(&self.variances);
+            let variances = Matrix::from_fn(own.rows(), own.cols(), |i, k| own.row(i)[k].powi(2))
+                .times(&self.variances);
             let plan = move |at: usize| {
                 let moments = means.row(at).iter().zip(variances.row(at));
                 let promises = moments.map(|(mean, variance)| mean + OPTIMISM * variance.sqrt());
@@ -158,11 +175,14 @@ impl Index {
         for &leaf in plan {
             for first in self.leaves[leaf as usize].clone().step_by(GROUP) {
                 let products = self.rows.products_of_four(simd, first / LANES, query);
-                for (products, numbers) in products.iter().zip(self.numbers[first..].chunks(LANES)) {
+                for (products, numbers) in products.iter().zip(self.numbers[first..].chunks(LANES))
+                {
                     let mut over = products.simd_gt(bar).to_bitmask();
                     while over != 0 {
                         let lane = over.trailing_zeros() as usize;
-                        best.extend((numbers[lane] != PADDING).then(|| (products[lane], numbers[lane])));
+                        best.extend(
+                            (numbers[lane] != PADDING).then(|| (products[lane], numbers[lane])),
+                        );
                         over &= over - 1;
                     }
                 }
@@ -190,7 +210,8 @@ mod tests {
         let recall = |effort: usize| {
             let found = index.best(&queries, effort, |_| 10);
             let hits = |query: usize| {
-                let mut all: Vec<_> = (0..5003).map(|j| (dot(queries.row(query), rows.row(j)), j as u32)).collect();
+                let mut all: Vec<_> =
+                    (0..5003).map(|j| (dot(queries.row(query), rows.row(j)), j as u32)).collect();
                 keep_top(&mut all, 10);
                 all.iter().filter(|entry| found[query].contains(&entry.1)).count()
             };

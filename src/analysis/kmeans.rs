@@ -44,7 +44,8 @@ pub fn kmeans(points: &Matrix, count: usize, restarts: usize, seed: u64) -> Clus
 /// The best few runs on a sample of the points, best first.
 pub fn finalists(points: &Matrix, count: usize, restarts: usize, seed: u64) -> Vec<Clustering> {
     let size = SAMPLED.max(POINTS_A_CLUSTER * count);
-    let sample = points.select_rows(&subset(points.rows(), size, &mut stream(seed, Purpose::Sample, 0)));
+    let sample =
+        points.select_rows(&subset(points.rows(), size, &mut stream(seed, Purpose::Sample, 0)));
     let cloud = Cloud::new(&sample);
     let begin = |restart: usize| {
         let centres = cloud.seeds(count, &mut stream(seed, Purpose::Clusters, restart as u64));
@@ -60,7 +61,8 @@ pub fn finalists(points: &Matrix, count: usize, restarts: usize, seed: u64) -> V
 
 impl<'a> Cloud<'a> {
     pub fn new(rows: &'a Matrix) -> Self {
-        let mut squared_lengths: Vec<f32> = (0..rows.rows()).map(|i| dot(rows.row(i), rows.row(i))).collect();
+        let mut squared_lengths: Vec<f32> =
+            (0..rows.rows()).map(|i| dot(rows.row(i), rows.row(i))).collect();
         squared_lengths.resize(padded(rows.rows()), 0.0);
         Self { rows, columns: Columns::of(rows), squared_lengths }
     }
@@ -72,7 +74,8 @@ impl<'a> Cloud<'a> {
 
     /// Each point's nearest centre, and its squared distance from it.
     pub fn nearest(&self, centres: &Matrix) -> (Vec<u32>, Vec<f32>) {
-        let lengths: Vec<f32> = (0..centres.rows()).map(|c| dot(centres.row(c), centres.row(c))).collect();
+        let lengths: Vec<f32> =
+            (0..centres.rows()).map(|c| dot(centres.row(c), centres.row(c))).collect();
         let mut distances = self.squared_lengths.clone();
         let mut nearest = vec![0; distances.len()];
         let size = LANES * BLOCKS_A_TASK;
@@ -119,13 +122,25 @@ impl<'a> Cloud<'a> {
 
     /// Each point's squared distance from the nearer of its present centre and each of four others.
     #[inline(always)]
-    fn nearer<S: Simd>(&self, simd: S, candidates: [usize; 4], present: &[f32], out: &mut [Vec<f32>; 4]) {
+    fn nearer<S: Simd>(
+        &self,
+        simd: S,
+        candidates: [usize; 4],
+        present: &[f32],
+        out: &mut [Vec<f32>; 4],
+    ) {
         let rows = candidates.map(|i| self.rows.row(i));
-        for (block, (present, own)) in chunks(present).iter().zip(chunks(&self.squared_lengths)).enumerate() {
+        for (block, (present, own)) in
+            chunks(present).iter().zip(chunks(&self.squared_lengths)).enumerate()
+        {
             let products = self.columns.products(simd, block, rows);
             for c in 0..4 {
-                let distance = products[c].mul_add(-2.0, load(simd, own) + self.squared_lengths[candidates[c]]);
-                distance.max(0.0).min(load(simd, present)).store_array(&mut chunks_mut(&mut out[c])[block]);
+                let distance = products[c]
+                    .mul_add(-2.0, load(simd, own) + self.squared_lengths[candidates[c]]);
+                distance
+                    .max(0.0)
+                    .min(load(simd, present))
+                    .store_array(&mut chunks_mut(&mut out[c])[block]);
             }
         }
     }
@@ -170,14 +185,17 @@ impl<'a> Cloud<'a> {
                 return Clustering { centres, assignments, inertia };
             }
             // After the first round few points move, so only those are counted again.
-            for (i, &c) in assignments.iter().enumerate().filter(|&(i, c)| counted.get(i) != Some(c)) {
+            for (i, &c) in
+                assignments.iter().enumerate().filter(|&(i, c)| counted.get(i) != Some(c))
+            {
                 totals.add(c, self.rows.row(i), 1.0);
                 counted.get(i).into_iter().for_each(|&old| totals.add(old, self.rows.row(i), -1.0));
             }
             counted = assignments;
             centres = totals.means();
             for empty in (0..centres.rows()).filter(|&c| totals.sizes[c] == 0.0) {
-                let farthest = (0..distances.len()).max_by(|&a, &b| distances[a].total_cmp(&distances[b]));
+                let farthest =
+                    (0..distances.len()).max_by(|&a, &b| distances[a].total_cmp(&distances[b]));
                 centres.row_mut(empty).copy_from_slice(self.rows.row(farthest.unwrap_or(0)));
                 distances[farthest.unwrap_or(0)] = 0.0;
             }
@@ -206,7 +224,8 @@ impl Totals {
     }
 
     fn means(&self) -> Matrix {
-        let mean = |c: usize, k: usize| (self.sums[c * self.dim + k] / self.sizes[c].max(1.0)) as f32;
+        let mean =
+            |c: usize, k: usize| (self.sums[c * self.dim + k] / self.sizes[c].max(1.0)) as f32;
         Matrix::from_fn(self.sizes.len(), self.dim, mean)
     }
 }
@@ -219,11 +238,19 @@ pub fn means(points: &Matrix, assignments: &[u32], count: usize) -> (Matrix, Vec
 }
 
 /// Calls `each(point, squared distances to the centres)`, a block of points at a time.
-pub fn map_distances<T: Send>(points: &Matrix, centres: &Matrix, each: impl Fn(usize, &[f32]) -> T + Sync) -> Vec<T> {
-    let lengths: Vec<f32> = (0..centres.rows()).map(|c| dot(centres.row(c), centres.row(c))).collect();
+pub fn map_distances<T: Send>(
+    points: &Matrix,
+    centres: &Matrix,
+    each: impl Fn(usize, &[f32]) -> T + Sync,
+) -> Vec<T> {
+    let lengths: Vec<f32> =
+        (0..centres.rows()).map(|c| dot(centres.row(c), centres.row(c))).collect();
     points.map_products(&centres.transposed(), |i, products| {
         let own = dot(points.row(i), points.row(i));
-        products.iter_mut().zip(&lengths).for_each(|(x, length)| *x = (own + length - 2.0 * *x).max(0.0));
+        products
+            .iter_mut()
+            .zip(&lengths)
+            .for_each(|(x, length)| *x = (own + length - 2.0 * *x).max(0.0));
         each(i, products)
     })
 }

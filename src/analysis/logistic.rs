@@ -77,8 +77,9 @@ impl Regression {
             if step.dot(&here.1) < LEAST_PROMISE {
                 break;
             }
-            let tries =
-                (0..20).map(|halvings| &at + &step * 0.5f64.powi(halvings)).map(|next| (self.expand(&next), next));
+            let tries = (0..20)
+                .map(|halvings| &at + &step * 0.5f64.powi(halvings))
+                .map(|next| (self.expand(&next), next));
             let Some(better) = tries.into_iter().find(|(there, _)| there.0 > here.0) else { break };
             (here, at) = better;
         }

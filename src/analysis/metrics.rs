@@ -20,8 +20,12 @@ pub struct Agreement {
 impl Agreement {
     /// Compares one community a node with the labels. `None` unless two nodes have labels.
     pub fn new(labels: &Labels, communities: &[u32]) -> Option<Self> {
-        let mut pairs: Vec<(u32, u32)> =
-            labels.codes.iter().zip(communities).filter_map(|(label, &found)| Some(((*label)?, found))).collect();
+        let mut pairs: Vec<(u32, u32)> = labels
+            .codes
+            .iter()
+            .zip(communities)
+            .filter_map(|(label, &found)| Some(((*label)?, found)))
+            .collect();
         if pairs.len() < 2 {
             return None;
         }
@@ -37,11 +41,14 @@ impl Agreement {
         }
         let joint: Vec<f64> = cells.iter().map(|cell| cell.1).collect();
         let together = |counts: &[f64]| counts.iter().map(|c| c * (c - 1.0) / 2.0).sum::<f64>();
-        let entropy = |counts: &[f64]| counts.iter().filter(|&&c| c > 0.0).map(|c| -c / n * (c / n).ln()).sum::<f64>();
+        let entropy = |counts: &[f64]| {
+            counts.iter().filter(|&&c| c > 0.0).map(|c| -c / n * (c / n).ln()).sum::<f64>()
+        };
         let ratio = |top: f64, bottom: f64| if bottom.abs() < 1e-12 { 1.0 } else { top / bottom };
         let (both, by_label, by_community, all) =
             (together(&joint), together(&rows), together(&columns), together(&[n]));
-        let (chance, entropies) = (by_label * by_community / all, entropy(&rows) + entropy(&columns));
+        let (chance, entropies) =
+            (by_label * by_community / all, entropy(&rows) + entropy(&columns));
         Some(Self {
             rand_index: 1.0 - (by_label + by_community - 2.0 * both) / all,
             ari: ratio(both - chance, (by_label + by_community) / 2.0 - chance),
@@ -60,10 +67,12 @@ fn best_matching(cells: &[((u32, u32), f64)], rows: usize, columns: usize) -> f6
         by_row[row as usize].push((column as usize, count));
     }
     // Column `many` is a spare, from which each search sets out.
-    let (mut row_price, mut column_price, mut owner) = (vec![0.0; few], vec![0.0; many + 1], vec![None; many + 1]);
+    let (mut row_price, mut column_price, mut owner) =
+        (vec![0.0; few], vec![0.0; many + 1], vec![None; many + 1]);
     let mut gains = vec![0.0; many];
     for new in 0..few {
-        let (mut slack, mut from, mut reached) = (vec![f64::INFINITY; many], vec![many; many], vec![false; many + 1]);
+        let (mut slack, mut from, mut reached) =
+            (vec![f64::INFINITY; many], vec![many; many], vec![false; many + 1]);
         let mut at = many;
         owner[at] = Some(new);
         while let Some(row) = owner[at] {
@@ -106,7 +115,8 @@ pub fn placements(positives: &[f64], negatives: &[f64]) -> Vec<f64> {
     let mut sorted = negatives.to_vec();
     sorted.sort_unstable_by(f64::total_cmp);
     let place = |x: &f64| {
-        (sorted.partition_point(|y| y < x) + sorted.partition_point(|y| y <= x)) as f64 / (2 * sorted.len()) as f64
+        (sorted.partition_point(|y| y < x) + sorted.partition_point(|y| y <= x)) as f64
+            / (2 * sorted.len()) as f64
     };
     positives.iter().map(place).collect()
 }
@@ -184,12 +194,16 @@ mod tests {
 
     #[test]
     fn agreement_matches_a_worked_example() {
-        let labels = Labels::new(["a", "a", "a", "b", "b", "b"].map(Some).into_iter().chain([None]));
+        let labels =
+            Labels::new(["a", "a", "a", "b", "b", "b"].map(Some).into_iter().chain([None]));
         let scores = Agreement::new(&labels, &[0, 0, 1, 1, 2, 2, 0]).unwrap();
         let nmi = (2.0 / 3.0 * 2f64.ln()) / (6f64.ln() / 2.0);
-        for (got, want) in
-            [(scores.rand_index, 10.0 / 15.0), (scores.ari, 0.8 / 3.3), (scores.nmi, nmi), (scores.accuracy, 4.0 / 6.0)]
-        {
+        for (got, want) in [
+            (scores.rand_index, 10.0 / 15.0),
+            (scores.ari, 0.8 / 3.3),
+            (scores.nmi, nmi),
+            (scores.accuracy, 4.0 / 6.0),
+        ] {
             assert!((got - want).abs() < 1e-12, "{got} against {want}");
         }
     }
@@ -206,12 +220,18 @@ mod tests {
         let rng = &mut stream(0, Purpose::Sample, 0);
         for _ in 0..200 {
             let (rows, columns) = (rng.random_range(1..6), rng.random_range(1..6));
-            let table: Vec<Vec<f64>> =
-                (0..rows).map(|_| (0..columns).map(|_| rng.random_range(0..5).into()).collect()).collect();
-            let cells = (0..rows * columns)
-                .map(|c| (((c / columns) as u32, (c % columns) as u32), table[c / columns][c % columns]));
+            let table: Vec<Vec<f64>> = (0..rows)
+                .map(|_| (0..columns).map(|_| rng.random_range(0..5).into()).collect())
+                .collect();
+            let cells = (0..rows * columns).map(|c| {
+                (((c / columns) as u32, (c % columns) as u32), table[c / columns][c % columns])
+            });
             assert_eq!(
-                best_matching(&cells.filter(|cell| cell.1 > 0.0).collect::<Vec<_>>(), rows, columns),
+                best_matching(
+                    &cells.filter(|cell| cell.1 > 0.0).collect::<Vec<_>>(),
+                    rows,
+                    columns
+                ),
                 brute(&table, 0)
             );
         }

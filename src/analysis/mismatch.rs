@@ -26,8 +26,13 @@ impl Surroundings {
     fn new(graph: &Graph) -> Self {
         let scale = |i: usize, own: usize| ((graph.degree(i) + own) as f32).powf(-0.5);
         let weight = |i: usize, j: usize, own: usize| scale(i, own) * scale(j, own);
-        let returning =
-            |i: usize| graph.neighbours(i).iter().map(|&j| weight(i, j as usize, 0) * weight(i, j as usize, 1)).sum();
+        let returning = |i: usize| {
+            graph
+                .neighbours(i)
+                .iter()
+                .map(|&j| weight(i, j as usize, 0) * weight(i, j as usize, 1))
+                .sum()
+        };
         Self {
             first: graph.matrix(|i, j| weight(i, j, 0), |_| 0.0),
             second: graph.smoother(),
@@ -38,10 +43,14 @@ impl Surroundings {
     /// Adds (own . around, |own|^2, |around|^2) to each node's sums.
     fn compare(&self, own: &Matrix, others: &Matrix, sums: &mut Matrix) {
         let mut around = self.first.times(&self.second.times(others));
-        around.update_rows(|i, row| row.iter_mut().zip(others.row(i)).for_each(|(x, y)| *x -= self.returning[i] * y));
+        around.update_rows(|i, row| {
+            row.iter_mut().zip(others.row(i)).for_each(|(x, y)| *x -= self.returning[i] * y)
+        });
         sums.update_rows(|i, sums| {
             let (own, around) = (own.row(i), around.row(i));
-            sums.iter_mut().zip([dot(own, around), dot(own, own), dot(around, around)]).for_each(|(sum, x)| *sum += x);
+            sums.iter_mut()
+                .zip([dot(own, around), dot(own, own), dot(around, around)])
+                .for_each(|(sum, x)| *sum += x);
         });
     }
 }
@@ -50,23 +59,34 @@ impl Surroundings {
 /// neighbours or without covariates, of which nothing can be said.
 pub fn mismatch(posterior: &Posterior, graph: &Graph, z: &Sparse) -> Vec<f32> {
     let n = graph.node_count();
-    let judged: Vec<usize> = (0..n).filter(|&i| graph.degree(i) > 0 && z.row(i).next().is_some()).collect();
+    let judged: Vec<usize> =
+        (0..n).filter(|&i| graph.degree(i) > 0 && z.row(i).next().is_some()).collect();
     if judged.is_empty() {
         return vec![0.0; n];
     }
     let surroundings = Surroundings::new(graph);
     let (mut by_model, mut by_covariates) = (Matrix::zeros(n, 3), Matrix::zeros(n, 3));
     if posterior.coefficients.rows() > 0 {
-        surroundings.compare(&z.times(&posterior.coefficients), &posterior.positions, &mut by_model);
+        surroundings.compare(
+            &z.times(&posterior.coefficients),
+            &posterior.positions,
+            &mut by_model,
+        );
     }
     // Past this width, columns are folded together with random signs, which keeps cosines nearly as
     // they are and the cost linear.
     let width = z.cols().min(if n <= 50_000 { 4096 } else { 256 });
-    let fold = |k: usize| (k % width, if k < width || key(0, Purpose::Sample, k as u64) & 1 == 0 { 1.0 } else { -1.0 });
+    let fold = |k: usize| {
+        (
+            k % width,
+            if k < width || key(0, Purpose::Sample, k as u64) & 1 == 0 { 1.0 } else { -1.0 },
+        )
+    };
     let (transposed, moments) = (z.transposed(), column_moments(z));
     for first in (0..width).step_by(STRIP) {
         let (mut strip, mut means) = (Matrix::zeros(n, STRIP), [0.0; STRIP]);
-        for k in (first..width.min(first + STRIP)).flat_map(|slot| (slot..z.cols()).step_by(width)) {
+        for k in (first..width.min(first + STRIP)).flat_map(|slot| (slot..z.cols()).step_by(width))
+        {
             let (slot, sign) = fold(k);
             means[slot - first] += sign * moments[k].0 as f32;
             transposed.row(k).for_each(|(i, x)| strip.row_mut(i)[slot - first] += sign * x);
@@ -78,15 +98,26 @@ pub fn mismatch(posterior: &Posterior, graph: &Graph, z: &Sparse) -> Vec<f32> {
     // A mismatched node has cosines near zero, so the weights mean / variance best tell it from the rest.
     let mut scores = vec![0.0; judged.len()];
     for sums in [by_model, by_covariates] {
-        let cosine =
-            |sums: &[f32]| if sums[1] * sums[2] > 0.0 { f64::from(sums[0] / (sums[1] * sums[2]).sqrt()) } else { 0.0 };
+        let cosine = |sums: &[f32]| {
+            if sums[1] * sums[2] > 0.0 {
+                f64::from(sums[0] / (sums[1] * sums[2]).sqrt())
+            } else {
+                0.0
+            }
+        };
         let cosines: Vec<f64> = judged.iter().map(|&i| cosine(sums.row(i))).collect();
         let (centre, variance) = centre_and_variance(&cosines);
-        scores.iter_mut().zip(cosines).for_each(|(score, cosine)| *score -= cosine * centre / variance);
+        scores
+            .iter_mut()
+            .zip(cosines)
+            .for_each(|(score, cosine)| *score -= cosine * centre / variance);
     }
     let (centre, variance) = centre_and_variance(&scores);
     let mut mismatch = vec![0.0; n];
-    judged.iter().zip(scores).for_each(|(&i, score)| mismatch[i] = ((score - centre) / variance.sqrt()) as f32);
+    judged
+        .iter()
+        .zip(scores)
+        .for_each(|(&i, score)| mismatch[i] = ((score - centre) / variance.sqrt()) as f32);
     mismatch
 }
 

@@ -18,7 +18,8 @@ pub fn graph_from(nodes: usize, seed: u64, probability: impl Fn(usize, usize) ->
 /// fall anywhere, and degrees are log-normal.
 pub fn blocks(nodes: usize, count: usize, degree: f64, inside: f64, seed: u64) -> Graph {
     let rng = &mut stream(seed, Purpose::Simulation, 8);
-    let weights: Vec<f64> = (0..nodes).map(|_| (0.5 * f64::from(normal(rng)) - 0.125).exp()).collect();
+    let weights: Vec<f64> =
+        (0..nodes).map(|_| (0.5 * f64::from(normal(rng)) - 0.125).exp()).collect();
     graph_from(nodes, seed, |i, j| {
         let affinity = 1.0 - inside + inside * count as f64 * f64::from(i % count == j % count);
         weights[i] * weights[j] * affinity * degree / nodes as f64
@@ -26,7 +27,13 @@ pub fn blocks(nodes: usize, count: usize, degree: f64, inside: f64, seed: u64) -
 }
 
 /// Standard normal columns, of which the first `informative` are shifted by the node's block.
-pub fn covariates(nodes: usize, columns: usize, informative: usize, count: usize, seed: u64) -> Sparse {
+pub fn covariates(
+    nodes: usize,
+    columns: usize,
+    informative: usize,
+    count: usize,
+    seed: u64,
+) -> Sparse {
     let rng = &mut stream(seed, Purpose::Simulation, 9);
     let shift = |i: usize, k: usize| 2.0 * f32::from(k < informative && i % count == k % count);
     Sparse::from_dense(&Matrix::from_fn(nodes, columns, |i, k| normal(rng) + shift(i, k)).centred())

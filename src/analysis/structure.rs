@@ -45,8 +45,10 @@ struct Operator<'a> {
 
 impl Operator<'_> {
     fn times(&self, vector: &[f32]) -> Vec<f32> {
-        let scaled: Vec<f32> = vector.iter().zip(&self.scales).map(|(x, scale)| x * scale).collect();
-        let sum = |i: usize| self.graph.neighbours(i).iter().map(|&j| scaled[j as usize]).sum::<f32>();
+        let scaled: Vec<f32> =
+            vector.iter().zip(&self.scales).map(|(x, scale)| x * scale).collect();
+        let sum =
+            |i: usize| self.graph.neighbours(i).iter().map(|&j| scaled[j as usize]).sum::<f32>();
         let nodes = (0..vector.len()).into_par_iter().with_min_len(4096);
         nodes.map(|i| self.scales[i] * sum(i)).collect()
     }
@@ -104,7 +106,8 @@ impl Structure {
             let steps = step + 1;
             let exhausted = steps == LANCZOS_STEPS || length < 1e-4;
             if exhausted || steps % FEWEST_STEPS == 0 {
-                let (values, _) = eigen::decompose(tridiagonal.view((0, 0), (steps, steps)).into_owned());
+                let (values, _) =
+                    eigen::decompose(tridiagonal.view((0, 0), (steps, steps)).into_owned());
                 let found = Self { within: values[0], bar: bar(operator.graph) };
                 if exhausted || found.has_groups() {
                     return found;
@@ -128,9 +131,17 @@ mod tests {
 
     #[test]
     fn planted_blocks_have_groups_and_random_graphs_have_none() {
-        for (nodes, degree, seed) in [(90, 8.0, 0), (300, 5.0, 1), (1000, 12.0, 2), (1000, 4.0, 3), (100, 30.0, 4)] {
-            assert!(Structure::of(&blocks(nodes, 3, degree, 0.8, seed)).has_groups(), "{nodes} nodes");
-            assert!(!Structure::of(&blocks(nodes, 3, degree, 0.0, seed)).has_groups(), "{nodes} nodes");
+        for (nodes, degree, seed) in
+            [(90, 8.0, 0), (300, 5.0, 1), (1000, 12.0, 2), (1000, 4.0, 3), (100, 30.0, 4)]
+        {
+            assert!(
+                Structure::of(&blocks(nodes, 3, degree, 0.8, seed)).has_groups(),
+                "{nodes} nodes"
+            );
+            assert!(
+                !Structure::of(&blocks(nodes, 3, degree, 0.0, seed)).has_groups(),
+                "{nodes} nodes"
+            );
         }
     }
 

@@ -14,16 +14,24 @@ const STEPS: usize = 500;
 /// (a, X) from the logits of a low-rank estimate of the probabilities.
 fn start(graph: &Graph, dim: usize, seed: u64) -> (Vec<f32>, Matrix) {
     let n = graph.node_count();
-    let (left, right) =
-        svd(graph, &Sparse::empty(n, 0), (n as f64).cbrt().ceil() as usize, seed).factors.expect("an SVD has factors");
-    let mut logits =
-        Matrix::beside(&[left.clone(), right.clone()]).scaled(0.5).times(&Matrix::beside(&[right, left]).transposed());
-    logits.update_rows(|_, row| row.iter_mut().for_each(|x| *x = (1.0 / x.clamp(1e-5, 1.0 - 1e-5) - 1.0).recip().ln()));
+    let (left, right) = svd(graph, &Sparse::empty(n, 0), (n as f64).cbrt().ceil() as usize, seed)
+        .factors
+        .expect("an SVD has factors");
+    let mut logits = Matrix::beside(&[left.clone(), right.clone()])
+        .scaled(0.5)
+        .times(&Matrix::beside(&[right, left]).transposed());
+    logits.update_rows(|_, row| {
+        row.iter_mut().for_each(|x| *x = (1.0 / x.clamp(1e-5, 1.0 - 1e-5) - 1.0).recip().ln())
+    });
     let means = logits.column_means();
     let overall = means.iter().sum::<f32>() / n as f32;
-    logits.update_rows(|i, row| row.iter_mut().zip(&means).for_each(|(x, mean)| *x += overall - mean - means[i]));
+    logits.update_rows(|i, row| {
+        row.iter_mut().zip(&means).for_each(|(x, mean)| *x += overall - mean - means[i])
+    });
     // The top eigenpairs lie among those of greatest size, which the square's iteration finds.
-    let basis = leading(n, (3 * dim + 4).min(n), EFFORT, seed, |block| logits.times(&logits.times(block))).vectors;
+    let basis =
+        leading(n, (3 * dim + 4).min(n), EFFORT, seed, |block| logits.times(&logits.times(block)))
+            .vectors;
     let (values, rotation) = decompose(basis.cross(&logits.times(&basis)));
     let roots: Vec<f32> = values.iter().map(|value| value.max(0.0).sqrt() as f32).collect();
     (
@@ -35,14 +43,23 @@ fn start(graph: &Graph, dim: usize, seed: u64) -> (Vec<f32>, Matrix) {
 /// Matrices whose rows' products are the logits: [X, 1, a] and [X, a, 1].
 fn factors(x: &Matrix, a: &[f32]) -> (Matrix, Matrix) {
     let with = |place: usize| {
-        Matrix::beside(&[x.clone(), Matrix::from_fn(a.len(), 2, |i, k| if k == place { a[i] } else { 1.0 })])
+        Matrix::beside(&[
+            x.clone(),
+            Matrix::from_fn(a.len(), 2, |i, k| if k == place { a[i] } else { 1.0 }),
+        ])
     };
     (with(1), with(0))
 }
 
 /// Row i of P [X, 1], from its logits and the columns of [X, 1].
 #[inline(always)]
-fn expected<S: Simd>(simd: S, i: usize, logits: &mut [f32], columns: &Matrix, count: usize) -> Vec<f32> {
+fn expected<S: Simd>(
+    simd: S,
+    i: usize,
+    logits: &mut [f32],
+    columns: &Matrix,
+    count: usize,
+) -> Vec<f32> {
     for chunk in logits.chunks_mut(LANES) {
         store_some(splat(simd, 1.0) / (exp(-load_some(simd, chunk)) + 1.0), chunk);
     }
@@ -64,13 +81,19 @@ pub fn fit(graph: &Graph, dim: usize, seed: u64) -> Result<Estimate, String> {
     for _ in 0..STEPS {
         let (left, right) = factors(&x, &a);
         let (observed, columns) = (adjacency.times(&left), left.transposed());
-        let expected =
-            right.map_products(&columns, |i, logits| vectorised!(simd => expected(simd, i, logits, &columns, dim + 1)));
+        let expected = right.map_products(
+            &columns,
+            |i, logits| vectorised!(simd => expected(simd, i, logits, &columns, dim + 1)),
+        );
         x.update_rows(|i, row| {
-            row.iter_mut().enumerate().for_each(|(k, x)| *x += rate * (observed.row(i)[k] - expected[i][k]))
+            row.iter_mut()
+                .enumerate()
+                .for_each(|(k, x)| *x += rate * (observed.row(i)[k] - expected[i][k]))
         });
         x = x.centred();
-        a.iter_mut().enumerate().for_each(|(i, a)| *a += 0.3 * (observed.row(i)[dim] - expected[i][dim]) / n as f32);
+        a.iter_mut()
+            .enumerate()
+            .for_each(|(i, a)| *a += 0.3 * (observed.row(i)[dim] - expected[i][dim]) / n as f32);
     }
     if !x.squared_norm().is_finite() {
         return Err("its gradient steps diverged".into());

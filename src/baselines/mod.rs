@@ -46,8 +46,11 @@ impl Estimate {
     }
 
     pub fn score(&self, i: usize, j: usize) -> f64 {
-        let Some((left, right)) = &self.factors else { return dot(self.points.row(i), self.points.row(j)).into() };
-        let score = f64::from(dot(left.row(i), right.row(j)) + dot(left.row(j), right.row(i))) / 2.0;
+        let Some((left, right)) = &self.factors else {
+            return dot(self.points.row(i), self.points.row(j)).into();
+        };
+        let score =
+            f64::from(dot(left.row(i), right.row(j)) + dot(left.row(j), right.row(i))) / 2.0;
         if self.logistic { sigmoid(score) } else { score }
     }
 }
@@ -69,8 +72,15 @@ impl Baseline {
             _ if z.nnz() == 0 => Err("needs covariates".into()),
             Self::SvdYz => Ok(spectral::svd(graph, z, dim, seed)),
             Self::SvdYzOracle => {
-                let active = inputs.active.ok_or("needs the true covariates, which only a simulation has")?;
-                Ok(spectral::svd(graph, &z.map(|_, k, x| if active[k] { x } else { 0.0 }), dim, seed))
+                let active = inputs
+                    .active
+                    .ok_or("needs the true covariates, which only a simulation has")?;
+                Ok(spectral::svd(
+                    graph,
+                    &z.map(|_, k, x| if active[k] { x } else { 0.0 }),
+                    dim,
+                    seed,
+                ))
             }
             Self::CaCluster => Ok(spectral::covariate_assisted(graph, z, communities, seed)),
             Self::NacCluster => Ok(spectral::network_adjusted(graph, z, communities, seed)),

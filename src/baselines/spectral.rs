@@ -29,20 +29,26 @@ pub fn svd(graph: &Graph, z: &Sparse, dim: usize, seed: u64) -> Estimate {
 /// the h among five that clusters most tightly.
 pub fn covariate_assisted(graph: &Graph, z: &Sparse, count: usize, seed: u64) -> Estimate {
     let n = graph.node_count();
-    let scale: Vec<f32> = (0..n).map(|i| (graph.degree(i) as f32 + graph.mean_degree() as f32).powf(-0.5)).collect();
+    let scale: Vec<f32> =
+        (0..n).map(|i| (graph.degree(i) as f32 + graph.mean_degree() as f32).powf(-0.5)).collect();
     let (laplacian, z) = (graph.matrix(|i, j| scale[i] * scale[j], |_| 0.0), z.unit_rows());
     let transposed = z.transposed();
     let links = |block: &Matrix| laplacian.times(&laplacian.times(block));
     let covariates = |block: &Matrix| z.times(&transposed.times(block));
-    let (l, c) =
-        (leading(n, count + 1, EFFORT, seed, links).values, leading(n, count + 1, EFFORT, seed, covariates).values);
+    let (l, c) = (
+        leading(n, count + 1, EFFORT, seed, links).values,
+        leading(n, count + 1, EFFORT, seed, covariates).values,
+    );
     // With fewer covariates than clusters, the gap is the one after the last of them.
     let last = c[..count].iter().rposition(|&value| value > 1e-4 * c[0]).unwrap_or(0);
-    let (low, high) = ((l[count - 1] - l[count]) / c[0], l[0] / (c[last] - c[last + 1]).max(1e-6 * c[0]));
+    let (low, high) =
+        ((l[count - 1] - l[count]) / c[0], l[0] / (c[last] - c[last + 1]).max(1e-6 * c[0]));
     let tries = (0..5).map(|step| {
         let h = low + (high - low) * step as f32 / 4.0;
         let points =
-            leading(n, count, EFFORT, seed, |block| links(block).plus(h, &covariates(block))).vectors.unit_rows();
+            leading(n, count, EFFORT, seed, |block| links(block).plus(h, &covariates(block)))
+                .vectors
+                .unit_rows();
         (kmeans(&points, count, 10, seed).inertia, points)
     });
     clusters_only(tries.min_by(|a, b| a.0.total_cmp(&b.0)).expect("five values are tried").1)
@@ -51,12 +57,16 @@ pub fn covariate_assisted(graph: &Graph, z: &Sparse, count: usize, seed: u64) ->
 /// NACcluster (Hu and Wang 2024): the leading left singular vectors of (A + diag(h)) Z.
 pub fn network_adjusted(graph: &Graph, z: &Sparse, count: usize, seed: u64) -> Estimate {
     let n = graph.node_count();
-    let adjusted = graph
-        .matrix(|_, _| 1.0, |i| (graph.mean_degree() / 2.0 / (graph.degree(i) as f64 / (n as f64).ln() + 1.0)) as f32);
+    let adjusted = graph.matrix(
+        |_, _| 1.0,
+        |i| (graph.mean_degree() / 2.0 / (graph.degree(i) as f64 / (n as f64).ln() + 1.0)) as f32,
+    );
     let z = z.unit_rows();
     let transposed = z.transposed();
     clusters_only(
-        leading(n, count, EFFORT, seed, |block| adjusted.times(&z.times(&transposed.times(&adjusted.times(block)))))
-            .vectors,
+        leading(n, count, EFFORT, seed, |block| {
+            adjusted.times(&z.times(&transposed.times(&adjusted.times(block))))
+        })
+        .vectors,
     )
 }

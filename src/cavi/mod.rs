@@ -47,7 +47,13 @@ pub struct Cavi<'a> {
 }
 
 impl<'a> Cavi<'a> {
-    pub fn new(graph: &'a Graph, z: &'a Sparse, dim: usize, node_scale: Option<f64>, config: &'a Config) -> Self {
+    pub fn new(
+        graph: &'a Graph,
+        z: &'a Sparse,
+        dim: usize,
+        node_scale: Option<f64>,
+        config: &'a Config,
+    ) -> Self {
         let (n, p) = (graph.node_count(), z.cols());
         let noise = Matrix::normal(n, dim, 1.0, &mut stream(config.seed, Purpose::Start, 0));
         let positions = match config.train.start {
@@ -59,7 +65,9 @@ impl<'a> Cavi<'a> {
             intercept_variance: 0.01,
             positions,
             position_variances: vec![0.01; n],
-            position_covariances: Matrix::from_fn(n, dim * dim, |_, k| if k % (dim + 1) == 0 { 0.01 } else { 0.0 }),
+            position_covariances: Matrix::from_fn(n, dim * dim, |_, k| {
+                if k % (dim + 1) == 0 { 0.01 } else { 0.0 }
+            }),
             effects: vec![0.0; n],
             effect_variances: vec![0.0; n],
             effect_prior_variance: 0.0,
@@ -68,7 +76,9 @@ impl<'a> Cavi<'a> {
             node_scales: vec![1.0; n],
         };
         let mut moments = Moments::new(n, dim);
-        (0..n).for_each(|i| moments.set(i, q.positions.row(i), q.position_covariances.row(i), [0.0; 2]));
+        (0..n).for_each(|i| {
+            moments.set(i, q.positions.row(i), q.position_covariances.row(i), [0.0; 2])
+        });
         Self {
             graph,
             z,
@@ -85,8 +95,15 @@ impl<'a> Cavi<'a> {
     }
 
     /// Sweeps until the probabilities settle. An error from `watch` ends the fit.
-    pub fn run(mut self, watch: &mut dyn FnMut(&Epoch) -> Result<()>) -> Result<(Posterior, Vec<Epoch>, Stop)> {
-        let scale = if self.config.relative { self.graph.edge_count() as f64 } else { self.graph.pair_count() as f64 };
+    pub fn run(
+        mut self,
+        watch: &mut dyn FnMut(&Epoch) -> Result<()>,
+    ) -> Result<(Posterior, Vec<Epoch>, Stop)> {
+        let scale = if self.config.relative {
+            self.graph.edge_count() as f64
+        } else {
+            self.graph.pair_count() as f64
+        };
         let mut sums = self.moments.pair_sums(self.intercept(), &self.moments, self.q.intercept);
         let (mut history, mut stop) = (Vec::new(), Stop::MaxEpochs);
         while history.len() < self.config.max_sweeps && stop != Stop::Converged {
@@ -100,15 +117,22 @@ impl<'a> Cavi<'a> {
             if !elbo.is_finite() {
                 return Err(diverged());
             }
-            history.push(Epoch { epoch: history.len() + 1, elbo, learning_rate: 0.0, skipped_steps: 0 });
+            history.push(Epoch {
+                epoch: history.len() + 1,
+                elbo,
+                learning_rate: 0.0,
+                skipped_steps: 0,
+            });
             watch(&history[history.len() - 1])?;
             if sums.change < self.config.tolerance * scale {
                 stop = Stop::Converged;
             }
         }
-        self.q.node_scales =
-            (0..self.graph.node_count()).map(|i| self.node_scales.precision(i).powf(-0.5) as f32).collect();
-        self.q.effect_prior_variance = self.effect_scale.map_or(0.0, |scale| scale.precision(0).recip() as f32);
+        self.q.node_scales = (0..self.graph.node_count())
+            .map(|i| self.node_scales.precision(i).powf(-0.5) as f32)
+            .collect();
+        self.q.effect_prior_variance =
+            self.effect_scale.map_or(0.0, |scale| scale.precision(0).recip() as f32);
         Ok((self.q, history, stop))
     }
 
@@ -122,34 +146,53 @@ impl<'a> Cavi<'a> {
             q.intercept + q.effects[i] + q.effects[j] + dot(q.positions.row(i), q.positions.row(j))
         };
         self.power
-            * (sums.bound + self.graph.edges().map(|(i, j)| f64::from(logit(i as usize, j as usize))).sum::<f64>())
+            * (sums.bound
+                + self
+                    .graph
+                    .edges()
+                    .map(|(i, j)| f64::from(logit(i as usize, j as usize)))
+                    .sum::<f64>())
     }
 
     fn update_intercept(&mut self, sums: &PairSums) {
-        let variance = 1.0 / (1.0 / intercept_prior_variance(self.graph.node_count()) + 2.0 * self.power * sums.weight);
-        let pull = self.graph.edge_count() as f64 - self.graph.pair_count() as f64 / 2.0 - 2.0 * sums.weighted_logit;
-        (self.q.intercept, self.q.intercept_variance) = ((variance * self.power * pull) as f32, variance as f32);
+        let variance = 1.0
+            / (1.0 / intercept_prior_variance(self.graph.node_count())
+                + 2.0 * self.power * sums.weight);
+        let pull = self.graph.edge_count() as f64
+            - self.graph.pair_count() as f64 / 2.0
+            - 2.0 * sums.weighted_logit;
+        (self.q.intercept, self.q.intercept_variance) =
+            ((variance * self.power * pull) as f32, variance as f32);
     }
 
     /// One node at a time: its position, then its effect. Returns the entropy of the positions.
     fn update_nodes(&mut self) -> Result<f64> {
-        let (n, dim, power, intercept) = (self.graph.node_count(), self.q.dim(), self.power, self.intercept());
+        let (n, dim, power, intercept) =
+            (self.graph.node_count(), self.q.dim(), self.power, self.intercept());
         let vector = |row: &[f32]| DVector::from_iterator(dim, row.iter().map(|&x| f64::from(x)));
-        let mut all = (0..n).fold(DVector::zeros(dim), |sum, i| sum + vector(self.q.positions.row(i)));
+        let mut all =
+            (0..n).fold(DVector::zeros(dim), |sum, i| sum + vector(self.q.positions.row(i)));
         let mut entropy = 0.0;
         for i in 0..n {
-            let (sums, prior, q) = (self.moments.node_sums(i, intercept), self.node_scales.precision(i), &mut self.q);
+            let (sums, prior, q) =
+                (self.moments.node_sums(i, intercept), self.node_scales.precision(i), &mut self.q);
             let mut precision = DMatrix::identity(dim, dim) * prior;
-            triangle(dim).zip(&sums.squares).for_each(|(at, sum)| precision[at] += 2.0 * power * sum);
+            triangle(dim)
+                .zip(&sums.squares)
+                .for_each(|(at, sum)| precision[at] += 2.0 * power * sum);
             let factor = precision.cholesky().ok_or_else(diverged)?;
 
             all -= vector(q.positions.row(i));
             let mut pull = &all / -2.0;
             for &j in self.graph.neighbours(i) {
-                pull.iter_mut().zip(q.positions.row(j as usize)).for_each(|(sum, &x)| *sum += f64::from(x));
+                pull.iter_mut()
+                    .zip(q.positions.row(j as usize))
+                    .for_each(|(sum, &x)| *sum += f64::from(x));
             }
             let means = DVector::from_vec(sums.means);
-            pull -= (&means * f64::from(intercept.0 + q.effects[i]) + DVector::from_vec(sums.effect_means)) * 2.0;
+            pull -= (&means * f64::from(intercept.0 + q.effects[i])
+                + DVector::from_vec(sums.effect_means))
+                * 2.0;
             let mean = factor.solve(&(pull * power + vector(self.centres.0.row(i)) * prior));
             let covariance = factor.inverse();
             entropy -= factor.ln_determinant() / 2.0;
@@ -162,7 +205,8 @@ impl<'a> Cavi<'a> {
                 let variance = 1.0 / (scale.precision(0) + 2.0 * power * sums.weight);
                 let rest = f64::from(intercept.0) * sums.weight + sums.effects + mean.dot(&means);
                 let pull = self.graph.degree(i) as f64 - (n - 1) as f64 / 2.0 - 2.0 * rest;
-                (q.effects[i], q.effect_variances[i]) = ((variance * power * pull) as f32, variance as f32);
+                (q.effects[i], q.effect_variances[i]) =
+                    ((variance * power * pull) as f32, variance as f32);
             }
             self.moments.set(
                 i,
@@ -212,7 +256,10 @@ impl<'a> Cavi<'a> {
             }
             q.coefficient_variances[k] = variance;
             if full {
-                centre_variances.iter_mut().zip(values).for_each(|(sum, z)| *sum += z * z * variance);
+                centre_variances
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, z)| *sum += z * z * variance);
             } else {
                 add(&mut centre_variances, &|z| z * z * variance);
             }
@@ -224,22 +271,30 @@ impl<'a> Cavi<'a> {
     fn update_scales(&mut self) -> f64 {
         let (q, (centres, centre_variances)) = (&self.q, &self.centres);
         let (n, dim) = (self.graph.node_count(), q.dim() as f32);
-        let spreads =
-            |rows: usize, spread: &dyn Fn(usize) -> f32| (0..rows).map(|row| spread(row).into()).collect::<Vec<f64>>();
-        let entropy = |variances: &[f32]| variances.iter().map(|&variance| f64::from(variance).ln() / 2.0).sum::<f64>();
-        let node = |i: usize| {
-            squared_distance(q.positions.row(i), centres.row(i)) + dim * (q.position_variances[i] + centre_variances[i])
+        let spreads = |rows: usize, spread: &dyn Fn(usize) -> f32| {
+            (0..rows).map(|row| spread(row).into()).collect::<Vec<f64>>()
         };
-        let covariate = |k: usize| dot(q.coefficients.row(k), q.coefficients.row(k)) + dim * q.coefficient_variances[k];
+        let entropy = |variances: &[f32]| {
+            variances.iter().map(|&variance| f64::from(variance).ln() / 2.0).sum::<f64>()
+        };
+        let node = |i: usize| {
+            squared_distance(q.positions.row(i), centres.row(i))
+                + dim * (q.position_variances[i] + centre_variances[i])
+        };
+        let covariate = |k: usize| {
+            dot(q.coefficients.row(k), q.coefficients.row(k)) + dim * q.coefficient_variances[k]
+        };
         let effects = self.effect_scale.as_mut().map_or(0.0, |scale| {
-            scale.update(&spreads(n, &|i| q.effects[i].powi(2) + q.effect_variances[i])) + entropy(&q.effect_variances)
+            scale.update(&spreads(n, &|i| q.effects[i].powi(2) + q.effect_variances[i]))
+                + entropy(&q.effect_variances)
         });
         self.node_scales.update(&spreads(n, &node))
             + self.covariate_scales.update(&spreads(self.z.cols(), &covariate))
             + f64::from(dim) * entropy(&q.coefficient_variances)
             + effects
             + entropy(&[q.intercept_variance])
-            - f64::from(q.intercept.powi(2) + q.intercept_variance) / (2.0 * intercept_prior_variance(n))
+            - f64::from(q.intercept.powi(2) + q.intercept_variance)
+                / (2.0 * intercept_prior_variance(n))
     }
 }
 

@@ -60,7 +60,8 @@ impl Moments {
     }
 
     pub fn set(&mut self, i: usize, mean: &[f32], covariance: &[f32], effect: [f32; 2]) {
-        let squares = triangle(self.dim).map(|(a, b)| covariance[a * self.dim + b] + mean[a] * mean[b]);
+        let squares =
+            triangle(self.dim).map(|(a, b)| covariance[a * self.dim + b] + mean[a] * mean[b]);
         let values = mean.iter().copied().chain(squares).chain(effect);
         self.chunks[i / LANES * self.width..]
             .iter_mut()
@@ -70,8 +71,13 @@ impl Moments {
 
     /// Node `i`'s moments, with the off-diagonal ones doubled, so that a dot product gives tr(Q_i Q_j).
     fn own(&self, i: usize) -> Vec<f32> {
-        let mut own: Vec<f32> = self.group(i / LANES).iter().map(|chunk| chunk[i % LANES]).collect();
-        own[self.dim..].iter_mut().zip(triangle(self.dim)).filter(|(_, (a, b))| a != b).for_each(|(x, _)| *x *= 2.0);
+        let mut own: Vec<f32> =
+            self.group(i / LANES).iter().map(|chunk| chunk[i % LANES]).collect();
+        own[self.dim..]
+            .iter_mut()
+            .zip(triangle(self.dim))
+            .filter(|(_, (a, b))| a != b)
+            .for_each(|(x, _)| *x *= 2.0);
         own
     }
 
@@ -82,7 +88,13 @@ impl Moments {
 
     /// (m_i . m_j, the rest of the mean logit) against a group of partners.
     #[inline(always)]
-    fn mean_logit<S: Simd>(&self, simd: S, own: &[f32], group: &[Chunk], intercept: f32) -> (Floats<S>, Floats<S>) {
+    fn mean_logit<S: Simd>(
+        &self,
+        simd: S,
+        own: &[f32],
+        group: &[Chunk],
+        intercept: f32,
+    ) -> (Floats<S>, Floats<S>) {
         let mut product = splat(simd, 0.0);
         for (chunk, &x) in group.iter().zip(&own[..self.dim]) {
             product = load(simd, chunk).mul_add(x, product);
@@ -92,7 +104,13 @@ impl Moments {
 
     /// (the mean logit, xi, A, softplus(-xi)).
     #[inline(always)]
-    fn bound<S: Simd>(&self, simd: S, own: &[f32], group: &[Chunk], intercept: Intercept) -> [Floats<S>; 4] {
+    fn bound<S: Simd>(
+        &self,
+        simd: S,
+        own: &[f32],
+        group: &[Chunk],
+        intercept: Intercept,
+    ) -> [Floats<S>; 4] {
         let (product, offset) = self.mean_logit(simd, own, group, intercept.0);
         let mut square = offset.mul_add(
             offset + product + product,
@@ -104,7 +122,9 @@ impl Moments {
         let xi = square.max(0.0).sqrt();
         let (sigmoid, softplus) = sigmoid_softplus(-xi);
         // tanh(xi / 2) / (4 xi), or near zero its series.
-        let weight = xi.simd_lt(0.1).select(square.mul_add(-1.0 / 96.0, 0.125), sigmoid.mul_add(-0.5, 0.25) / xi);
+        let weight = xi
+            .simd_lt(0.1)
+            .select(square.mul_add(-1.0 / 96.0, 0.125), sigmoid.mul_add(-0.5, 0.25) / xi);
         [product + offset, xi, weight, softplus]
     }
 
@@ -116,8 +136,9 @@ impl Moments {
         } else {
             (0..groups).into_par_iter().step_by(BLOCK).map(block).collect()
         };
-        let sums: Vec<f64> =
-            (0..self.width + self.dim).map(|k| blocks.iter().map(|block| f64::from(block[k])).sum()).collect();
+        let sums: Vec<f64> = (0..self.width + self.dim)
+            .map(|k| blocks.iter().map(|block| f64::from(block[k])).sum())
+            .collect();
         NodeSums {
             means: sums[..self.dim].to_vec(),
             squares: sums[self.dim..self.width - 2].to_vec(),
@@ -138,7 +159,8 @@ impl Moments {
     ) -> Vec<f32> {
         let mut weights = [[0.0; LANES]; BLOCK];
         for (g, slot) in groups.clone().zip(&mut weights) {
-            first_lanes(self.bound(simd, own, self.group(g), intercept)[2], self.nodes - g * LANES).store_array(slot);
+            first_lanes(self.bound(simd, own, self.group(g), intercept)[2], self.nodes - g * LANES)
+                .store_array(slot);
             if g == i / LANES {
                 slot[i % LANES] = 0.0;
             }
@@ -161,9 +183,15 @@ impl Moments {
     }
 
     /// The change is measured from `before`, whose intercept had the mean `intercept_before`.
-    pub fn pair_sums(&self, intercept: Intercept, before: &Self, intercept_before: f32) -> PairSums {
+    pub fn pair_sums(
+        &self,
+        intercept: Intercept,
+        before: &Self,
+        intercept_before: f32,
+    ) -> PairSums {
         let row = |i: usize| vectorised!(simd => self.pair_row(simd, i, intercept, before, intercept_before));
-        let rows: Vec<[f32; 4]> = (0..self.nodes).into_par_iter().with_min_len(32).map(row).collect();
+        let rows: Vec<[f32; 4]> =
+            (0..self.nodes).into_par_iter().with_min_len(32).map(row).collect();
         let [weight, weighted_logit, bound, change] =
             std::array::from_fn(|k| rows.iter().map(|row| f64::from(row[k])).sum());
         PairSums { weight, weighted_logit, bound, change }
@@ -182,11 +210,15 @@ impl Moments {
         let mut sums = [splat(simd, 0.0); 4];
         for g in 0..i.div_ceil(LANES) {
             let [logit, xi, weight, softplus] = self.bound(simd, &own, self.group(g), intercept);
-            let (product, offset) = before.mean_logit(simd, &own_before, before.group(g), intercept_before);
+            let (product, offset) =
+                before.mean_logit(simd, &own_before, before.group(g), intercept_before);
             let change = (sigmoid_softplus(logit).0 - sigmoid_softplus(product + offset).0).abs();
-            for (sum, term) in
-                sums.iter_mut().zip([weight, weight * (logit - intercept.0), (logit + xi) * -0.5 - softplus, change])
-            {
+            for (sum, term) in sums.iter_mut().zip([
+                weight,
+                weight * (logit - intercept.0),
+                (logit + xi) * -0.5 - softplus,
+                change,
+            ]) {
                 *sum += first_lanes(term, i - g * LANES);
             }
         }

@@ -18,7 +18,9 @@ impl Scales {
 
     /// E[w_i] E[t].
     pub fn precision(&self, row: usize) -> f64 {
-        self.fixed.unwrap_or_else(|| self.local.get(row).map_or(1.0, |local| local.mean()) * self.global.mean())
+        self.fixed.unwrap_or_else(|| {
+            self.local.get(row).map_or(1.0, |local| local.mean()) * self.global.mean()
+        })
     }
 
     /// Updates the local factors and then the global one, given each row's expected squared distance

@@ -17,7 +17,9 @@ fn problem(n: usize, p: usize, density: f64, seed: u64) -> (Graph, Sparse) {
     // Even columns are full, and odd ones sparse.
     (
         Graph::new(n, pairs).unwrap(),
-        Sparse::from_dense(&z).map(|_, k, x| if k % 2 == 1 && x < 0.5 { 0.0 } else { x }).unit_rows(),
+        Sparse::from_dense(&z)
+            .map(|_, k, x| if k % 2 == 1 && x < 0.5 { 0.0 } else { x })
+            .unit_rows(),
     )
 }
 
@@ -54,5 +56,7 @@ fn the_vectorised_bound_matches_a_plain_sum_across_blocks() {
     }
     let got = cavi.likelihood(&cavi.moments.pair_sums(cavi.intercept(), &cavi.moments, 0.0));
     assert!((got / bound - 1.0).abs() < 1e-4, "{got} against {bound}");
-    assert!((cavi.moments.node_sums(1099, cavi.intercept()).weight / weight_of_last - 1.0).abs() < 1e-5);
+    assert!(
+        (cavi.moments.node_sums(1099, cavi.intercept()).weight / weight_of_last - 1.0).abs() < 1e-5
+    );
 }

@@ -57,10 +57,14 @@ pub enum Command {
         run: PathBuf,
     },
     /// Write a run for Gephi, igraph or NumPy
-    #[command(after_help = "Example:\n  calsm export run --graphml network.graphml --npy positions.npy")]
+    #[command(
+        after_help = "Example:\n  calsm export run --graphml network.graphml --npy positions.npy"
+    )]
     Export(ExportArgs),
     /// Show what is understood of the data, without fitting
-    #[command(after_help = "Example:\n  calsm inspect --edges edges.csv --nodes nodes.csv --label-column party")]
+    #[command(
+        after_help = "Example:\n  calsm inspect --edges edges.csv --nodes nodes.csv --label-column party"
+    )]
     Inspect {
         #[command(flatten)]
         input: InputArgs,
@@ -74,7 +78,9 @@ pub enum Command {
     )]
     Simulate(SimulateArgs),
     /// Run CALSM and the paper's baselines on the same data
-    #[command(after_help = "Example:\n  calsm compare --data datasets/cora --seeds 3 --csv table.csv")]
+    #[command(
+        after_help = "Example:\n  calsm compare --data datasets/cora --seeds 3 --csv table.csv"
+    )]
     Compare(CompareArgs),
     /// Download a public network
     #[command(after_help = "Example:\n  calsm fetch cora\n  calsm fit --data datasets/cora")]
@@ -87,7 +93,9 @@ pub enum Command {
         check: bool,
     },
     /// Print shell completions
-    #[command(after_help = "Example:\n  calsm completions bash > ~/.local/share/bash-completion/completions/calsm")]
+    #[command(
+        after_help = "Example:\n  calsm completions bash > ~/.local/share/bash-completion/completions/calsm"
+    )]
     Completions {
         /// Your shell
         shell: clap_complete::Shell,
@@ -157,10 +165,22 @@ pub struct InputArgs {
     #[arg(long, value_name = "NAME", help_heading = "Columns")]
     label_column: Option<String>,
     /// Columns to leave out of the covariates
-    #[arg(long, alias = "ignore-column", value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
+    #[arg(
+        long,
+        alias = "ignore-column",
+        value_name = "NAMES",
+        value_delimiter = ',',
+        help_heading = "Columns"
+    )]
     ignore_columns: Vec<String>,
     /// Columns of numbers that stand for categories
-    #[arg(long, alias = "category-column", value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
+    #[arg(
+        long,
+        alias = "category-column",
+        value_name = "NAMES",
+        value_delimiter = ',',
+        help_heading = "Columns"
+    )]
     category_columns: Vec<String>,
     #[command(flatten)]
     columns: ColumnArgs,
@@ -337,7 +357,9 @@ impl ColumnArgs {
     fn apply(&self, config: &mut Config) -> Result<()> {
         for setting in &self.set {
             let (key, value) = setting.split_once('=').ok_or_else(|| {
-                Error::Invalid(format!("--set {setting} has no value; write it as --set section.key=value"))
+                Error::Invalid(format!(
+                    "--set {setting} has no value; write it as --set section.key=value"
+                ))
             })?;
             config.set(key, value)?;
         }
@@ -357,7 +379,8 @@ impl ColumnArgs {
 
     /// For the commands that read files against a finished fit.
     pub fn data(&self) -> Result<DataConfig> {
-        if let Some(setting) = self.set.iter().find(|setting| !setting.trim().starts_with("data.")) {
+        if let Some(setting) = self.set.iter().find(|setting| !setting.trim().starts_with("data."))
+        {
             return Err(Error::Invalid(format!(
                 "--set {setting} cannot change a finished fit; only data.* keys apply here"
             )));
@@ -372,9 +395,13 @@ impl InputArgs {
     /// Flags over `--set`, over the config, over the defaults.
     pub fn resolve(&self, model: Option<&ModelArgs>) -> Result<Config> {
         if let Some(folder) = self.config.as_ref().filter(|path| path.is_dir()) {
-            return Err(Error::Invalid(format!("{0} is a folder, not a config; use --data {0}", folder.display())));
+            return Err(Error::Invalid(format!(
+                "{0} is a folder, not a config; use --data {0}",
+                folder.display()
+            )));
         }
-        let mut config = self.config.as_ref().map_or_else(|| Ok(Config::default()), Config::load)?;
+        let mut config =
+            self.config.as_ref().map_or_else(|| Ok(Config::default()), Config::load)?;
         self.columns.apply(&mut config)?;
         let data = &mut config.data;
         if self.data.is_some() {
@@ -387,9 +414,10 @@ impl InputArgs {
         replace(&mut data.nodes, &self.nodes);
         replace(&mut data.labels, &self.labels);
         replace(&mut data.label_column, &self.label_column);
-        for (setting, flag) in
-            [(&mut data.ignore_columns, &self.ignore_columns), (&mut data.category_columns, &self.category_columns)]
-        {
+        for (setting, flag) in [
+            (&mut data.ignore_columns, &self.ignore_columns),
+            (&mut data.category_columns, &self.category_columns),
+        ] {
             if !flag.is_empty() {
                 setting.clone_from(flag);
             }

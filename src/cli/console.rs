@@ -26,7 +26,9 @@ pub fn defer_interrupts() {
 
 /// Users' text without the control characters that would steer a terminal.
 pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() && c != '\n' { char::REPLACEMENT_CHARACTER } else { c }).collect()
+    text.chars()
+        .map(|c| if c.is_control() && c != '\n' { char::REPLACEMENT_CHARACTER } else { c })
+        .collect()
 }
 
 /// A closed stderr is no reason to stop a fit.
@@ -85,7 +87,11 @@ impl Observer for Console {
         (self.stage, self.limit, self.first) = (name.to_owned(), max_epochs, None);
         self.bar(
             max_epochs as u64,
-            if max_epochs > 0 { "{prefix} {bar:20} {pos}/{len} {wide_msg}" } else { "{spinner} {prefix}" },
+            if max_epochs > 0 {
+                "{prefix} {bar:20} {pos}/{len} {wide_msg}"
+            } else {
+                "{spinner} {prefix}"
+            },
         )
         .set_prefix(name.to_owned());
         if self.bar.is_hidden() && max_epochs == 0 {
@@ -98,7 +104,11 @@ impl Observer for Console {
         let (since, from) = *self.first.get_or_insert((Instant::now(), epoch.epoch));
         let due = is_first
             || self.last_line.elapsed()
-                > if self.bar.is_hidden() { Duration::from_secs(2) } else { Duration::from_millis(100) };
+                > if self.bar.is_hidden() {
+                    Duration::from_secs(2)
+                } else {
+                    Duration::from_millis(100)
+                };
         if self.quiet || !due {
             return;
         }

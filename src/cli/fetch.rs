@@ -7,10 +7,8 @@ use std::path::PathBuf;
 use std::sync::mpsc;
 use std::time::Duration;
 
-const ADDRESS: &str =
-    "https://raw.githubusercontent.com/shchur/gnn-benchmark/1e72912a0810cdf27ae54fd589a3b43358a2b161/data/npz";
-const PREPARED_BY: &str =
-    "Shchur, Mumme, Bojchevski and Günnemann (2018), \"Pitfalls of graph neural network evaluation\"";
+const ADDRESS: &str = "https://raw.githubusercontent.com/shchur/gnn-benchmark/1e72912a0810cdf27ae54fd589a3b43358a2b161/data/npz";
+const PREPARED_BY: &str = "Shchur, Mumme, Bojchevski and Günnemann (2018), \"Pitfalls of graph neural network evaluation\"";
 const TRIES: u32 = 3;
 const MOST_BYTES: usize = 256 << 20;
 
@@ -71,13 +69,21 @@ pub struct FetchArgs {
 
 /// A client that trusts the system's certificate authorities, as a proxy on a campus needs, or
 /// Mozilla's where the system lists none.
-#[allow(deprecated, reason = "the files are public and their hashes checked, and ring builds far sooner")]
+#[allow(
+    deprecated,
+    reason = "the files are public and their hashes checked, and ring builds far sooner"
+)]
 fn agent() -> ureq::Agent {
     use ureq::tls::{Certificate, RootCerts, TlsConfig};
     let system = rustls_native_certs::load_native_certs().certs;
-    let system: Vec<_> = system.iter().map(|certificate| Certificate::from_der(certificate).to_owned()).collect();
+    let system: Vec<_> =
+        system.iter().map(|certificate| Certificate::from_der(certificate).to_owned()).collect();
     let tls = TlsConfig::builder()
-        .root_certs(if system.is_empty() { RootCerts::WebPki } else { RootCerts::new_with_certs(&system) })
+        .root_certs(if system.is_empty() {
+            RootCerts::WebPki
+        } else {
+            RootCerts::new_with_certs(&system)
+        })
         .unversioned_rustls_crypto_provider(rustls::crypto::ring::default_provider().into());
     ureq::Agent::config_builder().tls_config(tls.build()).build().into()
 }
@@ -113,7 +119,11 @@ fn stream(
 
 /// The client can only limit a whole transfer, which would cut off a slow line. So it runs on a
 /// thread of its own, and the limit here is on silence.
-fn download(url: &str, silence: Duration, console: &mut Console) -> std::result::Result<Vec<u8>, String> {
+fn download(
+    url: &str,
+    silence: Duration,
+    console: &mut Console,
+) -> std::result::Result<Vec<u8>, String> {
     let ((sender, receiver), url, mut bytes) = (mpsc::channel(), url.to_owned(), Vec::new());
     std::thread::spawn(move || drop(sender.send(stream(&url, &sender))));
     let bar = console.bar(0, "{bar:30} {bytes}/{total_bytes}, {eta} left");
@@ -133,7 +143,8 @@ fn download(url: &str, silence: Duration, console: &mut Console) -> std::result:
 
 /// Returns what to tell the user.
 pub fn fetch(args: &FetchArgs, console: &mut Console) -> Result<String> {
-    let dataset = DATASETS.iter().find(|dataset| dataset.name == args.name).expect("clap checked the name");
+    let dataset =
+        DATASETS.iter().find(|dataset| dataset.name == args.name).expect("clap checked the name");
     fetch_dataset(dataset, args, console)
 }
 
@@ -144,7 +155,11 @@ fn fetch_dataset(dataset: &Dataset, args: &FetchArgs, console: &mut Console) -> 
         format!("Please cite: {}.\nThe file was prepared by {PREPARED_BY}.\n", dataset.citation),
     );
     let done = |how: &str| {
-        Ok(format!("{} {how}. Fit it with: calsm fit --data {}\n{credit}", path.display(), folder.display()))
+        Ok(format!(
+            "{} {how}. Fit it with: calsm fit --data {}\n{credit}",
+            path.display(),
+            folder.display()
+        ))
     };
     match std::fs::read(&path) {
         Ok(bytes) if git_hash(&bytes) == dataset.hash => return done("is already there"),
@@ -156,7 +171,11 @@ fn fetch_dataset(dataset: &Dataset, args: &FetchArgs, console: &mut Console) -> 
         }
         _ => {}
     }
-    let url = format!("{}/{}", args.mirror.as_deref().unwrap_or(ADDRESS).trim_end_matches('/'), dataset.file);
+    let url = format!(
+        "{}/{}",
+        args.mirror.as_deref().unwrap_or(ADDRESS).trim_end_matches('/'),
+        dataset.file
+    );
     let mut cause = String::new();
     for attempt in 1..=TRIES {
         console.note(&if attempt == 1 {
@@ -167,7 +186,8 @@ fn fetch_dataset(dataset: &Dataset, args: &FetchArgs, console: &mut Console) -> 
         std::thread::sleep(Duration::from_millis(500) * (attempt - 1));
         cause = match download(&url, Duration::from_secs(args.timeout), console) {
             Ok(bytes) if git_hash(&bytes) == dataset.hash => {
-                std::fs::create_dir_all(&folder).map_err(|source| Error::Write { path: folder.clone(), source })?;
+                std::fs::create_dir_all(&folder)
+                    .map_err(|source| Error::Write { path: folder.clone(), source })?;
                 write_atomically(&path, |out| out.write_all(&bytes))?;
                 return done("was downloaded, and its hash is right");
             }
@@ -218,7 +238,13 @@ mod tests {
         });
         let result = fetch_dataset(
             &HELLO,
-            &FetchArgs { name: String::new(), into: into.to_owned(), mirror, timeout: 1, force: false },
+            &FetchArgs {
+                name: String::new(),
+                into: into.to_owned(),
+                mirror,
+                timeout: 1,
+                force: false,
+            },
             &mut Console::new(true),
         );
         assert_eq!(server.join().unwrap().len(), replies.len());
@@ -228,7 +254,11 @@ mod tests {
     #[test]
     fn an_error_and_a_stall_are_retried_and_a_good_copy_is_not_fetched_twice() {
         let folder = tempfile::tempdir().unwrap();
-        assert!(fetch_from(&[BUSY, STALLED, WHOLE], folder.path()).unwrap().contains("Please cite: A citation"));
+        assert!(
+            fetch_from(&[BUSY, STALLED, WHOLE], folder.path())
+                .unwrap()
+                .contains("Please cite: A citation")
+        );
         assert_eq!(std::fs::read(folder.path().join("hello/hello.npz")).unwrap(), b"hello\n");
         assert!(fetch_from(&[], folder.path()).unwrap().contains("already there"));
     }
@@ -236,7 +266,9 @@ mod tests {
     #[test]
     fn a_file_with_the_wrong_hash_is_never_written() {
         let folder = tempfile::tempdir().unwrap();
-        assert!(fetch_from(&[WRONG; 3], folder.path()).unwrap_err().to_string().contains("its hash is"));
+        assert!(
+            fetch_from(&[WRONG; 3], folder.path()).unwrap_err().to_string().contains("its hash is")
+        );
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
     }
 }

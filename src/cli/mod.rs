@@ -7,8 +7,8 @@ mod print;
 
 use args::{Cli, Command, CompareArgs, EmbedArgs, ExportArgs, FitArgs, PredictArgs, SimulateArgs};
 use calsm::{
-    Config, Design, Device, DeviceCheck, DeviceStatus, Error, Existing, Fit, Network, Observer, Result, Run,
-    Simulation, Truth,
+    Config, Design, Device, DeviceCheck, DeviceStatus, Error, Existing, Fit, Network, Observer,
+    Result, Run, Simulation, Truth,
 };
 use clap::{CommandFactory, Parser};
 use console::{Console, printable, tell};
@@ -23,7 +23,9 @@ pub fn main() -> ExitCode {
     let result = run(command, &mut Console::new(quiet));
     match result {
         Ok(()) => ExitCode::SUCCESS,
-        Err(Error::Write { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(Error::Write { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
+            ExitCode::SUCCESS
+        }
         Err(error) => {
             tell(&if matches!(error, Error::Interrupted) {
                 "interrupted; run the same command with --resume to carry on".into()
@@ -41,7 +43,9 @@ fn quieten_caught_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let is_caught = panic.location().is_some_and(|place| {
-            ["cubecl", "wgpu-", "cudarc", "calamine", "parquet-"].iter().any(|name| place.file().contains(name))
+            ["cubecl", "wgpu-", "cudarc", "calamine", "parquet-"]
+                .iter()
+                .any(|name| place.file().contains(name))
         });
         if !is_caught || std::env::var_os("RUST_BACKTRACE").is_some() {
             usual(panic);
@@ -53,9 +57,13 @@ fn run(command: Command, console: &mut Console) -> Result<()> {
     match command {
         Command::Fit(args) => fit(&args, console),
         Command::Predict(args) => predict(&args, console),
-        Command::Communities { run, count, basis } => communities(&run, count, basis.as_deref(), console),
+        Command::Communities { run, count, basis } => {
+            communities(&run, count, basis.as_deref(), console)
+        }
         Command::Embed(args) => embed(&args, console),
-        Command::Report { run } => say(&format!("{}\n", Fit::open(&run)?.write_report(&run)?.display())),
+        Command::Report { run } => {
+            say(&format!("{}\n", Fit::open(&run)?.write_report(&run)?.display()))
+        }
         Command::Export(args) => export(&args),
         Command::Inspect { input, json } => {
             let (_, seen) = calsm::read(&input.resolve(None)?.data)?;
@@ -83,7 +91,9 @@ fn run(command: Command, console: &mut Console) -> Result<()> {
 
 fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut out = BufWriter::new(io::stdout());
-    write(&mut out).and_then(|()| out.flush()).map_err(|source| Error::Write { path: "standard output".into(), source })
+    write(&mut out)
+        .and_then(|()| out.flush())
+        .map_err(|source| Error::Write { path: "standard output".into(), source })
 }
 
 fn say(text: &str) -> Result<()> {
@@ -92,7 +102,10 @@ fn say(text: &str) -> Result<()> {
 
 fn refuse_to_replace(path: &Path, force: bool) -> Result<()> {
     if path.exists() && !force {
-        Err(Error::Invalid(format!("{} exists; replace it with --force, or choose another name", path.display())))
+        Err(Error::Invalid(format!(
+            "{} exists; replace it with --force, or choose another name",
+            path.display()
+        )))
     } else {
         Ok(())
     }
@@ -112,15 +125,24 @@ fn default_folder(args: &FitArgs, config: &Config) -> PathBuf {
         .flatten()
         .find_map(|path| path.file_stem());
     let name = named.map_or("run".into(), |name| name.to_string_lossy());
-    let folder =
-        |number: usize| Path::new("runs").join(if number == 1 { name.to_string() } else { format!("{name}-{number}") });
+    let folder = |number: usize| {
+        Path::new("runs").join(if number == 1 {
+            name.to_string()
+        } else {
+            format!("{name}-{number}")
+        })
+    };
     let taken = (1..).take_while(|&number| folder(number).exists()).count();
     folder(if args.resume || args.force { taken.max(1) } else { taken + 1 })
 }
 
 fn fit(args: &FitArgs, console: &mut Console) -> Result<()> {
     let (clock, config) = (std::time::Instant::now(), args.input.resolve(Some(&args.model))?);
-    let folder = args.out.clone().or(config.output.folder.clone()).unwrap_or_else(|| default_folder(args, &config));
+    let folder = args
+        .out
+        .clone()
+        .or(config.output.folder.clone())
+        .unwrap_or_else(|| default_folder(args, &config));
     let existing = match (args.resume, args.force) {
         (true, _) => Existing::Resume,
         (_, true) => Existing::Replace,
@@ -144,11 +166,14 @@ fn predict(args: &PredictArgs, console: &mut Console) -> Result<()> {
     }
     let observed = |i, j| fit.graph().has_edge(i, j);
     if let Some(path) = &args.pairs {
-        let links = fit.predict(&calsm::read_pairs(path, fit.ids(), &data, |warning| console.warning(warning))?)?;
+        let links = fit.predict(&calsm::read_pairs(path, fit.ids(), &data, |warning| {
+            console.warning(warning)
+        })?)?;
         return print(|out| calsm::write_links(out, &links, fit.ids(), observed));
     }
     let find = |id: &String| {
-        let unknown = || Error::Invalid(format!("the node {id:?} is not in this run; see its nodes.csv"));
+        let unknown =
+            || Error::Invalid(format!("the node {id:?} is not in this run; see its nodes.csv"));
         fit.ids().iter().position(|known| known == id).ok_or_else(unknown)
     };
     let nodes: Vec<usize> = match &args.node[..] {
@@ -167,10 +192,15 @@ fn communities(run: &Path, count: usize, basis: Option<&str>, console: &mut Cons
     let fit = Fit::open(run)?;
     let found = fit.communities_at(count, config.communities.basis)?;
     if fit.summary().communities.structure == Some(false) && basis != Some("covariates") {
-        console.warning("the network shows no community structure, so these communities are arbitrary");
+        console.warning(
+            "the network shows no community structure, so these communities are arbitrary",
+        );
     }
     if found.sizes().len() < count {
-        console.warning(&format!("the positions fall into only {} distinct groups, not {count}", found.sizes().len()));
+        console.warning(&format!(
+            "the positions fall into only {} distinct groups, not {count}",
+            found.sizes().len()
+        ));
     }
     print(|out| calsm::write_communities(out, &found, fit.ids()))
 }
@@ -185,7 +215,9 @@ fn embed(args: &EmbedArgs, console: &mut Console) -> Result<()> {
     }
     let (ids, fitted) = ([fit.ids(), &new.ids].concat(), fit.ids().len() as u32);
     let mut pairs = |path: &Option<PathBuf>| {
-        path.as_ref().map(|path| calsm::read_pairs(path, &ids, &data, |warning| console.warning(warning))).transpose()
+        path.as_ref()
+            .map(|path| calsm::read_pairs(path, &ids, &data, |warning| console.warning(warning)))
+            .transpose()
     };
     let (edges, asked) = (pairs(&args.edges)?.unwrap_or_default(), pairs(&args.pairs)?);
     let (edges, old): (Vec<_>, Vec<_>) = edges.into_iter().partition(|&(i, j)| i.max(j) >= fitted);
@@ -210,7 +242,10 @@ fn embed(args: &EmbedArgs, console: &mut Console) -> Result<()> {
 }
 
 fn export(args: &ExportArgs) -> Result<()> {
-    args.graphml.iter().chain(&args.npy).try_for_each(|path| refuse_to_replace(path, args.force))?;
+    args.graphml
+        .iter()
+        .chain(&args.npy)
+        .try_for_each(|path| refuse_to_replace(path, args.force))?;
     let fit = Fit::open(&args.run)?;
     args.graphml.iter().try_for_each(|path| fit.export_graphml(path))?;
     args.npy.iter().try_for_each(|path| fit.export_npy(path))
@@ -225,16 +260,23 @@ fn simulate(args: &SimulateArgs) -> Result<()> {
         ("--mixing", args.mixing.is_some()),
     ];
     let for_paper = [("--signal", args.signal.is_some()), ("--dim", args.dim.is_some())];
-    if let Some((flag, _)) = (if planted { &for_paper[..] } else { &for_blocks }).iter().find(|flag| flag.1) {
-        return Err(Error::Invalid(format!("{flag} does not apply to this design; see `calsm simulate --help`")));
+    if let Some((flag, _)) =
+        (if planted { &for_paper[..] } else { &for_blocks }).iter().find(|flag| flag.1)
+    {
+        return Err(Error::Invalid(format!(
+            "{flag} does not apply to this design; see `calsm simulate --help`"
+        )));
     }
     let mut it = Simulation::new(args.design);
     let edges_a_node = it.edges / it.nodes;
     (it.seed, it.nodes, it.covariates) =
         (args.seed, args.nodes.unwrap_or(it.nodes), args.covariates.unwrap_or(it.covariates));
     (it.signal, it.dim) = (args.signal.unwrap_or(it.signal), args.dim.unwrap_or(it.dim));
-    (it.blocks, it.words, it.mixing) =
-        (args.blocks.unwrap_or(it.blocks), args.words.unwrap_or(it.words), args.mixing.unwrap_or(it.mixing));
+    (it.blocks, it.words, it.mixing) = (
+        args.blocks.unwrap_or(it.blocks),
+        args.words.unwrap_or(it.words),
+        args.mixing.unwrap_or(it.mixing),
+    );
     it.edges = args.edges.unwrap_or(edges_a_node.saturating_mul(it.nodes));
     it.mismatch = args
         .case
@@ -257,13 +299,32 @@ fn compare(args: &CompareArgs, console: &mut Console) -> Result<()> {
     file.iter().try_for_each(|path| refuse_to_replace(path, args.force))?;
     Device::require(config.device)?;
     let network = read(&config, console)?;
-    let truth = config.data.path.as_ref().map(|folder| Truth::open(folder, &network)).transpose()?.flatten();
-    let rows = calsm::compare(&network, truth.as_ref(), &config, &args.methods, args.seeds.into(), console)?;
+    let truth = config
+        .data
+        .path
+        .as_ref()
+        .map(|folder| Truth::open(folder, &network))
+        .transpose()?
+        .flatten();
+    let rows = calsm::compare(
+        &network,
+        truth.as_ref(),
+        &config,
+        &args.methods,
+        args.seeds.into(),
+        console,
+    )?;
     console.clear();
     let csv = print::comparison_csv(&rows);
     // The table is shown even if the file then cannot be written.
-    let shown = say(&if args.csv.is_some() && file.is_none() { csv.clone() } else { print::comparison(&rows) });
-    file.iter().try_for_each(|path| calsm::write_atomically(path, |out| out.write_all(csv.as_bytes()))).and(shown)
+    let shown = say(&if args.csv.is_some() && file.is_none() {
+        csv.clone()
+    } else {
+        print::comparison(&rows)
+    });
+    file.iter()
+        .try_for_each(|path| calsm::write_atomically(path, |out| out.write_all(csv.as_bytes())))
+        .and(shown)
 }
 
 fn devices(check: bool) -> Result<()> {
@@ -273,7 +334,10 @@ fn devices(check: bool) -> Result<()> {
         rows.push(match &status {
             DeviceStatus::Hardware(name) => vec![device.to_string(), format!("available: {name}")],
             DeviceStatus::Software(name) => {
-                vec![device.to_string(), format!("available: {name}, a software driver that auto passes over")]
+                vec![
+                    device.to_string(),
+                    format!("available: {name}, a software driver that auto passes over"),
+                ]
             }
             DeviceStatus::Absent(why) => vec![device.to_string(), format!("not available: {why}")],
             _ => continue,
@@ -293,7 +357,10 @@ fn devices(check: bool) -> Result<()> {
                     )
                 },
             );
-            rows.push(vec![String::new(), format!("{}: {details}", if passed { "passed" } else { "FAILED" })]);
+            rows.push(vec![
+                String::new(),
+                format!("{}: {details}", if passed { "passed" } else { "FAILED" }),
+            ]);
             failed.extend((!passed).then(|| device.to_string()));
         }
     }

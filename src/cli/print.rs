@@ -7,7 +7,11 @@ use std::path::Path;
 /// Rows as columns, each as wide as its widest cell.
 pub fn aligned(rows: &[Vec<String>]) -> String {
     let width = |column: usize| {
-        rows.iter().filter(|row| column + 1 < row.len()).map(|row| row[column].chars().count()).max().unwrap_or(0)
+        rows.iter()
+            .filter(|row| column + 1 < row.len())
+            .map(|row| row[column].chars().count())
+            .max()
+            .unwrap_or(0)
     };
     let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
     let line = |row: &Vec<String>| {
@@ -23,9 +27,20 @@ pub fn aligned(rows: &[Vec<String>]) -> String {
 }
 
 pub fn short_inspection(seen: &Inspection) -> String {
-    let labels = if seen.classes > 0 { format!(", {} classes of label", seen.classes) } else { String::new() };
-    let parts = if seen.components > 1 { format!("; {} components, all kept", seen.components) } else { String::new() };
-    format!("read {} nodes, {} edges, {} covariates{labels}{parts}", seen.nodes, seen.edges, seen.features)
+    let labels = if seen.classes > 0 {
+        format!(", {} classes of label", seen.classes)
+    } else {
+        String::new()
+    };
+    let parts = if seen.components > 1 {
+        format!("; {} components, all kept", seen.components)
+    } else {
+        String::new()
+    };
+    format!(
+        "read {} nodes, {} edges, {} covariates{labels}{parts}",
+        seen.nodes, seen.edges, seen.features
+    )
 }
 
 pub fn inspection(seen: &Inspection) -> String {
@@ -33,17 +48,28 @@ pub fn inspection(seen: &Inspection) -> String {
     text += &aligned(&[
         vec!["nodes".into(), seen.nodes.to_string()],
         vec!["edges".into(), seen.edges.to_string()],
-        vec!["covariates".into(), format!("{} ({} entries that are not zero)", seen.features, seen.entries)],
+        vec![
+            "covariates".into(),
+            format!("{} ({} entries that are not zero)", seen.features, seen.entries),
+        ],
         vec![
             "components".into(),
-            format!("{} (the largest has {} nodes; all are kept)", seen.components, seen.largest_component),
+            format!(
+                "{} (the largest has {} nodes; all are kept)",
+                seen.components, seen.largest_component
+            ),
         ],
         vec!["isolated nodes".into(), seen.isolated.to_string()],
         vec!["labels".into(), format!("{} nodes in {} classes", seen.labelled, seen.classes)],
     ]);
     if !seen.columns.is_empty() {
         let rows = seen.columns.iter().map(|column| {
-            vec![column.name.clone(), column.kind.into(), column.covariates.to_string(), column.missing.to_string()]
+            vec![
+                column.name.clone(),
+                column.kind.into(),
+                column.covariates.to_string(),
+                column.missing.to_string(),
+            ]
         });
         text += &format!(
             "\n{}",
@@ -58,7 +84,12 @@ pub fn inspection(seen: &Inspection) -> String {
     if !(seen.notes.is_empty() && seen.warnings.is_empty()) {
         text += "\n";
     }
-    text + &seen.warnings.iter().chain(&seen.notes).map(|line| format!("{line}\n")).collect::<String>()
+    text + &seen
+        .warnings
+        .iter()
+        .chain(&seen.notes)
+        .map(|line| format!("{line}\n"))
+        .collect::<String>()
 }
 
 pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fmt::Error> {
@@ -77,11 +108,23 @@ pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fm
         vec![
             format!("  {}", community + 1),
             format!("{size} nodes"),
-            if markers.is_empty() { String::new() } else { format!("marked by {}", markers.join(", ")) },
+            if markers.is_empty() {
+                String::new()
+            } else {
+                format!("marked by {}", markers.join(", "))
+            },
         ]
     };
     text += &aligned(
-        &summary.communities.sizes.iter().zip(fit.markers(10)).enumerate().take(10).map(line).collect::<Vec<_>>(),
+        &summary
+            .communities
+            .sizes
+            .iter()
+            .zip(fit.markers(10))
+            .enumerate()
+            .take(10)
+            .map(line)
+            .collect::<Vec<_>>(),
     );
     if summary.communities.count > 10 {
         writeln!(text, "  and {} smaller ones", summary.communities.count - 10)?;
@@ -96,11 +139,18 @@ pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fm
         let selected = importance.iter().filter(|covariate| covariate.selected).count();
         // A column of the table is named as a whole, and a column of a matrix by itself.
         let columns = fit.column_importance();
-        let plain =
-            importance.iter().zip(names).take(columns.first().map_or(names.len(), |column| column.covariates.start));
+        let plain = importance
+            .iter()
+            .zip(names)
+            .take(columns.first().map_or(names.len(), |column| column.covariates.start));
         let (scores, wholes): (Vec<f64>, Vec<String>) = (plain.filter(|(own, _)| own.selected))
             .map(|(own, name)| (own.importance, name.clone()))
-            .chain(columns.into_iter().filter(|column| column.selected).map(|column| (column.importance, column.name)))
+            .chain(
+                columns
+                    .into_iter()
+                    .filter(|column| column.selected)
+                    .map(|column| (column.importance, column.name)),
+            )
             .unzip();
         if wholes.is_empty() {
             writeln!(text, "No single covariate was selected as related to the network.")?;
@@ -132,13 +182,19 @@ pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fm
             scores.edges, scores.auc, scores.average_precision
         )?;
     }
-    writeln!(text, "Done in {seconds:.1} s on {}. Open {}", summary.device, folder.join("report.html").display())?;
+    writeln!(
+        text,
+        "Done in {seconds:.1} s on {}. Open {}",
+        summary.device,
+        folder.join("report.html").display()
+    )?;
     Ok(text)
 }
 
 /// Only the figures that some method has.
 pub fn comparison(rows: &[Comparison]) -> String {
-    let shown: Vec<usize> = (0..6).filter(|&k| rows.iter().any(|row| row.figures()[k].1.is_some())).collect();
+    let shown: Vec<usize> =
+        (0..6).filter(|&k| rows.iter().any(|row| row.figures()[k].1.is_some())).collect();
     let header = ["method"]
         .into_iter()
         .chain(shown.iter().map(|&k| Comparison::default().figures()[k].0))
@@ -148,19 +204,31 @@ pub fn comparison(rows: &[Comparison]) -> String {
         Some(reason) => vec![row.method.into(), format!("not run: {reason}")],
         None => [row.method.into()]
             .into_iter()
-            .chain(shown.iter().map(|&k| row.figures()[k].1.map_or("-".into(), |value| format!("{value:.3}"))))
+            .chain(
+                shown
+                    .iter()
+                    .map(|&k| row.figures()[k].1.map_or("-".into(), |value| format!("{value:.3}"))),
+            )
             .collect(),
     };
     aligned(&[header].into_iter().chain(rows.iter().map(line)).collect::<Vec<_>>())
 }
 
 pub fn comparison_csv(rows: &[Comparison]) -> String {
-    let header = format!("method,{},skipped\n", Comparison::default().figures().map(|figure| figure.0).join(","));
+    let header = format!(
+        "method,{},skipped\n",
+        Comparison::default().figures().map(|figure| figure.0).join(",")
+    );
     rows.iter().fold(header, |text, row| {
-        let figures =
-            row.figures().map(|figure| figure.1.map(|value| format!("{value:.6}")).unwrap_or_default()).join(",");
-        let reason =
-            row.skipped.as_ref().map(|reason| format!("\"{}\"", reason.replace('"', "\"\""))).unwrap_or_default();
+        let figures = row
+            .figures()
+            .map(|figure| figure.1.map(|value| format!("{value:.6}")).unwrap_or_default())
+            .join(",");
+        let reason = row
+            .skipped
+            .as_ref()
+            .map(|reason| format!("\"{}\"", reason.replace('"', "\"\"")))
+            .unwrap_or_default();
         text + &format!("{},{figures},{reason}\n", row.method)
     })
 }

@@ -4,9 +4,16 @@ use super::Config;
 use crate::error::{Error, Result};
 use std::ops::RangeInclusive;
 
-fn whole(key: &'static str, value: Option<usize>, range: RangeInclusive<usize>) -> Option<(&'static str, String)> {
+fn whole(
+    key: &'static str,
+    value: Option<usize>,
+    range: RangeInclusive<usize>,
+) -> Option<(&'static str, String)> {
     let value = value.filter(|value| !range.contains(value))?;
-    Some((key, format!("`{key}` is {value}, but must be from {} to {}", range.start(), range.end())))
+    Some((
+        key,
+        format!("`{key}` is {value}, but must be from {} to {}", range.start(), range.end()),
+    ))
 }
 
 fn real(
@@ -34,8 +41,10 @@ impl Config {
     /// (key, message) for each setting that is out of range.
     pub(super) fn faults(&self) -> Vec<(&'static str, String)> {
         let Self { data, model, train, cavi, communities, links, output, .. } = self;
-        let unknown_encoding =
-            data.encoding.as_ref().filter(|name| encoding_rs::Encoding::for_label(name.as_bytes()).is_none());
+        let unknown_encoding = data
+            .encoding
+            .as_ref()
+            .filter(|name| encoding_rs::Encoding::for_label(name.as_bytes()).is_none());
         let odd_decimal = data.decimal.as_ref().filter(|mark| !matches!(mark.as_str(), "." | ","));
         [
             (self.seed > i64::MAX as u64).then(|| ("seed", format!("`seed` must be at most {}", i64::MAX))),

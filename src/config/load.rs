@@ -11,7 +11,9 @@ fn leaves(value: Value, prefix: &str) -> Vec<(String, Value)> {
     match value {
         Value::Object(table) => table
             .into_iter()
-            .flat_map(|(key, value)| leaves(value, &if prefix.is_empty() { key } else { format!("{prefix}.{key}") }))
+            .flat_map(|(key, value)| {
+                leaves(value, &if prefix.is_empty() { key } else { format!("{prefix}.{key}") })
+            })
             .collect(),
         value => vec![(prefix.to_owned(), value)],
     }
@@ -45,19 +47,27 @@ impl Config {
     /// Reads a TOML file over the defaults. Paths in it are relative to the file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let bytes = std::fs::read(path)
-            .map_err(|error| Error::in_file(path, format!("cannot read this config ({error}); check the path")))?;
+        let bytes = std::fs::read(path).map_err(|error| {
+            Error::in_file(path, format!("cannot read this config ({error}); check the path"))
+        })?;
         let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);
         if malformed {
             let line = line_at(&text, text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
-            return Err(Error::at_line(path, line, "this is not UTF-8 text; save the config as UTF-8"));
+            return Err(Error::at_line(
+                path,
+                line,
+                "this is not UTF-8 text; save the config as UTF-8",
+            ));
         }
         let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
             let line = line_at(&text, error.span().map_or(0, |span| span.start));
             Error::at_line(
                 path,
                 line,
-                format!("{}; a config is TOML, with text in quotes, as in dim = \"auto\"", error.message().trim()),
+                format!(
+                    "{}; a config is TOML, with text in quotes, as in dim = \"auto\"",
+                    error.message().trim()
+                ),
             )
         })?;
         let mut config = Self::default();
@@ -69,7 +79,8 @@ impl Config {
             })?;
         }
         let folder = path.parent().unwrap_or(Path::new(""));
-        for path in config.data.paths_mut().into_iter().chain([&mut config.output.folder]).flatten() {
+        for path in config.data.paths_mut().into_iter().chain([&mut config.output.folder]).flatten()
+        {
             *path = tidy(&folder.join(&*path));
         }
         Ok(config)
@@ -85,7 +96,11 @@ impl Config {
     /// # Ok::<(), calsm::Error>(())
     /// ```
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
-        let parsed = value.trim().parse::<toml::Value>().ok().and_then(|value| serde_json::to_value(value).ok());
+        let parsed = value
+            .trim()
+            .parse::<toml::Value>()
+            .ok()
+            .and_then(|value| serde_json::to_value(value).ok());
         let list = Value::from(value.split(',').map(str::trim).collect::<Vec<_>>());
         let mut first_error = None;
         for reading in parsed.into_iter().chain([Value::from(value), list]) {
@@ -109,7 +124,8 @@ impl Config {
 
     fn with_paths(&self, change: impl Fn(&Path) -> PathBuf) -> Self {
         let mut config = self.clone();
-        for path in config.data.paths_mut().into_iter().chain([&mut config.output.folder]).flatten() {
+        for path in config.data.paths_mut().into_iter().chain([&mut config.output.folder]).flatten()
+        {
             *path = change(path);
         }
         config
@@ -142,7 +158,8 @@ impl Config {
                 ("f64", "a number"),
                 ("variant", "value"),
             ];
-            let cause = plain.iter().fold(error.to_string(), |text, (from, to)| text.replace(from, to));
+            let cause =
+                plain.iter().fold(error.to_string(), |text, (from, to)| text.replace(from, to));
             format!("bad value for `{key}`: {cause}")
         })?;
         match changed.faults().into_iter().find(|fault| fault.0 == key) {
@@ -156,10 +173,13 @@ impl Config {
 
     /// The TOML that repeats a run from any folder: data paths are absolute, and no output is named.
     pub fn to_toml(&self) -> Result<String> {
-        let mut config = self.with_paths(|path| std::path::absolute(path).unwrap_or_else(|_| path.to_owned()));
+        let mut config =
+            self.with_paths(|path| std::path::absolute(path).unwrap_or_else(|_| path.to_owned()));
         config.output.folder = None;
         toml::to_string(&config).map_err(|error| {
-            Error::invalid(format!("the settings cannot be written as TOML ({error}); use paths that are valid UTF-8"))
+            Error::invalid(format!(
+                "the settings cannot be written as TOML ({error}); use paths that are valid UTF-8"
+            ))
         })
     }
 }
@@ -168,7 +188,9 @@ impl Config {
 fn tidy(path: &Path) -> PathBuf {
     let mut tidy = PathBuf::new();
     for part in path.components() {
-        let real_folder = || tidy.file_name().is_some() && tidy.symlink_metadata().is_ok_and(|about| about.is_dir());
+        let real_folder = || {
+            tidy.file_name().is_some() && tidy.symlink_metadata().is_ok_and(|about| about.is_dir())
+        };
         if part == std::path::Component::ParentDir && real_folder() {
             tidy.pop();
         } else {

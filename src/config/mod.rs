@@ -4,7 +4,9 @@ mod check;
 mod load;
 mod values;
 
-pub use values::{Auto, Basis, CovariateUse, DeviceChoice, Family, Method, ScalingRule, Scheme, Start};
+pub use values::{
+    Auto, Basis, CovariateUse, DeviceChoice, Family, Method, ScalingRule, Scheme, Start,
+};
 
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;

@@ -52,9 +52,10 @@ pub struct HeldOut {
 
 pub(super) fn check_pairs(pairs: &[(u32, u32)], nodes: usize) -> Result<()> {
     match pairs.iter().find(|&&(i, j)| i == j || i.max(j) as usize >= nodes) {
-        Some((i, j)) => {
-            Err(Error::invalid(format!("({i}, {j}) is not a pair of two different nodes from 0 to {}", nodes - 1)))
-        }
+        Some((i, j)) => Err(Error::invalid(format!(
+            "({i}, {j}) is not a pair of two different nodes from 0 to {}",
+            nodes - 1
+        ))),
         None => Ok(()),
     }
 }
@@ -109,14 +110,22 @@ impl Fit {
         config.set("communities.count", &count.to_string())?;
         if count > self.ids.len() {
             let nodes = self.ids.len();
-            return Err(Error::invalid(format!("{count} communities were asked of {nodes} nodes; ask for fewer")));
+            return Err(Error::invalid(format!(
+                "{count} communities were asked of {nodes} nodes; ask for fewer"
+            )));
         }
         check_basis(basis, self.z.cols())?;
-        crate::memory::require(20 * (count * self.ids.len()) as u64, "that many communities", "ask for fewer")?;
+        crate::memory::require(
+            20 * (count * self.ids.len()) as u64,
+            "that many communities",
+            "ask for fewer",
+        )?;
         let own = self.summary.communities.recipe(self.summary.seed);
         let recipe = match basis {
             Basis::Auto => own,
-            basis => Recipe { basis, structured: own.structured || basis == Basis::Covariates, ..own },
+            basis => {
+                Recipe { basis, structured: own.structured || basis == Basis::Covariates, ..own }
+            }
         };
         Ok(Clusterer::new(&self.posterior, self.seen_graph(), &self.z, recipe).partition(count))
     }
@@ -180,11 +189,15 @@ impl Fit {
         mut take: impl FnMut(&[Link]) -> Result<()>,
     ) -> Result<()> {
         if let Some(i) = nodes.iter().find(|&&i| i >= self.ids.len()) {
-            return Err(Error::invalid(format!("node {i} is past the last, {}", self.ids.len() - 1)));
+            return Err(Error::invalid(format!(
+                "node {i} is past the last, {}",
+                self.ids.len() - 1
+            )));
         }
         let predictor = self.predictor();
         let search = predictor.search(&self.graph, nodes.len(), exact);
-        let mut batches = nodes.chunks((LINKS_A_BATCH / count.clamp(10, self.ids.len().max(10))).max(1));
+        let mut batches =
+            nodes.chunks((LINKS_A_BATCH / count.clamp(10, self.ids.len().max(10))).max(1));
         batches.try_for_each(|nodes| take(&predictor.top(&search, nodes, count)))
     }
 
@@ -199,7 +212,13 @@ impl Fit {
 
     pub(crate) fn predictor(&self) -> Predictor<'_> {
         let z = if self.uses_covariates() { &self.z } else { &self.no_z };
-        Predictor::new(&self.posterior, self.seen_graph(), z, &self.rules, self.summary.missing_share)
-            .with_spread(self.non_centred)
+        Predictor::new(
+            &self.posterior,
+            self.seen_graph(),
+            z,
+            &self.rules,
+            self.summary.missing_share,
+        )
+        .with_spread(self.non_centred)
     }
 }

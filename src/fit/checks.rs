@@ -17,9 +17,10 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
             "the network has {nodes} nodes and no edge between two of them, so there is nothing to fit; check the edge file"
         )));
     }
-    for (key, value) in
-        [("communities.count (--communities)", config.communities.count), ("model.dim", config.model.dim)]
-    {
+    for (key, value) in [
+        ("communities.count (--communities)", config.communities.count),
+        ("model.dim", config.model.dim),
+    ] {
         if let Some(value) = value.value().filter(|&value| value > nodes) {
             return Err(Error::invalid(format!(
                 "{key} is {value}, but the network has only {nodes} nodes; lower it, or use auto"
@@ -31,7 +32,11 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
     if config.method == Method::Cavi {
         crate::cavi::check_size(nodes, dim)?;
     }
-    crate::memory::require(bytes_needed(network, config, dim), "this fit", "lower model.dim, or use fewer covariates")
+    crate::memory::require(
+        bytes_needed(network, config, dim),
+        "this fit",
+        "lower model.dim, or use fewer covariates",
+    )
 }
 
 /// The formula of `docs/devices.md`.
@@ -44,7 +49,8 @@ fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
         (8 * config.train.batch).min(edges) * config.train.negatives
     };
     // The beliefs about the communities come after training, and take its place.
-    let beliefs = 20 * nodes * config.communities.count.value().unwrap_or(config.communities.max_count);
+    let beliefs =
+        20 * nodes * config.communities.count.value().unwrap_or(config.communities.max_count);
     (beliefs.max(56 * (nodes + features) * (dim + 8))
         + 80 * edges
         + 32 * network.covariates.values.nnz()
@@ -54,10 +60,16 @@ fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
 
 pub fn select_device(network: &Network, config: &Config) -> Result<(Device, String)> {
     match (config.method, config.device) {
-        (Method::Svi, choice) => {
-            Device::select(choice, network.graph.edge_count() + network.covariates.values.nnz(), Device::status)
+        (Method::Svi, choice) => Device::select(
+            choice,
+            network.graph.edge_count() + network.covariates.values.nnz(),
+            Device::status,
+        ),
+        (Method::Cavi, DeviceChoice::Auto | DeviceChoice::Cpu) => {
+            Ok((Device::Cpu, "CAVI runs on the CPU".into()))
         }
-        (Method::Cavi, DeviceChoice::Auto | DeviceChoice::Cpu) => Ok((Device::Cpu, "CAVI runs on the CPU".into())),
-        (Method::Cavi, _) => Err(Error::invalid("CAVI runs only on the CPU; use --device cpu, or --method svi")),
+        (Method::Cavi, _) => {
+            Err(Error::invalid("CAVI runs only on the CPU; use --device cpu, or --method svi"))
+        }
     }
 }

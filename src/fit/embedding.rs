@@ -25,7 +25,8 @@ impl Fit {
     /// Where does a new node go? `covariates` has a row for each, in the units and columns of the
     /// fit's own. In `edges`, new nodes are numbered on from the fitted ones.
     pub fn embed(&self, covariates: &Covariates, edges: &[(u32, u32)]) -> Result<Embedding> {
-        let (n, added, columns) = (self.ids.len(), covariates.values.rows(), covariates.values.cols());
+        let (n, added, columns) =
+            (self.ids.len(), covariates.values.rows(), covariates.values.cols());
         if columns != self.z.cols() || covariates.absent.len() != added {
             return Err(Error::invalid(format!(
                 "the new nodes have {columns} covariates, but the fit had {}; give the same columns",
@@ -39,9 +40,14 @@ impl Fit {
             )));
         }
         let given = Graph::new(n + added, edges.to_vec())?;
-        let z = if self.uses_covariates() { self.scaling.apply(covariates) } else { Sparse::empty(added, 0) };
+        let z = if self.uses_covariates() {
+            self.scaling.apply(covariates)
+        } else {
+            Sparse::empty(added, 0)
+        };
         let posterior = embed::extend(&self.posterior, &z, &given, self.summary.seed);
-        let communities = communities::place(&self.communities, (self.seen_graph(), &self.z), (&given, &z));
+        let communities =
+            communities::place(&self.communities, (self.seen_graph(), &self.z), (&given, &z));
         Ok(Embedding { posterior, communities, given, missing_share: self.summary.missing_share })
     }
 }
@@ -49,7 +55,13 @@ impl Fit {
 impl Embedding {
     fn with_predictor<T>(&self, ask: impl FnOnce(&Predictor) -> T) -> T {
         let no_z = Sparse::empty(self.given.node_count(), 0);
-        ask(&Predictor::new(&self.posterior, &self.given, &no_z, &LinkRules::default(), self.missing_share))
+        ask(&Predictor::new(
+            &self.posterior,
+            &self.given,
+            &no_z,
+            &LinkRules::default(),
+            self.missing_share,
+        ))
     }
 
     /// The chance of a link for each pair, by the model alone.
@@ -62,6 +74,8 @@ impl Embedding {
     pub fn missing_links(&self, count: usize) -> Vec<Link> {
         let all = self.given.node_count();
         let new: Vec<usize> = (all - self.communities.assignments.len()..all).collect();
-        self.with_predictor(|predictor| predictor.top(&predictor.search(&self.given, new.len(), false), &new, count))
+        self.with_predictor(|predictor| {
+            predictor.top(&predictor.search(&self.given, new.len(), false), &new, count)
+        })
     }
 }

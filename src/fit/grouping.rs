@@ -28,7 +28,9 @@ pub struct Grouping {
 /// Refuses a basis that needs covariates where there are none.
 pub fn check_basis(basis: Basis, covariates: usize) -> Result<()> {
     if covariates == 0 && matches!(basis, Basis::Covariates | Basis::Both) {
-        return Err(Error::invalid("communities.basis asks for covariates, and the network has none; use \"links\""));
+        return Err(Error::invalid(
+            "communities.basis asks for covariates, and the network has none; use \"links\"",
+        ));
     }
     Ok(())
 }
@@ -47,8 +49,16 @@ pub fn group(
     };
     let structured = findings.groups || findings.related || basis == Basis::Covariates;
     let smoothing = config.smoothing.value().unwrap_or(USUAL_SMOOTHING);
-    let recipe = Recipe { basis, smoothing, restarts: config.restarts, refine: config.refine, structured, seed };
-    let summary = |communities: &Communities, choice| CommunitySummary::new(communities, &recipe, choice);
+    let recipe = Recipe {
+        basis,
+        smoothing,
+        restarts: config.restarts,
+        refine: config.refine,
+        structured,
+        seed,
+    };
+    let summary =
+        |communities: &Communities, choice| CommunitySummary::new(communities, &recipe, choice);
     let asked = config.count.value();
     if asked.is_none() && !structured {
         let communities = Communities::one(graph.node_count());
@@ -79,7 +89,9 @@ pub fn group(
         Some(choice) => choice.alternatives(count),
         None => vec![count / 2, (2 * count).min(config.max_count.max(count))],
     };
-    let is_level = |&other: &usize| structured && other != count && (2..=graph.node_count() / 2).contains(&other);
+    let is_level = |&other: &usize| {
+        structured && other != count && (2..=graph.node_count() / 2).contains(&other)
+    };
     let level = |count: usize| journal.check().map(|()| clusterer.partition(count));
     let levels = others.into_iter().filter(is_level).map(level).collect::<Result<_>>()?;
     Ok(Grouping { summary: summary(&communities, choice), communities, levels })

@@ -81,17 +81,30 @@ fn steps(
     journal.begin("testing for structure")?;
     let association = test_covariates(network, graph, &z, config);
     let related = association.as_ref().map(Association::related);
-    let findings = Findings { groups: Structure::of(graph).has_groups(), related: related == Some(true) };
+    let findings =
+        Findings { groups: Structure::of(graph).has_groups(), related: related == Some(true) };
 
-    let mut trainer =
-        Trainer { config, checkpoints, z: &z, no_z: &no_z, device, device_reason, effort: Effort::default() };
+    let mut trainer = Trainer {
+        config,
+        checkpoints,
+        z: &z,
+        no_z: &no_z,
+        device,
+        device_reason,
+        effort: Effort::default(),
+    };
     let mut plan = trials::plan(&mut trainer, &mut journal, graph, findings.related)?;
     let trained = last_fit(&mut trainer, &mut journal, graph, &mut plan)?;
     let Trainer { device, device_reason, effort, .. } = trainer;
 
     journal.begin("finding communities")?;
-    let Grouping { communities, levels, summary } =
-        grouping::group((&trained.posterior, graph, &z), findings, &config.communities, config.seed, &mut journal)?;
+    let Grouping { communities, levels, summary } = grouping::group(
+        (&trained.posterior, graph, &z),
+        findings,
+        &config.communities,
+        config.seed,
+        &mut journal,
+    )?;
 
     journal.begin("scoring")?;
     let summary = Summary {
@@ -114,7 +127,10 @@ fn steps(
         link_correction: plan.rules.correction.is_some(),
         missing_share: config.links.missing_share,
         communities: summary,
-        metrics: network.labels.as_ref().and_then(|labels| Agreement::new(labels, &communities.assignments)),
+        metrics: network
+            .labels
+            .as_ref()
+            .and_then(|labels| Agreement::new(labels, &communities.assignments)),
         held_out: None,
         warnings: journal.warnings,
     };
@@ -165,21 +181,36 @@ fn warn_of_shape(network: &Network, journal: &mut Journal) {
         journal.warn(format!("isolated nodes: {isolated}; {placed} (degree 0 in nodes.csv)"));
     }
     if network.graph.non_edge_count() == 0 {
-        journal.warn("every pair of nodes is linked, so the edges say nothing of positions or communities".into());
+        journal.warn(
+            "every pair of nodes is linked, so the edges say nothing of positions or communities"
+                .into(),
+        );
     }
 }
 
-fn test_covariates(network: &Network, graph: &Graph, z: &Sparse, config: &Config) -> Option<Association> {
+fn test_covariates(
+    network: &Network,
+    graph: &Graph,
+    z: &Sparse,
+    config: &Config,
+) -> Option<Association> {
     let columns = table_columns(&network.covariates.origins, z.cols());
     let groups: Vec<_> = columns.into_iter().map(|column| column.1).collect();
-    (z.cols() > 0 && config.model.covariates != CovariateUse::Never).then(|| Association::test(graph, z, &groups))
+    (z.cols() > 0 && config.model.covariates != CovariateUse::Never)
+        .then(|| Association::test(graph, z, &groups))
 }
 
 /// The fit to all the edges.
-fn last_fit(trainer: &mut Trainer, journal: &mut Journal, graph: &Graph, plan: &mut Plan) -> Result<Trained> {
+fn last_fit(
+    trainer: &mut Trainer,
+    journal: &mut Journal,
+    graph: &Graph,
+    plan: &mut Plan,
+) -> Result<Trained> {
     let stage = Stage { purpose: "fit", graph, choices: plan.choices, start: plan.start.take() };
     let mut trained = trainer.fit(stage, journal)?;
-    let shrunk = trainer.config.method == Method::Svi && trained.posterior.typical_node_scale() < COLLAPSED_SCALE;
+    let shrunk = trainer.config.method == Method::Svi
+        && trained.posterior.typical_node_scale() < COLLAPSED_SCALE;
     let settled = shrunk || !plan.trials.is_empty();
     if settled && plan.choices.node_scale.is_none() && trained.posterior.dimensions_in_use() == 0 {
         // A learnt scale goes to zero when the evidence is slight, and leaves only rounding noise.
@@ -190,7 +221,8 @@ fn last_fit(trainer: &mut Trainer, journal: &mut Journal, graph: &Graph, plan: &
         );
         plan.choices.node_scale = Some(1.0);
         plan.rules = LinkRules::default();
-        let stage = Stage { purpose: "fit with a fixed scale", graph, choices: plan.choices, start: None };
+        let stage =
+            Stage { purpose: "fit with a fixed scale", graph, choices: plan.choices, start: None };
         trained = trainer.fit(stage, journal)?;
     }
     if trained.skipped_steps > 0 {
@@ -204,7 +236,8 @@ fn last_fit(trainer: &mut Trainer, journal: &mut Journal, graph: &Graph, plan: &
 }
 
 fn score_held_out(fit: &mut Fit, test: Split) {
-    fit.held_out = Some(HeldOut { seen: test.kept.clone(), edges: Vec::new(), non_edges: Vec::new() });
+    fit.held_out =
+        Some(HeldOut { seen: test.kept.clone(), edges: Vec::new(), non_edges: Vec::new() });
     let predictor = fit.predictor();
     let [edges, non_edges]: [Vec<f64>; 2] = [&test.edges, &test.non_edges]
         .map(|pairs| predictor.pairs(pairs).iter().map(|link| link.probability).collect());

@@ -121,8 +121,12 @@ impl CovariateVerdict {
             Self::Ignored => "The covariates were left out, as asked.",
             Self::Untested => "The covariates were used, without a test of whether they help.",
             Self::Helped => "The covariates helped to predict links.",
-            Self::Unclear => "The covariates did not help clearly to predict links; they did no harm, and were kept.",
-            Self::DidNotHelp => "The covariates did not help to predict links, and were left out of the fit.",
+            Self::Unclear => {
+                "The covariates did not help clearly to predict links; they did no harm, and were kept."
+            }
+            Self::DidNotHelp => {
+                "The covariates did not help to predict links, and were left out of the fit."
+            }
             Self::Hurt => {
                 "The covariates were kept, though links are predicted better with model.covariates = \"never\"."
             }
@@ -186,7 +190,11 @@ fn usual_restarts() -> usize {
 }
 
 impl CommunitySummary {
-    pub(super) fn new(communities: &Communities, recipe: &Recipe, choice: Option<CountChoice>) -> Self {
+    pub(super) fn new(
+        communities: &Communities,
+        recipe: &Recipe,
+        choice: Option<CountChoice>,
+    ) -> Self {
         let sizes = communities.sizes();
         Self {
             count: sizes.len(),
@@ -217,8 +225,8 @@ impl CommunitySummary {
             return "1 community: the network shows no community structure beyond a random graph's.".into();
         }
         let how = self.choice.as_ref().map_or("as asked".to_owned(), |choice| {
-            let at_limit =
-                choice.silhouettes.len() > 1 && choice.silhouettes.last().is_some_and(|last| last.0 == self.count);
+            let at_limit = choice.silhouettes.len() > 1
+                && choice.silhouettes.last().is_some_and(|last| last.0 == self.count);
             let limit = if at_limit { ", and the most that were tried" } else { "" };
             let levels: Vec<String> = choice.levels.iter().map(usize::to_string).collect();
             let others = match choice.runner_up {
@@ -233,7 +241,11 @@ impl CommunitySummary {
             Basis::Covariates => ", from the covariates alone",
             Basis::Links | Basis::Auto => "",
         };
-        format!("{} {} ({how}){basis}.", self.count, if self.count == 1 { "community" } else { "communities" })
+        format!(
+            "{} {} ({how}){basis}.",
+            self.count,
+            if self.count == 1 { "community" } else { "communities" }
+        )
     }
 }
 
@@ -251,7 +263,10 @@ impl Summary {
         let unit = if self.method == Method::Cavi { "sweeps" } else { "epochs" };
         match self.stopped {
             Stop::Converged => {
-                format!("The fit converged after {} {unit}, in {} dimensions.", self.final_epochs, self.dim)
+                format!(
+                    "The fit converged after {} {unit}, in {} dimensions.",
+                    self.final_epochs, self.dim
+                )
             }
             Stop::MaxEpochs => format!(
                 "The fit ran to its limit of {} {unit} before it converged, in {} dimensions.",

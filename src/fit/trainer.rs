@@ -65,9 +65,16 @@ impl<'a> Trainer<'a> {
     pub fn fit(&mut self, stage: Stage, journal: &mut Journal) -> Result<Trained> {
         let clock = Instant::now();
         let config = self.config;
-        let without = if stage.choices.covariates || self.z.cols() == 0 { "" } else { ", no covariates" };
-        let limit = if config.method == Method::Cavi { config.cavi.max_sweeps } else { config.train.max_epochs };
-        journal.observer.stage(&format!("{} (d = {}{without})", stage.purpose, stage.choices.dim), limit);
+        let without =
+            if stage.choices.covariates || self.z.cols() == 0 { "" } else { ", no covariates" };
+        let limit = if config.method == Method::Cavi {
+            config.cavi.max_sweeps
+        } else {
+            config.train.max_epochs
+        };
+        journal
+            .observer
+            .stage(&format!("{} (d = {}{without})", stage.purpose, stage.choices.dim), limit);
         let trained = match config.method {
             Method::Svi => self.svi_with_fallback(stage, journal)?,
             Method::Cavi => self.cavi(&stage, journal)?,
@@ -109,7 +116,11 @@ impl<'a> Trainer<'a> {
         })
     }
 
-    fn train(&mut self, Stage { graph, choices, start, .. }: Stage, journal: &mut Journal) -> Result<Trained> {
+    fn train(
+        &mut self,
+        Stage { graph, choices, start, .. }: Stage,
+        journal: &mut Journal,
+    ) -> Result<Trained> {
         let config = self.config;
         let number = self.effort.stages;
         let objective = Objective {
@@ -122,17 +133,23 @@ impl<'a> Trainer<'a> {
             power: config.model.power as f32,
             node_precision: choices.node_scale.map(|scale| scale.powi(-2) as f32),
         };
-        let svi = Svi { objective, config: &config.train, seed: config.seed, warm: start.is_some() };
+        let svi =
+            Svi { objective, config: &config.train, seed: config.seed, warm: start.is_some() };
         let state = match self.checkpoints.load(number)? {
             Some(state) if svi.fits(&state) => state,
-            Some(_) => return Err(Error::invalid("the checkpoint does not fit this model; start again with --force")),
+            Some(_) => {
+                return Err(Error::invalid(
+                    "the checkpoint does not fit this model; start again with --force",
+                ));
+            }
             None => svi.start(start),
         };
         let (state, stop) = svi.run(self.device, state, &mut |progress, vectors| {
             progress.history.last().inspect(|epoch| journal.observer.epoch(epoch));
             let carry_on = journal.check();
             if carry_on.is_err() || self.checkpoints.due() {
-                self.checkpoints.save(number, &State { progress: progress.clone(), vectors: vectors()? })?;
+                self.checkpoints
+                    .save(number, &State { progress: progress.clone(), vectors: vectors()? })?;
             }
             carry_on
         })?;
@@ -149,8 +166,18 @@ impl<'a> Trainer<'a> {
         })
     }
 
-    fn cavi(&self, &Stage { graph, choices, .. }: &Stage, journal: &mut Journal) -> Result<Trained> {
-        let cavi = Cavi::new(graph, self.covariates(choices.covariates), choices.dim, choices.node_scale, self.config);
+    fn cavi(
+        &self,
+        &Stage { graph, choices, .. }: &Stage,
+        journal: &mut Journal,
+    ) -> Result<Trained> {
+        let cavi = Cavi::new(
+            graph,
+            self.covariates(choices.covariates),
+            choices.dim,
+            choices.node_scale,
+            self.config,
+        );
         let (posterior, history, stop) = cavi.run(&mut |sweep| {
             journal.observer.epoch(sweep);
             journal.check()

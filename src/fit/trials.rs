@@ -56,7 +56,10 @@ pub fn ladder(config: &Config, nodes: usize) -> Vec<usize> {
         return vec![dim];
     }
     let most = if config.method == Method::Cavi { MOST_CAVI_DIM } else { DIMENSIONS[0] };
-    DIMENSIONS.into_iter().filter(|&dim| dim <= (nodes / NODES_A_DIMENSION).clamp(2, most)).collect()
+    DIMENSIONS
+        .into_iter()
+        .filter(|&dim| dim <= (nodes / NODES_A_DIMENSION).clamp(2, most))
+        .collect()
 }
 
 struct Trials<'a, 'b, 'c> {
@@ -85,8 +88,10 @@ impl Trials<'_, '_, '_> {
     fn next_fold(&mut self, candidate: &mut Candidate) -> Result<f64> {
         let (choices, fold) = (candidate.choices, candidate.fits.len());
         let split = &self.folds[fold];
-        let trained =
-            self.trainer.fit(Stage { purpose: "trial", graph: &split.kept, choices, start: None }, self.journal)?;
+        let trained = self.trainer.fit(
+            Stage { purpose: "trial", graph: &split.kept, choices, start: None },
+            self.journal,
+        )?;
         let probabilities = |pairs: &[(u32, u32)]| -> Vec<f64> {
             pairs
                 .iter()
@@ -98,7 +103,8 @@ impl Trials<'_, '_, '_> {
         let non_edges = probabilities(&split.non_edges);
         // Edges and non-edges are equally common here, so the network's own odds are divided out.
         let balanced = |&p: &f64| {
-            sigmoid((p / (1.0 - p)).ln() - self.graph.log_odds()).clamp(LEAST_PROBABILITY, 1.0 - LEAST_PROBABILITY)
+            sigmoid((p / (1.0 - p)).ln() - self.graph.log_odds())
+                .clamp(LEAST_PROBABILITY, 1.0 - LEAST_PROBABILITY)
         };
         let truths = edges.iter().map(balanced).chain(non_edges.iter().map(|p| 1.0 - balanced(p)));
         let scores: Vec<f64> = truths.map(f64::ln).collect();
@@ -130,7 +136,9 @@ impl Trials<'_, '_, '_> {
             let mut lower = rungs.iter().copied().filter(|&dim| dim < lowest);
             // Rungs with plenty of room are passed over, unless the signal was crushed and tells nothing.
             let roomy = lower.clone().rfind(|&dim| in_use > 0 && 2 * dim >= 3 * in_use);
-            let Some(dim) = roomy.or(lower.next()).filter(|&dim| 2 * in_use <= 3 * dim) else { break };
+            let Some(dim) = roomy.or(lower.next()).filter(|&dim| 2 * in_use <= 3 * dim) else {
+                break;
+            };
             let smaller = self.first_fold(Choices { dim, ..top })?;
             let z = paired_z(&smaller.scores, &best.scores);
             let loss = mean(&best.scores) - mean(&smaller.scores);
@@ -169,12 +177,18 @@ impl Trials<'_, '_, '_> {
 }
 
 /// `related` is whether the covariates are related to the network.
-pub fn plan(trainer: &mut Trainer, journal: &mut Journal, graph: &Graph, related: bool) -> Result<Plan> {
+pub fn plan(
+    trainer: &mut Trainer,
+    journal: &mut Journal,
+    graph: &Graph,
+    related: bool,
+) -> Result<Plan> {
     let config = trainer.config;
     let dims = ladder(config, graph.node_count());
     let offered = trainer.z.cols() > 0 && config.model.covariates != CovariateUse::Never;
     let tests_covariates = offered && config.model.covariates == CovariateUse::Auto;
-    let first = Choices { dim: dims[0], covariates: offered, node_scale: config.model.node_scale.value() };
+    let first =
+        Choices { dim: dims[0], covariates: offered, node_scale: config.model.node_scale.value() };
     let untested = match (trainer.z.cols(), offered) {
         (0, _) => CovariateVerdict::None,
         (_, true) => CovariateVerdict::Untested,
@@ -184,7 +198,8 @@ pub fn plan(trainer: &mut Trainer, journal: &mut Journal, graph: &Graph, related
     let wanted = share > 0.0 && (dims.len() > 1 || tests_covariates || config.links.correction);
     let count = (ENOUGH_EDGES as f64 / (share * graph.edge_count() as f64)).ceil() as usize;
     // The folds take no seed, so that no verdict hangs on which edges a seed happened to draw.
-    let folds = if wanted { Split::folds(graph, share, count.min(MOST_FOLDS), 0, 1) } else { Vec::new() };
+    let folds =
+        if wanted { Split::folds(graph, share, count.min(MOST_FOLDS), 0, 1) } else { Vec::new() };
     if folds.is_empty() {
         return Ok(Plan {
             choices: first,
@@ -196,16 +211,29 @@ pub fn plan(trainer: &mut Trainer, journal: &mut Journal, graph: &Graph, related
     }
 
     let mut trials = Trials { trainer, journal, graph, folds, log: Vec::new() };
-    let best = trials.descend(Choices { covariates: if tests_covariates { related } else { offered }, ..first })?;
-    let (best, verdict) = if tests_covariates { trials.test_covariates(best)? } else { (best, untested) };
+    let best = trials.descend(Choices {
+        covariates: if tests_covariates { related } else { offered },
+        ..first
+    })?;
+    let (best, verdict) =
+        if tests_covariates { trials.test_covariates(best)? } else { (best, untested) };
     let Candidate { choices, mut fits, .. } = best;
     let mut rules = LinkRules::default();
     if config.links.correction {
         trials.journal.begin("learning from the validation edges")?;
         let experiments: Vec<Experiment> = (fits.iter().zip(&trials.folds))
-            .map(|(fit, split)| Experiment { posterior: &fit.posterior, kept: &split.kept, hidden: &split.edges })
+            .map(|(fit, split)| Experiment {
+                posterior: &fit.posterior,
+                kept: &split.kept,
+                hidden: &split.edges,
+            })
             .collect();
-        rules = links::learn(&experiments, graph, trials.trainer.covariates(choices.covariates), config.seed);
+        rules = links::learn(
+            &experiments,
+            graph,
+            trials.trainer.covariates(choices.covariates),
+            config.seed,
+        );
     }
     Ok(Plan { choices, verdict, rules, start: fits.swap_remove(0).parameters, trials: trials.log })
 }

@@ -10,7 +10,8 @@ pub enum Decimal {
 }
 
 pub fn is_missing(cell: &str) -> bool {
-    const WORDS: [&str; 11] = ["", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", ".", "?", "-"];
+    const WORDS: [&str; 11] =
+        ["", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", ".", "?", "-"];
     cell.len() <= 4 && WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell.trim()))
 }
 
@@ -21,7 +22,8 @@ pub fn is_absent(cell: &str, config: &DataConfig) -> bool {
 
 /// Whether a cell heads a row or a column of sums.
 pub fn is_total(cell: &str) -> bool {
-    const WORDS: [&str; 8] = ["total", "totals", "grand total", "sum", "gesamt", "summe", "totale", "totaal"];
+    const WORDS: [&str; 8] =
+        ["total", "totals", "grand total", "sum", "gesamt", "summe", "totale", "totaal"];
     WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell.trim_end_matches(':')))
 }
 
@@ -36,7 +38,8 @@ pub fn number(cell: &str, decimal: Decimal) -> Option<f64> {
     let is_unit = |c: char| c.is_whitespace() || matches!(c, '$' | '€' | '£' | '¥');
     let (cell, scale) = cell.trim().strip_suffix('%').map_or((cell, 1.0), |rest| (rest, 0.01));
     let cell = cell.trim_matches(is_unit);
-    let negated = cell.strip_prefix(['-', '−']).or_else(|| cell.strip_prefix('(')?.strip_suffix(')'));
+    let negated =
+        cell.strip_prefix(['-', '−']).or_else(|| cell.strip_prefix('(')?.strip_suffix(')'));
     let digits = negated.unwrap_or(cell.strip_prefix('+').unwrap_or(cell)).trim_matches(is_unit);
     if !digits.starts_with(|c: char| c.is_ascii_digit() || c == mark) {
         return None;
@@ -45,12 +48,20 @@ pub fn number(cell: &str, decimal: Decimal) -> Option<f64> {
     let groups: Vec<&str> = whole.split([group, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
     let grouped = (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')
-        && groups[1..].iter().all(|part| part.len() == 3 && part.bytes().all(|byte| byte.is_ascii_digit()));
+        && groups[1..]
+            .iter()
+            .all(|part| part.len() == 3 && part.bytes().all(|byte| byte.is_ascii_digit()));
     if groups.len() > 1 && !grouped {
         return None;
     }
-    let plain = if digits.contains(mark) { format!("{}.{fraction}", groups.concat()) } else { groups.concat() };
-    fast_float2::parse::<f64, _>(plain).ok().map(|value| value * scale * if negated.is_some() { -1.0 } else { 1.0 })
+    let plain = if digits.contains(mark) {
+        format!("{}.{fraction}", groups.concat())
+    } else {
+        groups.concat()
+    };
+    fast_float2::parse::<f64, _>(plain)
+        .ok()
+        .map(|value| value * scale * if negated.is_some() { -1.0 } else { 1.0 })
 }
 
 pub fn is_number(cell: &str) -> bool {
@@ -59,7 +70,8 @@ pub fn is_number(cell: &str) -> bool {
 
 /// Whether a spreadsheet would run this text as a formula.
 fn is_formula(text: &str) -> bool {
-    text.starts_with(['=', '+', '-', '@', '\t', '\r']) && !text.parse::<f64>().is_ok_and(f64::is_finite)
+    text.starts_with(['=', '+', '-', '@', '\t', '\r'])
+        && !text.parse::<f64>().is_ok_and(f64::is_finite)
 }
 
 /// Whether `text` is written with an apostrophe before it. Text that already looks so guarded gets
@@ -95,14 +107,19 @@ mod tests {
             ("1,2,3", None, None),
             ("2024-01-02", None, None),
         ] {
-            assert_eq!((number(cell, Decimal::Point), number(cell, Decimal::Comma)), (point, comma), "{cell}");
+            assert_eq!(
+                (number(cell, Decimal::Point), number(cell, Decimal::Comma)),
+                (point, comma),
+                "{cell}"
+            );
         }
     }
 
     #[test]
     fn guards_come_off_exactly_as_they_went_on() {
         let ids = ["=1+1", "'=1+1", "-3.5", "@a", "'plain", "-inf", "'-3"];
-        let mut written = ids.map(|id| if needs_guard(id) { format!("'{id}") } else { id.to_owned() });
+        let mut written =
+            ids.map(|id| if needs_guard(id) { format!("'{id}") } else { id.to_owned() });
         assert_eq!(written[..4], ["'=1+1", "''=1+1", "-3.5", "'@a"]);
         unguard(&mut written);
         assert_eq!(written, ids);

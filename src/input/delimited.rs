@@ -71,8 +71,11 @@ impl<'a> Records<'a> {
                 cells.push(self.peek_line().trim_end().into());
                 self.rest = &self.rest[self.peek_line().len()..];
             } else {
-                let ends = |byte: u8| byte == self.delimiter || byte == b'\n' || (spaced && self.is_blank(byte));
-                let (cell, rest) = self.rest.split_at(self.rest.bytes().position(ends).unwrap_or(self.rest.len()));
+                let ends = |byte: u8| {
+                    byte == self.delimiter || byte == b'\n' || (spaced && self.is_blank(byte))
+                };
+                let (cell, rest) =
+                    self.rest.split_at(self.rest.bytes().position(ends).unwrap_or(self.rest.len()));
                 cells.push(cell.trim().into());
                 self.rest = rest;
             }
@@ -104,8 +107,12 @@ fn comment_mark(line: &str) -> Option<bool> {
 /// The separator that gives most of the first lines the same number of cells, and that number.
 fn sniff(body: &str, least_width: usize) -> (u8, usize) {
     let widths = |delimiter: u8| {
-        let (mut records, mut cells, mut widths) = (Records { rest: body, delimiter, line: 1 }, Vec::new(), Vec::new());
-        while widths.len() < 60 && !records.rest.is_empty() && body.len() - records.rest.len() < 8 << 20 {
+        let (mut records, mut cells, mut widths) =
+            (Records { rest: body, delimiter, line: 1 }, Vec::new(), Vec::new());
+        while widths.len() < 60
+            && !records.rest.is_empty()
+            && body.len() - records.rest.len() < 8 << 20
+        {
             let line = records.peek_line();
             if line.trim().is_empty() || comment_mark(line) == Some(true) {
                 records.skip_line();
@@ -121,7 +128,11 @@ fn sniff(body: &str, least_width: usize) -> (u8, usize) {
     let candidates = DELIMITERS.into_iter().filter_map(|delimiter| {
         let widths = widths(delimiter);
         let count = |width: usize| widths.iter().filter(|&&other| other == width).count();
-        let usual = widths.iter().copied().filter(|&width| width > 1).max_by_key(|&width| (count(width), width))?;
+        let usual = widths
+            .iter()
+            .copied()
+            .filter(|&width| width > 1)
+            .max_by_key(|&width| (count(width), width))?;
         let split = widths.iter().filter(|&&width| width > 1).count();
         // A list of names holds spaces too, and is one column.
         let plausible = if delimiter == b' ' && least_width < 2 {
@@ -131,8 +142,14 @@ fn sniff(body: &str, least_width: usize) -> (u8, usize) {
             2 * split >= widths.len() || (delimiter == b' ' && 4 * split >= widths.len())
         };
         let dictionaries = delimiter == b' '
-            && body.lines().take(60).any(|line| line.contains(" {") && line.trim_end().ends_with('}'));
-        plausible.then_some(((dictionaries || delimiter != b' ', count(usual), dictionaries), (delimiter, usual)))
+            && body
+                .lines()
+                .take(60)
+                .any(|line| line.contains(" {") && line.trim_end().ends_with('}'));
+        plausible.then_some((
+            (dictionaries || delimiter != b' ', count(usual), dictionaries),
+            (delimiter, usual),
+        ))
     });
     candidates.rev().max_by_key(|candidate| candidate.0).map_or((b',', 1), |candidate| candidate.1)
 }
@@ -160,11 +177,15 @@ pub fn parse(text: &Text, least_width: usize, notes: &mut Notes) -> Result<Table
     while !records.rest.is_empty() {
         let (line, content) = (records.line, records.peek_line());
         let mut split = |content| {
-            Records { rest: content, delimiter: records.delimiter, line }.next(&mut cells).map_or(0, |()| cells.len())
+            Records { rest: content, delimiter: records.delimiter, line }
+                .next(&mut cells)
+                .map_or(0, |()| cells.len())
         };
         if let Some(sure) = comment_mark(content) {
             if sure || split(content) != width {
-                if table.len() == 0 && split(content.trim_start().trim_start_matches(['#', '%', '/'])) == width {
+                if table.len() == 0
+                    && split(content.trim_start().trim_start_matches(['#', '%', '/'])) == width
+                {
                     table.commented_header = cells.iter().map(|cell| cell.to_string()).collect();
                 }
                 table.says_two_mode |= line == 1 && content.starts_with("% bip");
@@ -173,18 +194,29 @@ pub fn parse(text: &Text, least_width: usize, notes: &mut Notes) -> Result<Table
                 continue;
             }
             // A first line such as "#node1 node2" is a header, unless the lines below start the same way.
-            let is_header =
-                table.len() == 0 && records.rest.lines().skip(1).take(100).all(|below| comment_mark(below).is_none());
+            let is_header = table.len() == 0
+                && records
+                    .rest
+                    .lines()
+                    .skip(1)
+                    .take(100)
+                    .all(|below| comment_mark(below).is_none());
             table.has_header |= is_header
                 && cells.iter().all(|cell| !is_number(cell))
-                && cells
-                    .iter()
-                    .all(|cell| !records.rest[content.len()..].lines().take(1000).any(|below| below.contains(&**cell)));
+                && cells.iter().all(|cell| {
+                    !records.rest[content.len()..]
+                        .lines()
+                        .take(1000)
+                        .any(|below| below.contains(&**cell))
+                });
             doubtful.extend((!table.has_header || table.len() > 0).then_some((line, content)));
         }
         records.next(&mut cells).map_err(|message| text.error(line, message))?;
-        if let Some(remark) =
-            cells.iter().skip(least_width.max(1)).position(|cell| cell == "#").filter(|_| records.delimiter == b' ')
+        if let Some(remark) = cells
+            .iter()
+            .skip(least_width.max(1))
+            .position(|cell| cell == "#")
+            .filter(|_| records.delimiter == b' ')
         {
             cells.truncate(least_width.max(1) + remark);
         }
@@ -204,7 +236,9 @@ pub fn parse(text: &Text, least_width: usize, notes: &mut Notes) -> Result<Table
 
 /// Passes over a title: the rows above the first of the top ten that `is_header`.
 pub fn skip_title(table: &mut Table, notes: &mut Notes, is_header: impl Fn(&Table, usize) -> bool) {
-    if let Some(row) = (0..table.len().min(10)).find(|&row| is_header(table, row)).filter(|&row| row > 0) {
+    if let Some(row) =
+        (0..table.len().min(10)).find(|&row| is_header(table, row)).filter(|&row| row > 0)
+    {
         notes.warn(
             &table.path,
             format!(

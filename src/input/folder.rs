@@ -40,7 +40,9 @@ struct Folder<'a> {
 impl Folder<'_> {
     /// The file called `stem`, with any extension, or else the one whose name is `like` it.
     fn find(&self, stem: &str, like: impl Fn(&str) -> bool) -> Result<Option<PathBuf>> {
-        let matching = |test: &dyn Fn(&str) -> bool| self.files.iter().filter(|file| test(&file.0)).collect::<Vec<_>>();
+        let matching = |test: &dyn Fn(&str) -> bool| {
+            self.files.iter().filter(|file| test(&file.0)).collect::<Vec<_>>()
+        };
         let mut found = matching(&|name| name.rsplit_once('.').is_some_and(|(own, _)| own == stem));
         if found.is_empty() {
             found = matching(&like);
@@ -49,7 +51,8 @@ impl Folder<'_> {
             [] => Ok(None),
             [file] => Ok(Some(file.1.clone())),
             [a, b, ..] => {
-                let [a, b] = [a, b].map(|file| file.1.file_name().unwrap_or_default().to_string_lossy());
+                let [a, b] =
+                    [a, b].map(|file| file.1.file_name().unwrap_or_default().to_string_lossy());
                 Err(Error::in_file(
                     self.path,
                     format!("both {a} and {b} could be the {stem}; choose one with --{stem}"),
@@ -63,12 +66,18 @@ impl Files {
     pub fn resolve(config: &DataConfig) -> Result<Self> {
         let path = config.path.as_deref();
         if let Some(absent) = path.filter(|path| !path.exists()) {
-            return Err(Error::in_file(absent, format!("there is no such folder or file; {}", how_to_get(absent))));
+            return Err(Error::in_file(
+                absent,
+                format!("there is no such folder or file; {}", how_to_get(absent)),
+            ));
         }
         let mut folder = Folder { path: path.unwrap_or(Path::new("")), files: Vec::new() };
         if folder.path.is_dir() {
             let entries = folder.path.read_dir().map_err(|error| {
-                Error::in_file(folder.path, format!("cannot list this folder ({error}); check its permissions"))
+                Error::in_file(
+                    folder.path,
+                    format!("cannot list this folder ({error}); check its permissions"),
+                )
             })?;
             folder.files = entries
                 .flatten()
@@ -77,10 +86,12 @@ impl Files {
                 .collect();
             folder.files.sort();
         }
-        let ends = |name: &str, endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
+        let ends =
+            |name: &str, endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
         let is_a = |name: &str, part: &str| {
             name.rsplit_once('.').is_some_and(|(stem, _)| {
-                stem.ends_with(part) || stem.ends_with(&format!("{}list", part.trim_end_matches('s')))
+                stem.ends_with(part)
+                    || stem.ends_with(&format!("{}list", part.trim_end_matches('s')))
             })
         };
         let or_find = |given: &Option<PathBuf>, stem: &str, like: &dyn Fn(&str) -> bool| {
@@ -98,16 +109,23 @@ impl Files {
             is_a(name, "edges")
                 || ends(
                     name,
-                    &[".cites", ".edges", ".graphml", ".gml", ".net", ".paj", ".gexf", ".sif", ".dl", ".adjlist"],
+                    &[
+                        ".cites", ".edges", ".graphml", ".gml", ".net", ".paj", ".gexf", ".sif",
+                        ".dl", ".adjlist",
+                    ],
                 )
                 || (ends(name, &[".npz"]) && !name.contains("feature"))
                 || (only_file && !name.ends_with(".md"))
         };
-        let Some(edges) = or_find(&config.edges.clone().or(lone_file), "edges", &holds_edges)? else {
+        let Some(edges) = or_find(&config.edges.clone().or(lone_file), "edges", &holds_edges)?
+        else {
             return Err(match path {
                 Some(path) => Error::in_file(
                     path,
-                    format!("this folder has no edges.csv; name the edge file with --edges, or {}", how_to_get(path)),
+                    format!(
+                        "this folder has no edges.csv; name the edge file with --edges, or {}",
+                        how_to_get(path)
+                    ),
                 ),
                 None => Error::invalid(
                     "no data were given; use --data FOLDER, or --edges FILE, or set data.path in a config",
@@ -115,7 +133,8 @@ impl Files {
             });
         };
         // MUSAE names its files PTBR_edges.csv, PTBR.json and PTBR_target.csv.
-        let musae = plain_name(&edges).strip_suffix("_edges.csv").map(|name| format!("{name}.json"));
+        let musae =
+            plain_name(&edges).strip_suffix("_edges.csv").map(|name| format!("{name}.json"));
         let holds_features = |name: &str| {
             is_a(name, "features")
                 || ends(name, &[".content", ".feat", "feature_label.txt"])
@@ -128,7 +147,10 @@ impl Files {
             .map(|path| path.with_file_name("feature_names.txt"));
         let holds_nodes = |name: &str| is_a(name, "nodes") && !only_file;
         let labels = or_find(&config.labels, "labels", &|_| false)?;
-        let own_rows = features.is_some() && labels.is_some() && config.features.is_none() && config.labels.is_none();
+        let own_rows = features.is_some()
+            && labels.is_some()
+            && config.features.is_none()
+            && config.labels.is_none();
         Ok(Self {
             nodes: or_find(&config.nodes, "nodes", &holds_nodes)?,
             labels_order_rows: own_rows && matches!(folder.find("nodes", holds_nodes), Ok(None)),

@@ -21,7 +21,11 @@ impl Ids {
     /// Fails with the place of the first repeat.
     pub fn distinct(names: Vec<String>) -> Result<Self, (usize, String)> {
         let mut places = HashMap::with_capacity_and_hasher(names.len(), Default::default());
-        match names.iter().zip(0..).position(|(name, place)| places.insert(name.clone(), place).is_some()) {
+        match names
+            .iter()
+            .zip(0..)
+            .position(|(name, place)| places.insert(name.clone(), place).is_some())
+        {
             Some(repeat) => Err((repeat, names[repeat].clone())),
             None => Ok(Self { names, places }),
         }
@@ -43,10 +47,11 @@ impl Ids {
     pub fn find_alike(&self, ids: &[String]) -> Vec<Option<u32>> {
         let mut found: Vec<Option<u32>> = ids.iter().map(|id| self.find(id)).collect();
         if found.contains(&None) {
-            let respelt = (self.names.iter().zip(0..)).filter_map(|(name, place)| match canonical(name) {
-                Cow::Owned(spelling) => Some((spelling, place)),
-                Cow::Borrowed(_) => None,
-            });
+            let respelt =
+                (self.names.iter().zip(0..)).filter_map(|(name, place)| match canonical(name) {
+                    Cow::Owned(spelling) => Some((spelling, place)),
+                    Cow::Borrowed(_) => None,
+                });
             let respelt: HashMap<String, u32> = respelt.collect();
             for (id, place) in ids.iter().zip(&mut found).filter(|(_, place)| place.is_none()) {
                 let spelling = canonical(id);
@@ -60,14 +65,18 @@ impl Ids {
 /// A whole number that a program printed as a float or with thousands marks, as plain digits.
 pub fn as_integer(id: &str) -> Option<String> {
     // "1e5" may well be a name, but programs write "1e+05".
-    let is_float = (id.contains('.') || id.contains("e+") || id.contains("E+")) && !id.ends_with('.');
-    let is_grouped = id.contains(',') && id.bytes().all(|byte| byte.is_ascii_digit() || byte == b',');
+    let is_float =
+        (id.contains('.') || id.contains("e+") || id.contains("E+")) && !id.ends_with('.');
+    let is_grouped =
+        id.contains(',') && id.bytes().all(|byte| byte.is_ascii_digit() || byte == b',');
     let value = match (is_float, is_grouped) {
         (true, _) => id.parse::<f64>().ok(),
         (_, true) => super::cells::number(id, super::cells::Decimal::Point),
         _ => None,
     };
-    value.filter(|value| value.fract() == 0.0 && value.abs() < 1e15).map(|value| (value as i64).to_string())
+    value
+        .filter(|value| value.fract() == 0.0 && value.abs() < 1e15)
+        .map(|value| (value as i64).to_string())
 }
 
 /// Text in Unicode's composed form, with one plain space for each run of spaces inside it, and
@@ -76,9 +85,9 @@ pub fn tidy(text: &str) -> Cow<'_, str> {
     if text.is_ascii() && !text.trim().contains("  ") && !text.contains('\t') {
         return text.into();
     }
-    let visible = text
-        .chars()
-        .filter(|c| !matches!(c, '\u{200b}' | '\u{feff}' | '\u{2060}' | '\u{200e}' | '\u{200f}' | '\u{ad}'));
+    let visible = text.chars().filter(|c| {
+        !matches!(c, '\u{200b}' | '\u{feff}' | '\u{2060}' | '\u{200e}' | '\u{200f}' | '\u{ad}')
+    });
     let tidy = visible.nfc().collect::<String>().split_whitespace().collect::<Vec<_>>().join(" ");
     if tidy == text { text.into() } else { tidy.into() }
 }
@@ -91,5 +100,9 @@ pub fn canonical(id: &str) -> Cow<'_, str> {
 /// A looser form, under which ids that may well be different nodes fall together.
 pub fn loose(id: &str) -> String {
     let id = canonical(id.trim()).to_lowercase();
-    if id.bytes().all(|byte| byte.is_ascii_digit()) { id.trim_start_matches('0').to_owned() } else { id }
+    if id.bytes().all(|byte| byte.is_ascii_digit()) {
+        id.trim_start_matches('0').to_owned()
+    } else {
+        id
+    }
 }

@@ -9,10 +9,12 @@ use std::path::Path;
 
 /// The least and greatest of ids that are all plain whole numbers.
 fn integer_range<'a>(ids: impl IntoIterator<Item = &'a String>) -> Option<(usize, usize)> {
-    let mut numbers =
-        ids.into_iter().map(|id| id.parse::<usize>().ok().filter(|_| id == "0" || !id.starts_with(['0', '+'])));
+    let mut numbers = ids
+        .into_iter()
+        .map(|id| id.parse::<usize>().ok().filter(|_| id == "0" || !id.starts_with(['0', '+'])));
     let first = numbers.next()??;
-    numbers.try_fold((first, first), |(low, high), number| Some((low.min(number?), high.max(number?))))
+    numbers
+        .try_fold((first, first), |(low, high), number| Some((low.min(number?), high.max(number?))))
 }
 
 /// The first of ids that count up without a gap, in any order.
@@ -23,7 +25,10 @@ fn counting_from(ids: &[String]) -> Option<usize> {
 /// The ids of a matrix's `rows` when no file names them: the edges must use the rows' numbers.
 pub fn number_rows(edges: &EdgeList, features: &Path, rows: usize) -> Result<Vec<String>> {
     let refuse = |why: String| {
-        Err(Error::in_file(features, format!("{why}; list the nodes in the order of these rows, with --nodes")))
+        Err(Error::in_file(
+            features,
+            format!("{why}; list the nodes in the order of these rows, with --nodes"),
+        ))
     };
     match integer_range(&edges.ids) {
         None => {
@@ -62,12 +67,17 @@ pub fn place_edge_ids(
         }
         let by_number = counting_from(&nodes.names).filter(|&first| first <= 1);
         return Ok((0..listed)
-            .map(|row| by_number.and_then(|first| nodes.find(&(first + row).to_string())).unwrap_or(row as u32))
+            .map(|row| {
+                by_number
+                    .and_then(|first| nodes.find(&(first + row).to_string()))
+                    .unwrap_or(row as u32)
+            })
             .collect());
     }
     // pandas and R turn whole numbers into 7.0 and 1e+05.
     let found = nodes.find_alike(&edges.ids);
-    if let Some((id, _)) = edges.ids.iter().zip(&found).find(|(id, place)| place.is_some() && nodes.find(id).is_none())
+    if let Some((id, _)) =
+        edges.ids.iter().zip(&found).find(|(id, place)| place.is_some() && nodes.find(id).is_none())
     {
         notes.warn(
             &edges.path,
@@ -79,14 +89,13 @@ pub fn place_edge_ids(
         let id = shown(&edges.ids[first]);
         let line = edges.first_tie(first).map(|tie| tie.line).filter(|&line| line > 0);
         let refuse = |message: String| Err(edges.error(edges.first_tie(first), message));
-        let shifted =
-            counting_from(&nodes.names).zip(integer_range(&edges.ids)).is_some_and(
-                |(start, (low, high))| match start {
-                    0 => low > 0 && high == listed,
-                    1 => low == 0 && high < listed,
-                    _ => false,
-                },
-            );
+        let shifted = counting_from(&nodes.names).zip(integer_range(&edges.ids)).is_some_and(
+            |(start, (low, high))| match start {
+                0 => low > 0 && high == listed,
+                1 => low == 0 && high < listed,
+                _ => false,
+            },
+        );
         if shifted {
             return refuse(format!(
                 "the node {id} is not in {table}, and the two seem off by one: one counts from 0 and the other from 1; renumber one of them, or add that node to the table"
@@ -94,11 +103,14 @@ pub fn place_edge_ids(
         }
         // tidygraph and D3 give each edge's ends as rows of the node table.
         let is_named = nodes.names.iter().all(|name| name.parse::<f64>().is_err());
-        if let Some((low, _)) = integer_range(&edges.ids).filter(|&(low, high)| is_named && high < listed + low.min(1))
+        if let Some((low, _)) =
+            integer_range(&edges.ids).filter(|&(low, high)| is_named && high < listed + low.min(1))
         {
             let from = low.min(1);
-            notes
-                .warn(&edges.path, format!("the edges' ends were read as row numbers of {table}, counted from {from}"));
+            notes.warn(
+                &edges.path,
+                format!("the edges' ends were read as row numbers of {table}, counted from {from}"),
+            );
             return Ok(edges
                 .ids
                 .iter()
@@ -137,5 +149,9 @@ pub fn place_edge_ids(
             ),
         );
     }
-    Ok(found.into_iter().zip(&edges.ids).map(|(place, id)| place.unwrap_or_else(|| nodes.add(id))).collect())
+    Ok(found
+        .into_iter()
+        .zip(&edges.ids)
+        .map(|(place, id)| place.unwrap_or_else(|| nodes.add(id)))
+        .collect())
 }

@@ -23,7 +23,8 @@ pub fn check_shape(
     file_bytes: usize,
 ) -> Result<[usize; 2]> {
     let room = |least: u64, most: usize| (16 * file_bytes as u64).clamp(least, most as u64);
-    let (most_rows, most_columns) = (room(1 << 20, MOST_NODES_OR_EDGES), room(1 << 22, MOST_COLUMNS));
+    let (most_rows, most_columns) =
+        (room(1 << 20, MOST_NODES_OR_EDGES), room(1 << 22, MOST_COLUMNS));
     if rows <= most_rows && columns <= most_columns {
         return Ok([rows as usize, columns as usize]);
     }

@@ -48,10 +48,15 @@ pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
         files.nodes = Some(files.edges.clone());
     }
     let mut open = |path: &Option<std::path::PathBuf>, part: &str| {
-        path.as_deref().map(|path| read_nodes(Source::read(path)?, part, config, &mut notes)).transpose()
+        path.as_deref()
+            .map(|path| read_nodes(Source::read(path)?, part, config, &mut notes))
+            .transpose()
     };
-    let (nodes, features, labels) =
-        (open(&files.nodes, "nodes")?, open(&files.features, "features")?, open(&files.labels, "labels")?);
+    let (nodes, features, labels) = (
+        open(&files.nodes, "nodes")?,
+        open(&files.features, "features")?,
+        open(&files.labels, "labels")?,
+    );
     let known = [&nodes, &labels, &features].into_iter().flatten().find_map(possible_ids);
     let GraphFile { mut edges, attributes, features: own_features, labels: own_labels } =
         read_graph(edge_file, config, known.as_ref(), &mut notes)?;
@@ -63,23 +68,47 @@ pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
     let mentioned: HashSet<&str> = edges.ids.iter().map(String::as_str).collect();
     let mut sheets = Vec::new();
     if let Some(nodes) = nodes {
-        sheets.push(Sheet::of_table(expect_table(nodes, "--nodes")?, true, config, &mentioned, &mut notes)?);
+        sheets.push(Sheet::of_table(
+            expect_table(nodes, "--nodes")?,
+            true,
+            config,
+            &mentioned,
+            &mut notes,
+        )?);
     }
     if let Some(labels) = labels {
-        sheets.push(Sheet::of_labels(expect_table(labels, "--labels")?, config, &mentioned, &mut notes)?);
+        sheets.push(Sheet::of_labels(
+            expect_table(labels, "--labels")?,
+            config,
+            &mentioned,
+            &mut notes,
+        )?);
     }
     let listing = sheets.len();
     let replaced = features.is_some();
     if let Some(features) = features {
-        sheets.push(Sheet::of_features(features, files.feature_names.as_deref(), config, &mentioned, &mut notes)?);
+        sheets.push(Sheet::of_features(
+            features,
+            files.feature_names.as_deref(),
+            config,
+            &mentioned,
+            &mut notes,
+        )?);
     }
     drop(mentioned);
     let from_files = sheets.len();
-    let own = |content| Sheet { path: edges.path.clone(), ids: None, labels: None, label_name: None, content };
-    sheets.extend(
-        attributes.map(|table| own(Content::Nothing).with_table(NodeTable { table, id_column: Some(0) }, config)),
-    );
-    sheets.extend(own_features.filter(|_| !replaced).map(|features| own(Content::Matrix(features))));
+    let own = |content| Sheet {
+        path: edges.path.clone(),
+        ids: None,
+        labels: None,
+        label_name: None,
+        content,
+    };
+    sheets.extend(attributes.map(|table| {
+        own(Content::Nothing).with_table(NodeTable { table, id_column: Some(0) }, config)
+    }));
+    sheets
+        .extend(own_features.filter(|_| !replaced).map(|features| own(Content::Matrix(features))));
     sheets.extend(own_labels.map(|labels| Sheet { labels: Some(labels), ..own(Content::Nothing) }));
     check_named_columns(&sheets, config)?;
 
@@ -101,27 +130,40 @@ pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
         (None, _) => (edges.ids.clone(), edges.path.clone()),
     };
     let mut nodes = Ids::distinct(ids).map_err(|(_, id)| {
-        Error::in_file(&listed_in, format!("the id {} stands for two nodes; ids must be distinct", source::shown(&id)))
+        Error::in_file(
+            &listed_in,
+            format!("the id {} stands for two nodes; ids must be distinct", source::shown(&id)),
+        )
     })?;
     let listed = nodes.names.len();
-    let others =
-        sheets[..from_files].iter().enumerate().filter(|&(at, sheet)| Some(at) != ordering && sheet.describes());
-    let allow_unlisted = config.allow_unlisted_nodes || (ordering.is_some_and(only_labels) && unnamed.is_none());
+    let others = sheets[..from_files]
+        .iter()
+        .enumerate()
+        .filter(|&(at, sheet)| Some(at) != ordering && sheet.describes());
+    let allow_unlisted =
+        config.allow_unlisted_nodes || (ordering.is_some_and(only_labels) && unnamed.is_none());
     let places = join::place_edge_ids(&edges, &mut nodes, &listed_in, allow_unlisted, &mut notes)?;
     for (_, sheet) in others {
         sheet.add_nodes(&mut nodes, &mut notes)?;
     }
     let rows = |(at, sheet): (usize, &Sheet)| {
-        if at < from_files { sheet.places(&nodes, listed, &listed_in) } else { sheet.own_places(&places, &edges.path) }
+        if at < from_files {
+            sheet.places(&nodes, listed, &listed_in)
+        } else {
+            sheet.own_places(&places, &edges.path)
+        }
     };
     let rows = sheets.iter().enumerate().map(rows).collect::<Result<Vec<_>>>()?;
 
     let graph = simplify::simplify(edges, &places, nodes.names.len(), &mut notes)?;
     let labels = sheet::labels(&sheets, &rows, graph.node_count(), &mut notes);
     let id_column = sheets.iter().find_map(Sheet::id_header).cloned();
-    let covariates =
-        Covariates { id_column, ..sheet::covariates(sheets, &rows, graph.node_count(), config, &mut notes)? };
-    let network = Network { graph, ids: nodes.names, covariates, labels, warnings: notes.warnings.clone() };
+    let covariates = Covariates {
+        id_column,
+        ..sheet::covariates(sheets, &rows, graph.node_count(), config, &mut notes)?
+    };
+    let network =
+        Network { graph, ids: nodes.names, covariates, labels, warnings: notes.warnings.clone() };
     let inspection = Inspection::new(&network, notes);
     Ok((network, inspection))
 }
@@ -132,7 +174,9 @@ fn possible_ids(file: &NodeFile) -> Option<Ids> {
     match file {
         NodeFile::Matrix(features) => features.ids.as_ref()?.iter().for_each(|id| _ = ids.add(id)),
         NodeFile::Table(table) => (0..2)
-            .flat_map(|column| table.column(column).skip(usize::from(column > 0 || table.len() > 1)))
+            .flat_map(|column| {
+                table.column(column).skip(usize::from(column > 0 || table.len() > 1))
+            })
             .for_each(|id| _ = ids.add(id)),
     }
     Some(ids)
@@ -146,7 +190,9 @@ fn check_named_columns(sheets: &[Sheet], config: &DataConfig) -> Result<()> {
         (&config.ignore_columns, "--ignore-columns"),
         (&config.category_columns, "--category-columns"),
     ];
-    for (name, flag) in named.into_iter().flat_map(|(names, flag)| names.iter().map(move |name| (name, flag))) {
+    for (name, flag) in
+        named.into_iter().flat_map(|(names, flag)| names.iter().map(move |name| (name, flag)))
+    {
         let mut tables = sheets.iter().filter_map(Sheet::table);
         if !tables.clone().any(|table| table.find(name).is_some()) {
             let no_table = || {
@@ -155,7 +201,9 @@ fn check_named_columns(sheets: &[Sheet], config: &DataConfig) -> Result<()> {
                     source::shown(name)
                 ))
             };
-            return Err(tables.next().map_or_else(no_table, |table| table.no_such_column(name, flag)));
+            return Err(tables
+                .next()
+                .map_or_else(no_table, |table| table.no_such_column(name, flag)));
         }
     }
     Ok(())

@@ -33,11 +33,16 @@ pub fn numeric_entries(table: &Table, columns: &[usize], config: &DataConfig) ->
     for row in 0..table.len() {
         for (place, &column) in columns.iter().enumerate() {
             let cell = table.cell(row, column);
-            let value = number(cell, decimal).map(|value| value as f32).filter(|value| value.is_finite());
+            let value =
+                number(cell, decimal).map(|value| value as f32).filter(|value| value.is_finite());
             let value = value.ok_or_else(|| {
                 table.error(
                     row,
-                    format!("{} in column {} is not a finite number; replace it with one", shown(cell), column + 1),
+                    format!(
+                        "{} in column {} is not a finite number; replace it with one",
+                        shown(cell),
+                        column + 1
+                    ),
                 )
             })?;
             entries.extend((value != 0.0).then_some((row as u32, place as u32, value)));
@@ -48,12 +53,18 @@ pub fn numeric_entries(table: &Table, columns: &[usize], config: &DataConfig) ->
 
 fn names_an_id(table: &Table, row: usize, config: &DataConfig) -> bool {
     table.row(row).map(plain).any(|name| {
-        ID_NAMES.contains(&name.as_str()) || config.id_column.as_deref().is_some_and(|given| plain(given) == name)
+        ID_NAMES.contains(&name.as_str())
+            || config.id_column.as_deref().is_some_and(|given| plain(given) == name)
     })
 }
 
 /// Whether the first row is a header, once any title is gone.
-fn has_header(table: &mut Table, config: &DataConfig, mentioned: &dyn Fn(&str) -> bool, notes: &mut Notes) -> bool {
+fn has_header(
+    table: &mut Table,
+    config: &DataConfig,
+    mentioned: &dyn Fn(&str) -> bool,
+    notes: &mut Notes,
+) -> bool {
     let width = table.usual_width();
     let filled = |table: &Table, row: usize| table.row(row).filter(|cell| !cell.is_empty()).count();
     let named_below = (0..table.len().min(10)).any(|row| names_an_id(table, row, config));
@@ -63,12 +74,16 @@ fn has_header(table: &mut Table, config: &DataConfig, mentioned: &dyn Fn(&str) -
         && !is_number(table.cell(0, 0));
     if is_title && (filled(table, 0) == 1 || (named_below && table.width(0) != width)) {
         skip_title(table, notes, |table, row| {
-            if named_below { names_an_id(table, row, config) } else { 2 * filled(table, row) > width }
+            if named_below {
+                names_an_id(table, row, config)
+            } else {
+                2 * filled(table, row) > width
+            }
         });
     }
     // pandas numbers the columns of a bare array from 0.
-    let counts_up =
-        table.width(0) > 2 && table.row(0).zip(0..).all(|(cell, number)| cell.parse() == Ok::<usize, _>(number));
+    let counts_up = table.width(0) > 2
+        && table.row(0).zip(0..).all(|(cell, number)| cell.parse() == Ok::<usize, _>(number));
     let all_numbers = table.row(0).all(is_number);
     table.has_header
         || names_an_id(table, 0, config)
@@ -82,18 +97,27 @@ fn is_header(cells: &[String], delimiter: u8) -> bool {
     let names_ids = cells.iter().any(|name| ID_NAMES.contains(&plain(name).as_str()));
     names_ids
         || cells.first().is_some_and(|first| {
-            plain(first) == "index" || (delimiter != b' ' && cells.len() > 1 && !first.contains(' '))
+            plain(first) == "index"
+                || (delimiter != b' ' && cells.len() > 1 && !first.contains(' '))
         })
 }
 
 /// Numbers without a header. As in SNAP's `.feat`, a first column of the edges' ids names the rows.
-fn bare_matrix(table: &Table, mentioned: &HashSet<&str>, config: &DataConfig, notes: &mut Notes) -> Result<Features> {
+fn bare_matrix(
+    table: &Table,
+    mentioned: &HashSet<&str>,
+    config: &DataConfig,
+    notes: &mut Notes,
+) -> Result<Features> {
     let width = table.usual_width();
     let ids = Ids::distinct(table.column(0).map(str::to_owned).collect()).ok().filter(|ids| {
         // Where the edges use the rows' numbers, a first column that counts may be a covariate.
-        let past_the_rows = ids.names.iter().any(|id| id.parse::<usize>().is_ok_and(|number| number > table.len()));
+        let past_the_rows =
+            ids.names.iter().any(|id| id.parse::<usize>().is_ok_and(|number| number > table.len()));
         let names_all = !mentioned.is_empty() && mentioned.iter().all(|id| ids.find(id).is_some());
-        width > 1 && (plain_name(&table.path).ends_with(".feat") || (names_all && (past_the_rows || table.len() > 5)))
+        width > 1
+            && (plain_name(&table.path).ends_with(".feat")
+                || (names_all && (past_the_rows || table.len() > 5)))
     });
     if ids.is_some() {
         notes.warn(&table.path, "the first column was taken as the nodes' ids");
@@ -115,7 +139,10 @@ pub fn prepare(
     notes: &mut Notes,
 ) -> Result<Prepared> {
     if table.len() == 0 {
-        return Err(Error::in_file(&table.path, "the file is empty; give one row a node, or leave the file out"));
+        return Err(Error::in_file(
+            &table.path,
+            "the file is empty; give one row a node, or leave the file out",
+        ));
     }
     let headed = has_header(&mut table, config, &|id| mentioned.contains(id), notes);
     let width = table.usual_width();
@@ -147,7 +174,8 @@ pub fn prepare(
     {
         table.drop_totals(notes);
     }
-    let unlabelled_end = table.header.len() > 1 && table.find("label") == Some(table.header.len() - 1);
+    let unlabelled_end =
+        table.header.len() > 1 && table.find("label") == Some(table.header.len() - 1);
     table.check_widths(table.header.len() - usize::from(unlabelled_end), table.header.len())?;
     let id_column = find_ids(&table, config, mentioned, needs_ids, notes);
     Ok(Prepared::Table(NodeTable { table, id_column }))
@@ -164,24 +192,31 @@ fn find_ids(
         return Some(column);
     }
     let row_numbers = is_unnamed(&table.header[0]) && table.is_row_numbers(0);
-    let is_text = |column: usize| !table.column(column).take(100).all(|cell| is_number(cell) || is_missing(cell));
+    let is_text = |column: usize| {
+        !table.column(column).take(100).all(|cell| is_number(cell) || is_missing(cell))
+    };
     let first = usize::from(
-        row_numbers && table.header.len() > 1 && is_text(1) && table.column(1).any(|id| mentioned.contains(id)),
+        row_numbers
+            && table.header.len() > 1
+            && is_text(1)
+            && table.column(1).any(|id| mentioned.contains(id)),
     );
     let is_row_names = is_unnamed(&table.header[0]) && !row_numbers;
-    let unnamed =
-        (needs_ids || is_row_names || (is_text(first) && table.column(first).any(|id| mentioned.contains(id))))
-            .then_some(first);
+    let unnamed = (needs_ids
+        || is_row_names
+        || (is_text(first) && table.column(first).any(|id| mentioned.contains(id))))
+    .then_some(first);
     let usual = table.find_any(&ID_NAMES).or(unnamed)?;
-    let matches =
-        |column: usize| table.column(column).filter(|id| mentioned.contains(id)).collect::<HashSet<_>>().len();
+    let matches = |column: usize| {
+        table.column(column).filter(|id| mentioned.contains(id)).collect::<HashSet<_>>().len()
+    };
     let least = mentioned.len().min(table.len());
     if 2 * matches(usual) >= least {
         return Some(usual);
     }
-    let better = (0..table.header.len())
-        .rev()
-        .find(|&column| 10 * matches(column) >= 9 * least && (column > 0 || !row_numbers || needs_ids));
+    let better = (0..table.header.len()).rev().find(|&column| {
+        10 * matches(column) >= 9 * least && (column > 0 || !row_numbers || needs_ids)
+    });
     if let Some(column) = better {
         let [better, usual] = [column, usual].map(|column| shown(&table.header[column]));
         notes.warn(&table.path, format!("the ids were taken from column {better}, since it matches the edges and {usual} does not; choose with --id-column"));
@@ -201,7 +236,10 @@ impl NodeTable {
         let repeated = |(row, id): (usize, String)| {
             table.error(
                 row,
-                format!("the id {} has a second row; remove one, or choose another --id-column", shown(&id)),
+                format!(
+                    "the id {} has a second row; remove one, or choose another --id-column",
+                    shown(&id)
+                ),
             )
         };
         Ids::distinct(names).map(Some).map_err(repeated)
@@ -212,7 +250,8 @@ impl NodeTable {
     pub fn label_column(&self, config: &DataConfig) -> Option<usize> {
         let table = &self.table;
         let is_class = |&column: &usize| {
-            table.len() < 3 || 4 * table.column(column).collect::<HashSet<_>>().len() <= 3 * table.len()
+            table.len() < 3
+                || 4 * table.column(column).collect::<HashSet<_>>().len() <= 3 * table.len()
         };
         match &config.label_column {
             Some(name) => table.find(name),
@@ -227,7 +266,9 @@ pub fn expect_table(file: NodeFile, flag: &str) -> Result<Table> {
         NodeFile::Table(table) => Ok(table),
         NodeFile::Matrix(features) => Err(Error::in_file(
             &features.path,
-            format!("{flag} takes a delimited table with a column of ids; give this file with --features"),
+            format!(
+                "{flag} takes a delimited table with a column of ids; give this file with --features"
+            ),
         )),
     }
 }

@@ -78,7 +78,8 @@ pub struct Inspection {
 
 impl Inspection {
     pub(super) fn new(network: &Network, Notes { files, columns, notes, warnings }: Notes) -> Self {
-        let (graph, values, sizes) = (network.graph(), &network.covariates().values, network.graph().component_sizes());
+        let (graph, values, sizes) =
+            (network.graph(), &network.covariates().values, network.graph().component_sizes());
         Self {
             nodes: graph.node_count(),
             edges: graph.edge_count(),

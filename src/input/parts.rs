@@ -75,9 +75,14 @@ impl EdgeList {
         let both = [rows, columns].concat();
         self.sides = Some((0..both.len()).map(|at| at >= count).collect());
         self.ties.iter_mut().for_each(|tie| tie.ends.1 += count as u32);
-        let sided = |(at, id): (usize, &String)| format!("{}-{id}", if at < count { "left" } else { "right" });
-        self.ids =
-            if Ids::distinct(both.clone()).is_ok() { both } else { both.iter().enumerate().map(sided).collect() };
+        let sided = |(at, id): (usize, &String)| {
+            format!("{}-{id}", if at < count { "left" } else { "right" })
+        };
+        self.ids = if Ids::distinct(both.clone()).is_ok() {
+            both
+        } else {
+            both.iter().enumerate().map(sided).collect()
+        };
     }
 }
 
@@ -96,7 +101,12 @@ impl Entries {
 
     /// Reads it as an adjacency matrix, whose rows have these ids or else count from `first`. One that is
     /// not square is two-mode.
-    pub fn into_edges(self, path: &Path, ids: Option<Vec<String>>, first: usize) -> Result<EdgeList> {
+    pub fn into_edges(
+        self,
+        path: &Path,
+        ids: Option<Vec<String>>,
+        first: usize,
+    ) -> Result<EdgeList> {
         let [rows, columns] = self.shape;
         if ids.as_ref().is_some_and(|ids| [ids.len(); 2] != self.shape) {
             let message = format!(

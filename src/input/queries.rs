@@ -29,15 +29,28 @@ pub fn read_pairs(
     let list = edges::pairs(table, config, Some(&known), &mut notes)?;
     let place = |(at, (id, found)): (usize, (&String, Option<u32>))| {
         let unknown = || {
-            format!("the node {} is not known; check its spelling, or place a new node with `calsm embed`", shown(id))
+            format!(
+                "the node {} is not known; check its spelling, or place a new node with `calsm embed`",
+                shown(id)
+            )
         };
         // A name that only looks guarded was read without its apostrophe.
-        found.or_else(|| known.find(&format!("'{id}"))).ok_or_else(|| list.error(list.first_tie(at), unknown()))
+        found
+            .or_else(|| known.find(&format!("'{id}")))
+            .ok_or_else(|| list.error(list.first_tie(at), unknown()))
     };
-    let places: Vec<u32> =
-        list.ids.iter().zip(known.find_alike(&list.ids)).enumerate().map(place).collect::<Result<_>>()?;
-    let pairs: Vec<_> =
-        list.ties.iter().map(|tie| (places[tie.ends.0 as usize], places[tie.ends.1 as usize])).collect();
+    let places: Vec<u32> = list
+        .ids
+        .iter()
+        .zip(known.find_alike(&list.ids))
+        .enumerate()
+        .map(place)
+        .collect::<Result<_>>()?;
+    let pairs: Vec<_> = list
+        .ties
+        .iter()
+        .map(|tie| (places[tie.ends.0 as usize], places[tie.ends.1 as usize]))
+        .collect();
     if let Some(at) = pairs.iter().position(|(i, j)| i == j) {
         let id = shown(&ids[pairs[at].0 as usize]);
         return Err(list.error(
@@ -76,9 +89,12 @@ impl Fitted<'_> {
     fn id_column_in(&self, file: &NodeFile) -> Option<String> {
         let NodeFile::Table(table) = file else { return None };
         let header = || (0..table.len().min(1)).flat_map(|row| table.row(row));
-        let is_spare = |name: &&str| self.origins.iter().all(|origin| plain(origin.column()) != plain(name));
+        let is_spare =
+            |name: &&str| self.origins.iter().all(|origin| plain(origin.column()) != plain(name));
         let spares: Vec<&str> = header().filter(is_spare).collect();
-        let only_spare = header().next().filter(|first| self.names.len() == self.origins.len() && spares == [*first]);
+        let only_spare = header()
+            .next()
+            .filter(|first| self.names.len() == self.origins.len() && spares == [*first]);
         let own = self.id_column.and_then(|own| header().find(|name| plain(name) == plain(own)));
         own.or(only_spare).filter(|name| !is_unnamed(name)).map(str::to_owned)
     }
@@ -88,11 +104,15 @@ impl Fitted<'_> {
 fn by_name(features: &Features, names: &[String], notes: &mut Notes) -> Result<Sparse> {
     let known = Ids::distinct(names.to_vec()).unwrap_or_default();
     let places = known.find_alike(features.names.as_deref().unwrap_or_default());
-    let all = (0..features.values.rows()).flat_map(|i| features.values.row(i).map(move |(k, x)| (i as u32, k, x)));
+    let all = (0..features.values.rows())
+        .flat_map(|i| features.values.row(i).map(move |(k, x)| (i as u32, k, x)));
     let entries: Vec<_> = all.filter_map(|(i, k, x)| Some((i, places[k]?, x))).collect();
     let lost = features.values.nnz() - entries.len();
     if lost > 0 {
-        notes.warn(&features.path, format!("values of features that the fit does not know count as none: {lost}"));
+        notes.warn(
+            &features.path,
+            format!("values of features that the fit does not know count as none: {lost}"),
+        );
     }
     Sparse::from_entries(features.values.rows(), names.len(), entries)
 }
@@ -108,25 +128,40 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
     if let Some(path) = &config.nodes {
         let file = read_nodes(Source::read(path)?, "nodes", config, &mut notes)?;
         let config = &with_ids(&file);
-        sheets.push(Sheet::of_table(expect_table(file, "--nodes")?, true, config, &nothing, &mut notes)?);
+        sheets.push(Sheet::of_table(
+            expect_table(file, "--nodes")?,
+            true,
+            config,
+            &nothing,
+            &mut notes,
+        )?);
     }
     if let Some(path) = &config.features {
         let file = read_nodes(Source::read(path)?, "features", config, &mut notes)?;
         let config = &with_ids(&file);
         sheets.push(Sheet::of_features(file, None, config, &nothing, &mut notes)?);
     }
-    let first = sheets.first().ok_or_else(|| Error::invalid("give the new nodes with --features, or with --nodes"))?;
+    let first = sheets
+        .first()
+        .ok_or_else(|| Error::invalid("give the new nodes with --features, or with --nodes"))?;
     let path = first.path.clone();
-    let ids = first.ids.clone().unwrap_or_else(|| (1..=first.rows()).map(|row| format!("new{row}")).collect());
+    let ids = first
+        .ids
+        .clone()
+        .unwrap_or_else(|| (1..=first.rows()).map(|row| format!("new{row}")).collect());
     let nodes = Ids::distinct(ids).unwrap_or_default();
     if let Some(id) = fitted.iter().find(|id| nodes.find(id).is_some()) {
         return Err(Error::in_file(
             &path,
-            format!("the node {} is in the fit already; give new nodes ids of their own", shown(id)),
+            format!(
+                "the node {} is in the fit already; give new nodes ids of their own",
+                shown(id)
+            ),
         ));
     }
     let count = nodes.names.len();
-    let places: Vec<Places> = sheets.iter().map(|sheet| sheet.places(&nodes, count, &path)).collect::<Result<_>>()?;
+    let places: Vec<Places> =
+        sheets.iter().map(|sheet| sheet.places(&nodes, count, &path)).collect::<Result<_>>()?;
 
     let (plain_width, mut blocks) = (width - origins.len(), Vec::new());
     let wrong_width = |found: usize, path: &Path| {
@@ -142,7 +177,8 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
         let values = match &sheet.content {
             // Such a list says nothing of the features that its nodes lack.
             Content::Matrix(features)
-                if features.is_open && features.names.iter().flatten().any(|name| names.contains(name)) =>
+                if features.is_open
+                    && features.names.iter().flatten().any(|name| names.contains(name)) =>
             {
                 by_name(features, &names[..plain_width], &mut notes)?
             }
@@ -158,7 +194,8 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
                 if columns.len() != plain_width {
                     return Err(wrong_width(columns.len(), &sheet.path));
                 }
-                super::node_table::numeric_entries(table, &columns, config)?.into_sparse(&sheet.path)?
+                super::node_table::numeric_entries(table, &columns, config)?
+                    .into_sparse(&sheet.path)?
             }
             Content::Nothing => Sparse::empty(count, 0),
         };
@@ -167,10 +204,14 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
         }
         blocks.push((values, places));
     }
-    let tables: Vec<_> =
-        sheets.iter().zip(&places).filter_map(|(sheet, places)| Some((sheet.table()?, places))).collect();
-    let holder =
-        |origin: &Origin| tables.iter().position(|(table, _)| table.find(origin.column()).is_some()).unwrap_or(0);
+    let tables: Vec<_> = sheets
+        .iter()
+        .zip(&places)
+        .filter_map(|(sheet, places)| Some((sheet.table()?, places)))
+        .collect();
+    let holder = |origin: &Origin| {
+        tables.iter().position(|(table, _)| table.find(origin.column()).is_some()).unwrap_or(0)
+    };
     for group in origins.chunk_by(|a, b| a.column() == b.column() || holder(a) == holder(b)) {
         let no_table = || {
             Error::in_file(

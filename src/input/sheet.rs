@@ -49,7 +49,8 @@ impl Sheet {
 
     pub fn with_table(self, nodes: NodeTable, config: &DataConfig) -> Self {
         let label_column = nodes.label_column(config);
-        let labels = label_column.map(|column| nodes.table.column(column).map(str::to_owned).collect());
+        let labels =
+            label_column.map(|column| nodes.table.column(column).map(str::to_owned).collect());
         Self {
             labels,
             label_name: label_column.map(|column| nodes.table.header[column].clone()),
@@ -69,30 +70,46 @@ impl Sheet {
             Prepared::Matrix(features) => Self::of_matrix(features),
             Prepared::Table(nodes) => {
                 let ids = nodes.ids()?.map(|ids| ids.names);
-                Self { path: nodes.table.path.clone(), ids, labels: None, label_name: None, content: Content::Nothing }
-                    .with_table(nodes, config)
+                Self {
+                    path: nodes.table.path.clone(),
+                    ids,
+                    labels: None,
+                    label_name: None,
+                    content: Content::Nothing,
+                }
+                .with_table(nodes, config)
             }
         })
     }
 
     /// Its labels are the column asked for, or `label`, or the only one beside the ids.
-    pub fn of_labels(table: Table, config: &DataConfig, mentioned: &HashSet<&str>, notes: &mut Notes) -> Result<Self> {
+    pub fn of_labels(
+        table: Table,
+        config: &DataConfig,
+        mentioned: &HashSet<&str>,
+        notes: &mut Notes,
+    ) -> Result<Self> {
         let mut sheet = Self::of_table(table, true, config, mentioned, notes)?;
         if let Content::Table(nodes) = std::mem::replace(&mut sheet.content, Content::Nothing) {
             let table = &nodes.table;
             let others: Vec<usize> = (0..table.header.len())
-                .filter(|&column| Some(column) != nodes.id_column && !is_unnamed(&table.header[column]))
+                .filter(|&column| {
+                    Some(column) != nodes.id_column && !is_unnamed(&table.header[column])
+                })
                 .collect();
             match (&sheet.labels, &others[..]) {
                 (Some(_), _) | (None, []) => {}
                 (None, &[column]) => {
-                    (sheet.labels, sheet.label_name) =
-                        (Some(table.column(column).map(str::to_owned).collect()), Some(table.header[column].clone()))
+                    (sheet.labels, sheet.label_name) = (
+                        Some(table.column(column).map(str::to_owned).collect()),
+                        Some(table.header[column].clone()),
+                    )
                 }
                 (None, _) => {
-                    return Err(
-                        table.no_such_column(config.label_column.as_deref().unwrap_or("label"), "--label-column")
-                    );
+                    return Err(table.no_such_column(
+                        config.label_column.as_deref().unwrap_or("label"),
+                        "--label-column",
+                    ));
                 }
             }
             sheet.content = Content::Labels(nodes);
@@ -116,8 +133,13 @@ impl Sheet {
         };
         if let (Content::Matrix(features), Some(path)) = (&mut sheet.content, names) {
             let text = Source::read(path)?.into_text(config.encoding.as_deref(), notes)?;
-            let names: Vec<String> =
-                text.body.lines().map(str::trim).filter(|name| !name.is_empty()).map(str::to_owned).collect();
+            let names: Vec<String> = text
+                .body
+                .lines()
+                .map(str::trim)
+                .filter(|name| !name.is_empty())
+                .map(str::to_owned)
+                .collect();
             if names.len() != features.values.cols() {
                 return Err(Error::in_file(
                     path,
@@ -163,7 +185,10 @@ impl Sheet {
     pub fn add_nodes(&self, nodes: &mut Ids, notes: &mut Notes) -> Result<()> {
         let (Some(ids), before) = (&self.ids, nodes.names.len()) else { return Ok(()) };
         let found = nodes.find_alike(ids);
-        ids.iter().zip(found).filter(|(_, place)| place.is_none()).for_each(|(id, _)| _ = nodes.add(id));
+        ids.iter()
+            .zip(found)
+            .filter(|(_, place)| place.is_none())
+            .for_each(|(id, _)| _ = nodes.add(id));
         let added = nodes.names.len() - before;
         let lacking = nodes.names.len().saturating_sub(ids.len());
         if added == ids.len() && before > 0 && added > 0 {
@@ -186,7 +211,10 @@ impl Sheet {
             );
         }
         if lacking > 0 {
-            notes.warn(&self.path, format!("nodes without a row here were kept, without these covariates: {lacking}"));
+            notes.warn(
+                &self.path,
+                format!("nodes without a row here were kept, without these covariates: {lacking}"),
+            );
         }
         Ok(())
     }
@@ -206,8 +234,12 @@ impl Sheet {
             return Ok(nodes.iter().copied().map(Some).collect());
         }
         let hint = match &self.content {
-            Content::Matrix(features) if features.values.cols() == listed => "the matrix seems transposed",
-            _ if rows.abs_diff(listed) == 1 => "they are off by one, as when a header is missing or counted as a row",
+            Content::Matrix(features) if features.values.cols() == listed => {
+                "the matrix seems transposed"
+            }
+            _ if rows.abs_diff(listed) == 1 => {
+                "they are off by one, as when a header is missing or counted as a row"
+            }
             _ => "list every node, isolated ones too",
         };
         Err(Error::in_file(
@@ -221,9 +253,15 @@ impl Sheet {
 }
 
 /// The labels of the table of labels, or else of the first sheet that has some.
-pub fn labels(sheets: &[Sheet], places: &[Places], nodes: usize, notes: &mut Notes) -> Option<Labels> {
+pub fn labels(
+    sheets: &[Sheet],
+    places: &[Places],
+    nodes: usize,
+    notes: &mut Notes,
+) -> Option<Labels> {
     let labelled = sheets.iter().zip(places).filter(|(sheet, _)| sheet.labels.is_some());
-    let (sheet, places) = labelled.min_by_key(|(sheet, _)| !matches!(sheet.content, Content::Labels(_)))?;
+    let (sheet, places) =
+        labelled.min_by_key(|(sheet, _)| !matches!(sheet.content, Content::Labels(_)))?;
     let mut labels = vec![None; nodes];
     for (label, node) in sheet.labels.iter().flatten().zip(places) {
         if let Some(node) = node {
@@ -232,7 +270,10 @@ pub fn labels(sheets: &[Sheet], places: &[Places], nodes: usize, notes: &mut Not
     }
     let strangers = places.iter().filter(|place| place.is_none()).count();
     if strangers > 0 {
-        notes.warn(&sheet.path, format!("labels of nodes that are not in the network were not used: {strangers}"));
+        notes.warn(
+            &sheet.path,
+            format!("labels of nodes that are not in the network were not used: {strangers}"),
+        );
     }
     Some(Labels::new(labels)).filter(|labels| !labels.names.is_empty())
 }
@@ -245,17 +286,24 @@ pub fn covariates(
     config: &DataConfig,
     notes: &mut Notes,
 ) -> Result<Covariates> {
-    let label_names: Vec<String> = sheets.iter().filter_map(|sheet| sheet.label_name.clone()).collect();
-    let (mut matrices, mut tables, mut names, mut origins) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let label_names: Vec<String> =
+        sheets.iter().filter_map(|sheet| sheet.label_name.clone()).collect();
+    let (mut matrices, mut tables, mut names, mut origins) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (sheet, places) in sheets.into_iter().zip(places) {
         match sheet.content {
             Content::Matrix(features) => {
-                names.extend(features.names.unwrap_or_else(|| Ids::counting(names.len() + 1, features.values.cols())));
+                names.extend(
+                    features
+                        .names
+                        .unwrap_or_else(|| Ids::counting(names.len() + 1, features.values.cols())),
+                );
                 matrices.push((features.values, places));
             }
             Content::Table(table) => {
                 let mut own = learn_table(&table, &label_names, config, notes)?;
-                let taken: HashSet<&str> = origins.iter().map(crate::network::Origin::column).collect();
+                let taken: HashSet<&str> =
+                    origins.iter().map(crate::network::Origin::column).collect();
                 if let Some(twice) = own.iter().find(|origin| taken.contains(origin.column())) {
                     notes.warn(
                         &sheet.path,
@@ -266,15 +314,20 @@ pub fn covariates(
                     );
                     own.retain(|origin| !taken.contains(origin.column()));
                 }
-                tables.push((encode_table(&table.table, &own, config, &mut Notes::default())?, places));
+                tables.push((
+                    encode_table(&table.table, &own, config, &mut Notes::default())?,
+                    places,
+                ));
                 origins.extend(own);
             }
             Content::Labels(_) | Content::Nothing => {}
         }
     }
     names.extend(origins.iter().map(|origin| origin.name()));
-    let (values, absent) =
-        side_by_side(matrices.into_iter().chain(tables).filter(|block| block.0.cols() > 0).collect(), nodes);
+    let (values, absent) = side_by_side(
+        matrices.into_iter().chain(tables).filter(|block| block.0.cols() > 0).collect(),
+        nodes,
+    );
     Ok(Covariates { values, names, absent, origins, id_column: None })
 }
 
@@ -287,20 +340,32 @@ pub fn side_by_side(mut blocks: Vec<(Sparse, &Places)>, nodes: usize) -> (Sparse
     }
     let row_of = |places: &Places| {
         let mut rows = vec![None; nodes];
-        places.iter().enumerate().for_each(|(row, node)| node.iter().for_each(|&node| rows[node as usize] = Some(row)));
+        places
+            .iter()
+            .enumerate()
+            .for_each(|(row, node)| node.iter().for_each(|&node| rows[node as usize] = Some(row)));
         rows
     };
     let rows: Vec<Vec<Option<usize>>> = blocks.iter().map(|block| row_of(block.1)).collect();
-    let (mut values, mut entries) = (Sparse::empty(0, blocks.iter().map(|block| block.0.cols()).sum()), Vec::new());
+    let (mut values, mut entries) =
+        (Sparse::empty(0, blocks.iter().map(|block| block.0.cols()).sum()), Vec::new());
     for node in 0..nodes {
         let mut first = 0;
         for ((block, _), rows) in blocks.iter().zip(&rows) {
             entries.extend(
-                rows[node].into_iter().flat_map(|row| block.row(row)).map(|(column, value)| (first + column, value)),
+                rows[node]
+                    .into_iter()
+                    .flat_map(|row| block.row(row))
+                    .map(|(column, value)| (first + column, value)),
             );
             first += block.cols();
         }
         values.push_row(entries.drain(..));
     }
-    (values, (0..nodes).map(|node| !rows.is_empty() && rows.iter().all(|rows| rows[node].is_none())).collect())
+    (
+        values,
+        (0..nodes)
+            .map(|node| !rows.is_empty() && rows.iter().all(|rows| rows[node].is_none()))
+            .collect(),
+    )
 }

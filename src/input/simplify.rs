@@ -35,19 +35,25 @@ pub fn merge_spellings(edges: &mut EdgeList, notes: &mut Notes) {
         notes.warn(&edges.path, message);
     }
     if savetxt || repeat.is_some() {
-        edges.ties.iter_mut().for_each(|tie| tie.ends = (places[tie.ends.0 as usize], places[tie.ends.1 as usize]));
+        edges
+            .ties
+            .iter_mut()
+            .for_each(|tie| tie.ends = (places[tie.ends.0 as usize], places[tie.ends.1 as usize]));
         edges.ids = merged.names;
     }
 }
 
 /// Warns of ids that are kept apart though they may be one node's, such as `Ann` and `ann`.
 pub fn warn_of_twins(edges: &EdgeList, notes: &mut Notes) {
-    let is_plain = |id: &String| !id.starts_with(['0', ' ']) && !id.ends_with(' ') && !id.contains(char::is_uppercase);
+    let is_plain = |id: &String| {
+        !id.starts_with(['0', ' ']) && !id.ends_with(' ') && !id.contains(char::is_uppercase)
+    };
     if edges.naming != Naming::Mentioned || edges.ids.iter().all(|id| id == "0" || is_plain(id)) {
         return;
     }
     let mut seen = HashMap::default();
-    let twins: Vec<_> = edges.ids.iter().filter_map(|id| Some((seen.insert(loose(id), id)?, id))).collect();
+    let twins: Vec<_> =
+        edges.ids.iter().filter_map(|id| Some((seen.insert(loose(id), id)?, id))).collect();
     if let Some((a, b)) = twins.first() {
         let message = format!(
             "ids that differ only in letter case, padding or leading zeros were kept as different nodes: {}, first {} and {}",
@@ -63,7 +69,8 @@ pub fn warn_of_twins(edges: &EdgeList, notes: &mut Notes) {
 pub fn simplify(edges: EdgeList, places: &[u32], nodes: usize, notes: &mut Notes) -> Result<Graph> {
     let EdgeList { path, mut ties, layers, sides, directed, is_matrix, .. } = edges;
     let count = |is: fn(f32) -> bool| ties.iter().filter(|tie| is(tie.value)).count();
-    let [zeros, negatives, unobserved] = [count(|x| x == 0.0), count(|x| x < 0.0), count(f32::is_nan)];
+    let [zeros, negatives, unobserved] =
+        [count(|x| x == 0.0), count(|x| x < 0.0), count(f32::is_nan)];
     ties.retain(|tie| tie.value > 0.0);
     let weighted = ties.iter().filter(|tie| tie.value != 1.0).count();
     let mut pairs: Vec<(u32, u32)> =
@@ -82,7 +89,10 @@ pub fn simplify(edges: EdgeList, places: &[u32], nodes: usize, notes: &mut Notes
         (unobserved, "pairs whose tie is NA were not taken as edges"),
         (given - proper, "self-loops dropped"),
         (proper - distinct, "repeated edges merged"),
-        (if is_matrix { 0 } else { reversed }, "reversed edges merged, since direction is not used"),
+        (
+            if is_matrix { 0 } else { reversed },
+            "reversed edges merged, since direction is not used",
+        ),
         (weighted, "weights ignored, each edge counting once whatever its weight"),
     ] {
         if count > 0 {

@@ -25,7 +25,12 @@ pub fn unpack(path: &Path, mut stream: impl Read, packed: usize) -> Result<Vec<u
     loop {
         let read = stream.by_ref().take(256 << 20).read_to_end(&mut bytes);
         if read.map_err(|error| {
-            Error::in_file(path, format!("the compressed data are damaged ({error}); copy or download the file again"))
+            Error::in_file(
+                path,
+                format!(
+                    "the compressed data are damaged ({error}); copy or download the file again"
+                ),
+            )
         })? == 0
         {
             return Ok(bytes);
@@ -39,7 +44,11 @@ pub fn unpack(path: &Path, mut stream: impl Read, packed: usize) -> Result<Vec<u
                 ),
             ));
         }
-        memory::require(3 * bytes.len() as u64, &format!("reading {}", path.display()), "use a smaller file")?;
+        memory::require(
+            3 * bytes.len() as u64,
+            &format!("reading {}", path.display()),
+            "use a smaller file",
+        )?;
     }
 }
 
@@ -55,7 +64,9 @@ pub fn line_at(bytes: &[u8], offset: usize) -> usize {
 
 impl Source {
     pub fn read(path: &Path) -> Result<Self> {
-        let unreadable = |error| Error::in_file(path, format!("cannot read this file ({error}); check the path"));
+        let unreadable = |error| {
+            Error::in_file(path, format!("cannot read this file ({error}); check the path"))
+        };
         memory::require(
             3 * path.metadata().map_err(unreadable)?.len(),
             &format!("reading {}", path.display()),
@@ -75,16 +86,20 @@ impl Source {
     pub fn into_text(self, named: Option<&str>, notes: &mut Notes) -> Result<Text> {
         let Self { path, bytes } = self;
         let head = &bytes[..bytes.len().min(2000)];
-        let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+        let zeros =
+            |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
         let marked = Encoding::for_bom(&bytes).or_else(|| match (zeros(0), zeros(1)) {
             (even, odd) if 8 * odd > head.len() && odd > 8 * even => Some((UTF_16LE, 0)),
             (even, odd) if 8 * even > head.len() && even > 8 * odd => Some((UTF_16BE, 0)),
             _ => None,
         });
-        let decode = |encoding: &'static Encoding, bytes: &[u8]| match encoding.decode_without_bom_handling(bytes) {
+        let decode = |encoding: &'static Encoding, bytes: &[u8]| match encoding
+            .decode_without_bom_handling(bytes)
+        {
             (text, false) => Ok(text.into_owned()),
             (text, true) => {
-                let line = line_at(text.as_bytes(), text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
+                let line =
+                    line_at(text.as_bytes(), text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
                 Err(Error::at_line(
                     &path,
                     line,
@@ -100,8 +115,15 @@ impl Source {
             None => match String::from_utf8(bytes) {
                 Ok(body) => body,
                 Err(error) => {
-                    let (bytes, line) = (error.as_bytes(), line_at(error.as_bytes(), error.utf8_error().valid_up_to()));
-                    match named.map(str::as_bytes).or(declared_encoding(bytes)).and_then(Encoding::for_label) {
+                    let (bytes, line) = (
+                        error.as_bytes(),
+                        line_at(error.as_bytes(), error.utf8_error().valid_up_to()),
+                    );
+                    match named
+                        .map(str::as_bytes)
+                        .or(declared_encoding(bytes))
+                        .and_then(Encoding::for_label)
+                    {
                         Some(encoding) => decode(encoding, bytes)?,
                         // Read as a code page, the file's sound UTF-8 letters would all be garbled.
                         None if is_mostly_utf8(bytes) => decode(encoding_rs::UTF_8, bytes)?,
@@ -138,26 +160,40 @@ impl Source {
 
 fn declared_encoding(bytes: &[u8]) -> Option<&[u8]> {
     let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
-    declaration[memchr::memmem::find(declaration, b"encoding")?..].split(|byte| matches!(byte, b'"' | b'\'')).nth(1)
+    declaration[memchr::memmem::find(declaration, b"encoding")?..]
+        .split(|byte| matches!(byte, b'"' | b'\''))
+        .nth(1)
 }
 
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
-    let letters = |chunk: &std::str::Utf8Chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-    bytes.utf8_chunks().map(|chunk| letters(&chunk) as isize - chunk.invalid().len() as isize).sum::<isize>() >= 0
+    let letters =
+        |chunk: &std::str::Utf8Chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+    bytes
+        .utf8_chunks()
+        .map(|chunk| letters(&chunk) as isize - chunk.invalid().len() as isize)
+        .sum::<isize>()
+        >= 0
 }
 
 /// Western text has its accented letters one or two at a time. Other scripts, and binary files, come in runs.
 fn looks_western(bytes: &[u8]) -> bool {
     let runs = bytes.split(u8::is_ascii).map(<[u8]>::len);
     let (short, long) =
-        runs.fold((0, 0), |(short, long), run| if run < 3 { (short + run, long) } else { (short, long + run) });
+        runs.fold(
+            (0, 0),
+            |(short, long), run| if run < 3 { (short + run, long) } else { (short, long + run) },
+        );
     short > 4 * long && !bytes.contains(&0)
 }
 
 impl Text {
     /// Line 0 stands for a format that has no lines.
     pub fn error(&self, line: usize, message: impl Into<String>) -> Error {
-        Error::Input { path: self.path.clone(), line: Some(line).filter(|&line| line > 0), message: message.into() }
+        Error::Input {
+            path: self.path.clone(),
+            line: Some(line).filter(|&line| line > 0),
+            message: message.into(),
+        }
     }
 
     /// For the formats that are read line by line. JSON and XML may well be one long line.
@@ -166,13 +202,18 @@ impl Text {
             .then(|| self.body.split('\n').position(|line| line.len() > MOST_LINE_BYTES))
             .flatten();
         long.map_or(Ok(()), |index| {
-            Err(self.error(index + 1, "this line is past the limit of 64 MiB; check the file's line endings"))
+            Err(self.error(
+                index + 1,
+                "this line is past the limit of 64 MiB; check the file's line endings",
+            ))
         })
     }
 
     /// Trimmed lines with their numbers, without the blank ones and those that start with `%`.
     pub fn content_lines(&self) -> impl Iterator<Item = (usize, &str)> {
-        (1..).zip(self.body.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with('%'))
+        (1..)
+            .zip(self.body.lines().map(str::trim))
+            .filter(|(_, line)| !line.is_empty() && !line.starts_with('%'))
     }
 }
 

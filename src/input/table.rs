@@ -87,7 +87,8 @@ impl Table {
         let span = self.span(row);
         let at = span.start + column;
         if at < span.end {
-            &self.text[at.checked_sub(1).map_or(0, |before| self.cell_ends[before])..self.cell_ends[at]]
+            &self.text
+                [at.checked_sub(1).map_or(0, |before| self.cell_ends[before])..self.cell_ends[at]]
         } else {
             ""
         }
@@ -107,7 +108,10 @@ impl Table {
 
     /// Drops the last row, as one that a spreadsheet added up.
     pub fn drop_totals(&mut self, notes: &mut Notes) {
-        notes.warn(&self.path, format!("line {} was left out, as a row of totals", self.line(self.len() - 1)));
+        notes.warn(
+            &self.path,
+            format!("line {} was left out, as a row of totals", self.line(self.len() - 1)),
+        );
         self.rows.pop();
     }
 
@@ -123,7 +127,9 @@ impl Table {
 
     /// The column that a flag gives by its header, or by its number from 1.
     pub fn column_named(&self, name: &str, flag: &str) -> Result<usize> {
-        let numbered = || name.parse::<usize>().ok()?.checked_sub(1).filter(|&column| column < self.usual_width());
+        let numbered = || {
+            name.parse::<usize>().ok()?.checked_sub(1).filter(|&column| column < self.usual_width())
+        };
         self.find(name)
             .or_else(numbered)
             .ok_or_else(|| self.no_such_column(name, &format!("{flag} a number from 1, or")))
@@ -140,8 +146,10 @@ impl Table {
             .for_each(|name| *name = name.trim_start_matches('#').to_owned());
         self.first += 1;
         if self.len() > 0
-            && (0..self.len())
-                .all(|row| self.width(row) == self.header.len() + 1 && !self.cell(row, self.header.len()).is_empty())
+            && (0..self.len()).all(|row| {
+                self.width(row) == self.header.len() + 1
+                    && !self.cell(row, self.header.len()).is_empty()
+            })
         {
             self.header.insert(0, String::new());
         }
@@ -149,7 +157,11 @@ impl Table {
 
     /// The column with this header, exactly or but for case and punctuation.
     pub fn find(&self, name: &str) -> Option<usize> {
-        let loosely = || self.header.iter().position(|header| !plain(name).is_empty() && plain(header) == plain(name));
+        let loosely = || {
+            self.header
+                .iter()
+                .position(|header| !plain(name).is_empty() && plain(header) == plain(name))
+        };
         self.header.iter().position(|header| header == name).or_else(loosely)
     }
 
@@ -169,7 +181,8 @@ impl Table {
     /// Every row must have `least..=most` cells, not counting empty ones past the end.
     pub fn check_widths(&self, least: usize, most: usize) -> Result<()> {
         let wrong = |&row: &usize| {
-            self.width(row) < least || (most..self.width(row)).any(|column| !self.cell(row, column).is_empty())
+            self.width(row) < least
+                || (most..self.width(row)).any(|column| !self.cell(row, column).is_empty())
         };
         let Some(row) = (0..self.len()).find(wrong) else { return Ok(()) };
         let remedy = if self.width(row) < least {
@@ -189,8 +202,11 @@ impl Table {
 
     /// Whether a column counts up by one, from 0 or 1.
     pub fn is_row_numbers(&self, column: usize) -> bool {
-        (0..2)
-            .any(|start| self.column(column).zip(start..).all(|(cell, number)| cell.parse() == Ok::<usize, _>(number)))
+        (0..2).any(|start| {
+            self.column(column)
+                .zip(start..)
+                .all(|(cell, number)| cell.parse() == Ok::<usize, _>(number))
+        })
     }
 
     /// The decimal mark of these columns: the one that was named, or else the one that their cells allow.
@@ -199,8 +215,8 @@ impl Table {
             return Ok(if mark == "," { Decimal::Comma } else { Decimal::Point });
         }
         let (mut points, mut commas, mut either) = (0, 0, None);
-        for (row, cell) in
-            (0..self.len()).flat_map(|row| columns.iter().map(move |&column| (row, self.cell(row, column))))
+        for (row, cell) in (0..self.len())
+            .flat_map(|row| columns.iter().map(move |&column| (row, self.cell(row, column))))
         {
             if points + commas > 1000 {
                 break;
@@ -209,7 +225,9 @@ impl Table {
                 match (number(cell, Decimal::Point), number(cell, Decimal::Comma)) {
                     (Some(_), None) => points += 1,
                     (None, Some(_)) => commas += 1,
-                    (Some(_), Some(_)) if cell.contains(',') => either = either.or(Some((row, cell))),
+                    (Some(_), Some(_)) if cell.contains(',') => {
+                        either = either.or(Some((row, cell)))
+                    }
                     _ => {}
                 }
             }

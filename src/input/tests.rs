@@ -24,12 +24,16 @@ fn npz(change: impl Fn(usize, Vec<u8>) -> Vec<u8>) -> Vec<u8> {
         .flat_map(|prefix| sparse.clone().map(|(name, bytes)| (format!("{prefix}{name}"), bytes)));
     let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for (at, (name, bytes)) in members
-        .chain([("labels".into(), vector(&[0, 1, 0])), ("node_names".into(), npy("|S1", "(3,)", b"012"))])
+        .chain([
+            ("labels".into(), vector(&[0, 1, 0])),
+            ("node_names".into(), npy("|S1", "(3,)", b"012")),
+        ])
         .enumerate()
     {
         zip.start_file(
             name + ".npy",
-            zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored),
+            zip::write::SimpleFileOptions::default()
+                .compression_method(zip::CompressionMethod::Stored),
         )
         .unwrap();
         zip.write_all(&change(at, bytes)).unwrap();
@@ -47,7 +51,8 @@ fn xlsx(change: impl Fn(Vec<u8>) -> Vec<u8>) -> Vec<u8> {
         let (mut member, mut content) = (old.by_index(at).unwrap(), Vec::new());
         std::io::Read::read_to_end(&mut member, &mut content).unwrap();
         let name = String::from_utf8_lossy(member.name_raw()).into_owned();
-        let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+        let stored = zip::write::SimpleFileOptions::default()
+            .compression_method(zip::CompressionMethod::Stored);
         new.start_file(&name, stored).unwrap();
         new.write_all(&if name.contains("sheet1") { change(content) } else { content }).unwrap();
     }
@@ -89,10 +94,22 @@ fn samples() -> Vec<(&'static str, &'static str, Vec<u8>)> {
             "{\"nodes\": [{\"id\": 0, \"x\": [1, 2]}, {\"id\": 1}], \"links\": [{\"source\": 0, \"target\": 1, \"value\": 2}]}",
         ),
         ("edges", "e.sif", "0 pp 1 2\n1 pd 2\n3\n"),
-        ("edges", "e", "dl n=2 nm=2\nlabels:\na,b\nmatrix labels:\nx y\ndata:\n0 1\n1 0\n0 2\n0 0\n"),
-        ("edges", "e", "dl nr=2, nc=2 format=edgelist2\nlabels embedded\ndata:\na x 2\nb y\n!\na y\n"),
+        (
+            "edges",
+            "e",
+            "dl n=2 nm=2\nlabels:\na,b\nmatrix labels:\nx y\ndata:\n0 1\n1 0\n0 2\n0 0\n",
+        ),
+        (
+            "edges",
+            "e",
+            "dl nr=2, nc=2 format=edgelist2\nlabels embedded\ndata:\na x 2\nb y\n!\na y\n",
+        ),
         ("edges", "e", "dl n=2 format=upperhalf\nlabels embedded\ndata:\na b\na 0 1\nb 0\n"),
-        ("edges", "e", "*Network a\n*Vertices 3 1\n*Matrix :1 \"r\"\n1 2\n*Arcs\n2: 1 2\n*Network b\n*Vertices 1\n"),
+        (
+            "edges",
+            "e",
+            "*Network a\n*Vertices 3 1\n*Matrix :1 \"r\"\n1 2\n*Arcs\n2: 1 2\n*Network b\n*Vertices 1\n",
+        ),
         ("edges", "e", "id,f1,f2,f3\n0,1,2,3\n1,2,0,NA\n2,3,1,\n3,0,NA,NA\n"),
         ("edges", "e", ",x,y,z,Total\na,1,0,NA,1\nb,0,1,1,2\nTotal,1,1,1,3\n"),
         ("edges", "e", "% bip\n4 4 4\n20 1 2\n40 2 3\n60 3 4\n80 4 NA\n"),
@@ -102,12 +119,20 @@ fn samples() -> Vec<(&'static str, &'static str, Vec<u8>)> {
             "n",
             "id,born,tall,skills,bio\n0,1 Mar 1970,1.6 m,a;b,我喜欢数学和游泳\n1,2/3/1971 10:00,170cm,b;a,我喜欢象棋和游泳\n2,1972-01-02,,a,我喜欢跑步和数学\n",
         ),
-        ("nodes", "n", ",node,x,kind,text,label\n1,0,\"1,5\",a,red fox,u\n2,1,NA,b,red hen,v\n3,2,-2%,a,old fox,u\n"),
+        (
+            "nodes",
+            "n",
+            ",node,x,kind,text,label\n1,0,\"1,5\",a,red fox,u\n2,1,NA,b,red hen,v\n3,2,-2%,a,old fox,u\n",
+        ),
         ("labels", "l", "0\ta\n1\tb\n2\t\n"),
         ("features", "f", "1 2\n3 4\n5 6\n"),
         ("features", "f", "%%MatrixMarket matrix array real general\n3 1\n1\n2\n3\n"),
         ("features", "f.content", "0\t1\t0\ta\n1\t0\t1\tb\n2\t1\t1\ta\n"),
-        ("features", "f", "node_id\tfeature(feature_amount:3)\tlabel\n0\t1,2\t0\n1\t0\t1\n2\t\t1\n"),
+        (
+            "features",
+            "f",
+            "node_id\tfeature(feature_amount:3)\tlabel\n0\t1,2\t0\n1\t0\t1\n2\t\t1\n",
+        ),
         ("features", "f", "{\"0\": [1, 2], \"1\": [], \"2\": [0]}"),
     ];
     let binary = [
@@ -115,7 +140,11 @@ fn samples() -> Vec<(&'static str, &'static str, Vec<u8>)> {
         ("edges", "e", npy("|u1", "(3, 2)", &[0, 1, 1, 2, 2, 0])),
         ("edges", "e", npz(|_, bytes| bytes)),
         #[cfg(feature = "parquet")]
-        ("edges", "e", include_bytes!("../../tests/fixtures/cases/other-formats/edges.parquet").to_vec()),
+        (
+            "edges",
+            "e",
+            include_bytes!("../../tests/fixtures/cases/other-formats/edges.parquet").to_vec(),
+        ),
         #[cfg(feature = "workbooks")]
         ("edges", "e", xlsx(|bytes| bytes)),
     ];

@@ -17,15 +17,21 @@ impl Columns {
     }
 
     /// `count` rows, of which the one at each place is the matrix's `row(place)`, or else zeros.
-    pub fn of_rows(matrix: &Matrix, count: usize, row: impl Fn(usize) -> Option<usize> + Sync) -> Self {
+    pub fn of_rows(
+        matrix: &Matrix,
+        count: usize,
+        row: impl Fn(usize) -> Option<usize> + Sync,
+    ) -> Self {
         let width = matrix.cols();
         let mut chunks = vec![[0.0; LANES]; count.div_ceil(LANES) * width];
-        chunks.par_chunks_mut(width.max(1)).enumerate().with_min_len(256).for_each(|(block, chunks)| {
-            for lane in 0..LANES.min(count - block * LANES) {
-                let values = row(block * LANES + lane).map_or(&[][..], |i| matrix.row(i));
-                chunks.iter_mut().zip(values).for_each(|(chunk, &x)| chunk[lane] = x);
-            }
-        });
+        chunks.par_chunks_mut(width.max(1)).enumerate().with_min_len(256).for_each(
+            |(block, chunks)| {
+                for lane in 0..LANES.min(count - block * LANES) {
+                    let values = row(block * LANES + lane).map_or(&[][..], |i| matrix.row(i));
+                    chunks.iter_mut().zip(values).for_each(|(chunk, &x)| chunk[lane] = x);
+                }
+            },
+        );
         Self { chunks, width }
     }
 
@@ -36,18 +42,33 @@ impl Columns {
 
     /// The products of one block's rows with each of four vectors.
     #[inline(always)]
-    pub fn products<S: Simd>(&self, simd: S, block: usize, [a, b, c, d]: [&[f32]; 4]) -> [Floats<S>; 4] {
+    pub fn products<S: Simd>(
+        &self,
+        simd: S,
+        block: usize,
+        [a, b, c, d]: [&[f32]; 4],
+    ) -> [Floats<S>; 4] {
         let mut sums = [splat(simd, 0.0); 4];
         for ((((chunk, &a), &b), &c), &d) in self.block(block).iter().zip(a).zip(b).zip(c).zip(d) {
             let x = load(simd, chunk);
-            sums = [x.mul_add(a, sums[0]), x.mul_add(b, sums[1]), x.mul_add(c, sums[2]), x.mul_add(d, sums[3])];
+            sums = [
+                x.mul_add(a, sums[0]),
+                x.mul_add(b, sums[1]),
+                x.mul_add(c, sums[2]),
+                x.mul_add(d, sums[3]),
+            ];
         }
         sums
     }
 
     /// The products of the rows of four blocks, from `first` on, with one vector.
     #[inline(always)]
-    pub fn products_of_four<S: Simd>(&self, simd: S, first: usize, vector: &[f32]) -> [Floats<S>; 4] {
+    pub fn products_of_four<S: Simd>(
+        &self,
+        simd: S,
+        first: usize,
+        vector: &[f32],
+    ) -> [Floats<S>; 4] {
         let mut sums = [splat(simd, 0.0); 4];
         let rows = self.block(first).iter().zip(self.block(first + 1));
         let rows = rows.zip(self.block(first + 2)).zip(self.block(first + 3));

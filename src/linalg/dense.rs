@@ -126,7 +126,9 @@ impl Matrix {
 
     /// `self + factor * other`.
     pub(crate) fn plus(mut self, factor: f32, other: &Self) -> Self {
-        self.update_rows(|i, row| row.iter_mut().zip(other.row(i)).for_each(|(x, y)| *x += factor * y));
+        self.update_rows(|i, row| {
+            row.iter_mut().zip(other.row(i)).for_each(|(x, y)| *x += factor * y)
+        });
         self
     }
 
@@ -194,7 +196,11 @@ impl Matrix {
     }
 
     /// Calls `each(i, row i of self * other)` without ever holding the whole product.
-    pub(crate) fn map_products<T: Send>(&self, other: &Self, each: impl Fn(usize, &mut [f32]) -> T + Sync) -> Vec<T> {
+    pub(crate) fn map_products<T: Send>(
+        &self,
+        other: &Self,
+        each: impl Fn(usize, &mut [f32]) -> T + Sync,
+    ) -> Vec<T> {
         let rows_a_block = ((1 << 21) / other.cols.max(1)).clamp(4, BLOCK);
         let blocks = (0..self.rows).into_par_iter().step_by(rows_a_block).flat_map_iter(|first| {
             let mut out = Self::zeros(rows_a_block.min(self.rows - first), other.cols);
@@ -209,7 +215,8 @@ impl Matrix {
         assert_eq!(self.cols, other.rows);
         if self.cols > 0 && other.cols > 0 {
             let rows = out.len() / other.cols;
-            let left = transposed_view(&self.values[first * self.cols..][..rows * self.cols], self.cols);
+            let left =
+                transposed_view(&self.values[first * self.cols..][..rows * self.cols], self.cols);
             DMatrixViewMut::from_slice(out, other.cols, rows).gemm(
                 1.0,
                 &transposed_view(&other.values, other.cols),
@@ -239,9 +246,15 @@ impl Matrix {
         if self.cols == 0 || other.cols == 0 {
             return zero;
         }
-        let blocks = self.values.par_chunks(BLOCK * self.cols).zip(other.values.par_chunks(BLOCK * other.cols));
-        let parts: Vec<DMatrix<f32>> =
-            blocks.map(|(a, b)| transposed_view(a, self.cols) * transposed_view(b, other.cols).transpose()).collect();
+        let blocks = self
+            .values
+            .par_chunks(BLOCK * self.cols)
+            .zip(other.values.par_chunks(BLOCK * other.cols));
+        let parts: Vec<DMatrix<f32>> = blocks
+            .map(|(a, b)| {
+                transposed_view(a, self.cols) * transposed_view(b, other.cols).transpose()
+            })
+            .collect();
         parts.into_iter().fold(zero, |sum, part| sum + part.cast::<f64>())
     }
 

@@ -29,14 +29,19 @@ pub fn decompose(matrix: DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>) {
     let eigen = ((&matrix + matrix.transpose()) / 2.0).symmetric_eigen();
     let mut order: Vec<usize> = (0..size).collect();
     order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    (order.iter().map(|&k| eigen.eigenvalues[k]).collect(), eigen.eigenvectors.select_columns(&order))
+    (
+        order.iter().map(|&k| eigen.eigenvalues[k]).collect(),
+        eigen.eigenvectors.select_columns(&order),
+    )
 }
 
 /// W such that a block with this Gram matrix, times W, is orthonormal. Directions that rounding
 /// has swallowed become zero columns.
 fn whitening(gram: DMatrix<f64>) -> DMatrix<f64> {
     let floor = gram.diagonal().max() * 1e-12;
-    let unit = DMatrix::from_diagonal(&gram.diagonal().map(|x| if x > floor { x.powf(-0.5) } else { 0.0 }));
+    let unit = DMatrix::from_diagonal(
+        &gram.diagonal().map(|x| if x > floor { x.powf(-0.5) } else { 0.0 }),
+    );
     let (values, mut vectors) = decompose(&unit * gram * &unit);
     for (mut column, value) in vectors.column_iter_mut().zip(values) {
         column *= if value > 1e-6 { value.powf(-0.5) } else { 0.0 };
@@ -67,8 +72,12 @@ pub fn leading(
         let last = product >= effort.products;
         if last || (effort.tolerance > 0.0 && product % 4 == 0) {
             let vectors = basis.times(&rotation);
-            let residual = || vectors.clone().scaled_columns(&values).plus(-1.0, &image).with_cols(count);
-            if last || (residual().squared_norm() / count as f64).sqrt() <= effort.tolerance * f64::from(values[0]) {
+            let residual =
+                || vectors.clone().scaled_columns(&values).plus(-1.0, &image).with_cols(count);
+            if last
+                || (residual().squared_norm() / count as f64).sqrt()
+                    <= effort.tolerance * f64::from(values[0])
+            {
                 values.resize(count, 0.0);
                 return Eigen { values, vectors: vectors.with_cols(count) };
             }
@@ -101,8 +110,14 @@ mod tests {
             let overlap = found.vectors.cross(&Matrix::from_small(&vectors));
             for k in 0..count {
                 let want = if k < rank { values[k] } else { 0.0 };
-                assert!((f64::from(found.values[k]) - want).abs() < 1e-4 * values[0], "{size}: value {k}");
-                assert!(k >= rank || (overlap[(k, k)].abs() - 1.0).abs() < 1e-3, "{size}: vector {k}");
+                assert!(
+                    (f64::from(found.values[k]) - want).abs() < 1e-4 * values[0],
+                    "{size}: value {k}"
+                );
+                assert!(
+                    k >= rank || (overlap[(k, k)].abs() - 1.0).abs() < 1e-3,
+                    "{size}: vector {k}"
+                );
             }
         }
     }
@@ -110,7 +125,9 @@ mod tests {
     #[test]
     fn finds_a_repeated_eigenvalue_each_time_it_occurs() {
         let diagonal = |i: usize| if i < 4 { 2.0 } else { 1.0 / i as f32 };
-        let found = leading(50, 5, EFFORT, 0, |x| Matrix::from_fn(50, x.cols(), |i, k| diagonal(i) * x.row(i)[k]));
+        let found = leading(50, 5, EFFORT, 0, |x| {
+            Matrix::from_fn(50, x.cols(), |i, k| diagonal(i) * x.row(i)[k])
+        });
         for (got, want) in found.values.iter().zip([2.0, 2.0, 2.0, 2.0, 0.25]) {
             assert!((got - want).abs() < 1e-4);
         }

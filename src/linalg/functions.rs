@@ -24,7 +24,8 @@ macro_rules! functions {
             let whole = shifted - ROUNDER;
             // ln 2 in two parts, the first with few enough bits that its multiples are exact.
             let rest = whole.mul_add(2.121_944_4e-4, whole.mul_add(-355.0 / 512.0, x));
-            let series = horner(rest, [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0]);
+            let series =
+                horner(rest, [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0]);
             let power: Floats<S> = ((shifted.bitcast::<Words<S>>() + 127) << 23).bitcast();
             x.simd_gt(88.0).select(Floats::splat(x.simd, f32::INFINITY), series * power)
         }
@@ -42,7 +43,9 @@ macro_rules! functions {
             let bits: Integers<S> = x.bitcast();
             let exponent = (bits - 0x3f2a_aaab) >> 23;
             let m: Floats<S> = (bits - (exponent << 23)).bitcast();
-            exponent.to_float::<Floats<S>>().mul_add(std::f32::consts::LN_2, twice_atanh((m - 1.0) / (m + 1.0)))
+            exponent
+                .to_float::<Floats<S>>()
+                .mul_add(std::f32::consts::LN_2, twice_atanh((m - 1.0) / (m + 1.0)))
         }
 
         /// (sigmoid x, softplus x), sharing one exponential and one division.

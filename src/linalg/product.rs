@@ -8,12 +8,20 @@ use rayon::prelude::*;
 impl Sparse {
     /// `self * dense`.
     pub(crate) fn times(&self, dense: &Matrix) -> Matrix {
-        padded_product(self.rows(), dense, |table, width, out| self.times_into(table, width, None, out))
+        padded_product(self.rows(), dense, |table, width, out| {
+            self.times_into(table, width, None, out)
+        })
     }
 
     /// `out = self * table`, both with rows of `width`, a multiple of the vector length. The column
     /// `variance`, if any, is weighted by the squares of the entries, and those past it are left stale.
-    pub(crate) fn times_into(&self, table: &[f32], width: usize, variance: Option<usize>, out: &mut [f32]) {
+    pub(crate) fn times_into(
+        &self,
+        table: &[f32],
+        width: usize,
+        variance: Option<usize>,
+        out: &mut [f32],
+    ) {
         assert!(out.len() == self.rows() * width);
         let rows_a_block = (16_384 * self.rows() / (self.nnz() + self.rows()).max(1)).max(1);
         let product = Product::new(self, table, width, variance);
@@ -54,7 +62,9 @@ impl<'a> Product<'a> {
         let used = self.variance.map_or(stride, |lane| lane / LANES + 1);
         // The two commonest widths get loops of their own, with no multiplication in an address.
         match (stride, used) {
-            (1, 1) if self.variance.is_some_and(|lane| lane < LANES / 2) => return self.halves(simd, first_row, out),
+            (1, 1) if self.variance.is_some_and(|lane| lane < LANES / 2) => {
+                return self.halves(simd, first_row, out);
+            }
             (1, 1) => from = self.strip::<S, 1, 4>(simd, first_row, 1, 0, out),
             (4, 4) => from = self.strip::<S, 4, 2>(simd, first_row, 4, 0, out),
             _ => {}
@@ -72,16 +82,20 @@ impl<'a> Product<'a> {
     #[inline(always)]
     fn halves<S: Simd>(self, simd: S, first_row: usize, out: &mut [Chunk]) {
         assert!(self.stride == 1);
-        let (table, zero, variance) = (self.table, splat(simd, 0.0), self.variance.unwrap_or(LANES));
+        let (table, zero, variance) =
+            (self.table, splat(simd, 0.0), self.variance.unwrap_or(LANES));
         let is_variance = lane_numbers(simd).split().0.simd_eq(variance as f32);
         // The bytes that copy an entry to every lane, but its square to the variance's.
         let picks = [0, 2].map(|entry| {
-            Words::from_fn(simd, |lane| 0x0302_0100 + 0x0404_0404 * (entry + u32::from(lane % 4 == variance)))
-                .to_bytes()
+            Words::from_fn(simd, |lane| {
+                0x0302_0100 + 0x0404_0404 * (entry + u32::from(lane % 4 == variance))
+            })
+            .to_bytes()
         });
         // SAFETY: as in `strip`.
-        let source =
-            move |column: u32| Half::from_slice(simd, &unsafe { table.get_unchecked(column as usize) }[..LANES / 2]);
+        let source = move |column: u32| {
+            Half::from_slice(simd, &unsafe { table.get_unchecked(column as usize) }[..LANES / 2])
+        };
         for (row, out) in (first_row..).zip(out) {
             let (columns, values) = self.matrix.row_parts(row);
             let ((column_groups, last_columns), (value_groups, last_values)) =
@@ -98,7 +112,10 @@ impl<'a> Product<'a> {
                 for e in 0..LANES / 2 {
                     // Entry e in the low half, and entry e + 4 in the high one.
                     let weight = weights[e / 2].swizzle_dyn_within_blocks(picks[e % 2]);
-                    sums[e] = weight.mul_add(source(columns[e]).combine(source(columns[e + LANES / 2])), sums[e]);
+                    sums[e] = weight.mul_add(
+                        source(columns[e]).combine(source(columns[e + LANES / 2])),
+                        sums[e],
+                    );
                 }
             }
             let (low, high) = ((sums[0] + sums[1]) + (sums[2] + sums[3])).split();
@@ -113,7 +130,10 @@ impl<'a> Product<'a> {
 
     /// Fills vectors `from..from + WIDE` of each row, and returns `WIDE`.
     #[inline(always)]
-    #[expect(clippy::needless_range_loop, reason = "an iterator over the sums would move them out of their registers")]
+    #[expect(
+        clippy::needless_range_loop,
+        reason = "an iterator over the sums would move them out of their registers"
+    )]
     fn strip<S: Simd, const WIDE: usize, const DEEP: usize>(
         self,
         simd: S,
@@ -123,19 +143,22 @@ impl<'a> Product<'a> {
         out: &mut [Chunk],
     ) -> usize {
         assert!(stride == self.stride && from + WIDE <= stride);
-        let last_lane = self.variance.map_or(-1.0, |lane| lane as f32 - ((from + WIDE - 1) * LANES) as f32);
+        let last_lane =
+            self.variance.map_or(-1.0, |lane| lane as f32 - ((from + WIDE - 1) * LANES) as f32);
         let (is_variance, (offsets, all_columns, _), table) =
             (lane_numbers(simd).simd_eq(last_lane), self.matrix.parts(), self.table);
         // SAFETY: a `Sparse` holds only columns under `cols`, `new` checked that the table has `stride`
         // vectors for each, and the strip lies within them. The check would be a third of the loop.
-        let source =
-            move |column: u32| unsafe { table.get_unchecked(column as usize * stride + from..).get_unchecked(..WIDE) };
+        let source = move |column: u32| unsafe {
+            table.get_unchecked(column as usize * stride + from..).get_unchecked(..WIDE)
+        };
         // Past the second-level cache, a gather waits on memory unless it is asked for early.
         let distant = table.len() > 1 << 15;
         for (row, out) in (first_row..).zip(out.chunks_exact_mut(stride)) {
             let (columns, values) = self.matrix.row_parts(row);
             // The last vector is summed a second time, with squared weights.
-            let (mut sums, mut squared) = ([[splat(simd, 0.0); WIDE]; DEEP], [splat(simd, 0.0); DEEP]);
+            let (mut sums, mut squared) =
+                ([[splat(simd, 0.0); WIDE]; DEEP], [splat(simd, 0.0); DEEP]);
             macro_rules! add {
                 ($e:expr, $column:expr, $value:expr) => {{
                     let (source, z) = (source($column), splat(simd, $value));
@@ -143,7 +166,8 @@ impl<'a> Product<'a> {
                         sums[$e][c] = z.mul_add(load(simd, &source[c]), sums[$e][c]);
                     }
                     let last = z * load(simd, &source[WIDE - 1]);
-                    (sums[$e][WIDE - 1], squared[$e]) = (sums[$e][WIDE - 1] + last, z.mul_add(last, squared[$e]));
+                    (sums[$e][WIDE - 1], squared[$e]) =
+                        (sums[$e][WIDE - 1] + last, z.mul_add(last, squared[$e]));
                 }};
             }
             let mut done = 0;
@@ -196,18 +220,33 @@ impl Transpose {
         let count = (matrix.nnz() / (100 * matrix.cols()).max(1)).min(256) / 8 * 8;
         let rows = matrix.rows().div_ceil(count.max(1)).max(1);
         let band = |first: usize| matrix.transposed_band(first..matrix.rows().min(first + rows));
-        Self { bands: (0..matrix.rows().max(1)).into_par_iter().step_by(rows).map(band).collect(), sums: Vec::new() }
+        Self {
+            bands: (0..matrix.rows().max(1)).into_par_iter().step_by(rows).map(band).collect(),
+            sums: Vec::new(),
+        }
     }
 
     /// As [`Sparse::times_into`].
-    pub fn times_into(&mut self, table: &[f32], width: usize, variance: Option<usize>, out: &mut [f32]) {
+    pub fn times_into(
+        &mut self,
+        table: &[f32],
+        width: usize,
+        variance: Option<usize>,
+        out: &mut [f32],
+    ) {
         if let [whole] = &self.bands[..] {
             return whole.times_into(table, width, variance, out);
         }
         let len = out.len();
         self.sums.resize(self.bands.len() * len, 0.0);
-        let parts = (&self.bands, table.par_chunks(self.bands[0].cols() * width), self.sums.par_chunks_mut(len));
-        parts.into_par_iter().for_each(|(band, table, sums)| Product::new(band, table, width, variance).fill(0, sums));
+        let parts = (
+            &self.bands,
+            table.par_chunks(self.bands[0].cols() * width),
+            self.sums.par_chunks_mut(len),
+        );
+        parts.into_par_iter().for_each(|(band, table, sums)| {
+            Product::new(band, table, width, variance).fill(0, sums)
+        });
         out.par_chunks_mut(4096).enumerate().for_each(|(part, out)| {
             out.fill(0.0);
             for sums in self.sums.chunks(len) {
@@ -217,14 +256,21 @@ impl Transpose {
     }
 
     pub fn times(&mut self, dense: &Matrix) -> Matrix {
-        padded_product(self.bands[0].rows(), dense, |table, width, out| self.times_into(table, width, None, out))
+        padded_product(self.bands[0].rows(), dense, |table, width, out| {
+            self.times_into(table, width, None, out)
+        })
     }
 }
 
 /// Runs a product that needs rows of whole vectors on any matrix.
-fn padded_product(rows: usize, dense: &Matrix, product: impl FnOnce(&[f32], usize, &mut [f32])) -> Matrix {
+fn padded_product(
+    rows: usize,
+    dense: &Matrix,
+    product: impl FnOnce(&[f32], usize, &mut [f32]),
+) -> Matrix {
     let width = padded(dense.cols());
-    let (wider, mut out) = ((width != dense.cols()).then(|| dense.with_cols(width)), Matrix::zeros(rows, width));
+    let (wider, mut out) =
+        ((width != dense.cols()).then(|| dense.with_cols(width)), Matrix::zeros(rows, width));
     if width > 0 {
         product(wider.as_ref().unwrap_or(dense).values(), width, out.values_mut());
     }
@@ -241,7 +287,8 @@ mod tests {
         let rng = &mut stream(0, Purpose::Sample, 0);
         let sparse = Sparse::from_dense(&Matrix::normal(23, 17, 1.0, rng))
             .map(|i, _, x| if i % 5 == 0 || x < 0.0 { 0.0 } else { x });
-        let dense = Matrix::from_fn(23, 17, |i, k| sparse.row(i).find(|e| e.0 == k).map_or(0.0, |e| e.1));
+        let dense =
+            Matrix::from_fn(23, 17, |i, k| sparse.row(i).find(|e| e.0 == k).map_or(0.0, |e| e.1));
         assert_eq!(sparse.transposed(), Sparse::from_dense(&dense.transposed()));
         for width in 1..=80 {
             let right = Matrix::normal(17, width, 1.0, rng);
@@ -252,9 +299,12 @@ mod tests {
     #[test]
     fn the_banded_transpose_matches_the_whole_one_with_a_variance_lane() {
         let rng = &mut stream(0, Purpose::Sample, 0);
-        let sparse = Sparse::from_dense(&Matrix::normal(2501, 5, 1.0, rng)).map(|_, _, x| x.max(0.0));
-        let (mut banded, mut whole) =
-            (Transpose::of(&sparse), Transpose { bands: vec![sparse.transposed()], sums: Vec::new() });
+        let sparse =
+            Sparse::from_dense(&Matrix::normal(2501, 5, 1.0, rng)).map(|_, _, x| x.max(0.0));
+        let (mut banded, mut whole) = (
+            Transpose::of(&sparse),
+            Transpose { bands: vec![sparse.transposed()], sums: Vec::new() },
+        );
         assert_eq!(banded.bands.len(), 8);
         for lane in [0, 3, 8, 20, 28, 39, 70] {
             let table = Matrix::normal(2501, padded(lane + 4), 1.0, rng);

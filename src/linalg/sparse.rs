@@ -15,9 +15,15 @@ pub struct Sparse {
 
 impl Sparse {
     /// Builds a matrix from (row, column, value) entries. Repeated entries add up.
-    pub fn from_entries(rows: usize, cols: usize, mut entries: Vec<(u32, u32, f32)>) -> Result<Self> {
+    pub fn from_entries(
+        rows: usize,
+        cols: usize,
+        mut entries: Vec<(u32, u32, f32)>,
+    ) -> Result<Self> {
         if entries.len().max(rows).max(cols) > u32::MAX as usize {
-            return Err(Error::invalid("a sparse matrix holds at most 4,294,967,295 rows, columns and entries"));
+            return Err(Error::invalid(
+                "a sparse matrix holds at most 4,294,967,295 rows, columns and entries",
+            ));
         }
         if !entries.is_sorted_by_key(|e| (e.0, e.1)) {
             entries.par_sort_by_key(|e| (e.0, e.1));
@@ -27,8 +33,9 @@ impl Sparse {
             kept.2 += if same { next.2 } else { 0.0 };
             same
         });
-        if let Some((i, k, x)) =
-            entries.iter().find(|e| e.0 as usize >= rows || e.1 as usize >= cols || !e.2.is_finite())
+        if let Some((i, k, x)) = entries
+            .iter()
+            .find(|e| e.0 as usize >= rows || e.1 as usize >= cols || !e.2.is_finite())
         {
             return Err(Error::invalid(format!(
                 "entry ({i}, {k}) = {x} must be finite and lie inside the {rows} x {cols} matrix"
@@ -44,14 +51,16 @@ impl Sparse {
     }
 
     /// The inverse of `parts`, if they make a matrix.
-    pub(crate) fn from_parts(cols: usize, offsets: Vec<u32>, columns: Vec<u32>, values: Vec<f32>) -> Option<Self> {
-        let spans = offsets.is_sorted() && offsets.last().is_some_and(|&end| end as usize == columns.len());
-        (spans && columns.len() == values.len() && columns.iter().all(|&k| (k as usize) < cols)).then_some(Self {
-            cols,
-            offsets,
-            columns,
-            values,
-        })
+    pub(crate) fn from_parts(
+        cols: usize,
+        offsets: Vec<u32>,
+        columns: Vec<u32>,
+        values: Vec<f32>,
+    ) -> Option<Self> {
+        let spans =
+            offsets.is_sorted() && offsets.last().is_some_and(|&end| end as usize == columns.len());
+        (spans && columns.len() == values.len() && columns.iter().all(|&k| (k as usize) < cols))
+            .then_some(Self { cols, offsets, columns, values })
     }
 
     /// A matrix with no entries.
@@ -113,7 +122,8 @@ impl Sparse {
         let mut matrix = Self::empty(0, self.cols);
         matrix.columns.reserve(self.nnz());
         matrix.values.reserve(self.nnz());
-        (0..self.rows()).for_each(|i| matrix.push_row(self.row(i).map(|(k, x)| (k, change(i, k, x)))));
+        (0..self.rows())
+            .for_each(|i| matrix.push_row(self.row(i).map(|(k, x)| (k, change(i, k, x)))));
         matrix
     }
 
@@ -155,7 +165,8 @@ mod tests {
 
     #[test]
     fn entries_are_summed_and_checked() {
-        let matrix = Sparse::from_entries(3, 2, vec![(2, 1, 1.0), (0, 0, 4.0), (2, 1, 2.0)]).unwrap();
+        let matrix =
+            Sparse::from_entries(3, 2, vec![(2, 1, 1.0), (0, 0, 4.0), (2, 1, 2.0)]).unwrap();
         assert_eq!(matrix.parts(), (&[0, 1, 1, 2][..], &[0, 1][..], &[4.0, 3.0][..]));
         assert!(Sparse::from_entries(1, 1, vec![(0, 1, 1.0)]).is_err());
         assert!(Sparse::from_entries(1, 1, vec![(0, 0, f32::NAN)]).is_err());

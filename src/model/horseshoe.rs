@@ -33,7 +33,9 @@ impl Gamma {
     }
 
     fn entropy(self) -> f64 {
-        self.shape - self.rate.ln() + libm::lgamma(self.shape) + (1.0 - self.shape) * digamma(self.shape)
+        self.shape - self.rate.ln()
+            + libm::lgamma(self.shape)
+            + (1.0 - self.shape) * digamma(self.shape)
     }
 
     /// This factor's share of the ELBO, bar the squared distances, when it scales `count` coordinates.
@@ -45,7 +47,10 @@ impl Gamma {
     pub fn gradient(self, count: f64, spread: f64) -> [f64; 2] {
         let best_shape = (count + 1.0) / 2.0;
         let pull = self.mean() * (spread / 2.0 + 1.0 / (1.0 + self.mean()));
-        [self.shape * (1.0 + (best_shape - self.shape) * trigamma(self.shape)) - pull, pull - best_shape]
+        [
+            self.shape * (1.0 + (best_shape - self.shape) * trigamma(self.shape)) - pull,
+            pull - best_shape,
+        ]
     }
 
     /// The coordinate update: the best factor given the auxiliary variable that suits `self`.
@@ -64,7 +69,9 @@ mod tests {
         assert!(best.gradient(5.0, 3.0).iter().all(|slope| slope.abs() < 1e-9));
         let value = |g: Gamma| g.elbo(5.0) - g.mean() * 1.5;
         for (shape, rate) in [(1.05, 1.0), (0.95, 1.0), (1.0, 1.05), (1.0, 0.95)] {
-            assert!(value(Gamma { shape: best.shape * shape, rate: best.rate * rate }) < value(best));
+            assert!(
+                value(Gamma { shape: best.shape * shape, rate: best.rate * rate }) < value(best)
+            );
         }
     }
 }

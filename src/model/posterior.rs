@@ -57,7 +57,8 @@ impl Logit {
             let weight = (-t * t / 2.0).exp();
             (weight * sigmoid(mean + sd * t), weight)
         };
-        let (sum, total) = (-reach..=reach).map(term).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
+        let (sum, total) =
+            (-reach..=reach).map(term).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
         sum / total
     }
 }
@@ -75,7 +76,9 @@ impl Posterior {
             si * dot(mj, mj) + sj * dot(mi, mi) + self.dim() as f32 * (si * sj)
         } else {
             let (si, sj) = (self.position_covariances.row(i), self.position_covariances.row(j));
-            let form = |s: &[f32], m: &[f32]| s.chunks(m.len()).zip(m).map(|(row, x)| x * dot(row, m)).sum::<f32>();
+            let form = |s: &[f32], m: &[f32]| {
+                s.chunks(m.len()).zip(m).map(|(row, x)| x * dot(row, m)).sum::<f32>()
+            };
             form(si, mj) + form(sj, mi) + dot(si, sj)
         };
         Logit {
@@ -132,8 +135,9 @@ mod tests {
         for (mean, variance) in [(0.0, 1.0), (-12.0, 4.0), (3.0, 0.0), (-2.0, 25.0), (-7.0, 0.3)] {
             let at = |k: i32| f64::from(k) * 1e-3;
             let density = |t: f64| (-t * t / 2.0).exp() / std::f64::consts::TAU.sqrt();
-            let want: f64 =
-                (-12_000..12_000).map(|k| 1e-3 * density(at(k)) * sigmoid(mean + f64::sqrt(variance) * at(k))).sum();
+            let want: f64 = (-12_000..12_000)
+                .map(|k| 1e-3 * density(at(k)) * sigmoid(mean + f64::sqrt(variance) * at(k)))
+                .sum();
             let got = Logit { mean: mean as f32, variance: variance as f32 }.probability();
             assert!((got / want - 1.0).abs() < 1e-4, "{mean} {variance}: {got} against {want}");
         }

@@ -45,14 +45,19 @@ impl Scaling {
             return scaling;
         }
         let n = covariates.absent.iter().filter(|&&absent| !absent).count() as f64;
-        let entries =
-            || (0..z.rows()).filter(|&i| !covariates.absent[i]).flat_map(|i| z.row(i)).map(|(k, x)| (k, f64::from(x)));
+        let entries = || {
+            (0..z.rows())
+                .filter(|&i| !covariates.absent[i])
+                .flat_map(|i| z.row(i))
+                .map(|(k, x)| (k, f64::from(x)))
+        };
         let mut columns = vec![Column::default(); z.cols()];
         for (k, x) in entries() {
             let column = &mut columns[k];
             column.first = if column.filled == 0.0 { x } else { column.first };
             column.varies |= x != column.first;
-            (column.filled, column.sum, column.squares) = (column.filled + 1.0, column.sum + x, column.squares + x * x);
+            (column.filled, column.sum, column.squares) =
+                (column.filled + 1.0, column.sum + x, column.squares + x * x);
         }
         entries().for_each(|(k, x)| columns[k].deviations += (x - columns[k].sum / n).powi(2));
         let (mut sparse_columns, mut sparse_squares) = (0, 0.0);
@@ -60,7 +65,11 @@ impl Scaling {
             *weight = 0.0;
             if column.varies && column.filled > n / 2.0 {
                 let mean = column.sum / n;
-                scaling.dense.push((k, mean, ((column.deviations + (n - column.filled) * mean * mean) / n).sqrt()));
+                scaling.dense.push((
+                    k,
+                    mean,
+                    ((column.deviations + (n - column.filled) * mean * mean) / n).sqrt(),
+                ));
             } else if column.filled > 0.0 && column.filled < n {
                 // Dividing by the typical entry takes the column's units out before the rarity goes in.
                 let rarity = 1.0 + ((1.0 + n) / (1.0 + column.filled)).ln();
@@ -83,7 +92,8 @@ impl Scaling {
     /// The number of columns that it was learnt on, if its parts agree.
     pub fn columns(&self) -> Option<usize> {
         let ascending = self.dense.is_sorted_by(|a, b| a.0 < b.0);
-        (ascending && self.dense.last().is_none_or(|last| last.0 < self.weights.len())).then_some(self.weights.len())
+        (ascending && self.dense.last().is_none_or(|last| last.0 < self.weights.len()))
+            .then_some(self.weights.len())
     }
 
     /// A node whose row is absent gets zeros: the prior's own centre.
@@ -94,7 +104,11 @@ impl Scaling {
         for i in 0..z.rows() {
             row.clear();
             if !covariates.absent[i] {
-                row.extend(z.row(i).map(|(k, x)| (k, f64::from(x) * self.weights[k])).filter(|entry| entry.1 != 0.0));
+                row.extend(
+                    z.row(i)
+                        .map(|(k, x)| (k, f64::from(x) * self.weights[k]))
+                        .filter(|entry| entry.1 != 0.0),
+                );
                 if self.unit_rows {
                     let length = row.iter().map(|entry| entry.1 * entry.1).sum::<f64>().sqrt();
                     row.iter_mut().for_each(|entry| entry.1 /= length);
@@ -103,7 +117,10 @@ impl Scaling {
                     z.row(i).for_each(|(k, x)| dense_row[k] = f64::from(x));
                     for &(k, mean, sd) in &self.dense {
                         let score = (std::mem::take(&mut dense_row[k]) - mean) / sd;
-                        row.push((k, score.clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS) * self.dense_weight));
+                        row.push((
+                            k,
+                            score.clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS) * self.dense_weight,
+                        ));
                     }
                     row.sort_by_key(|entry| entry.0);
                 }
@@ -133,8 +150,9 @@ mod tests {
     #[test]
     fn units_and_origins_do_not_matter() {
         let plain = scaled(ScalingRule::Auto, mixed);
-        let other =
-            scaled(ScalingRule::Auto, |i, k| mixed(i, k) * [1.8, 1000.0, 0.01, 3.0][k] + [32.0, 0.0, 0.0, 0.0][k]);
+        let other = scaled(ScalingRule::Auto, |i, k| {
+            mixed(i, k) * [1.8, 1000.0, 0.01, 3.0][k] + [32.0, 0.0, 0.0, 0.0][k]
+        });
         assert!(other.plus(-1.0, &plain).squared_norm() < 1e-9);
         let column = |k: usize| (0..40).map(|i| plain.row(i)[k].powi(2)).sum::<f32>() / 40.0;
         assert!((column(0) - 1.0).abs() < 1e-5 && plain.column_means()[0].abs() < 1e-6);

@@ -50,10 +50,14 @@ impl Graph {
     /// self-loops are left out: compare [`Graph::edge_count`] with the number of pairs given.
     pub fn new(nodes: usize, mut pairs: Vec<(u32, u32)>) -> Result<Self> {
         if nodes.max(pairs.len()) > MOST_NODES_OR_EDGES {
-            return Err(Error::invalid(format!("a graph holds at most {MOST_NODES_OR_EDGES} nodes and as many edges")));
+            return Err(Error::invalid(format!(
+                "a graph holds at most {MOST_NODES_OR_EDGES} nodes and as many edges"
+            )));
         }
         if let Some((i, j)) = pairs.iter().find(|&&(i, j)| i.max(j) as usize >= nodes) {
-            return Err(Error::invalid(format!("edge ({i}, {j}) lies outside the {nodes} nodes, which count from 0")));
+            return Err(Error::invalid(format!(
+                "edge ({i}, {j}) lies outside the {nodes} nodes, which count from 0"
+            )));
         }
         pairs.retain(|(i, j)| i != j);
         pairs.iter_mut().for_each(|pair| *pair = (pair.0.min(pair.1), pair.0.max(pair.1)));
@@ -64,7 +68,9 @@ impl Graph {
 
     /// From distinct pairs (i < j) in ascending order, which leaves each list ascending too.
     pub(crate) fn from_sorted(nodes: usize, edges: &[(u32, u32)]) -> Self {
-        Self { lists: Arc::new(Lists::group(nodes, edges.iter().flat_map(|&(i, j)| [(i, j), (j, i)]))) }
+        Self {
+            lists: Arc::new(Lists::group(nodes, edges.iter().flat_map(|&(i, j)| [(i, j), (j, i)]))),
+        }
     }
 
     /// The number of nodes.
@@ -117,14 +123,19 @@ impl Graph {
 
     /// Every edge once, as (i, j) with i < j, ascending.
     pub fn edges(&self) -> impl Iterator<Item = (u32, u32)> + '_ {
-        (0..self.node_count() as u32)
-            .flat_map(|i| self.neighbours(i as usize).iter().filter(move |&&j| i < j).map(move |&j| (i, j)))
+        (0..self.node_count() as u32).flat_map(|i| {
+            self.neighbours(i as usize).iter().filter(move |&&j| i < j).map(move |&j| (i, j))
+        })
     }
 
     /// At most `most` edges, in order: all of them if they fit.
     pub(crate) fn sample_edges(&self, most: usize, rng: &mut Stream) -> Vec<(u32, u32)> {
         let mut chosen = subset(self.edge_count(), most, rng).into_iter().peekable();
-        self.edges().enumerate().filter(|(at, _)| chosen.next_if_eq(at).is_some()).map(|entry| entry.1).collect()
+        self.edges()
+            .enumerate()
+            .filter(|(at, _)| chosen.next_if_eq(at).is_some())
+            .map(|entry| entry.1)
+            .collect()
     }
 
     /// The number of nodes without an edge.
@@ -142,7 +153,9 @@ impl Graph {
             while let Some(node) = waiting.pop() {
                 if !std::mem::replace(&mut seen[node as usize], true) {
                     size += 1;
-                    waiting.extend(self.neighbours(node as usize).iter().filter(|&&j| !seen[j as usize]));
+                    waiting.extend(
+                        self.neighbours(node as usize).iter().filter(|&&j| !seen[j as usize]),
+                    );
                 }
             }
             sizes.extend((size > 0).then_some(size));
@@ -152,20 +165,28 @@ impl Graph {
     }
 
     /// The matrix with `weight(i, j)` at each edge and `diagonal(i)` on the diagonal.
-    pub(crate) fn matrix(&self, weight: impl Fn(usize, usize) -> f32, diagonal: impl Fn(usize) -> f32) -> Sparse {
+    pub(crate) fn matrix(
+        &self,
+        weight: impl Fn(usize, usize) -> f32,
+        diagonal: impl Fn(usize) -> f32,
+    ) -> Sparse {
         let mut matrix = Sparse::empty(0, self.node_count());
         for i in 0..self.node_count() {
             let neighbours = self.neighbours(i);
-            let (before, after) = neighbours.split_at(neighbours.partition_point(|&j| (j as usize) < i));
+            let (before, after) =
+                neighbours.split_at(neighbours.partition_point(|&j| (j as usize) < i));
             let entry = |&j: &u32| (j as usize, weight(i, j as usize));
-            matrix.push_row(before.iter().map(entry).chain([(i, diagonal(i))]).chain(after.iter().map(entry)));
+            matrix.push_row(
+                before.iter().map(entry).chain([(i, diagonal(i))]).chain(after.iter().map(entry)),
+            );
         }
         matrix
     }
 
     /// (D + I)^-1/2 (A + I) (D + I)^-1/2: one step of averaging over neighbours.
     pub(crate) fn smoother(&self) -> Sparse {
-        let scale: Vec<f32> = (0..self.node_count()).map(|i| (self.degree(i) as f32 + 1.0).powf(-0.5)).collect();
+        let scale: Vec<f32> =
+            (0..self.node_count()).map(|i| (self.degree(i) as f32 + 1.0).powf(-0.5)).collect();
         self.matrix(|i, j| scale[i] * scale[j], |i| scale[i] * scale[i])
     }
 }

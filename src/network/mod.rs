@@ -109,9 +109,9 @@ impl Origin {
     pub fn term(&self) -> Option<&str> {
         match self {
             Self::Number { .. } | Self::Date { .. } => None,
-            Self::Item { item: term, .. } | Self::Category { value: term, .. } | Self::Word { word: term, .. } => {
-                Some(term)
-            }
+            Self::Item { item: term, .. }
+            | Self::Category { value: term, .. }
+            | Self::Word { word: term, .. } => Some(term),
         }
     }
 
@@ -187,7 +187,9 @@ impl Network {
         if count == n {
             Ok(())
         } else {
-            Err(Error::invalid(format!("{count} {what} were given for {n} nodes; give one for each")))
+            Err(Error::invalid(format!(
+                "{count} {what} were given for {n} nodes; give one for each"
+            )))
         }
     }
 
@@ -196,7 +198,9 @@ impl Network {
         self.one_a_node(ids.len(), "ids")?;
         let mut seen = HashSet::default();
         if let Some(id) = ids.iter().find(|id| !seen.insert(id.as_str())) {
-            return Err(Error::invalid(format!("the id \"{id}\" is given twice; ids must be distinct")));
+            return Err(Error::invalid(format!(
+                "the id \"{id}\" is given twice; ids must be distinct"
+            )));
         }
         Ok(Self { ids, ..self })
     }

@@ -36,8 +36,13 @@ impl<'a> NonEdges<'a> {
         let (mut low, mut high) = (0, neighbours.len());
         while low < high {
             let middle = (low + high) / 2;
-            let free_before = neighbours[middle] - u32::from(neighbours[middle] > node) - middle as u32;
-            (low, high) = std::hint::select_unpredictable(free_before <= rank, (middle + 1, high), (low, middle));
+            let free_before =
+                neighbours[middle] - u32::from(neighbours[middle] > node) - middle as u32;
+            (low, high) = std::hint::select_unpredictable(
+                free_before <= rank,
+                (middle + 1, high),
+                (low, middle),
+            );
         }
         let other = rank + low as u32;
         Some(other + u32::from(other >= node))
@@ -93,7 +98,11 @@ impl Split {
             let mut kept = [&all[..fold * size], &all[(fold + 1) * size..]].concat();
             kept.par_sort_unstable();
             let non_edges = (0..size).map(|_| source.pair(rng)).collect::<Option<_>>()?;
-            Some(Self { kept: Graph::from_sorted(graph.node_count(), &kept), edges: edges.to_vec(), non_edges })
+            Some(Self {
+                kept: Graph::from_sorted(graph.node_count(), &kept),
+                edges: edges.to_vec(),
+                non_edges,
+            })
         };
         all.chunks_exact(size).take(count).enumerate().map_while(fold).collect()
     }
@@ -111,7 +120,10 @@ mod tests {
 
     #[test]
     fn non_edges_are_uniform_on_sparse_and_dense_graphs() {
-        for graph in [graph_where(9, |i, j| (i * j) % 5 == 1), graph_where(9, |i, j| j == 0 || (i + j) % 4 > 0)] {
+        for graph in [
+            graph_where(9, |i, j| (i * j) % 5 == 1),
+            graph_where(9, |i, j| j == 0 || (i + j) % 4 > 0),
+        ] {
             let (source, rng) = (NonEdges::new(&graph), &mut stream(0, Purpose::Sample, 0));
             let mut counts = BTreeMap::new();
             for _ in 0..graph.non_edge_count() * 2000 {
@@ -136,7 +148,9 @@ mod tests {
         let graph = graph_where(13, |i, j| i / 4 == j / 4);
         let split = Split::new(&graph, 0.1, 0, 0).unwrap();
         assert_eq!((split.edges.len(), split.non_edges.len(), split.kept.edge_count()), (2, 2, 16));
-        assert!(split.edges.iter().all(|&(i, j)| graph.has_edge(i, j) && !split.kept.has_edge(i, j)));
+        assert!(
+            split.edges.iter().all(|&(i, j)| graph.has_edge(i, j) && !split.kept.has_edge(i, j))
+        );
         assert!(split.non_edges.iter().all(|&(i, j)| !graph.has_edge(i, j)));
     }
 }

@@ -31,10 +31,15 @@ fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
     let probability = |i: usize, j: usize| {
         let logit = fit.posterior.logit(i, j);
         // For a rare link the mean odds are the probability, and far cheaper.
-        if logit.log_mean_odds() < -4.0 { sigmoid(logit.log_mean_odds().into()) } else { logit.probability() }
+        if logit.log_mean_odds() < -4.0 {
+            sigmoid(logit.log_mean_odds().into())
+        } else {
+            logit.probability()
+        }
     };
     let expected = |i: usize| {
-        others.iter().filter(|&&j| j != i).map(|&j| probability(i, j)).sum::<f64>() * n as f64 / others.len() as f64
+        others.iter().filter(|&&j| j != i).map(|&j| probability(i, j)).sum::<f64>() * n as f64
+            / others.len() as f64
     };
     nodes.par_iter().map(|&i| [graph.degree(i) as f64, expected(i)]).collect()
 }
@@ -107,7 +112,8 @@ pub fn figures(fit: &Fit) -> String {
         &line([step, "ELBO"], trace, BLUE),
     );
     if has_rate {
-        let rates = fit.history.iter().map(|epoch| [epoch.epoch as f64, epoch.learning_rate]).collect();
+        let rates =
+            fit.history.iter().map(|epoch| [epoch.epoch as f64, epoch.learning_rate]).collect();
         html += &figure(
             "learning-rate",
             "Step size",
@@ -115,8 +121,11 @@ pub fn figures(fit: &Fit) -> String {
             &line([step, "learning rate"], rates, VERMILION),
         );
     }
-    let sample =
-        if fit.ids.len() > MOST_POINTS { format!("A sample of {MOST_POINTS} nodes") } else { "Every node".into() };
+    let sample = if fit.ids.len() > MOST_POINTS {
+        format!("A sample of {MOST_POINTS} nodes")
+    } else {
+        "Every node".into()
+    };
     let caption = format!(
         "{sample}. Points should follow the dashed line, though the prior draws extreme degrees toward the middle."
     );

@@ -26,11 +26,16 @@ pub fn neighbourhoods(points: &Matrix, seed: u64) -> Matrix {
     let graph = crate::network::Graph::new(n, pairs.collect()).expect("the pairs are in range");
     let start = principal_plane(points);
     let spread = (start.squared_norm() / n as f64).sqrt().max(1e-6) as f32;
-    let jitter = |i: usize, k: usize| (key(seed, Purpose::Sample, (2 * i + k) as u64) % 1024) as f32 / 4096.0;
+    let jitter = |i: usize, k: usize| {
+        (key(seed, Purpose::Sample, (2 * i + k) as u64) % 1024) as f32 / 4096.0
+    };
     let mut now = Matrix::from_fn(n, 2, |i, k| 6.0 * start.row(i)[k] / spread + jitter(i, k));
     for round in 0..ROUNDS {
-        let (before, rate, round_key) =
-            (now.clone(), 1.0 - round as f32 / ROUNDS as f32, key(seed, Purpose::Sample, round as u64));
+        let (before, rate, round_key) = (
+            now.clone(),
+            1.0 - round as f32 / ROUNDS as f32,
+            key(seed, Purpose::Sample, round as u64),
+        );
         now.update_rows(|i, own| {
             let mut state = key(round_key, Purpose::Sample, i as u64);
             let neighbours = graph.neighbours(i);
@@ -44,11 +49,19 @@ pub fn neighbourhoods(points: &Matrix, seed: u64) -> Matrix {
                 let from = [own[0], own[1]];
                 for push in [false, true, true] {
                     state = state.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(1);
-                    let other = before.row(if push { (((state >> 32) * n as u64) >> 32) as usize } else { j as usize });
+                    let other = before.row(if push {
+                        (((state >> 32) * n as u64) >> 32) as usize
+                    } else {
+                        j as usize
+                    });
                     let (dx, dy) = (from[0] - other[0], from[1] - other[1]);
                     let square = dx * dx + dy * dy;
-                    let force =
-                        rate * if push { 1.0 / ((0.05 + square) * (1.0 + square)) } else { -0.6 / (1.0 + square) };
+                    let force = rate
+                        * if push {
+                            1.0 / ((0.05 + square) * (1.0 + square))
+                        } else {
+                            -0.6 / (1.0 + square)
+                        };
                     (own[0], own[1]) = (own[0] + force * dx, own[1] + force * dy);
                 }
             }

@@ -13,7 +13,8 @@ const MOST_EDGES: usize = 200_000;
 
 /// The nodes on the map, ascending: all of them, or a sample with the `wanted` ones.
 pub fn shown_nodes(fit: &Fit, wanted: &[usize]) -> Vec<usize> {
-    let mut nodes = subset(fit.ids.len(), MOST_NODES, &mut stream(fit.summary.seed, Purpose::Sample, 5));
+    let mut nodes =
+        subset(fit.ids.len(), MOST_NODES, &mut stream(fit.summary.seed, Purpose::Sample, 5));
     nodes.extend(wanted);
     nodes.sort_unstable();
     nodes.dedup();
@@ -27,19 +28,26 @@ pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
     let edges: Vec<[usize; 2]> = nodes
         .iter()
         .enumerate()
-        .flat_map(|(a, &i)| graph.neighbours(i).iter().filter_map(move |&j| Some([a, place(j).filter(|&b| a < b)?])))
+        .flat_map(|(a, &i)| {
+            graph.neighbours(i).iter().filter_map(move |&j| Some([a, place(j).filter(|&b| a < b)?]))
+        })
         .collect();
-    let kept: Vec<usize> = subset(edges.len(), MOST_EDGES, &mut stream(fit.summary.seed, Purpose::Sample, 6))
-        .into_iter()
-        .flat_map(|e| edges[e])
-        .collect();
+    let kept: Vec<usize> =
+        subset(edges.len(), MOST_EDGES, &mut stream(fit.summary.seed, Purpose::Sample, 6))
+            .into_iter()
+            .flat_map(|e| edges[e])
+            .collect();
 
     let smoother = fit.seen_graph().smoother();
     let steps = fit.summary.communities.smoothing.min(2);
-    let directions = (0..steps).fold(q.positions.clone(), |now, _| smoother.times(&now)).select_rows(nodes).unit_rows();
+    let directions = (0..steps)
+        .fold(q.positions.clone(), |now, _| smoother.times(&now))
+        .select_rows(nodes)
+        .unit_rows();
     let round = |x: f32| (f64::from(x) * 1e3).round() / 1e3;
     let flat = |plane: Matrix| plane.values().iter().map(|&x| round(x)).collect::<Vec<_>>();
-    let column = |value: &dyn Fn(usize) -> f32| nodes.iter().map(|&i| round(value(i))).collect::<Vec<_>>();
+    let column =
+        |value: &dyn Fn(usize) -> f32| nodes.iter().map(|&i| round(value(i))).collect::<Vec<_>>();
     let labels = fit.labels.as_ref().map(|labels| {
         // Only the labels of the nodes shown, since a million nodes may have as many.
         let shown = crate::network::Labels::new(nodes.iter().map(|&i| labels.of(i)));
@@ -68,7 +76,8 @@ pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
         );
     }
     if edges.len() > MOST_EDGES {
-        sampled += &format!(" It keeps a random sample of {MOST_EDGES} of the {} edges.", edges.len());
+        sampled +=
+            &format!(" It keeps a random sample of {MOST_EDGES} of the {} edges.", edges.len());
     }
     (data.to_string().replace('<', "\\u003c"), sampled)
 }

@@ -38,10 +38,16 @@ fn escaped(text: &str) -> String {
 
 fn table(headers: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     let row = |cells: Vec<String>| {
-        format!("<tr>{}</tr>", cells.iter().map(|cell| format!("<td>{cell}</td>")).collect::<String>())
+        format!(
+            "<tr>{}</tr>",
+            cells.iter().map(|cell| format!("<td>{cell}</td>")).collect::<String>()
+        )
     };
     let head: String = headers.iter().map(|header| format!("<th>{header}</th>")).collect();
-    format!("<table><thead><tr>{head}</tr></thead><tbody>{}</tbody></table>", rows.map(row).collect::<String>())
+    format!(
+        "<table><thead><tr>{head}</tr></thead><tbody>{}</tbody></table>",
+        rows.map(row).collect::<String>()
+    )
 }
 
 /// The places of the highest scores above zero.
@@ -59,7 +65,12 @@ fn overview(fit: &Fit) -> String {
             size.nodes, size.edges, size.features
         ),
         summary.convergence(),
-        summary.relation().into_iter().chain([summary.covariates.sentence()]).collect::<Vec<_>>().join(" "),
+        summary
+            .relation()
+            .into_iter()
+            .chain([summary.covariates.sentence()])
+            .collect::<Vec<_>>()
+            .join(" "),
         format!("The nodes fall into {}", summary.communities.sentence()),
     ];
     lines.extend(summary.metrics.map(|scores| {
@@ -72,11 +83,16 @@ fn overview(fit: &Fit) -> String {
             100.0 * scores.auc
         )
     }));
-    let items = |lines: &[String]| lines.iter().map(|line| format!("<li>{}</li>", escaped(line))).collect::<String>();
+    let items = |lines: &[String]| {
+        lines.iter().map(|line| format!("<li>{}</li>", escaped(line))).collect::<String>()
+    };
     let warnings = if summary.warnings.is_empty() {
         String::new()
     } else {
-        format!(r#"<div class="warnings"><h3>Warnings</h3><ul>{}</ul></div>"#, items(&summary.warnings))
+        format!(
+            r#"<div class="warnings"><h3>Warnings</h3><ul>{}</ul></div>"#,
+            items(&summary.warnings)
+        )
     };
     format!(r#"<ul class="overview">{}</ul>{warnings}"#, items(&lines))
 }
@@ -94,14 +110,22 @@ fn covariates(fit: &Fit) -> String {
         rows.sort_by(|a, b| b.1.total_cmp(&a.1));
         let greatest = rows.first().map_or(0.0, |row| row.1).max(f64::MIN_POSITIVE);
         let row = |(name, importance): &(String, f64)| {
-            let bar = format!(r#"<span class="bar" style="width:{:.0}px"></span>"#, 90.0 * importance / greatest);
+            let bar = format!(
+                r#"<span class="bar" style="width:{:.0}px"></span>"#,
+                90.0 * importance / greatest
+            );
             vec![name.clone(), format!("{bar} {importance:.3}")]
         };
-        if rows.is_empty() { String::new() } else { table(&[heading, "Importance"], rows.iter().take(LISTED).map(row)) }
+        if rows.is_empty() {
+            String::new()
+        } else {
+            table(&[heading, "Importance"], rows.iter().take(LISTED).map(row))
+        }
     };
     let found = fit.importance();
     let selected = found.iter().enumerate().filter(|(_, covariate)| covariate.selected);
-    let parts: Vec<_> = selected.map(|(k, covariate)| (covariate_name(fit, k), covariate.importance)).collect();
+    let parts: Vec<_> =
+        selected.map(|(k, covariate)| (covariate_name(fit, k), covariate.importance)).collect();
     let mut columns = fit.column_importance();
     if columns.iter().all(|column| column.covariates.len() == 1) {
         columns.clear();
@@ -122,7 +146,11 @@ fn covariates(fit: &Fit) -> String {
 /// One table for each level, of which the page shows the chosen one.
 fn levels(fit: &Fit) -> String {
     let level = |(at, level): (usize, &Communities)| {
-        format!(r#"<div data-level="{at}"{}>{}</div>"#, if at > 0 { " hidden" } else { "" }, communities(fit, level))
+        format!(
+            r#"<div data-level="{at}"{}>{}</div>"#,
+            if at > 0 { " hidden" } else { "" },
+            communities(fit, level)
+        )
     };
     [&fit.communities].into_iter().chain(&fit.levels).enumerate().map(level).collect()
 }
@@ -133,7 +161,11 @@ fn communities(fit: &Fit, communities: &Communities) -> String {
         let markers: Vec<String> = markers
             .iter()
             .map(|marker| {
-                format!("{}{}", covariate_name(fit, marker.column), if marker.difference < 0.0 { " (low)" } else { "" })
+                format!(
+                    "{}{}",
+                    covariate_name(fit, marker.column),
+                    if marker.difference < 0.0 { " (low)" } else { "" }
+                )
             })
             .collect();
         vec![
@@ -162,7 +194,8 @@ fn missing_links(fit: &Fit) -> (Vec<Link>, usize) {
     let n = fit.ids.len();
     let sources = highest((0..n).map(|i| fit.graph.degree(i) as f64 + 1.0), MOST_SEARCHED);
     let predictor = fit.predictor();
-    let mut links = predictor.top(&predictor.search(&fit.graph, usize::MAX, false), &sources, LINKS_A_NODE);
+    let mut links =
+        predictor.top(&predictor.search(&fit.graph, usize::MAX, false), &sources, LINKS_A_NODE);
     let pair = |link: &Link| (link.source.min(link.target), link.source.max(link.target));
     links.sort_by(|a, b| b.probability.total_cmp(&a.probability).then(pair(a).cmp(&pair(b))));
     links.dedup_by_key(|link| pair(link));
@@ -173,8 +206,11 @@ fn missing_links(fit: &Fit) -> (Vec<Link>, usize) {
 pub fn page(fit: &Fit) -> String {
     let (odd, (links, searched)) =
         (highest(fit.mismatch.iter().map(|&score| score.into()), LISTED), missing_links(fit));
-    let listed: Vec<usize> =
-        links.iter().flat_map(|link| [link.source as usize, link.target as usize]).chain(odd.iter().copied()).collect();
+    let listed: Vec<usize> = links
+        .iter()
+        .flat_map(|link| [link.source as usize, link.target as usize])
+        .chain(odd.iter().copied())
+        .collect();
     let shown = map::shown_nodes(fit, &listed);
     let (data, sampled) = map::data(fit, &shown);
     let node = |i: usize| {

@@ -21,7 +21,8 @@ pub struct Plot<'a> {
 
 /// Round values that span the range, a step of 1, 2 or 5 times a power of ten apart.
 fn ticks(low: f64, high: f64) -> Vec<f64> {
-    let pad = if high - low > 1e-9 * high.abs().max(1e-9) { 0.0 } else { (low.abs() / 2.0).max(1e-3) };
+    let pad =
+        if high - low > 1e-9 * high.abs().max(1e-9) { 0.0 } else { (low.abs() / 2.0).max(1e-3) };
     let (low, high) = (low - pad, high + pad);
     let power = 10f64.powf(((high - low) / 5.0).log10().floor());
     let step = [1.0, 2.0, 5.0]
@@ -29,7 +30,9 @@ fn ticks(low: f64, high: f64) -> Vec<f64> {
         .map(|unit| unit * power)
         .find(|step| (high - low) / step <= 5.001)
         .unwrap_or(10.0 * power);
-    ((low / step + 1e-9).floor() as i64..=(high / step - 1e-9).ceil() as i64).map(|k| k as f64 * step).collect()
+    ((low / step + 1e-9).floor() as i64..=(high / step - 1e-9).ceil() as i64)
+        .map(|k| k as f64 * step)
+        .collect()
 }
 
 fn tick_label(value: f64, ticks: &[f64]) -> String {
@@ -39,17 +42,25 @@ fn tick_label(value: f64, ticks: &[f64]) -> String {
         .find(|unit| greatest >= unit.0)
         .map_or((1.0, ""), |(unit, suffix)| (if suffix == "k" { 1e3 } else { unit }, suffix));
     let decimals = (-((ticks[1] - ticks[0]) / unit * 1.001).log10().floor()).max(0.0) as usize;
-    if value == 0.0 { "0".into() } else { format!("{:.decimals$}{suffix}", value / unit).replace('-', "−") }
+    if value == 0.0 {
+        "0".into()
+    } else {
+        format!("{:.decimals$}{suffix}", value / unit).replace('-', "−")
+    }
 }
 
 impl Plot<'_> {
     pub fn svg(&self) -> String {
-        let points: Vec<&[f64; 2]> = self.points.iter().filter(|point| point.iter().all(|x| x.is_finite())).collect();
+        let points: Vec<&[f64; 2]> =
+            self.points.iter().filter(|point| point.iter().all(|x| x.is_finite())).collect();
         let axes = [0, 1].map(|axis| {
-            let values = points.iter().flat_map(|point| if self.diagonal { &point[..] } else { &point[axis..=axis] });
+            let values = points
+                .iter()
+                .flat_map(|point| if self.diagonal { &point[..] } else { &point[axis..=axis] });
             let origin = (self.diagonal || points.is_empty()).then_some(&0.0);
-            let (low, high) =
-                values.chain(origin).fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
+            let (low, high) = values
+                .chain(origin)
+                .fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
             ticks(low, high)
         });
         let place = |axis: usize, value: f64| {
@@ -88,17 +99,25 @@ impl Plot<'_> {
             self.labels[1]
         );
         if self.diagonal {
-            svg += &format!(r##"<path d="M{left} {bottom}L{right} {top}" stroke="#888" stroke-dasharray="4 4"/>"##);
+            svg += &format!(
+                r##"<path d="M{left} {bottom}L{right} {top}" stroke="#888" stroke-dasharray="4 4"/>"##
+            );
         }
         let placed = points.iter().map(|point| (place(0, point[0]), place(1, point[1])));
         if self.line {
             let path: String = placed.clone().map(|(x, y)| format!("{x:.1},{y:.1} ")).collect();
-            svg += &format!(r#"<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="1.8"/>"#);
+            svg += &format!(
+                r#"<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="1.8"/>"#
+            );
         }
         if self.dots > 0.0 {
-            let dots: String =
-                placed.map(|(x, y)| format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{}"/>"#, self.dots)).collect();
-            svg += &format!(r#"<g fill="{colour}" fill-opacity="{}">{dots}</g>"#, if self.line { 1.0 } else { 0.4 });
+            let dots: String = placed
+                .map(|(x, y)| format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{}"/>"#, self.dots))
+                .collect();
+            svg += &format!(
+                r#"<g fill="{colour}" fill-opacity="{}">{dots}</g>"#,
+                if self.line { 1.0 } else { 0.4 }
+            );
         }
         svg + "</svg>"
     }
@@ -110,8 +129,12 @@ mod tests {
 
     #[test]
     fn ticks_are_round_and_cover_even_a_range_of_nothing() {
-        let labels =
-            |low, high| ticks(low, high).iter().map(|&tick| tick_label(tick, &ticks(low, high))).collect::<Vec<_>>();
+        let labels = |low, high| {
+            ticks(low, high)
+                .iter()
+                .map(|&tick| tick_label(tick, &ticks(low, high)))
+                .collect::<Vec<_>>()
+        };
         assert_eq!(labels(0.0, 1.0), ["0", "0.2", "0.4", "0.6", "0.8", "1.0"]);
         assert_eq!(labels(-41_300.0, -37_000.0), ["−42k", "−41k", "−40k", "−39k", "−38k", "−37k"]);
         assert!(labels(5.0, 5.0).len() > 1 && labels(0.0, 0.0).len() > 1);

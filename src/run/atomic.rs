@@ -7,7 +7,10 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 /// Writes beside `path`, and renames into place only once all of it is on the disk.
-pub fn write_atomically(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub fn write_atomically(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
     // Process ids repeat across the machines of a cluster, so the name is random.
     let own = RandomState::new().hash_one(std::process::id());
     let name = path.file_name().unwrap_or_default().to_string_lossy();
@@ -42,8 +45,13 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("file");
         write_atomically(&path, |out| out.write_all(b"old")).unwrap();
-        let full = |out: &mut dyn Write| out.write_all(&[0; 100_000]).and(Err(io::ErrorKind::StorageFull.into()));
+        let full = |out: &mut dyn Write| {
+            out.write_all(&[0; 100_000]).and(Err(io::ErrorKind::StorageFull.into()))
+        };
         assert!(write_atomically(&path, full).unwrap_err().to_string().contains("free some space"));
-        assert_eq!((std::fs::read(&path).unwrap(), folder.path().read_dir().unwrap().count()), (b"old".to_vec(), 1));
+        assert_eq!(
+            (std::fs::read(&path).unwrap(), folder.path().read_dir().unwrap().count()),
+            (b"old".to_vec(), 1)
+        );
     }
 }

@@ -31,7 +31,8 @@ impl Fingerprint {
         let (offsets, columns, values) = covariates.values.parts();
         let words = bytemuck::cast_slice::<u32, u8>;
         let json = |value: Value| value.to_string().into_bytes();
-        let labels = network.labels.as_ref().map(|labels| serde_json::json!([labels.names, labels.codes]));
+        let labels =
+            network.labels.as_ref().map(|labels| serde_json::json!([labels.names, labels.codes]));
         let data = [
             ("nodes", sum(&[network.ids.join("\0").as_bytes()])),
             ("edges", sum(&[words(&lists.offsets), words(&lists.entries)])),
@@ -48,8 +49,10 @@ impl Fingerprint {
             ("labels", sum(&[&json(labels.into())])),
         ];
         // Where the files lie, and where and how often the run is saved, change no result.
-        let settings =
-            config.entries().into_iter().filter(|(key, _)| !key.starts_with("data.") && !key.starts_with("output."));
+        let settings = config
+            .entries()
+            .into_iter()
+            .filter(|(key, _)| !key.starts_with("data.") && !key.starts_with("output."));
         Self {
             data: data.into_iter().map(|(part, sum)| (part.to_owned(), sum)).collect(),
             settings: settings.collect(),
@@ -64,7 +67,10 @@ impl Fingerprint {
             .filter(|(part, sum)| self.data.get(*part) != Some(sum))
             .map(|(part, _)| format!("the data's {part} differ"));
         let settings = begun.settings.iter().filter_map(|(key, was)| {
-            self.settings.get(key).filter(|now| *now != was).map(|now| format!("{key} was {was} and is now {now}"))
+            self.settings
+                .get(key)
+                .filter(|now| *now != was)
+                .map(|now| format!("{key} was {was} and is now {now}"))
         });
         let changes: Vec<String> = data.chain(settings).collect();
         if changes.is_empty() {
@@ -105,10 +111,17 @@ impl Checkpoints for Files {
         let bytes = match std::fs::read(&path) {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
             read => read.map_err(|error| {
-                Error::in_file(&path, format!("cannot read this checkpoint ({error}); check its permissions"))
+                Error::in_file(
+                    &path,
+                    format!("cannot read this checkpoint ({error}); check its permissions"),
+                )
             })?,
         };
-        let file = Reader::new(&path, &bytes, "delete it and --resume again, or start again with --force")?;
+        let file = Reader::new(
+            &path,
+            &bytes,
+            "delete it and --resume again, or start again with --force",
+        )?;
         let vectors = Vectors {
             parameters: file.vector("parameters")?,
             first: file.vector("first")?,
@@ -119,7 +132,8 @@ impl Checkpoints for Files {
     }
 
     fn due(&self) -> bool {
-        self.last.elapsed().as_secs_f64() >= self.interval.value().unwrap_or(f64::max(30.0, 30.0 * self.slowest))
+        self.last.elapsed().as_secs_f64()
+            >= self.interval.value().unwrap_or(f64::max(30.0, 30.0 * self.slowest))
     }
 
     fn save(&mut self, stage: usize, State { progress, vectors }: &State) -> Result<()> {
@@ -134,7 +148,8 @@ impl Checkpoints for Files {
             file.vector(name, vector);
         }
         file.save(&self.path(stage))?;
-        (self.last, self.slowest) = (Instant::now(), self.slowest.max(clock.elapsed().as_secs_f64()));
+        (self.last, self.slowest) =
+            (Instant::now(), self.slowest.max(clock.elapsed().as_secs_f64()));
         Ok(())
     }
 }

@@ -9,7 +9,10 @@ use std::path::Path;
 
 /// Text as XML. Line ends are escaped too, since a parser would turn them into spaces.
 fn xml(text: &str) -> String {
-    quick_xml::escape::escape(text).replace('\n', "&#10;").replace('\r', "&#13;").replace('\t', "&#9;")
+    quick_xml::escape::escape(text)
+        .replace('\n', "&#10;")
+        .replace('\r', "&#13;")
+        .replace('\t', "&#9;")
 }
 
 impl Fit {
@@ -17,8 +20,9 @@ impl Fit {
     /// are the first two principal axes, scaled for Gephi's canvas.
     pub fn export_graphml(&self, path: impl AsRef<Path>) -> Result<()> {
         let labels = self.labels.iter().flat_map(|labels| &labels.names);
-        let is_forbidden =
-            |c: char| (c < ' ' && !matches!(c, '\t' | '\n' | '\r')) || matches!(c, '\u{fffe}' | '\u{ffff}');
+        let is_forbidden = |c: char| {
+            (c < ' ' && !matches!(c, '\t' | '\n' | '\r')) || matches!(c, '\u{fffe}' | '\u{ffff}')
+        };
         if let Some(name) = self.ids.iter().chain(labels).find(|name| name.contains(is_forbidden)) {
             return Err(Error::invalid(format!(
                 "{name:?} holds a control character, which XML cannot; rename it and fit again, or use nodes.csv"
@@ -42,7 +46,10 @@ impl Fit {
             .into_iter()
             .chain(self.labels.iter().map(|_| ("class", "string")));
         for (name, kind) in keys.chain(reals.iter().map(|name| (name.as_str(), "double"))) {
-            writeln!(out, "<key id=\"{name}\" for=\"node\" attr.name=\"{name}\" attr.type=\"{kind}\"/>")?;
+            writeln!(
+                out,
+                "<key id=\"{name}\" for=\"node\" attr.name=\"{name}\" attr.type=\"{kind}\"/>"
+            )?;
         }
         writeln!(out, "<graph edgedefault=\"undirected\">")?;
         let ids: Vec<String> = self.ids.iter().map(|id| xml(id)).collect();

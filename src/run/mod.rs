@@ -64,7 +64,10 @@ impl Run {
     pub fn new(folder: impl Into<PathBuf>, existing: Existing) -> Result<Self> {
         let run = Self { folder: folder.into(), existing, clock: Instant::now() };
         if run.folder.exists() && !run.folder.is_dir() {
-            return Err(Error::in_file(&run.folder, "this is a file, and a run needs a folder; choose another --out"));
+            return Err(Error::in_file(
+                &run.folder,
+                "this is a file, and a run needs a folder; choose another --out",
+            ));
         }
         if existing == Existing::Refuse && run.begun().exists() {
             return Err(Error::in_file(
@@ -72,11 +75,14 @@ impl Run {
                 "this folder holds an unfinished run; carry on with --resume, replace it with --force, or choose another --out",
             ));
         }
-        let ours = existing == Existing::Resume && (run.begun().exists() || run.folder.join(SUMMARY).exists());
+        let ours = existing == Existing::Resume
+            && (run.begun().exists() || run.folder.join(SUMMARY).exists());
         match outputs().find(|name| run.folder.join(name).exists()) {
             Some(name) if existing != Existing::Replace && !ours => Err(Error::in_file(
                 &run.folder,
-                format!("this folder already holds {name}; replace it with --force, or choose another --out"),
+                format!(
+                    "this folder already holds {name}; replace it with --force, or choose another --out"
+                ),
             )),
             _ => Ok(run),
         }
@@ -91,13 +97,19 @@ impl Run {
     }
 
     /// Fits and writes the results. After an interruption, the checkpoints stay for [`Existing::Resume`].
-    pub fn fit(self, network: &Network, config: &Config, observer: &mut dyn Observer) -> Result<Fit> {
+    pub fn fit(
+        self,
+        network: &Network,
+        config: &Config,
+        observer: &mut dyn Observer,
+    ) -> Result<Fit> {
         fit::check(network, config)?;
         self.spare_inputs(config)?;
         let (settings, fingerprint) = (config.to_toml()?, Fingerprint::new(network, config));
         let resuming = self.existing == Existing::Resume && self.begun().exists();
         if self.existing == Existing::Resume && !resuming && self.folder.join(SUMMARY).exists() {
-            fingerprint.check_against(&read_fingerprint(&self.folder.join(SUMMARY))?.0, &self.folder)?;
+            fingerprint
+                .check_against(&read_fingerprint(&self.folder.join(SUMMARY))?.0, &self.folder)?;
             observer.note("this run had already finished");
             self.clear_checkpoints(true);
             return Fit::open(&self.folder);
@@ -116,15 +128,22 @@ impl Run {
         }
         if !resumable {
             self.clear_checkpoints(false);
-            write_json(&self.begun(), &json!({ "format_version": FORMAT_VERSION, "fingerprint": fingerprint }))?;
+            write_json(
+                &self.begun(),
+                &json!({ "format_version": FORMAT_VERSION, "fingerprint": fingerprint }),
+            )?;
         }
-        let mut files = checkpoint::Files::new(self.checkpoints(), config.output.checkpoint_seconds);
-        let (fit, seconds) = fit::fit_with_checkpoints(network, config, observer, &mut files).inspect_err(|error| {
-            // The same settings would fail the same way, so there is nothing to resume.
-            if matches!(error, Error::Failed(_)) || (!resuming && matches!(error, Error::Invalid(_))) {
-                self.clear_checkpoints(true);
-            }
-        })?;
+        let mut files =
+            checkpoint::Files::new(self.checkpoints(), config.output.checkpoint_seconds);
+        let (fit, seconds) = fit::fit_with_checkpoints(network, config, observer, &mut files)
+            .inspect_err(|error| {
+                // The same settings would fail the same way, so there is nothing to resume.
+                if matches!(error, Error::Failed(_))
+                    || (!resuming && matches!(error, Error::Invalid(_)))
+                {
+                    self.clear_checkpoints(true);
+                }
+            })?;
         observer.stage("writing", 0);
         self.write(&fit, &settings, &fingerprint, seconds)?;
         self.clear_checkpoints(true);
@@ -139,7 +158,10 @@ impl Run {
             .into_iter()
             .flatten()
             .filter_map(|path| path.canonicalize().ok());
-        match inputs.into_iter().find(|input| *input == folder || outputs().any(|name| *input == folder.join(name))) {
+        match inputs
+            .into_iter()
+            .find(|input| *input == folder || outputs().any(|name| *input == folder.join(name)))
+        {
             Some(input) => Err(Error::in_file(
                 &input,
                 "this is an input, and the results would be written over it or among its files; choose another --out",
@@ -151,9 +173,14 @@ impl Run {
     /// Makes the folder, which shows before any training that it can be written, and keeps other fits out.
     fn lock(&self) -> Result<File> {
         let path = self.checkpoints().join("lock");
-        let file = fs::create_dir_all(self.checkpoints()).and_then(|()| File::create(&path)).map_err(|error| {
-            Error::in_file(&self.folder, format!("cannot write to this folder ({error}); choose another --out"))
-        })?;
+        let file = fs::create_dir_all(self.checkpoints())
+            .and_then(|()| File::create(&path))
+            .map_err(|error| {
+                Error::in_file(
+                    &self.folder,
+                    format!("cannot write to this folder ({error}); choose another --out"),
+                )
+            })?;
         match file.try_lock() {
             Err(fs::TryLockError::WouldBlock) => Err(Error::in_file(
                 &self.folder,
@@ -183,7 +210,13 @@ impl Run {
     }
 
     /// The summary goes first and comes back last, so a folder that has one is whole.
-    fn write(&self, fit: &Fit, settings: &str, fingerprint: &Fingerprint, train_seconds: f64) -> Result<()> {
+    fn write(
+        &self,
+        fit: &Fit,
+        settings: &str,
+        fingerprint: &Fingerprint,
+        train_seconds: f64,
+    ) -> Result<()> {
         let summary_path = self.folder.join(SUMMARY);
         if summary_path.exists() {
             fs::remove_file(&summary_path).map_err(Error::writing(&summary_path))?;
@@ -194,9 +227,15 @@ impl Run {
         }
         write_atomically(&self.folder.join(CONFIG), |out| out.write_all(settings.as_bytes()))?;
         fit.write_report(&self.folder)?;
-        let mut summary = json!({ "format_version": FORMAT_VERSION, "calsm_version": env!("CARGO_PKG_VERSION") });
-        summary["seconds"] = json!({ "train": train_seconds, "total": self.clock.elapsed().as_secs_f64() });
-        json!(fit.summary).as_object().into_iter().flatten().for_each(|(key, value)| summary[key] = value.clone());
+        let mut summary =
+            json!({ "format_version": FORMAT_VERSION, "calsm_version": env!("CARGO_PKG_VERSION") });
+        summary["seconds"] =
+            json!({ "train": train_seconds, "total": self.clock.elapsed().as_secs_f64() });
+        json!(fit.summary)
+            .as_object()
+            .into_iter()
+            .flatten()
+            .for_each(|(key, value)| summary[key] = value.clone());
         summary["fingerprint"] = json!(fingerprint);
         write_json(&summary_path, &summary)
     }
@@ -217,8 +256,12 @@ pub fn write_json(path: &Path, value: &Value) -> Result<()> {
 
 /// With the format version of its file.
 fn read_fingerprint(path: &Path) -> Result<(Fingerprint, u64)> {
-    let damaged =
-        || Error::in_file(path, "this file is damaged, so the run cannot be resumed; start again with --force");
+    let damaged = || {
+        Error::in_file(
+            path,
+            "this file is damaged, so the run cannot be resumed; start again with --force",
+        )
+    };
     let mut file: Value = fs::read(path)
         .ok()
         .and_then(|bytes| serde_json::from_slice(&bytes).ok())

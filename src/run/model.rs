@@ -28,7 +28,8 @@ fn from_version_1(fit: Fit, file: &Reader) -> Result<Fit> {
     let correction = file.json::<Option<Version1>>("correction")?.map(Correction::from);
     let mut fit = Fit { rules: LinkRules { correction, top: Vec::new(), version_1: true }, ..fit };
     let communities = &mut fit.summary.communities;
-    let used_covariates = fit.summary.covariates == CovariateVerdict::Helped && communities.smoothing > 0;
+    let used_covariates =
+        fit.summary.covariates == CovariateVerdict::Helped && communities.smoothing > 0;
     communities.basis = if used_covariates { Basis::Both } else { Basis::Links };
     Ok(fit)
 }
@@ -37,7 +38,8 @@ impl Fit {
     pub(super) fn save(&self, path: &Path) -> Result<()> {
         let (q, (offsets, columns, values)) = (&self.posterior, self.z.parts());
         let scalars = [q.intercept, q.intercept_variance, q.effect_prior_variance];
-        let (edges, seen) = (ends(&self.graph), self.held_out.as_ref().map(|held_out| ends(&held_out.seen)));
+        let (edges, seen) =
+            (ends(&self.graph), self.held_out.as_ref().map(|held_out| ends(&held_out.seen)));
         let mut file = Writer::default();
         file.vector("scalars", &scalars);
         file.matrix("positions", &q.positions);
@@ -52,7 +54,8 @@ impl Fit {
         file.vector("z.offsets", offsets);
         file.vector("z.columns", columns);
         file.vector("z.values", values);
-        for (level, communities) in [&self.communities].into_iter().chain(&self.levels).enumerate() {
+        for (level, communities) in [&self.communities].into_iter().chain(&self.levels).enumerate()
+        {
             file.vector(&of_level("communities", level), &communities.assignments);
             file.vector(&of_level("confidence", level), &communities.confidence);
         }
@@ -81,26 +84,32 @@ impl Fit {
         let folder = folder.as_ref();
         let (path, summary) = (folder.join(FILE), folder.join(super::SUMMARY));
         // A later release may keep its model elsewhere, so its summary is heard first.
-        let version = std::fs::read(&summary)
-            .ok()
-            .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok()?["format_version"].as_u64());
+        let version = std::fs::read(&summary).ok().and_then(|bytes| {
+            serde_json::from_slice::<serde_json::Value>(&bytes).ok()?["format_version"].as_u64()
+        });
         check_version(&summary, version.unwrap_or(0))?;
         let remedy = if folder.join(super::checkpoint::FOLDER).exists() {
             "finish the fit with --resume"
         } else {
             "give a folder that `calsm fit` wrote"
         };
-        let bytes = std::fs::read(&path)
-            .map_err(|error| Error::in_file(&path, format!("cannot read the model ({error}); {remedy}")))?;
+        let bytes = std::fs::read(&path).map_err(|error| {
+            Error::in_file(&path, format!("cannot read the model ({error}); {remedy}"))
+        })?;
         let file = Reader::new(&path, &bytes, "restore it from a copy, or fit again")?;
 
-        let (ids, covariate_names): (Vec<String>, Vec<String>) = (file.json("ids")?, file.json("covariate_names")?);
+        let (ids, covariate_names): (Vec<String>, Vec<String>) =
+            (file.json("ids")?, file.json("covariate_names")?);
         let (n, p) = (ids.len(), covariate_names.len());
         let graph = |name: &str| {
-            Graph::new(n, file.vector::<u32>(name)?.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect())
-                .map_err(|_| file.damaged(name))
+            Graph::new(
+                n,
+                file.vector::<u32>(name)?.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect(),
+            )
+            .map_err(|_| file.damaged(name))
         };
-        let [intercept, intercept_variance, effect_prior_variance] = file.vector("scalars")?[..] else {
+        let [intercept, intercept_variance, effect_prior_variance] = file.vector("scalars")?[..]
+        else {
             return Err(file.damaged("scalars"));
         };
         let held_out = || {
@@ -123,8 +132,13 @@ impl Fit {
             origins: file.json("origins")?,
             id_column: file.json_since(2, "id_column")?,
             scaling: file.json("scaling")?,
-            z: Sparse::from_parts(p, file.vector("z.offsets")?, file.vector("z.columns")?, file.vector("z.values")?)
-                .ok_or_else(|| file.damaged("z"))?,
+            z: Sparse::from_parts(
+                p,
+                file.vector("z.offsets")?,
+                file.vector("z.columns")?,
+                file.vector("z.values")?,
+            )
+            .ok_or_else(|| file.damaged("z"))?,
             no_z: Sparse::empty(n, 0),
             posterior: Posterior {
                 intercept,
@@ -143,7 +157,10 @@ impl Fit {
             association: file.json_since(2, "association")?,
             non_centred: file.json_since(2, "non_centred")?,
             communities: level(0)?,
-            levels: (1..).take_while(|&at| file.has(&of_level("communities", at))).map(level).collect::<Result<_>>()?,
+            levels: (1..)
+                .take_while(|&at| file.has(&of_level("communities", at)))
+                .map(level)
+                .collect::<Result<_>>()?,
             mismatch: file.vector("mismatch")?,
             history: file.json("history")?,
             summary: file.json("summary")?,
@@ -162,17 +179,28 @@ impl Fit {
 
     /// Encodes a table of `rows` new nodes in memory for [`Fit::embed`], as the fit's own was encoded.
     /// Returns warnings too, of categories and words that the fit does not know.
-    pub fn encode(&self, columns: &[(String, Column)], rows: usize) -> Result<(Covariates, Vec<String>)> {
+    pub fn encode(
+        &self,
+        columns: &[(String, Column)],
+        rows: usize,
+    ) -> Result<(Covariates, Vec<String>)> {
         encode_columns(columns, rows, &self.origins)
     }
 
     fn sizes_agree(&self) -> bool {
         let (q, n, p) = (&self.posterior, self.ids.len(), self.z.cols());
-        let per_node =
-            [&q.position_variances, &q.effects, &q.effect_variances, &q.node_scales, &self.mismatch].map(Vec::len);
+        let per_node = [
+            &q.position_variances,
+            &q.effects,
+            &q.effect_variances,
+            &q.node_scales,
+            &self.mismatch,
+        ]
+        .map(Vec::len);
         let rows = [q.positions.rows(), q.position_covariances.rows(), self.z.rows()];
         let labels_fit = |labels: &Labels| {
-            labels.codes.len() == n && labels.codes.iter().flatten().all(|&code| (code as usize) < labels.names.len())
+            labels.codes.len() == n
+                && labels.codes.iter().flatten().all(|&code| (code as usize) < labels.names.len())
         };
         let level_fits = |level: &Communities| {
             [level.assignments.len(), level.confidence.len()] == [n, n]
@@ -183,15 +211,15 @@ impl Fit {
             && q.dim() > 0
             && [0, q.dim() * q.dim()].contains(&q.position_covariances.cols())
             && [0, p].contains(&q.coefficients.rows())
-            && (q.coefficients.rows(), q.coefficients.cols()) == (q.coefficient_variances.len(), q.dim())
+            && (q.coefficients.rows(), q.coefficients.cols())
+                == (q.coefficient_variances.len(), q.dim())
             && self.scaling.columns() == Some(p)
             && self.origins.len() <= p
             && self.levels.iter().chain([&self.communities]).all(level_fits)
             && self.rules.correction.as_ref().is_none_or(Correction::is_whole)
-            && self
-                .association
-                .as_ref()
-                .is_none_or(|test| [test.parts.len(), test.wholes.len()] == [p, table_columns(&self.origins, p).len()])
+            && self.association.as_ref().is_none_or(|test| {
+                [test.parts.len(), test.wholes.len()] == [p, table_columns(&self.origins, p).len()]
+            })
             && self.labels.as_ref().is_none_or(labels_fit)
     }
 }

@@ -53,13 +53,20 @@ pub struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     pub fn vector<T: Item>(&mut self, name: &str, items: &'a [T]) {
-        self.arrays.insert(name.to_owned(), (T::DTYPE, vec![items.len()], bytemuck::cast_slice(items).into()));
+        self.arrays.insert(
+            name.to_owned(),
+            (T::DTYPE, vec![items.len()], bytemuck::cast_slice(items).into()),
+        );
     }
 
     pub fn matrix(&mut self, name: &str, matrix: &'a Matrix) {
         self.arrays.insert(
             name.to_owned(),
-            (Dtype::F32, vec![matrix.rows(), matrix.cols()], bytemuck::cast_slice(matrix.values()).into()),
+            (
+                Dtype::F32,
+                vec![matrix.rows(), matrix.cols()],
+                bytemuck::cast_slice(matrix.values()).into(),
+            ),
         );
     }
 
@@ -70,15 +77,25 @@ impl<'a> Writer<'a> {
     }
 
     pub fn save(mut self, path: &Path) -> Result<()> {
-        let sum = checksum(self.arrays.iter().map(|(name, (_, shape, bytes))| (name.as_str(), &shape[..], &bytes[..])));
+        let sum = checksum(
+            self.arrays
+                .iter()
+                .map(|(name, (_, shape, bytes))| (name.as_str(), &shape[..], &bytes[..])),
+        );
         self.arrays.insert("checksum".into(), (Dtype::U8, vec![4], sum.to_vec().into()));
         let views = self.arrays.iter().map(|(name, (dtype, shape, bytes))| {
-            (name, TensorView::new(*dtype, shape.clone(), bytes).expect("the shape is the array's own"))
+            (
+                name,
+                TensorView::new(*dtype, shape.clone(), bytes)
+                    .expect("the shape is the array's own"),
+            )
         });
         // One key only: the crate writes its metadata in no fixed order, and equal fits must give equal bytes.
         let metadata = [("format_version".to_owned(), FORMAT_VERSION.to_string())].into();
         write_atomically(path, |out| {
-            out.write_all(&safetensors::serialize(views, Some(metadata)).map_err(std::io::Error::other)?)
+            out.write_all(
+                &safetensors::serialize(views, Some(metadata)).map_err(std::io::Error::other)?,
+            )
         })
     }
 }
@@ -93,8 +110,9 @@ pub struct Reader<'a> {
 impl<'a> Reader<'a> {
     /// `remedy` is what to do if the file is damaged.
     pub fn new(path: &'a Path, bytes: &'a [u8], remedy: &'a str) -> Result<Self> {
-        let damaged =
-            |cause: &dyn std::fmt::Display| Error::in_file(path, format!("this file is damaged ({cause}); {remedy}"));
+        let damaged = |cause: &dyn std::fmt::Display| {
+            Error::in_file(path, format!("this file is damaged ({cause}); {remedy}"))
+        };
         let (_, header) = SafeTensors::read_metadata(bytes).map_err(|error| damaged(&error))?;
         let version = header
             .metadata()
@@ -107,7 +125,8 @@ impl<'a> Reader<'a> {
         let mut views: BTreeMap<_, _> = arrays.iter().collect();
         let stored = views.remove("checksum");
         if stored.is_none_or(|stored| {
-            stored.data() != checksum(views.iter().map(|(name, view)| (*name, view.shape(), view.data())))
+            stored.data()
+                != checksum(views.iter().map(|(name, view)| (*name, view.shape(), view.data())))
         }) {
             return Err(damaged(&"its checksum does not match"));
         }
@@ -115,7 +134,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn damaged(&self, name: &str) -> Error {
-        Error::in_file(self.path, format!("this file is damaged (`{name}` is missing or malformed); {}", self.remedy))
+        Error::in_file(
+            self.path,
+            format!("this file is damaged (`{name}` is missing or malformed); {}", self.remedy),
+        )
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -123,7 +145,11 @@ impl<'a> Reader<'a> {
     }
 
     fn view(&self, name: &str, dtype: Dtype) -> Result<TensorView<'a>> {
-        self.arrays.tensor(name).ok().filter(|view| view.dtype() == dtype).ok_or_else(|| self.damaged(name))
+        self.arrays
+            .tensor(name)
+            .ok()
+            .filter(|view| view.dtype() == dtype)
+            .ok_or_else(|| self.damaged(name))
     }
 
     pub fn vector<T: Item>(&self, name: &str) -> Result<Vec<T>> {

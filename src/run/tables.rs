@@ -55,9 +55,15 @@ fn write_body(
                 .try_for_each(|i| row(&mut text, i).and_then(|()| text.write_char('\n')))
                 .map(|()| text)
         };
-        let blocks: Result<Vec<String>, _> =
-            (first..count.min(first + 16 * BLOCK)).into_par_iter().step_by(BLOCK).map(block).collect();
-        blocks.map_err(io::Error::other)?.iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
+        let blocks: Result<Vec<String>, _> = (first..count.min(first + 16 * BLOCK))
+            .into_par_iter()
+            .step_by(BLOCK)
+            .map(block)
+            .collect();
+        blocks
+            .map_err(io::Error::other)?
+            .iter()
+            .try_for_each(|text| out.write_all(text.as_bytes()))?;
     }
     Ok(())
 }
@@ -99,44 +105,66 @@ pub fn nodes(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
                 q.effects[i],
                 q.effect_variances[i].sqrt()
             )?;
-            fit.labels.iter().try_for_each(|labels| write!(row, ",{}", Text(labels.of(i).unwrap_or_default())))
+            fit.labels
+                .iter()
+                .try_for_each(|labels| write!(row, ",{}", Text(labels.of(i).unwrap_or_default())))
         },
     )
 }
 
 pub fn positions(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
-    write_rows(out, &format!("node{},sd", numbered("x", fit.posterior.dim())), fit.ids.len(), |row, i| {
-        write!(row, "{}", Text(&fit.ids[i]))?;
-        position(row, &fit.posterior, i)
-    })
+    write_rows(
+        out,
+        &format!("node{},sd", numbered("x", fit.posterior.dim())),
+        fit.ids.len(),
+        |row, i| {
+            write!(row, "{}", Text(&fit.ids[i]))?;
+            position(row, &fit.posterior, i)
+        },
+    )
 }
 
 pub fn covariates(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     let found = fit.importance();
-    write_rows(out, "column,name,importance,selected,evidence,association", found.len(), |row, k| {
-        write!(
-            row,
-            "{},{},{:e},{},{:.2},{:.2}",
-            k + 1,
-            Text(&fit.covariate_names[k]),
-            found[k].importance as f32,
-            found[k].selected,
-            found[k].evidence,
-            found[k].association
-        )
-    })
+    write_rows(
+        out,
+        "column,name,importance,selected,evidence,association",
+        found.len(),
+        |row, k| {
+            write!(
+                row,
+                "{},{},{:e},{},{:.2},{:.2}",
+                k + 1,
+                Text(&fit.covariate_names[k]),
+                found[k].importance as f32,
+                found[k].selected,
+                found[k].evidence,
+                found[k].association
+            )
+        },
+    )
 }
 
 pub fn columns(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     let found = fit.column_importance();
     write_rows(out, "name,covariates,importance,selected,association", found.len(), |row, at| {
         let ColumnImportance { name, covariates, importance, selected, association } = &found[at];
-        write!(row, "{},{},{:e},{selected},{association:.2}", Text(name), covariates.len(), *importance as f32)
+        write!(
+            row,
+            "{},{},{:e},{selected},{association:.2}",
+            Text(name),
+            covariates.len(),
+            *importance as f32
+        )
     })
 }
 
 /// Writes each node's community and confidence as CSV.
-pub fn write_communities(out: &mut dyn Write, communities: &Communities, ids: &[String]) -> io::Result<()> {
+pub fn write_communities(
+    out: &mut dyn Write,
+    communities: &Communities,
+    ids: &[String],
+) -> io::Result<()> {
     write_rows(out, "node,community,confidence", ids.len(), |row, i| {
         write!(row, "{}", Text(&ids[i]))?;
         community(row, communities, i)
@@ -147,7 +175,9 @@ pub fn markers(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     let markers = fit.markers(MOST_MARKERS);
     let all: Vec<_> = (1..)
         .zip(&markers)
-        .flat_map(|(community, markers)| (1..).zip(markers).map(move |(rank, marker)| (community, rank, marker)))
+        .flat_map(|(community, markers)| {
+            (1..).zip(markers).map(move |(rank, marker)| (community, rank, marker))
+        })
         .collect();
     write_rows(out, "community,rank,column,name,difference", all.len(), |row, at| {
         let (community, rank, marker): (usize, usize, _) = all[at];
@@ -164,7 +194,11 @@ pub fn markers(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
 pub fn history(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     write_rows(out, "epoch,elbo,learning_rate,skipped_steps", fit.history.len(), |row, at| {
         let epoch = &fit.history[at];
-        write!(row, "{},{},{},{}", epoch.epoch, epoch.elbo, epoch.learning_rate, epoch.skipped_steps)
+        write!(
+            row,
+            "{},{},{},{}",
+            epoch.epoch, epoch.elbo, epoch.learning_rate, epoch.skipped_steps
+        )
     })
 }
 
@@ -201,13 +235,22 @@ pub fn append_links(
 }
 
 /// Writes the new nodes of an embedding, which `ids` names, as CSV with the columns of `positions.csv` first.
-pub fn write_embedding(out: &mut dyn Write, embedding: &Embedding, ids: &[String]) -> io::Result<()> {
+pub fn write_embedding(
+    out: &mut dyn Write,
+    embedding: &Embedding,
+    ids: &[String],
+) -> io::Result<()> {
     let q = &embedding.posterior;
     let first = q.positions.rows() - ids.len();
-    write_rows(out, &format!("node{},sd,community,confidence,effect", numbered("x", q.dim())), ids.len(), |row, i| {
-        write!(row, "{}", Text(&ids[i]))?;
-        position(row, q, first + i)?;
-        community(row, &embedding.communities, i)?;
-        write_all(row, &[q.effects[first + i]])
-    })
+    write_rows(
+        out,
+        &format!("node{},sd,community,confidence,effect", numbered("x", q.dim())),
+        ids.len(),
+        |row, i| {
+            write!(row, "{}", Text(&ids[i]))?;
+            position(row, q, first + i)?;
+            community(row, &embedding.communities, i)?;
+            write_all(row, &[q.effects[first + i]])
+        },
+    )
 }

@@ -40,7 +40,11 @@ pub fn simulate(simulation: &Simulation) -> Result<(Network, Truth)> {
             while pairs.len() < total {
                 let i = rng.random_range(0..n as u32);
                 let own = &members[block[i as usize]];
-                let j = if within { own[rng.random_range(0..own.len())] } else { rng.random_range(0..n as u32) };
+                let j = if within {
+                    own[rng.random_range(0..own.len())]
+                } else {
+                    rng.random_range(0..n as u32)
+                };
                 if i != j && within == (block[i as usize] == block[j as usize]) {
                     pairs.push((i.min(j), i.max(j)));
                 }
@@ -56,8 +60,11 @@ pub fn simulate(simulation: &Simulation) -> Result<(Network, Truth)> {
     let mismatched: Vec<bool> = (0..n).map(|i| mismatched.binary_search(&i).is_ok()).collect();
     let (own_words, mut z, mut row) = (p / 2 / blocks, Sparse::empty(0, p), Vec::new());
     for i in 0..n {
-        let topic =
-            if mismatched[i] && blocks > 1 { (block[i] + rng.random_range(1..blocks)) % blocks } else { block[i] };
+        let topic = if mismatched[i] && blocks > 1 {
+            (block[i] + rng.random_range(1..blocks)) % blocks
+        } else {
+            block[i]
+        };
         while p > 0 && row.len() < simulation.words {
             let word = if rng.random_bool(0.4) {
                 topic * own_words + rng.random_range(0..own_words)
@@ -74,7 +81,11 @@ pub fn simulate(simulation: &Simulation) -> Result<(Network, Truth)> {
     let (mut network, mut covariates) = (Network::new(Graph::new(n, pairs)?), Covariates::new(z));
     let mut names: Vec<String> = (1..=blocks).map(|b| format!("block{b}")).collect();
     if simulation.design == Design::Papers {
-        let words = TOPICS.iter().map(|topic| topic.1).chain([COMMON_WORDS]).flat_map(str::split_whitespace);
+        let words = TOPICS
+            .iter()
+            .map(|topic| topic.1)
+            .chain([COMMON_WORDS])
+            .flat_map(str::split_whitespace);
         covariates = covariates.with_names(words.map(str::to_owned).collect())?;
         network = network.with_ids((1..=n).map(|i| format!("paper-{i:03}")).collect())?;
         names = TOPICS.iter().map(|topic| topic.0.to_owned()).collect();
@@ -85,5 +96,10 @@ pub fn simulate(simulation: &Simulation) -> Result<(Network, Truth)> {
         mismatched,
         active: (0..p).map(|k| k < own_words * blocks).collect(),
     };
-    Ok((network.with_covariates(covariates)?.with_labels(Labels::new(block.iter().map(|&b| Some(&names[b]))))?, truth))
+    Ok((
+        network
+            .with_covariates(covariates)?
+            .with_labels(Labels::new(block.iter().map(|&b| Some(&names[b]))))?,
+        truth,
+    ))
 }

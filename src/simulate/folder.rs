@@ -27,7 +27,12 @@ fn write_features(network: &Network, out: &mut dyn Write) -> std::io::Result<()>
         z.nnz()
     );
     write_rows(out, &header, z.nnz(), |line, at| {
-        write!(line, "{} {}", offsets.partition_point(|&start| start as usize <= at), columns[at] + 1)?;
+        write!(
+            line,
+            "{} {}",
+            offsets.partition_point(|&start| start as usize <= at),
+            columns[at] + 1
+        )?;
         if pattern { Ok(()) } else { write!(line, " {}", values[at]) }
     })
 }
@@ -44,27 +49,40 @@ impl Simulation {
         }
         let (network, truth) = self.run()?;
         std::fs::create_dir_all(folder.join("truth")).map_err(Error::writing(folder))?;
-        let (ids, names, nnz) = (network.ids(), &network.covariates().names, network.covariates().values.nnz());
+        let (ids, names, nnz) =
+            (network.ids(), &network.covariates().names, network.covariates().values.nnz());
         let file = |name: &str, fill: &dyn Fn(&mut dyn Write) -> std::io::Result<()>| {
             write_atomically(&folder.join(name), fill)
         };
         let edges: Vec<_> = network.graph().edges().collect();
         file("edges.csv", &|out| {
             write_rows(out, "source,target", edges.len(), |row, e| {
-                write!(row, "{},{}", Text(&ids[edges[e].0 as usize]), Text(&ids[edges[e].1 as usize]))
+                write!(
+                    row,
+                    "{},{}",
+                    Text(&ids[edges[e].0 as usize]),
+                    Text(&ids[edges[e].1 as usize])
+                )
             })
         })?;
         file("nodes.csv", &|out| {
-            write_rows(out, if network.labels().is_some() { "node,label" } else { "node" }, ids.len(), |row, i| {
-                write!(row, "{}", Text(&ids[i]))?;
-                network
-                    .labels()
-                    .iter()
-                    .try_for_each(|labels| write!(row, ",{}", Text(labels.of(i).unwrap_or_default())))
-            })
+            write_rows(
+                out,
+                if network.labels().is_some() { "node,label" } else { "node" },
+                ids.len(),
+                |row, i| {
+                    write!(row, "{}", Text(&ids[i]))?;
+                    network.labels().iter().try_for_each(|labels| {
+                        write!(row, ",{}", Text(labels.of(i).unwrap_or_default()))
+                    })
+                },
+            )
         })?;
-        for stale in
-            FEATURES.iter().chain(&["feature_names.txt"]).map(|name| folder.join(name)).filter(|path| path.exists())
+        for stale in FEATURES
+            .iter()
+            .chain(&["feature_names.txt"])
+            .map(|name| folder.join(name))
+            .filter(|path| path.exists())
         {
             std::fs::remove_file(&stale).map_err(Error::writing(&stale))?;
         }
@@ -108,12 +126,18 @@ impl Truth {
     pub fn open(folder: impl AsRef<Path>, network: &Network) -> Result<Option<Self>> {
         let path = folder.as_ref().join("truth/simulation.json");
         let Ok(bytes) = std::fs::read(&path) else { return Ok(None) };
-        let (nodes, covariates) =
-            (read_cells(&path.with_file_name("nodes.csv"))?, read_cells(&path.with_file_name("covariates.csv"))?);
+        let (nodes, covariates) = (
+            read_cells(&path.with_file_name("nodes.csv"))?,
+            read_cells(&path.with_file_name("covariates.csv"))?,
+        );
         let read = || {
-            let intercept = serde_json::from_slice::<serde_json::Value>(&bytes).ok()?["intercept"].as_f64()? as f32;
+            let intercept = serde_json::from_slice::<serde_json::Value>(&bytes).ok()?["intercept"]
+                .as_f64()? as f32;
             let flags = |rows: &[Vec<String>], column: usize| {
-                rows.iter().skip(1).map(|row| row.get(column)?.parse().ok()).collect::<Option<Vec<bool>>>()
+                rows.iter()
+                    .skip(1)
+                    .map(|row| row.get(column)?.parse().ok())
+                    .collect::<Option<Vec<bool>>>()
             };
             let values: Vec<f32> = nodes
                 .iter()
@@ -122,12 +146,15 @@ impl Truth {
                 .map(|cell| cell.parse().ok())
                 .collect::<Option<_>>()?;
             let (mismatched, dim) = (flags(&nodes, 1)?, nodes.first()?.len().checked_sub(2)?);
-            let positions =
-                (values.len() == mismatched.len() * dim).then(|| Matrix::from_values(mismatched.len(), dim, values))?;
+            let positions = (values.len() == mismatched.len() * dim)
+                .then(|| Matrix::from_values(mismatched.len(), dim, values))?;
             Some(Self { intercept, positions, mismatched, active: flags(&covariates, 2)? })
         };
         let truth = read().ok_or_else(|| {
-            Error::in_file(&path, "the files of the truth are damaged; simulate again, or remove their folder")
+            Error::in_file(
+                &path,
+                "the files of the truth are damaged; simulate again, or remove their folder",
+            )
         })?;
         let same_nodes = nodes.iter().skip(1).map(|row| &row[0]).eq(network.ids());
         Ok((same_nodes && truth.active.len() == network.covariates().names.len()).then_some(truth))

@@ -71,7 +71,9 @@ pub struct Truth {
 impl Truth {
     /// The true probability of a link, in the paper's designs.
     pub fn probability(&self, i: usize, j: usize) -> f64 {
-        sigmoid(f64::from(self.intercept + crate::linalg::dot(self.positions.row(i), self.positions.row(j))))
+        sigmoid(f64::from(
+            self.intercept + crate::linalg::dot(self.positions.row(i), self.positions.row(j)),
+        ))
     }
 }
 
@@ -109,14 +111,16 @@ impl Simulation {
 
     /// Makes the network.
     pub fn run(&self) -> Result<(Network, Truth)> {
-        let require = |holds: bool, message: &str| if holds { Ok(()) } else { Err(Error::invalid(message)) };
+        let require =
+            |holds: bool, message: &str| if holds { Ok(()) } else { Err(Error::invalid(message)) };
         require(
             (2..=crate::network::MOST_NODES_OR_EDGES).contains(&self.nodes),
             "--nodes must be from 2 to 2147483647",
         )?;
         require(self.covariates <= 100_000_000, "--covariates must be at most 100000000")?;
         require((0.0..=1.0).contains(&self.mismatch), "--mismatch is a share, from 0 to 1")?;
-        let memory = |bytes: f64| crate::memory::require(bytes as u64, "this simulation", "make it smaller");
+        let memory =
+            |bytes: f64| crate::memory::require(bytes as u64, "this simulation", "make it smaller");
         let (n, p) = (self.nodes as f64, self.covariates as f64);
         if matches!(self.design, Design::Recovery | Design::Communities) {
             require(
@@ -131,14 +135,18 @@ impl Simulation {
             memory(12.0 * n * p + 4.0 * n * n)?;
             return latent::simulate(self);
         }
-        require((1..=self.nodes / 2).contains(&self.blocks), "--blocks must be from 1 to half the nodes")?;
+        require(
+            (1..=self.nodes / 2).contains(&self.blocks),
+            "--blocks must be from 1 to half the nodes",
+        )?;
         require((0.0..=1.0).contains(&self.mixing), "--mixing is a share, from 0 to 1")?;
         require(
             self.covariates == 0 || self.covariates >= 2 * self.blocks.max(self.words),
             "--covariates must be 0, or at least twice --blocks and twice --words",
         )?;
         require(
-            self.design != Design::Papers || (self.blocks == 4 && self.covariates == blocks::VOCABULARY),
+            self.design != Design::Papers
+                || (self.blocks == 4 && self.covariates == blocks::VOCABULARY),
             "the papers design has fixed topics and words; use --design blocks to choose their numbers",
         )?;
         memory(40.0 * self.edges as f64 + n * (100.0 + 12.0 * self.words as f64) + 60.0 * p)?;

@@ -41,21 +41,36 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn random(nodes: usize, edges: usize, covariates: usize, entries: usize, seed: u64) -> Self {
+    pub fn random(
+        nodes: usize,
+        edges: usize,
+        covariates: usize,
+        entries: usize,
+        seed: u64,
+    ) -> Self {
         let rng = &mut stream(seed, Purpose::Simulation, 0);
         let linked = (nodes as u32 - 1).max(2);
-        let mut pairs: Vec<_> =
-            (0..edges).map(|_| (rng.random_range(0..linked), rng.random_range(0..linked))).collect();
+        let mut pairs: Vec<_> = (0..edges)
+            .map(|_| (rng.random_range(0..linked), rng.random_range(0..linked)))
+            .collect();
         pairs.extend((1..linked.min(2000)).step_by(2).map(|j| (0, j)));
         let mut cells: Vec<_> = (0..entries)
             .filter(|_| covariates > 0)
-            .map(|_| (rng.random_range(0..nodes as u32), rng.random_range(0..covariates as u32), normal(rng)))
+            .map(|_| {
+                (
+                    rng.random_range(0..nodes as u32),
+                    rng.random_range(0..covariates as u32),
+                    normal(rng),
+                )
+            })
             .collect();
         cells.extend((0..nodes as u32).filter(|_| covariates > 0).map(|i| (i, 0, 0.5)));
         cells.retain(|cell| cell.0 % 7 != 3);
         Self {
             graph: Graph::new(nodes, pairs).expect("the pairs are in range"),
-            z: Sparse::from_entries(nodes, covariates, cells).expect("the cells are in range").unit_rows(),
+            z: Sparse::from_entries(nodes, covariates, cells)
+                .expect("the cells are in range")
+                .unit_rows(),
         }
     }
 
@@ -76,7 +91,8 @@ impl Problem {
     }
 
     pub fn batch(&self, scheme: Scheme, seed: u64) -> Batch {
-        let sampling = Sampling { scheme, batch: self.graph.edge_count().div_ceil(2), negatives: 5, seed };
+        let sampling =
+            Sampling { scheme, batch: self.graph.edge_count().div_ceil(2), negatives: 5, seed };
         Sampler::new(&self.graph, sampling).first_batch()
     }
 }
@@ -87,7 +103,9 @@ pub fn scattered(objective: &Objective, seed: u64) -> Vec<f32> {
     let mut flat = parameters::start(objective, Start::Random, seed);
     flat.iter_mut().for_each(|x| *x += 0.3 * normal(rng));
     for layer in [Layer::Nodes, Layer::Covariates] {
-        flat[objective.layout().layer(layer).log_shape].iter_mut().for_each(|x| *x -= 3.0 * rng.random::<f32>());
+        flat[objective.layout().layer(layer).log_shape]
+            .iter_mut()
+            .for_each(|x| *x -= 3.0 * rng.random::<f32>());
     }
     flat
 }
@@ -109,8 +127,12 @@ pub fn one_step(
     batch: &Batch,
 ) -> Result<Outcome> {
     let filled = |value: f32| vec![value; parameters.len()];
-    let vectors =
-        Vectors { parameters: parameters.to_vec(), first: filled(1e-3), second: filled(1e-4), best: filled(0.0) };
+    let vectors = Vectors {
+        parameters: parameters.to_vec(),
+        first: filled(1e-3),
+        second: filled(1e-4),
+        best: filled(0.0),
+    };
     let mut engine = device.engine(objective, vectors, fused)?;
     engine.step(batch, Update::new(30, 0.5, 0.1, 1.0, true));
     Ok(Outcome { tally: engine.tally()?, gradient: engine.gradient()?, vectors: engine.vectors()? })
@@ -133,7 +155,9 @@ impl Outcome {
     /// The worst relative difference over the groups of numbers, each of which one kernel's terms fill.
     pub fn difference(&self, other: &Self, layout: Layout) -> f64 {
         let relative = |a: &[f32], b: &[f32]| {
-            let norm = |terms: &mut dyn Iterator<Item = f32>| terms.map(|x| f64::from(x).powi(2)).sum::<f64>().sqrt();
+            let norm = |terms: &mut dyn Iterator<Item = f32>| {
+                terms.map(|x| f64::from(x).powi(2)).sum::<f64>().sqrt()
+            };
             norm(&mut a.iter().zip(b).map(|(a, b)| a - b)) / norm(&mut b.iter().copied()).max(1e-30)
         };
         let [x, b] = [Layer::Nodes, Layer::Covariates].map(|layer| layout.layer(layer));
@@ -156,7 +180,9 @@ impl Outcome {
             (&own.second, &theirs.second),
             (&own.best, &theirs.best),
         ];
-        let errors = groups.into_iter().map(|group| relative(&self.gradient[group.clone()], &other.gradient[group]));
+        let errors = groups
+            .into_iter()
+            .map(|group| relative(&self.gradient[group.clone()], &other.gradient[group]));
         let errors = errors
             .chain(vectors.map(|(a, b)| relative(a, b)))
             .chain([(self.tally.elbo / other.tally.elbo - 1.0).abs()]);
@@ -176,19 +202,26 @@ impl Device {
                 (9, 0, 0b1101, Scheme::Uniform),
                 (3, 4, 0, Scheme::Cyclic),
             ] {
-                let (objective, batch) = (problem.objective(dim, draws, options), problem.batch(scheme, 0));
+                let (objective, batch) =
+                    (problem.objective(dim, draws, options), problem.batch(scheme, 0));
                 let parameters = scattered(&objective, 0);
-                let reference = one_step(Self::Cpu, self != Self::Cpu, objective, &parameters, &batch)?;
+                let reference =
+                    one_step(Self::Cpu, self != Self::Cpu, objective, &parameters, &batch)?;
                 error = error.max(
-                    one_step(self, true, objective, &parameters, &batch)?.difference(&reference, objective.layout()),
+                    one_step(self, true, objective, &parameters, &batch)?
+                        .difference(&reference, objective.layout()),
                 );
             }
             if !skips_a_non_finite_step(self, true)? {
-                return Err(Error::Device("it took a step that was not finite; use --device cpu".into()));
+                return Err(Error::Device(
+                    "it took a step that was not finite; use --device cpu".into(),
+                ));
             }
             let problem = Problem::random(20_000, 44_000, 500, 1_200_000, 0);
-            let (objective, batch) = (problem.objective(28, 0, 0), problem.batch(Scheme::Cyclic, 0));
-            let mut engine = self.engine(objective, Vectors::starting_at(scattered(&objective, 0)), true)?;
+            let (objective, batch) =
+                (problem.objective(28, 0, 0), problem.batch(Scheme::Cyclic, 0));
+            let mut engine =
+                self.engine(objective, Vectors::starting_at(scattered(&objective, 0)), true)?;
             let (mut clock, mut steps) = (Instant::now(), 0);
             while steps < 3 || (steps < 200 && clock.elapsed().as_secs_f64() < 1.0) {
                 engine.step(&batch, Update::new(steps, 0.01, 0.0, 1.0, false));
@@ -199,7 +232,10 @@ impl Device {
                 }
                 steps += 1;
             }
-            Ok(DeviceCheck { error, seconds_a_step: clock.elapsed().as_secs_f64() / (steps - 1) as f64 })
+            Ok(DeviceCheck {
+                error,
+                seconds_a_step: clock.elapsed().as_secs_f64() / (steps - 1) as f64,
+            })
         })
     }
 }

@@ -62,7 +62,9 @@ impl Device {
     pub fn status(self) -> DeviceStatus {
         let found = self.guarded(|| {
             Ok(match self {
-                Self::Cpu => DeviceStatus::Hardware(format!("{} threads", rayon::current_num_threads())),
+                Self::Cpu => {
+                    DeviceStatus::Hardware(format!("{} threads", rayon::current_num_threads()))
+                }
                 #[cfg(feature = "wgpu")]
                 Self::Wgpu => wgpu_status(),
                 #[cfg(feature = "cuda")]
@@ -103,11 +105,16 @@ impl Device {
             ))),
             _ if named == Self::Cpu => Ok((named, "as asked".into())),
             DeviceStatus::Hardware(name) => Ok((named, format!("as asked; {name}"))),
-            DeviceStatus::Software(name) => Ok((named, format!("as asked; {name} is a software driver, and slow"))),
+            DeviceStatus::Software(name) => {
+                Ok((named, format!("as asked; {name} is a software driver, and slow")))
+            }
         }
     }
 
-    fn first_hardware(among: &[Self], status: impl Fn(Self) -> DeviceStatus) -> Option<(Self, String)> {
+    fn first_hardware(
+        among: &[Self],
+        status: impl Fn(Self) -> DeviceStatus,
+    ) -> Option<(Self, String)> {
         among.iter().find_map(|&device| match status(device) {
             DeviceStatus::Hardware(name) => Some((device, format!("found {name}"))),
             _ => None,
@@ -126,8 +133,12 @@ impl Device {
             return work();
         }
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-            let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            let cause = message.and_then(|text| text.trim().lines().next()).unwrap_or("no reason given");
+            let message = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref::<&str>().copied());
+            let cause =
+                message.and_then(|text| text.trim().lines().next()).unwrap_or("no reason given");
             Err(Error::Device(format!("device {self} failed ({cause}); use --device cpu")))
         })
     }
@@ -157,7 +168,9 @@ impl Device {
             #[cfg(feature = "cuda")]
             Self::Cuda => on::<Cuda>(objective, vectors, fused),
             #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
-            _ => Err(Error::Device(format!("this build lacks the `{self}` feature; use --device cpu"))),
+            _ => Err(Error::Device(format!(
+                "this build lacks the `{self}` feature; use --device cpu"
+            ))),
         }
     }
 }
@@ -170,7 +183,9 @@ fn named_adapter(name: &str) -> Option<(wgpu::DeviceType, usize)> {
         return Some((Cpu, 0));
     }
     let (kind, number) = name.strip_suffix(')')?.split_once('(')?;
-    let kind = [DiscreteGpu, IntegratedGpu, VirtualGpu].into_iter().find(|known| format!("{known:?}") == kind)?;
+    let kind = [DiscreteGpu, IntegratedGpu, VirtualGpu]
+        .into_iter()
+        .find(|known| format!("{known:?}") == kind)?;
     Some((kind, number.parse().ok()?))
 }
 
@@ -183,8 +198,10 @@ fn wgpu_status() -> DeviceStatus {
         backends,
         ..wgpu::InstanceDescriptor::new_without_display_handle()
     });
-    let options =
-        wgpu::RequestAdapterOptions { power_preference: wgpu::PowerPreference::HighPerformance, ..Default::default() };
+    let options = wgpu::RequestAdapterOptions {
+        power_preference: wgpu::PowerPreference::HighPerformance,
+        ..Default::default()
+    };
     let named = std::env::var("CUBECL_WGPU_DEFAULT_DEVICE").ok();
     let found = match named.as_deref().and_then(named_adapter) {
         Some((kind, number)) => {
@@ -192,7 +209,8 @@ fn wgpu_status() -> DeviceStatus {
                 .iter()
                 .map(wgpu::Adapter::get_info)
                 .collect();
-            let nth = |kind| all.iter().filter(|info| info.device_type == kind).nth(number).cloned();
+            let nth =
+                |kind| all.iter().filter(|info| info.device_type == kind).nth(number).cloned();
             nth(kind)
                 .or_else(|| nth(wgpu::DeviceType::Other))
                 .ok_or("CUBECL_WGPU_DEFAULT_DEVICE names an adapter that is not there")
@@ -213,9 +231,11 @@ fn wgpu_status() -> DeviceStatus {
 fn cuda_status() -> DeviceStatus {
     // Any other call into cudarc panics when a library is missing.
     // SAFETY: these only load NVIDIA's own shared libraries, whose initialisers ask nothing of us.
-    let (driver, compiler) =
-        unsafe { (cudarc::driver::sys::is_culib_present(), cudarc::nvrtc::sys::is_culib_present()) };
-    let headers = cubecl::cuda::install::cuda_path().is_some_and(|path| path.join("include").is_dir());
+    let (driver, compiler) = unsafe {
+        (cudarc::driver::sys::is_culib_present(), cudarc::nvrtc::sys::is_culib_present())
+    };
+    let headers =
+        cubecl::cuda::install::cuda_path().is_some_and(|path| path.join("include").is_dir());
     if !driver {
         return DeviceStatus::Absent("the NVIDIA driver is not installed".into());
     }
@@ -226,7 +246,9 @@ fn cuda_status() -> DeviceStatus {
     }
     match cudarc::driver::CudaContext::new(0).and_then(|context| context.name()) {
         Ok(name) => DeviceStatus::Hardware(name),
-        Err(error) => DeviceStatus::Absent(format!("the NVIDIA driver has no usable GPU ({:?})", error.0)),
+        Err(error) => {
+            DeviceStatus::Absent(format!("the NVIDIA driver has no usable GPU ({:?})", error.0))
+        }
     }
 }
 
@@ -237,11 +259,14 @@ mod tests {
     #[test]
     fn auto_prefers_cuda_then_hardware_wgpu_and_only_for_large_networks() {
         let [hardware, software, absent] =
-            [DeviceStatus::Hardware, DeviceStatus::Software, DeviceStatus::Absent].map(|status| status("x".into()));
+            [DeviceStatus::Hardware, DeviceStatus::Software, DeviceStatus::Absent]
+                .map(|status| status("x".into()));
         let pick = |choice, work, cuda: &DeviceStatus, wgpu: &DeviceStatus| {
-            Device::select(choice, work, |device| if device == Device::Cuda { cuda.clone() } else { wgpu.clone() })
-                .ok()
-                .map(|found| found.0)
+            Device::select(choice, work, |device| {
+                if device == Device::Cuda { cuda.clone() } else { wgpu.clone() }
+            })
+            .ok()
+            .map(|found| found.0)
         };
         let large = LEAST_GPU_WORK;
         assert_eq!(pick(DeviceChoice::Auto, large, &hardware, &hardware), Some(Device::Cuda));
@@ -252,7 +277,10 @@ mod tests {
         assert_eq!(pick(DeviceChoice::Cuda, large, &absent, &hardware), None);
         assert_eq!(Device::Cuda.fallback(|_| hardware.clone()), Device::Wgpu);
         assert_eq!(
-            [Device::Cuda.fallback(|_| software.clone()), Device::Wgpu.fallback(|_| hardware.clone())],
+            [
+                Device::Cuda.fallback(|_| software.clone()),
+                Device::Wgpu.fallback(|_| hardware.clone())
+            ],
             [Device::Cpu; 2]
         );
     }

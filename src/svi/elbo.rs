@@ -59,7 +59,8 @@ impl<B: Backend> Design<B> {
         objective.has_covariates().then(|| {
             let mut dense = vec![0.0; z.rows() * z.cols()];
             (0..z.rows()).for_each(|i| z.row(i).for_each(|(k, x)| dense[i * z.cols() + k] = x));
-            let linear = Tensor::from_data(TensorData::new(dense, [z.rows(), z.cols()]), (device, dtype));
+            let linear =
+                Tensor::from_data(TensorData::new(dense, [z.rows(), z.cols()]), (device, dtype));
             Self { squared: linear.clone() * linear.clone(), linear }
         })
     }
@@ -69,10 +70,14 @@ impl<B: Backend> Design<B> {
         // A column at a time, since `matmul` would compile every GPU matrix kernel into this crate, and
         // triple its build time for the sake of a reference.
         let product = |z: &Tensor<B, 2>, right: Tensor<B, 2>| {
-            let column = |k: usize| (z.clone() * right.clone().narrow(1, k, 1).transpose()).sum_dim(1);
+            let column =
+                |k: usize| (z.clone() * right.clone().narrow(1, k, 1).transpose()).sum_dim(1);
             Tensor::cat((0..right.dims()[1]).map(column).collect(), 1)
         };
-        Moments { mean: product(&self.linear, b.mean), variance: product(&self.squared, b.variance) }
+        Moments {
+            mean: product(&self.linear, b.mean),
+            variance: product(&self.squared, b.variance),
+        }
     }
 }
 
@@ -99,9 +104,10 @@ impl<B: Backend> Gammas<B> {
         let raised = shape.clone() + 4.0;
         let (log, r) = (raised.clone().log(), raised.recip());
         let r2 = square(r.clone());
-        let mut digamma_less_log =
-            r.clone() * -0.5 + r2.clone() * ((r2.clone() * (-1.0 / 252.0) + 1.0 / 120.0) * r2.clone() - 1.0 / 12.0);
-        let mut entropy = log.clone() * 4.5 + (std::f64::consts::TAU.ln() / 2.0 - 4.0) - self.log_rate.clone()
+        let mut digamma_less_log = r.clone() * -0.5
+            + r2.clone() * ((r2.clone() * (-1.0 / 252.0) + 1.0 / 120.0) * r2.clone() - 1.0 / 12.0);
+        let mut entropy = log.clone() * 4.5 + (std::f64::consts::TAU.ln() / 2.0 - 4.0)
+            - self.log_rate.clone()
             + r * ((r2.clone() * (1.0 / 1260.0) - 1.0 / 360.0) * r2 + 1.0 / 12.0);
         for k in 0..4 {
             digamma_less_log = digamma_less_log - (shape.clone() + k).recip();
@@ -127,8 +133,13 @@ impl<B: Backend> Horseshoe<B> {
             (spread, total) = (spread * local.mean(), total + local.elbo(dim));
         }
         match fixed_precision {
-            Some(precision) => total + rows * dim / 2.0 * f64::from(precision).ln() - spread.sum() * (precision / 2.0),
-            None => total + self.global.elbo(rows * dim) - spread.sum() * self.global.mean().sum() / 2.0,
+            Some(precision) => {
+                total + rows * dim / 2.0 * f64::from(precision).ln()
+                    - spread.sum() * (precision / 2.0)
+            }
+            None => {
+                total + self.global.elbo(rows * dim) - spread.sum() * self.global.mean().sum() / 2.0
+            }
         }
     }
 }
@@ -136,24 +147,37 @@ impl<B: Backend> Horseshoe<B> {
 impl<B: Backend> Variational<B> {
     /// The factors as slices of the flat vector, so that a gradient flows back to it.
     pub fn from_flat(flat: &Tensor<B, 1>, layout: Layout) -> Self {
-        let part =
-            |range: Range<usize>, width: usize| flat.clone().slice(range.clone()).reshape([range.len() / width, width]);
-        let scalar = |offset: usize| part(layout.shared().start + offset..layout.shared().start + offset + 1, 1);
-        let global = |offset: usize| Gammas { log_shape: scalar(offset), log_rate: scalar(offset + 1) };
+        let part = |range: Range<usize>, width: usize| {
+            flat.clone().slice(range.clone()).reshape([range.len() / width, width])
+        };
+        let scalar = |offset: usize| {
+            part(layout.shared().start + offset..layout.shared().start + offset + 1, 1)
+        };
+        let global =
+            |offset: usize| Gammas { log_shape: scalar(offset), log_rate: scalar(offset + 1) };
         let layer = |layer: Layer| {
             let at = layout.layer(layer);
             Horseshoe {
                 rows: Gaussians { mean: part(at.mean, layout.dim), log_sd: part(at.log_sd, 1) },
-                local: Some(Gammas { log_shape: part(at.log_shape, 1), log_rate: part(at.log_rate, 1) }),
+                local: Some(Gammas {
+                    log_shape: part(at.log_shape, 1),
+                    log_rate: part(at.log_rate, 1),
+                }),
                 global: global(layer.global()),
             }
         };
         Self {
-            intercept: Gaussians { mean: scalar(shared::INTERCEPT), log_sd: scalar(shared::INTERCEPT + 1) },
+            intercept: Gaussians {
+                mean: scalar(shared::INTERCEPT),
+                log_sd: scalar(shared::INTERCEPT + 1),
+            },
             nodes: layer(Layer::Nodes),
             covariates: (layout.covariates > 0).then(|| layer(Layer::Covariates)),
             effects: layout.effects.then(|| Horseshoe {
-                rows: Gaussians { mean: part(layout.effect_mean(), 1), log_sd: part(layout.effect_log_sd(), 1) },
+                rows: Gaussians {
+                    mean: part(layout.effect_mean(), 1),
+                    log_sd: part(layout.effect_log_sd(), 1),
+                },
                 local: None,
                 global: global(shared::EFFECTS),
             }),
@@ -161,7 +185,12 @@ impl<B: Backend> Variational<B> {
     }
 
     /// The ELBO, with the likelihood estimated on `batch`.
-    pub fn elbo(&self, objective: &Objective, design: Option<&Design<B>>, batch: &Batch) -> Tensor<B, 1> {
+    pub fn elbo(
+        &self,
+        objective: &Objective,
+        design: Option<&Design<B>>,
+        batch: &Batch,
+    ) -> Tensor<B, 1> {
         let beta = self.intercept.moments();
         let mut total = (self.intercept.log_sd.clone()
             - (square(beta.mean) + beta.variance) / (2.0 * objective.intercept_variance()))
@@ -181,8 +210,14 @@ impl<B: Backend> Variational<B> {
         }
         match Pairs::new(batch, &x.mean) {
             None => total,
-            Some(pairs) if objective.draws == 0 => total + self.bounded_likelihood(x, &pairs) * objective.power,
-            Some(pairs) => total + self.drawn_likelihood(x, &pairs, objective.draws, batch.noise_key) * objective.power,
+            Some(pairs) if objective.draws == 0 => {
+                total + self.bounded_likelihood(x, &pairs) * objective.power
+            }
+            Some(pairs) => {
+                total
+                    + self.drawn_likelihood(x, &pairs, objective.draws, batch.noise_key)
+                        * objective.power
+            }
         }
     }
 
@@ -192,18 +227,27 @@ impl<B: Backend> Variational<B> {
         let ([mi, mj], [vi, vj]) = (pairs.ends(x.mean), pairs.ends(x.variance));
         let beta = self.intercept.moments();
         let mut mu = (mi.clone() * mj.clone()).sum_dim(1) + beta.mean;
-        let mut v =
-            vi.clone() * square(mj).sum_dim(1) + vj.clone() * square(mi).sum_dim(1) + vi * vj * dim + beta.variance;
+        let mut v = vi.clone() * square(mj).sum_dim(1)
+            + vj.clone() * square(mi).sum_dim(1)
+            + vi * vj * dim
+            + beta.variance;
         if let Some(effects) = &self.effects {
             let a = effects.rows.moments();
             let ([ai, aj], [vi, vj]) = (pairs.ends(a.mean), pairs.ends(a.variance));
             (mu, v) = (mu + ai + aj, v + vi + vj);
         }
-        ((pairs.linked.clone() * mu.clone() + log_sigmoid(-(mu + v / 2.0))) * pairs.weight.clone()).sum()
+        ((pairs.linked.clone() * mu.clone() + log_sigmoid(-(mu + v / 2.0))) * pairs.weight.clone())
+            .sum()
     }
 
     /// The mean over reparameterised draws of y logit - softplus(logit).
-    fn drawn_likelihood(&self, x: Moments<B>, pairs: &Pairs<B>, draws: usize, key: u32) -> Tensor<B, 1> {
+    fn drawn_likelihood(
+        &self,
+        x: Moments<B>,
+        pairs: &Pairs<B>,
+        draws: usize,
+        key: u32,
+    ) -> Tensor<B, 1> {
         let [n, dim] = x.mean.dims();
         let draw = |q: Moments<B>, nodes: Range<usize>, coordinates: Range<usize>| {
             let shape = [nodes.len(), coordinates.len(), draws];
@@ -218,7 +262,9 @@ impl<B: Backend> Variational<B> {
             logits = logits + ai + aj;
         }
         let logits = logits.squeeze_dim::<2>(1);
-        ((pairs.linked.clone() * logits.clone() + log_sigmoid(-logits)) * pairs.weight.clone()).sum() / draws as f64
+        ((pairs.linked.clone() * logits.clone() + log_sigmoid(-logits)) * pairs.weight.clone())
+            .sum()
+            / draws as f64
     }
 }
 
@@ -232,9 +278,13 @@ struct Pairs<B: Backend> {
 impl<B: Backend> Pairs<B> {
     fn new(batch: &Batch, like: &Tensor<B, 2>) -> Option<Self> {
         let (pairs, device) = (batch.pairs(), like.device());
-        let index = |ends: Vec<u32>| Tensor::from_data(TensorData::new(ends, [pairs.len()]), &device);
+        let index =
+            |ends: Vec<u32>| Tensor::from_data(TensorData::new(ends, [pairs.len()]), &device);
         let column = |edge: f32, non_edge: f32| {
-            let values = pairs.iter().map(|pair| if pair.1 & NON_EDGE == 0 { edge } else { non_edge }).collect();
+            let values = pairs
+                .iter()
+                .map(|pair| if pair.1 & NON_EDGE == 0 { edge } else { non_edge })
+                .collect();
             Tensor::from_data(TensorData::new(values, [pairs.len(), 1]), (&device, like.dtype()))
         };
         (!pairs.is_empty()).then(|| Self {

@@ -29,7 +29,9 @@ pub fn upload<B: Backend>(values: Vec<f32>, device: &B::Device) -> Tensor<B, 1> 
 }
 
 pub fn download<B: Backend>(tensor: Tensor<B, 1>) -> Result<Vec<f32>> {
-    let failed = |cause: String| Error::Device(format!("cannot read from the device ({cause}); try --device cpu"));
+    let failed = |cause: String| {
+        Error::Device(format!("cannot read from the device ({cause}); try --device cpu"))
+    };
     let data = tensor.try_into_data().map_err(|error| failed(error.to_string()))?;
     data.into_vec().map_err(|error| failed(error.to_string()))
 }
@@ -49,7 +51,11 @@ pub struct TensorEngine<'a, B: Backend> {
 }
 
 impl<'a, B: Backend> TensorEngine<'a, B> {
-    pub fn new(objective: Objective<'a>, vectors: Vectors<Vec<f32>>, device: &B::Device) -> Result<Self> {
+    pub fn new(
+        objective: Objective<'a>,
+        vectors: Vectors<Vec<f32>>,
+        device: &B::Device,
+    ) -> Result<Self> {
         let cells = objective.covariates.rows() * objective.covariates.cols();
         if cells > 1 << 25 {
             return Err(Error::invalid(format!(
@@ -58,7 +64,13 @@ impl<'a, B: Backend> TensorEngine<'a, B> {
         }
         let vectors = vectors.map(|values| upload(values, device));
         let design = Design::new(&objective, device, DType::F32);
-        Ok(Self { objective, design, gradient: vectors.first.zeros_like(), vectors, tally: Tally::default() })
+        Ok(Self {
+            objective,
+            design,
+            gradient: vectors.first.zeros_like(),
+            vectors,
+            tally: Tally::default(),
+        })
     }
 }
 
@@ -69,11 +81,15 @@ impl<B: Backend> Engine for TensorEngine<'_, B> {
             *best = parameters.clone();
         }
         let flat = Tensor::<Autodiff<B>, 1>::from_inner(parameters.clone()).require_grad();
-        let elbo =
-            Variational::from_flat(&flat, self.objective.layout()).elbo(&self.objective, self.design.as_ref(), batch);
+        let elbo = Variational::from_flat(&flat, self.objective.layout()).elbo(
+            &self.objective,
+            self.design.as_ref(),
+            batch,
+        );
         self.gradient = flat.grad(&elbo.backward()).expect("the ELBO depends on the parameters");
         let elbo: f64 = elbo.into_scalar().elem();
-        let squared_norm: f64 = (self.gradient.clone() * self.gradient.clone()).sum().into_scalar().elem();
+        let squared_norm: f64 =
+            (self.gradient.clone() * self.gradient.clone()).sum().into_scalar().elem();
         if let Some(factor) = self.tally.count(elbo, update.clip_factor(elbo, squared_norm)) {
             let g = self.gradient.clone() * factor;
             *first = first.clone() * FIRST_DECAY + g.clone() * (1.0 - FIRST_DECAY);

@@ -62,10 +62,14 @@ impl Svi<'_> {
         let edges = self.objective.graph.edge_count() as f64;
         let haste = (edges / 100_000.0).sqrt().clamp(1.0, 3.0);
         // It must still outlast the swings of Adam's momentum, which take about twelve epochs at any size.
-        let epochs = |set: Auto<usize>, usual: f64| set.value().unwrap_or((usual / haste.min(2.0)).round() as usize);
+        let epochs = |set: Auto<usize>, usual: f64| {
+            set.value().unwrap_or((usual / haste.min(2.0)).round() as usize)
+        };
         let hurried = haste > 1.0 && patience == Auto::Auto;
         let (rate_patience, patience) = (epochs(rate_patience, 10.0), epochs(patience, 25.0));
-        let least_gain = tolerance.value().unwrap_or(0.003 * haste * haste) * edges * f64::from(self.objective.power);
+        let least_gain = tolerance.value().unwrap_or(0.003 * haste * haste)
+            * edges
+            * f64::from(self.objective.power);
         let (learning_rate, settling) = match (self.warm, hurried) {
             // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
             (true, _) => (learning_rate / 2.0, rate_patience),
@@ -74,7 +78,15 @@ impl Svi<'_> {
             (false, false) => (learning_rate, 0),
         };
         Training {
-            rules: Rules { learning_rate, rate_factor, rate_patience, patience, max_epochs, least_gain, settling },
+            rules: Rules {
+                learning_rate,
+                rate_factor,
+                rate_patience,
+                patience,
+                max_epochs,
+                least_gain,
+                settling,
+            },
             weight_decay,
             clip_norm,
         }
@@ -87,19 +99,29 @@ impl Svi<'_> {
 
     /// The state before the first step, at `parameters` or else at the configured start.
     pub fn start(&self, parameters: Option<Vec<f32>>) -> State {
-        let parameters = parameters.unwrap_or_else(|| parameters::start(&self.objective, self.config.start, self.seed));
-        State { progress: Progress::new(&self.training().rules), vectors: Vectors::starting_at(parameters) }
+        let parameters = parameters
+            .unwrap_or_else(|| parameters::start(&self.objective, self.config.start, self.seed));
+        State {
+            progress: Progress::new(&self.training().rules),
+            vectors: Vectors::starting_at(parameters),
+        }
     }
 
     /// Whether `state` has this objective's shape.
     pub fn fits(&self, state: &State) -> bool {
-        let (len, Vectors { parameters, first, second, best }) = (self.objective.layout().len(), &state.vectors);
+        let (len, Vectors { parameters, first, second, best }) =
+            (self.objective.layout().len(), &state.vectors);
         best.len() == len
-            && (self.ended(state).is_some() || [parameters, first, second].iter().all(|vector| vector.len() == len))
+            && (self.ended(state).is_some()
+                || [parameters, first, second].iter().all(|vector| vector.len() == len))
     }
 
     fn ended(&self, state: &State) -> Option<Stop> {
-        state.progress.schedule.stop(&self.training().rules).filter(|_| state.vectors.parameters.is_empty())
+        state
+            .progress
+            .schedule
+            .stop(&self.training().rules)
+            .filter(|_| state.vectors.parameters.is_empty())
     }
 
     /// Trains on from `state` to the end.
@@ -123,12 +145,15 @@ impl Svi<'_> {
         /// Far past rounding, and far short of what a lost kernel does.
         const TOLERANCE: f64 = 0.01;
         let batch = self.sampler().first_batch();
-        let [own, wanted] = [(device, false), (Device::Cpu, true)]
-            .map(|(device, fused)| check::one_step(device, fused, self.objective, parameters, &batch));
+        let [own, wanted] = [(device, false), (Device::Cpu, true)].map(|(device, fused)| {
+            check::one_step(device, fused, self.objective, parameters, &batch)
+        });
         if (own?.tally.elbo / wanted?.tally.elbo - 1.0).abs() < TOLERANCE {
             return Ok(());
         }
-        Err(Error::Device(format!("device {device} does not give the CPU's ELBO; use --device cpu")))
+        Err(Error::Device(format!(
+            "device {device} does not give the CPU's ELBO; use --device cpu"
+        )))
     }
 
     pub fn posterior(&self, parameters: &[f32]) -> Posterior {

@@ -24,7 +24,13 @@ pub struct Update {
 
 impl Update {
     /// The update of `step`, counted from 0, with Adam's bias corrections folded in.
-    pub fn new(step: u64, learning_rate: f64, weight_decay: f64, clip_norm: f64, keep_best: bool) -> Self {
+    pub fn new(
+        step: u64,
+        learning_rate: f64,
+        weight_decay: f64,
+        clip_norm: f64,
+        keep_best: bool,
+    ) -> Self {
         let seen = |decay: f32| 1.0 - f64::from(decay).powf(step as f64 + 1.0);
         Self {
             clip_norm: clip_norm as f32,

@@ -17,7 +17,10 @@ pub fn start(objective: &Objective, start: Start, seed: u64) -> Vec<f32> {
     let mut x = Matrix::normal(layout.nodes, layout.dim, noise, rng);
     let mut b = Matrix::normal(layout.covariates, layout.dim, noise, rng);
     if start == Start::Spectral && objective.has_covariates() {
-        b = b.plus(1.0, &spectral::coefficients(objective.graph, objective.covariates, layout.dim, seed));
+        b = b.plus(
+            1.0,
+            &spectral::coefficients(objective.graph, objective.covariates, layout.dim, seed),
+        );
         if objective.centred {
             x = x.plus(1.0, &objective.covariates.times(&b));
         }
@@ -34,8 +37,9 @@ pub fn start(objective: &Objective, start: Start, seed: u64) -> Vec<f32> {
         flat[at.log_rate].fill(logs[1]);
     }
     flat[layout.effect_log_sd()].fill(FIRST_SD.ln());
-    flat[layout.shared()]
-        .copy_from_slice([[objective.graph.log_odds() as f32, FIRST_SD.ln()], logs, logs, logs].as_flattened());
+    flat[layout.shared()].copy_from_slice(
+        [[objective.graph.log_odds() as f32, FIRST_SD.ln()], logs, logs, logs].as_flattened(),
+    );
     flat
 }
 
@@ -43,7 +47,8 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
     let layout = objective.layout();
     let (n, tail) = (layout.nodes, &flat[layout.shared()]);
     let (x, b) = (layout.layer(Layer::Nodes), layout.layer(Layer::Covariates));
-    let variances = |log_sds: &[f32]| log_sds.iter().map(|log_sd| (2.0 * log_sd).exp()).collect::<Vec<_>>();
+    let variances =
+        |log_sds: &[f32]| log_sds.iter().map(|log_sd| (2.0 * log_sd).exp()).collect::<Vec<_>>();
     let prior_variance = |at: usize| (tail[at + 1] - tail[at]).exp();
     let coefficients = Matrix::from_values(layout.covariates, layout.dim, flat[b.mean].to_vec());
     let coefficient_variances = variances(&flat[b.log_sd]);
@@ -52,7 +57,11 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
     if !objective.centred {
         positions = positions.plus(1.0, &objective.covariates.times(&coefficients));
         for (i, variance) in position_variances.iter_mut().enumerate() {
-            *variance += objective.covariates.row(i).map(|(k, z)| z * z * coefficient_variances[k]).sum::<f32>();
+            *variance += objective
+                .covariates
+                .row(i)
+                .map(|(k, z)| z * z * coefficient_variances[k])
+                .sum::<f32>();
         }
     }
     let scale = |(log_shape, log_rate): (&f32, &f32)| match objective.node_precision {

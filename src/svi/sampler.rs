@@ -31,7 +31,8 @@ impl Batch {
     /// Each node's partners, without the shifts. Each pair is seen from both its ends, so a node can
     /// sum its own gradient.
     pub fn listed(&self) -> &Arc<Lists> {
-        let ends = self.drawn.iter().flat_map(|&(i, j)| [(i, j), (j & !NON_EDGE, i | j & NON_EDGE)]);
+        let ends =
+            self.drawn.iter().flat_map(|&(i, j)| [(i, j), (j & !NON_EDGE, i | j & NON_EDGE)]);
         self.listed.get_or_init(|| Arc::new(Lists::group(self.nodes, ends)))
     }
 
@@ -44,7 +45,8 @@ impl Batch {
         let of = |i: u32| {
             let listed = lists.of(i as usize);
             let shifted = self.shifts.iter().map(move |s| i + s).take_while(move |&j| j < n);
-            let non_edges = shifted.filter(|j| listed.binary_search(j).is_err()).map(|j| j | NON_EDGE);
+            let non_edges =
+                shifted.filter(|j| listed.binary_search(j).is_err()).map(|j| j | NON_EDGE);
             listed.iter().copied().filter(move |&j| i < j).chain(non_edges).map(move |j| (i, j))
         };
         Cow::Owned((0..n).into_par_iter().flat_map_iter(of).collect())
@@ -71,7 +73,8 @@ pub struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     pub fn new(graph: &'a Graph, sampling: Sampling) -> Self {
-        let edges = if sampling.scheme == Scheme::Cyclic { Vec::new() } else { graph.edges().collect() };
+        let edges =
+            if sampling.scheme == Scheme::Cyclic { Vec::new() } else { graph.edges().collect() };
         Self { graph, sampling, non_edges: NonEdges::new(graph), edges }
     }
 
@@ -90,7 +93,8 @@ impl<'a> Sampler<'a> {
         let parts: Vec<_> = (first..).zip(edges.chunks(self.sampling.batch)).collect();
         // A few at a time, to keep the threads busy and the memory small.
         for parts in parts.chunks(8) {
-            let batches: Vec<_> = parts.par_iter().map(|&(step, edges)| self.minibatch(step, edges)).collect();
+            let batches: Vec<_> =
+                parts.par_iter().map(|&(step, edges)| self.minibatch(step, edges)).collect();
             parts.iter().zip(&batches).for_each(|(part, batch)| take(part.0, batch));
         }
     }
@@ -108,14 +112,19 @@ impl<'a> Sampler<'a> {
     fn minibatch(&self, step: u64, edges: &[(u32, u32)]) -> Batch {
         let rng = &mut stream(self.sampling.seed, Purpose::Batch, step);
         let mut drawn = Vec::with_capacity(edges.len() * (1 + self.sampling.negatives));
-        let anchors: Vec<u32> = edges.iter().map(|&(i, j)| [i, j][usize::from(rng.random::<bool>())]).collect();
+        let anchors: Vec<u32> =
+            edges.iter().map(|&(i, j)| [i, j][usize::from(rng.random::<bool>())]).collect();
         // One quick pass lets the cache fetch many anchors' neighbours at once.
-        std::hint::black_box(anchors.iter().map(|&anchor| self.graph.neighbours(anchor as usize)[0]).max());
+        std::hint::black_box(
+            anchors.iter().map(|&anchor| self.graph.neighbours(anchor as usize)[0]).max(),
+        );
         for (&(i, j), &anchor) in edges.iter().zip(&anchors) {
             drawn.push((i, j));
             for _ in 0..self.sampling.negatives {
                 let pair = match self.sampling.scheme {
-                    Scheme::Anchored => self.non_edges.partner(anchor, rng).map(|other| (anchor, other)),
+                    Scheme::Anchored => {
+                        self.non_edges.partner(anchor, rng).map(|other| (anchor, other))
+                    }
                     _ => self.non_edges.pair(rng),
                 };
                 drawn.extend(pair.map(|(i, j)| (i, j | NON_EDGE)));
@@ -145,10 +154,12 @@ impl<'a> Sampler<'a> {
             let stratum = (n - 1) as f64 / (2 * strata) as f64;
             // Each distance is uniform in its stratum, but they lie a stride apart that has no small factor.
             // So where node i's kind is i mod 2 or mod 10, each step still meets every kind equally.
-            let stride =
-                (stratum.ceil() as u64..).find(|q| [2, 3, 5, 7].iter().all(|p| q % p != 0)).unwrap_or(1) as f64;
+            let stride = (stratum.ceil() as u64..)
+                .find(|q| [2, 3, 5, 7].iter().all(|p| q % p != 0))
+                .unwrap_or(1) as f64;
             let first = rng.random::<f64>() * stratum;
-            let drawn = (0..strata).map(|r| 1 + (r as f64 * stratum + (first + r as f64 * stride) % stratum) as u32);
+            let drawn = (0..strata)
+                .map(|r| 1 + (r as f64 * stratum + (first + r as f64 * stride) % stratum) as u32);
             drawn.flat_map(|s| [s, n as u32 - s]).collect()
         };
         shifts.sort_unstable();
@@ -181,7 +192,9 @@ mod tests {
     /// The mean estimate of a sum over pairs, over the exact sum.
     fn bias(graph: &Graph, scheme: Scheme, epochs: usize) -> f64 {
         let n = graph.node_count() as u32;
-        let term = |i: u32, j: u32, edge: bool| f64::from(i * j % 7 + i + j) * if edge { 3.0 } else { 1.0 };
+        let term = |i: u32, j: u32, edge: bool| {
+            f64::from(i * j % 7 + i + j) * if edge { 3.0 } else { 1.0 }
+        };
         let all = (0..n).flat_map(|i| (0..i).map(move |j| (i, j)));
         let exact: f64 = all.map(|(i, j)| term(i, j, graph.has_edge(i, j))).sum();
         let sampler = Sampler::new(graph, Sampling { scheme, batch: 7, negatives: 5, seed: 1 });
@@ -191,7 +204,8 @@ mod tests {
                 for &(i, j) in batch.pairs().iter() {
                     let (j, edge) = (j & !NON_EDGE, j & NON_EDGE == 0);
                     assert_eq!(edge, graph.has_edge(i, j));
-                    total += term(i, j, edge) * f64::from(if edge { batch.edge_weight } else { batch.non_edge_weight });
+                    total += term(i, j, edge)
+                        * f64::from(if edge { batch.edge_weight } else { batch.non_edge_weight });
                 }
             });
         }
@@ -210,11 +224,21 @@ mod tests {
 
     #[test]
     fn cyclic_distances_meet_nodes_of_alternating_kinds_evenly() {
-        let ring = Graph::new(20_000, (0..80_000).map(|e| (e / 4, (e / 4 + e % 4 + 1) % 20_000)).collect()).unwrap();
-        let sampler = Sampler::new(&ring, Sampling { scheme: Scheme::Cyclic, batch: 1, negatives: 5, seed: 0 });
+        let ring = Graph::new(
+            20_000,
+            (0..80_000).map(|e| (e / 4, (e / 4 + e % 4 + 1) % 20_000)).collect(),
+        )
+        .unwrap();
+        let sampler = Sampler::new(
+            &ring,
+            Sampling { scheme: Scheme::Cyclic, batch: 1, negatives: 5, seed: 0 },
+        );
         for shifts in (0..100).map(|step| sampler.cyclic(step).shifts) {
             let alike = |period: u32| shifts.iter().filter(|&s| s % period == 0).count();
-            assert!(shifts.len() == 40 && alike(2).abs_diff(20) <= 2 && alike(10).abs_diff(4) <= 2, "{shifts:?}");
+            assert!(
+                shifts.len() == 40 && alike(2).abs_diff(20) <= 2 && alike(10).abs_diff(4) <= 2,
+                "{shifts:?}"
+            );
         }
     }
 

@@ -57,7 +57,8 @@ impl Schedule {
         if elbo > self.bar.map(|bar| bar + rules.least_gain) {
             (self.bar, self.improved_at) = (elbo, self.epochs);
         } else if self.epochs - self.improved_at.max(self.slowed_at) >= rules.rate_patience {
-            (self.learning_rate, self.slowed_at) = (self.learning_rate * rules.rate_factor, self.epochs);
+            (self.learning_rate, self.slowed_at) =
+                (self.learning_rate * rules.rate_factor, self.epochs);
         }
     }
 
@@ -110,8 +111,9 @@ mod tests {
 
     #[test]
     fn an_epoch_before_the_fit_has_settled_is_never_the_best() {
-        let (_, schedule, _) =
-            run(Rules { settling: 10, ..RULES }, |epoch| if epoch == 1 { 9.0 } else { -(epoch as f64 - 30.0).abs() });
+        let (_, schedule, _) = run(Rules { settling: 10, ..RULES }, |epoch| {
+            if epoch == 1 { 9.0 } else { -(epoch as f64 - 30.0).abs() }
+        });
         assert_eq!(schedule.best_epoch, 30);
     }
 
@@ -123,7 +125,8 @@ mod tests {
 
     #[test]
     fn small_gains_move_the_best_state_but_do_not_put_off_the_stop() {
-        let (_, schedule, stop) = run(Rules { least_gain: 1.0, ..RULES }, |epoch| epoch as f64 * 0.001);
+        let (_, schedule, stop) =
+            run(Rules { least_gain: 1.0, ..RULES }, |epoch| epoch as f64 * 0.001);
         assert_eq!((schedule.best_epoch, schedule.epochs, stop), (51, 51, Stop::Converged));
     }
 }

@@ -19,33 +19,48 @@ pub fn has_wgpu() -> bool {
     let DeviceStatus::Absent(why) = Device::Wgpu.status() else { return true };
     assert!(std::env::var_os("CALSM_REQUIRE_WGPU").is_none(), "no wgpu adapter: {why}");
     // Written past the test harness, which hides what a passing test prints.
-    std::io::Write::write_all(&mut std::io::stderr(), format!("skipped a wgpu test: {why}\n").as_bytes()).unwrap();
+    std::io::Write::write_all(
+        &mut std::io::stderr(),
+        format!("skipped a wgpu test: {why}\n").as_bytes(),
+    )
+    .unwrap();
     false
 }
 
 /// The ELBO and its gradient in double precision.
 fn precise(objective: &Objective, flat: &[f64], batch: &Batch) -> (f64, Vec<f64>) {
     let device = Default::default();
-    let tensor =
-        Tensor::<Autodiff<NdArray>, 1>::from_data(TensorData::new(flat.to_vec(), [flat.len()]), (&device, DType::F64))
-            .require_grad();
+    let tensor = Tensor::<Autodiff<NdArray>, 1>::from_data(
+        TensorData::new(flat.to_vec(), [flat.len()]),
+        (&device, DType::F64),
+    )
+    .require_grad();
     let design = Design::new(objective, &device, DType::F64);
-    let elbo = Variational::from_flat(&tensor, objective.layout()).elbo(objective, design.as_ref(), batch);
+    let elbo =
+        Variational::from_flat(&tensor, objective.layout()).elbo(objective, design.as_ref(), batch);
     let gradient = tensor.grad(&elbo.backward()).unwrap();
     (elbo.into_data().into_vec::<f64>().unwrap()[0], gradient.into_data().into_vec().unwrap())
 }
 
 #[test]
 fn the_tensor_gradient_matches_finite_differences() {
-    for (covariates, draws, options) in [(3, 3, 0b0011), (3, 0, 0b1000), (0, 2, 0b0000), (3, 0, 0b0101), (3, 2, 0b1000)]
+    for (covariates, draws, options) in
+        [(3, 3, 0b0011), (3, 0, 0b1000), (0, 2, 0b0000), (3, 0, 0b0101), (3, 2, 0b1000)]
     {
         let problem = Problem::random(6, 6, covariates, 9, 1);
-        let (objective, batch) = (problem.objective(2, draws, options), problem.batch(Scheme::Uniform, 0));
+        let (objective, batch) =
+            (problem.objective(2, draws, options), problem.batch(Scheme::Uniform, 0));
         let flat: Vec<f64> = scattered(&objective, 2).into_iter().map(f64::from).collect();
         let (_, gradient) = precise(&objective, &flat, &batch);
         for (at, slope) in gradient.into_iter().enumerate() {
-            let moved =
-                |by: f64| precise(&objective, &[&flat[..at], &[flat[at] + by], &flat[at + 1..]].concat(), &batch).0;
+            let moved = |by: f64| {
+                precise(
+                    &objective,
+                    &[&flat[..at], &[flat[at] + by], &flat[at + 1..]].concat(),
+                    &batch,
+                )
+                .0
+            };
             let want = (moved(1e-5) - moved(-1e-5)) / 2e-5;
             assert!(
                 (slope - want).abs() < 1e-5 * want.abs().max(1.0),
@@ -64,21 +79,27 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
     let mut want = 0.0;
     for (i, j) in (0..9).flat_map(|i| (0..i).map(move |j| (i, j))) {
         let (logit, y) = (q.logit(i, j), f64::from(problem.graph.has_edge(i as u32, j as u32)));
-        want += 0.6 * (y * f64::from(logit.mean) - crate::model::special::softplus(logit.log_mean_odds().into()));
+        want += 0.6
+            * (y * f64::from(logit.mean)
+                - crate::model::special::softplus(logit.log_mean_odds().into()));
     }
     let tail = &flat[layout.shared()];
     let global = |at: usize| Gamma::from_logs(tail[at], tail[at + 1]);
     let centres = problem.z.times(&q.coefficients);
     let node = |i: usize| {
-        let centre_variance: f32 = problem.z.row(i).map(|(k, z)| z * z * q.coefficient_variances[k]).sum();
+        let centre_variance: f32 =
+            problem.z.row(i).map(|(k, z)| z * z * q.coefficient_variances[k]).sum();
         crate::linalg::squared_distance(q.positions.row(i), centres.row(i))
             + 3.0 * (q.position_variances[i] + centre_variance)
     };
-    let covariate =
-        |k: usize| crate::linalg::dot(q.coefficients.row(k), q.coefficients.row(k)) + 3.0 * q.coefficient_variances[k];
-    for (layer, spread) in
-        [(layout::Layer::Nodes, &node as &dyn Fn(usize) -> f32), (layout::Layer::Covariates, &covariate)]
-    {
+    let covariate = |k: usize| {
+        crate::linalg::dot(q.coefficients.row(k), q.coefficients.row(k))
+            + 3.0 * q.coefficient_variances[k]
+    };
+    for (layer, spread) in [
+        (layout::Layer::Nodes, &node as &dyn Fn(usize) -> f32),
+        (layout::Layer::Covariates, &covariate),
+    ] {
         let (at, t) = (layout.layer(layer), global(layer.global()));
         want += t.elbo(3.0 * layout.rows(layer) as f64);
         for row in 0..layout.rows(layer) {
@@ -91,10 +112,15 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
         f64::from(variance).ln() / 2.0 - precision * f64::from(mean * mean + variance) / 2.0
     };
     let t = global(layout::shared::EFFECTS);
-    want += t.elbo(9.0) + (0..9).map(|i| normal(q.effects[i], q.effect_variances[i], t.mean())).sum::<f64>();
+    want += t.elbo(9.0)
+        + (0..9).map(|i| normal(q.effects[i], q.effect_variances[i], t.mean())).sum::<f64>();
     want += normal(q.intercept, q.intercept_variance, 1.0 / 9f64.ln());
-    let got =
-        precise(&objective, &flat.iter().map(|&x| x.into()).collect::<Vec<_>>(), &problem.batch(Scheme::Cyclic, 0)).0;
+    let got = precise(
+        &objective,
+        &flat.iter().map(|&x| x.into()).collect::<Vec<_>>(),
+        &problem.batch(Scheme::Cyclic, 0),
+    )
+    .0;
     assert!((got - want).abs() < 1e-3, "{got} against {want}");
 }
 
@@ -102,7 +128,15 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
 fn agree(cases: u32, tested: (Device, bool), reference: (Device, bool)) {
     let schemes = prop::sample::select(vec![Scheme::Anchored, Scheme::Uniform, Scheme::Cyclic]);
     let covariates = prop_oneof![1 => Just(0), 4 => 1..150usize];
-    let shapes = (8..300usize, covariates, 1..=64usize, prop_oneof![Just(0), 1..20usize], 0..16u8, schemes, 0..1000u64);
+    let shapes = (
+        8..300usize,
+        covariates,
+        1..=64usize,
+        prop_oneof![Just(0), 1..20usize],
+        0..16u8,
+        schemes,
+        0..1000u64,
+    );
     let mut runner = TestRunner::new(Config {
         cases,
         rng_seed: RngSeed::Fixed(1),
@@ -112,10 +146,12 @@ fn agree(cases: u32, tested: (Device, bool), reference: (Device, bool)) {
     });
     let result = runner.run(&shapes, |(nodes, covariates, dim, draws, options, scheme, seed)| {
         let problem = Problem::random(nodes, nodes, covariates, 3 * nodes, seed);
-        let (objective, batch) = (problem.objective(dim, draws, options), problem.batch(scheme, seed));
+        let (objective, batch) =
+            (problem.objective(dim, draws, options), problem.batch(scheme, seed));
         let parameters = scattered(&objective, seed);
-        let [got, want] =
-            [tested, reference].map(|(device, fused)| one_step(device, fused, objective, &parameters, &batch).unwrap());
+        let [got, want] = [tested, reference].map(|(device, fused)| {
+            one_step(device, fused, objective, &parameters, &batch).unwrap()
+        });
         let error = got.difference(&want, objective.layout());
         prop_assert!(want.tally.taken == 1 && error < DeviceCheck::TOLERANCE, "error {error}");
         Ok(())
@@ -133,18 +169,27 @@ fn the_cpu_kernels_match_on_more_drawn_pairs_than_one_round_holds() {
     let problem = Problem::random(2000, 4000, 5, 2000, 0);
     let (objective, batch) = (problem.objective(3, 10, 0b11), problem.batch(Scheme::Cyclic, 0));
     let parameters = scattered(&objective, 0);
-    let [got, want] = [true, false].map(|fused| one_step(Device::Cpu, fused, objective, &parameters, &batch).unwrap());
-    assert!(batch.pairs().len() > 20_000 && got.difference(&want, objective.layout()) < DeviceCheck::TOLERANCE);
+    let [got, want] = [true, false]
+        .map(|fused| one_step(Device::Cpu, fused, objective, &parameters, &batch).unwrap());
+    assert!(
+        batch.pairs().len() > 20_000
+            && got.difference(&want, objective.layout()) < DeviceCheck::TOLERANCE
+    );
 }
 
 #[test]
 fn only_auto_settings_grow_less_patient_on_a_large_network() {
     let rules = |edges: usize, config: &TrainConfig| {
         let problem = Problem::random(50_000, edges, 0, 0, 0);
-        let rules = Svi { objective: problem.objective(2, 0, 0), config, seed: 0, warm: false }.training().rules;
+        let rules = Svi { objective: problem.objective(2, 0, 0), config, seed: 0, warm: false }
+            .training()
+            .rules;
         (rules.rate_patience, rules.patience, rules.settling)
     };
-    let (usual, set) = (TrainConfig::default(), TrainConfig { patience: Auto::Value(40), ..TrainConfig::default() });
+    let (usual, set) = (
+        TrainConfig::default(),
+        TrainConfig { patience: Auto::Value(40), ..TrainConfig::default() },
+    );
     assert_eq!(
         [rules(1000, &usual), rules(420_000, &usual), rules(420_000, &set)],
         [(10, 25, 0), (5, 13, 30), (5, 40, 0)]
@@ -168,7 +213,9 @@ fn the_gpu_kernels_match_the_cpu_kernels() {
 #[test]
 fn the_gpu_kernels_match_on_a_hub_and_repeat_exactly() {
     let problem = Problem::random(5000, 3000, 10, 4000, 0);
-    for (draws, scheme) in [(0, Scheme::Cyclic), (10, Scheme::Anchored)].into_iter().filter(|_| has_wgpu()) {
+    for (draws, scheme) in
+        [(0, Scheme::Cyclic), (10, Scheme::Anchored)].into_iter().filter(|_| has_wgpu())
+    {
         let (objective, batch) = (problem.objective(6, draws, 0), problem.batch(scheme, 0));
         let parameters = scattered(&objective, 0);
         let [cpu, once, again] = [Device::Cpu, Device::Wgpu, Device::Wgpu]
@@ -180,8 +227,9 @@ fn the_gpu_kernels_match_on_a_hub_and_repeat_exactly() {
 
 #[test]
 fn a_step_that_is_not_finite_is_counted_and_changes_nothing() {
-    for (device, fused) in
-        [(Device::Cpu, true), (Device::Cpu, false)].into_iter().chain(has_wgpu().then_some((Device::Wgpu, true)))
+    for (device, fused) in [(Device::Cpu, true), (Device::Cpu, false)]
+        .into_iter()
+        .chain(has_wgpu().then_some((Device::Wgpu, true)))
     {
         assert!(check::skips_a_non_finite_step(device, fused).unwrap(), "{device}");
     }
@@ -192,13 +240,16 @@ fn the_update_is_clipped_adamw() {
     let problem = Problem::random(20, 30, 4, 30, 0);
     let objective = problem.objective(3, 0, 0);
     let before = scattered(&objective, 0);
-    let outcome = one_step(Device::Cpu, true, objective, &before, &problem.batch(Scheme::Cyclic, 0)).unwrap();
+    let outcome =
+        one_step(Device::Cpu, true, objective, &before, &problem.batch(Scheme::Cyclic, 0)).unwrap();
     let norm = outcome.gradient.iter().map(|g| g * g).sum::<f32>().sqrt();
     assert!(norm > 1.0 && outcome.vectors.best == before);
     for ((x, g), got) in before.iter().zip(&outcome.gradient).zip(&outcome.vectors.parameters) {
-        let (first, second) = (0.9 * 1e-3 + 0.1 * g / norm, 0.999 * 1e-4 + 0.001 * (g / norm).powi(2));
+        let (first, second) =
+            (0.9 * 1e-3 + 0.1 * g / norm, 0.999 * 1e-4 + 0.001 * (g / norm).powi(2));
         let want = x * (1.0 - 0.5 * 0.1)
-            + 0.5 * (first / (1.0 - 0.9f32.powi(31))) / ((second / (1.0 - 0.999f32.powi(31))).sqrt() + 1e-8);
+            + 0.5 * (first / (1.0 - 0.9f32.powi(31)))
+                / ((second / (1.0 - 0.999f32.powi(31))).sqrt() + 1e-8);
         assert!((got - want).abs() < 1e-4, "{got} against {want}");
     }
 }
@@ -247,6 +298,14 @@ fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
             .map(|(best, stop)| (best[0], stop, progress.skipped))
     };
     assert_eq!(run(|step| -f64::from(step - 7.0).abs()).unwrap(), (7.0, Stop::Converged, 0));
-    assert_eq!(run(|step| if step == 3.0 { f64::NAN } else { step.into() }).unwrap(), (100.0, Stop::MaxEpochs, 1));
-    assert!(run(|step| if step > 3.0 { f64::NAN } else { 0.0 }).unwrap_err().to_string().contains("diverged"));
+    assert_eq!(
+        run(|step| if step == 3.0 { f64::NAN } else { step.into() }).unwrap(),
+        (100.0, Stop::MaxEpochs, 1)
+    );
+    assert!(
+        run(|step| if step > 3.0 { f64::NAN } else { 0.0 })
+            .unwrap_err()
+            .to_string()
+            .contains("diverged")
+    );
 }

@@ -30,12 +30,18 @@ pub struct Progress {
 
 impl Progress {
     pub fn new(rules: &Rules) -> Self {
-        Self { schedule: Schedule::new(rules), history: Vec::new(), skipped: 0, skipped_in_a_row: 0 }
+        Self {
+            schedule: Schedule::new(rules),
+            history: Vec::new(),
+            skipped: 0,
+            skipped_in_a_row: 0,
+        }
     }
 }
 
 /// Called after each epoch, with a way to copy the training vectors. An error ends the training.
-pub type Watcher<'a> = dyn FnMut(&Progress, &dyn Fn() -> Result<Vectors<Vec<f32>>>) -> Result<()> + 'a;
+pub type Watcher<'a> =
+    dyn FnMut(&Progress, &dyn Fn() -> Result<Vectors<Vec<f32>>>) -> Result<()> + 'a;
 
 /// Trains until the schedule stops, and returns the parameters of the best epoch.
 pub fn train(
@@ -57,7 +63,16 @@ pub fn train(
         let (learning_rate, mut keep_best) = (schedule.learning_rate, schedule.at_best());
         sampler.epoch(schedule.epochs, |step, batch| {
             let keep_best = std::mem::take(&mut keep_best);
-            engine.step(batch, Update::new(step, learning_rate, training.weight_decay, training.clip_norm, keep_best));
+            engine.step(
+                batch,
+                Update::new(
+                    step,
+                    learning_rate,
+                    training.weight_decay,
+                    training.clip_norm,
+                    keep_best,
+                ),
+            );
         });
         let tally = engine.tally()?;
         let elbo = (tally.taken > 0).then(|| tally.elbo / tally.taken as f64);
@@ -69,8 +84,11 @@ pub fn train(
             skipped_steps: tally.skipped,
         }));
         progress.skipped += tally.skipped;
-        progress.skipped_in_a_row = if tally.taken > 0 { 0 } else { progress.skipped_in_a_row + tally.skipped };
-        if progress.skipped_in_a_row >= MOST_SKIPPED_IN_A_ROW || (tally.taken == 0 && schedule.stop(rules).is_some()) {
+        progress.skipped_in_a_row =
+            if tally.taken > 0 { 0 } else { progress.skipped_in_a_row + tally.skipped };
+        if progress.skipped_in_a_row >= MOST_SKIPPED_IN_A_ROW
+            || (tally.taken == 0 && schedule.stop(rules).is_some())
+        {
             return Err(diverged(schedule));
         }
         watch(progress, &|| engine.vectors())?;

@@ -11,20 +11,27 @@ fn the_quickstart_finds_the_planted_topics_words_and_mismatches() {
             && said.err.contains("device: cpu (the network is too small")
     );
     let summary = scratch.json("runs/quickstart/summary.json");
-    assert!(summary["metrics"]["nmi"].as_f64().unwrap() > 0.85 && summary["held_out"]["auc"].as_f64().unwrap() > 0.75);
+    assert!(
+        summary["metrics"]["nmi"].as_f64().unwrap() > 0.85
+            && summary["held_out"]["auc"].as_f64().unwrap() > 0.75
+    );
     assert_eq!(
         (&summary["covariates"], &summary["stopped"], &summary["format_version"]),
         (&"helped".into(), &"converged".into(), &calsm::FORMAT_VERSION.into())
     );
 
     let covariates = rows(&scratch.read("runs/quickstart/covariates.csv"));
-    let selected: Vec<f64> =
-        numbers(&covariates.into_iter().filter(|row| row["selected"] == "true").collect::<Vec<_>>(), "column");
+    let selected: Vec<f64> = numbers(
+        &covariates.into_iter().filter(|row| row["selected"] == "true").collect::<Vec<_>>(),
+        "column",
+    );
     let wrong = selected.iter().filter(|&&column| column > 32.0).count();
     assert!(selected.len() >= 8 && wrong == 0, "{selected:?}");
 
-    let (nodes, truth) =
-        (rows(&scratch.read("runs/quickstart/nodes.csv")), rows(&scratch.read(&format!("{PAPERS}/truth/nodes.csv"))));
+    let (nodes, truth) = (
+        rows(&scratch.read("runs/quickstart/nodes.csv")),
+        rows(&scratch.read(&format!("{PAPERS}/truth/nodes.csv"))),
+    );
     let scores = |wanted: &str| {
         numbers(&nodes, "mismatch")
             .into_iter()
@@ -43,11 +50,14 @@ fn the_quickstart_finds_the_planted_topics_words_and_mismatches() {
 fn the_published_recipe_recovers_a_planted_network_with_and_without_covariates() {
     let scratch = Scratch::new();
     scratch.ok("simulate --nodes 600 --blocks 3 --edges 4000 --covariates 60 --out data");
-    for (out, more) in
-        [("a", ""), ("b", "--set model.covariates=never --set train.sampler=uniform --set model.power=0.9")]
-    {
+    for (out, more) in [
+        ("a", ""),
+        ("b", "--set model.covariates=never --set train.sampler=uniform --set model.power=0.9"),
+    ] {
         scratch.ok(&format!("fit $PROJECT/configs/paper/lastfm100.toml --data data --communities 3 --set train.max_epochs=40 --out {out} {more}"));
-        assert!(scratch.json(&format!("{out}/summary.json"))["metrics"]["nmi"].as_f64().unwrap() > 0.9);
+        assert!(
+            scratch.json(&format!("{out}/summary.json"))["metrics"]["nmi"].as_f64().unwrap() > 0.9
+        );
     }
 }
 
@@ -55,7 +65,8 @@ fn the_published_recipe_recovers_a_planted_network_with_and_without_covariates()
 fn useless_covariates_do_no_harm_and_are_called_so() {
     let scratch = Scratch::new();
     scratch.ok("simulate --nodes 1000 --blocks 4 --edges 4000 --covariates 200 --out data");
-    scratch.ok("simulate --nodes 1000 --blocks 4 --edges 4000 --covariates 200 --seed 1 --out other");
+    scratch
+        .ok("simulate --nodes 1000 --blocks 4 --edges 4000 --covariates 200 --seed 1 --out other");
     assert!(
         scratch
             .ok("fit --data data --features other/features.mtx --communities 4 --out noise")
@@ -63,8 +74,9 @@ fn useless_covariates_do_no_harm_and_are_called_so() {
             .contains("did not help")
     );
     scratch.ok("fit --data data --set model.covariates=never --communities 4 --out none");
-    let [noise, none] =
-        ["noise", "none"].map(|run| scratch.json(&format!("{run}/summary.json"))["metrics"]["nmi"].as_f64().unwrap());
+    let [noise, none] = ["noise", "none"].map(|run| {
+        scratch.json(&format!("{run}/summary.json"))["metrics"]["nmi"].as_f64().unwrap()
+    });
     assert!(none > 0.8 && noise > none - 0.03, "{noise} against {none}");
 }
 
@@ -75,23 +87,36 @@ fn another_level_needs_no_refit_and_the_runs_own_is_the_same_again() {
     let level = |flags: &str| rows(&scratch.ok(&format!("communities run {flags}")).out);
     let own = rows(&scratch.read("run/nodes.csv"));
     assert!(
-        ["community", "confidence"].iter().all(|column| numbers(&level("--count 4"), column) == numbers(&own, column))
+        ["community", "confidence"]
+            .iter()
+            .all(|column| numbers(&level("--count 4"), column) == numbers(&own, column))
     );
-    assert_eq!(numbers(&level("--count 7 --basis links"), "community").into_iter().fold(0.0, f64::max), 7.0);
+    assert_eq!(
+        numbers(&level("--count 7 --basis links"), "community").into_iter().fold(0.0, f64::max),
+        7.0
+    );
     scratch.refuses("communities run --count 401", &["400 nodes"]);
-    scratch.refuses("fit --edges $PAPERS/edges.csv --set communities.basis=covariates", &["communities.basis"]);
+    scratch.refuses(
+        "fit --edges $PAPERS/edges.csv --set communities.basis=covariates",
+        &["communities.basis"],
+    );
 }
 
 #[test]
 fn the_missing_share_scales_the_chance_of_a_missing_link_and_nothing_else() {
     let scratch = Scratch::new();
     scratch.ok("fit --data $PAPERS --out run --set links.missing_share=0.2");
-    let [fifth, half] =
-        ["", "--missing-share 0.5"].map(|flag| rows(&scratch.ok(&format!("predict run --top 1 {flag}")).out));
-    assert!(numbers(&fifth, "probability") == numbers(&half, "probability") && fifth[0]["missing_share"] == "0.2");
-    let (p, stated) = (numbers(&fifth, "probability")[0], numbers(&fifth, "missing_probability")[0]);
+    let [fifth, half] = ["", "--missing-share 0.5"]
+        .map(|flag| rows(&scratch.ok(&format!("predict run --top 1 {flag}")).out));
     assert!(
-        (stated / (0.25 * p / (1.0 - p)) - 1.0).abs() < 0.01 && numbers(&half, "missing_probability")[0] > 3.0 * stated
+        numbers(&fifth, "probability") == numbers(&half, "probability")
+            && fifth[0]["missing_share"] == "0.2"
+    );
+    let (p, stated) =
+        (numbers(&fifth, "probability")[0], numbers(&fifth, "missing_probability")[0]);
+    assert!(
+        (stated / (0.25 * p / (1.0 - p)) - 1.0).abs() < 0.01
+            && numbers(&half, "missing_probability")[0] > 3.0 * stated
     );
     assert!(scratch.read("run/report.html").contains("if 20% of all real links"));
 }
@@ -104,9 +129,13 @@ fn intervals_cover_the_true_probabilities_whether_or_not_the_covariates_explain_
             (simulation.covariates, simulation.mismatch, simulation.seed) = (100, mismatch, seed);
             let (network, truth) = simulation.run().unwrap();
             let pairs: Vec<_> = (0..200).flat_map(|i| (0..i).map(move |j| (i, j))).collect();
-            let links = calsm::fit(&network, &calsm::Config::default(), &mut ()).unwrap().predict(&pairs).unwrap();
+            let links = calsm::fit(&network, &calsm::Config::default(), &mut ())
+                .unwrap()
+                .predict(&pairs)
+                .unwrap();
             let covers = |link: &&calsm::Link| {
-                (link.lower..link.upper).contains(&truth.probability(link.source as usize, link.target as usize))
+                (link.lower..link.upper)
+                    .contains(&truth.probability(link.source as usize, link.target as usize))
             };
             links.iter().filter(covers).count() as f64 / links.len() as f64
         };
@@ -143,7 +172,8 @@ fn importance_does_not_depend_on_units() {
         };
         scratch.write(
             "table.csv",
-            "node,size,noise\n".to_owned() + &nodes.iter().enumerate().map(line).collect::<String>(),
+            "node,size,noise\n".to_owned()
+                + &nodes.iter().enumerate().map(line).collect::<String>(),
         );
         scratch
             .ok(&format!("fit --edges $PAPERS/edges.csv --nodes table.csv --set model.covariates=always --out {name}"));
@@ -168,17 +198,26 @@ fn pairs_keep_their_order_and_top_agrees_with_scoring_every_pair() {
 fn check_pairs_and_top(scratch: &Scratch) {
     let pairs: String = (2..=400).rev().map(|j| format!("paper-{j:03},paper-001\n")).collect();
     let mut all = rows(&scratch.write("pairs.csv", pairs).ok("predict run --pairs pairs.csv").out);
-    assert_eq!((all.len(), &all[0]["source"][..], &all[398]["source"][..]), (399, "paper-400", "paper-002"));
-    let [lower, probability, upper] = ["lower", "probability", "upper"].map(|column| numbers(&all, column));
-    assert!(
-        (0..399).all(|k| 0.0 < lower[k] && lower[k] <= probability[k] && probability[k] <= upper[k] && upper[k] < 1.0)
+    assert_eq!(
+        (all.len(), &all[0]["source"][..], &all[398]["source"][..]),
+        (399, "paper-400", "paper-002")
     );
+    let [lower, probability, upper] =
+        ["lower", "probability", "upper"].map(|column| numbers(&all, column));
+    assert!((0..399).all(|k| 0.0 < lower[k]
+        && lower[k] <= probability[k]
+        && probability[k] <= upper[k]
+        && upper[k] < 1.0));
 
     all.retain(|row| row["observed"] == "false");
-    all.sort_by(|a, b| b["probability"].parse::<f64>().unwrap().total_cmp(&a["probability"].parse().unwrap()));
+    all.sort_by(|a, b| {
+        b["probability"].parse::<f64>().unwrap().total_cmp(&a["probability"].parse().unwrap())
+    });
     let top = rows(&scratch.ok("predict run --top 5").out);
     assert_eq!(top.len(), 2000);
-    assert!((0..5).all(|k| top[k]["source"] == "paper-001" && top[k]["target"] == all[k]["source"]));
+    assert!(
+        (0..5).all(|k| top[k]["source"] == "paper-001" && top[k]["target"] == all[k]["source"])
+    );
     assert_eq!(rows(&scratch.ok("predict run --top 5 --node paper-001").out), top[..5]);
     scratch
         .write("bad.csv", "source,target\npaper-001,paper-002\npaper-001,nobody\n")
@@ -197,19 +236,23 @@ fn a_new_node_joins_the_community_of_its_words_or_of_its_edges() {
         nodes.iter().filter(move |row| row["label"] == topic && row["confidence"].as_str() > "0.99")
     };
     let community = |topic| members(topic).next().unwrap()["community"].clone();
-    scratch.write("new.mtx", "%%MatrixMarket matrix coordinate pattern general\n2 64 5\n1 1\n1 2\n1 3\n1 4\n2 40\n");
+    scratch.write(
+        "new.mtx",
+        "%%MatrixMarket matrix coordinate pattern general\n2 64 5\n1 1\n1 2\n1 3\n1 4\n2 40\n",
+    );
     scratch.write(
         "edges.csv",
         members("ecology").take(8).map(|row| format!("new2,{}\n", row["node"])).collect::<String>(),
     );
     let placed = rows(&scratch.ok("embed run --features new.mtx --edges edges.csv").out);
-    assert_eq!([&placed[0]["community"], &placed[1]["community"]], [&community("astronomy"), &community("ecology")]);
-    let links = rows(&scratch.ok("embed run --features new.mtx --top 3").out);
-    assert!(
-        links[..3]
-            .iter()
-            .all(|link| nodes.iter().any(|row| row["node"] == link["target"] && row["label"] == "astronomy"))
+    assert_eq!(
+        [&placed[0]["community"], &placed[1]["community"]],
+        [&community("astronomy"), &community("ecology")]
     );
+    let links = rows(&scratch.ok("embed run --features new.mtx --top 3").out);
+    assert!(links[..3].iter().all(|link| {
+        nodes.iter().any(|row| row["node"] == link["target"] && row["label"] == "astronomy")
+    }));
     scratch
         .write("narrow.mtx", "%%MatrixMarket matrix coordinate pattern general\n1 3 1\n1 1\n")
         .refuses("embed run --features narrow.mtx", &["3 numeric", "64"]);
@@ -227,8 +270,12 @@ fn a_new_node_from_a_table_is_read_as_the_fitted_ones_were() {
     scratch
         .write("table.csv", format!("node,journal,year\n{table}"))
         .ok("fit --edges $PAPERS/edges.csv --nodes table.csv --out run");
-    let placed =
-        rows(&scratch.write("new.csv", "year,node,journal\n,fresh,Genetics\n").ok("embed run --features new.csv").out);
+    let placed = rows(
+        &scratch
+            .write("new.csv", "year,node,journal\n,fresh,Genetics\n")
+            .ok("embed run --features new.csv")
+            .out,
+    );
     let like = nodes.iter().position(|row| row["label"] == "genetics").unwrap();
     assert_eq!(
         (&placed[0]["node"][..], &placed[0]["community"]),
@@ -239,21 +286,33 @@ fn a_new_node_from_a_table_is_read_as_the_fitted_ones_were() {
 #[test]
 fn thirty_nodes_need_no_tuning_and_thirteen_can_be_split() {
     let scratch = Scratch::new();
-    scratch.ok("simulate --nodes 30 --blocks 2 --edges 80 --mixing 0.1 --covariates 0 --out thirty");
+    scratch
+        .ok("simulate --nodes 30 --blocks 2 --edges 80 --mixing 0.1 --covariates 0 --out thirty");
     scratch.ok("fit --data thirty --out a");
     assert!(scratch.json("a/summary.json")["metrics"]["ari"].as_f64().unwrap() > 0.8);
-    let cliques: String =
-        (0..13).flat_map(|i| (0..i).filter(move |j| j / 5 == i / 5).map(move |j| format!("{i},{j}\n"))).collect();
-    scratch.write("cliques.csv", cliques).ok("fit --edges cliques.csv --set links.holdout=0.2 --out b");
+    let cliques: String = (0..13)
+        .flat_map(|i| (0..i).filter(move |j| j / 5 == i / 5).map(move |j| format!("{i},{j}\n")))
+        .collect();
+    scratch
+        .write("cliques.csv", cliques)
+        .ok("fit --edges cliques.csv --set links.holdout=0.2 --out b");
     assert_eq!(scratch.json("b/summary.json")["held_out"]["edges"], 5);
 }
 
 #[test]
 fn a_faint_signal_that_spare_dimensions_crush_is_found_with_fewer() {
     let scratch = Scratch::new();
-    scratch.ok("simulate --nodes 3000 --blocks 2 --edges 11000 --mixing 0.15 --covariates 0 --out data");
+    scratch.ok(
+        "simulate --nodes 3000 --blocks 2 --edges 11000 --mixing 0.15 --covariates 0 --out data",
+    );
     scratch.ok("fit --data data --out run");
     let summary = scratch.json("run/summary.json");
-    assert_eq!((&summary["trials"][0]["dimensions_in_use"], &summary["communities"]["count"]), (&0.into(), &2.into()));
-    assert!(summary["dim"].as_u64().unwrap() <= 4 && summary["metrics"]["nmi"].as_f64().unwrap() > 0.6, "{summary}");
+    assert_eq!(
+        (&summary["trials"][0]["dimensions_in_use"], &summary["communities"]["count"]),
+        (&0.into(), &2.into())
+    );
+    assert!(
+        summary["dim"].as_u64().unwrap() <= 4 && summary["metrics"]["nmi"].as_f64().unwrap() > 0.6,
+        "{summary}"
+    );
 }

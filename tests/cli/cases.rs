@@ -3,11 +3,18 @@
 use crate::*;
 
 fn warnings(seen: &Value) -> String {
-    seen["warnings"].as_array().unwrap().iter().map(|warning| warning.as_str().unwrap()).collect::<Vec<_>>().join("\n")
+    seen["warnings"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|warning| warning.as_str().unwrap())
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 fn kinds(seen: &Value) -> Vec<String> {
-    let kind = |column: &Value| format!("{} {}", column["type"].as_str().unwrap(), column["covariates"]);
+    let kind =
+        |column: &Value| format!("{} {}", column["type"].as_str().unwrap(), column["covariates"]);
     seen["columns"].as_array().unwrap().iter().map(kind).collect()
 }
 
@@ -65,7 +72,9 @@ fn other_files_of_the_same_kinds_give_the_same_graph() {
     let plain = nine(|_, i, j| format!("{i} {j}"));
     let dyads = |value: &dyn Fn(bool) -> &'static str| -> String {
         let pairs = (1..=7).flat_map(|i| (i + 1..=7).map(move |j| (i, j)));
-        pairs.map(|(i, j)| format!("p{i},p{j},{}\n", value(plain.contains(&format!("{i} {j}"))))).collect()
+        pairs
+            .map(|(i, j)| format!("p{i},p{j},{}\n", value(plain.contains(&format!("{i} {j}")))))
+            .collect()
     };
     for text in [
         format!("7 9\n{plain}"),
@@ -93,7 +102,10 @@ fn other_files_of_the_same_kinds_give_the_same_graph() {
     ] {
         assert_eq!(counts(&scratch.write("edges", &text).inspect("--edges edges"))[..2], [7, 9], "{text}");
     }
-    scratch.write("edges", format!("a,b,likes,asks\n{}", dyads(&|tied| if tied { "1,0" } else { "0,1" })));
+    scratch.write(
+        "edges",
+        format!("a,b,likes,asks\n{}", dyads(&|tied| if tied { "1,0" } else { "0,1" })),
+    );
     scratch.refuses("inspect --edges edges", &["likes", "asks", "--tie-column"]);
     assert_eq!(
         ["likes", "asks", "none"]
@@ -130,12 +142,21 @@ fn names_come_from_labels_entities_and_row_numbers() {
 fn each_column_gets_its_type() {
     let scratch = Scratch::new();
     let of = |flags: &str| scratch.inspect(&flags.replace('@', "$CASES/"));
-    assert_eq!(kinds(&of("--data @column-guesses")), ["id 0", "id-like 0", "category 3", "category 2"]);
+    assert_eq!(
+        kinds(&of("--data @column-guesses")),
+        ["id 0", "id-like 0", "category 3", "category 2"]
+    );
     assert_eq!(kinds(&of("--data @column-guesses --not-missing None"))[3], "category 3");
-    assert_eq!(kinds(&of("--data @dates-and-units")), ["id 0", "date 1", "date 1", "date 1", "number 1"]);
+    assert_eq!(
+        kinds(&of("--data @dates-and-units")),
+        ["id 0", "date 1", "date 1", "date 1", "number 1"]
+    );
     let lists = kinds(&of("--data @multi-valued-cells"));
     assert!(lists[1..3] == ["list 5", "list 8"] && lists[3].starts_with("text"), "{lists:?}");
-    assert_eq!(kinds(&of("--data @netzschleuder-header --label-column faction")), ["id 0", "id-like 0", "label 0"]);
+    assert_eq!(
+        kinds(&of("--data @netzschleuder-header --label-column faction")),
+        ["id 0", "id-like 0", "label 0"]
+    );
     for (flags, covariates) in [
         ("--edges @features-with-ids/e.edges --features @features-with-ids/n.feat", 3),
         ("--edges @features-with-ids/edges.csv --features @features-with-ids/triples.csv", 5),
@@ -152,13 +173,17 @@ fn each_column_gets_its_type() {
 fn dates_and_units_give_the_same_covariates_however_they_are_written() {
     let scratch = Scratch::new();
     let values = |rows: [&str; 3]| {
-        scratch
-            .write("e.csv", "a,b\nb,c\n")
-            .write("n.csv", format!("id;born;height\na;{}\nb;{}\nc;{}\n", rows[0], rows[1], rows[2]));
+        scratch.write("e.csv", "a,b\nb,c\n").write(
+            "n.csv",
+            format!("id;born;height\na;{}\nb;{}\nc;{}\n", rows[0], rows[1], rows[2]),
+        );
         let mut data = calsm::Config::default().data;
         (data.edges, data.nodes) = (Some(scratch.path("e.csv")), Some(scratch.path("n.csv")));
         let network = calsm::read(&data).unwrap().0;
-        (0..3).flat_map(|i| network.covariates().values.row(i)).map(|(_, x)| format!("{x:.3}")).collect::<Vec<_>>()
+        (0..3)
+            .flat_map(|i| network.covariates().values.row(i))
+            .map(|(_, x)| format!("{x:.3}"))
+            .collect::<Vec<_>>()
     };
     let clean = values(["1990-03-02;160", "1991-04-13;175", "1990-11-05;182"]);
     assert_eq!(values(["02.03.1990;160 cm", "13.04.1991;1,75 m", "05.11.1990;182cm"]), clean);
@@ -169,7 +194,8 @@ fn dates_and_units_give_the_same_covariates_however_they_are_written() {
 #[test]
 fn new_nodes_keep_their_ids_and_an_unknown_one_is_unsure() {
     let scratch = Scratch::new();
-    scratch.ok("fit --data $CASES/embed-drops-ids --edges $CASES/embed-drops-ids/edges.csv --out a");
+    scratch
+        .ok("fit --data $CASES/embed-drops-ids --edges $CASES/embed-drops-ids/edges.csv --out a");
     let placed = rows(
         &scratch
             .ok("embed a --features $CASES/embed-drops-ids/new.csv --edges $CASES/embed-drops-ids/new_edges.csv")
@@ -181,7 +207,9 @@ fn new_nodes_keep_their_ids_and_an_unknown_one_is_unsure() {
     let said = scratch.ok("embed b --features $CASES/confidence-is-one/new.csv");
     let confidence = numbers(&rows(&said.out), "confidence");
     assert!(
-        (confidence[0] - 1.0 / 3.0).abs() < 0.03 && confidence[1] < 0.6 && said.err.contains("\"gren\""),
+        (confidence[0] - 1.0 / 3.0).abs() < 0.03
+            && confidence[1] < 0.6
+            && said.err.contains("\"gren\""),
         "{confidence:?}"
     );
 }
@@ -190,27 +218,51 @@ fn new_nodes_keep_their_ids_and_an_unknown_one_is_unsure() {
 fn a_related_covariate_is_kept_on_every_seed_and_noise_is_never_said_to_matter() {
     let scratch = Scratch::new();
     for seed in 0..5 {
-        let said = scratch.ok(&format!("fit --data $CASES/homophily-dropped --seed {seed} --out run --force")).out;
-        assert!(said.contains("are related to the network") && said.contains("matter most: grade (1 of 3"), "{said}");
+        let said = scratch
+            .ok(&format!("fit --data $CASES/homophily-dropped --seed {seed} --out run --force"))
+            .out;
+        assert!(
+            said.contains("are related to the network")
+                && said.contains("matter most: grade (1 of 3"),
+            "{said}"
+        );
     }
-    let placed =
-        rows(&scratch.write("new.csv", "id,grade,sex\nx,7,f\ny,10,f\n").ok("embed run --features new.csv").out);
+    let placed = rows(
+        &scratch
+            .write("new.csv", "id,grade,sex\nx,7,f\ny,10,f\n")
+            .ok("embed run --features new.csv")
+            .out,
+    );
     assert!(placed[0]["community"] != placed[1]["community"] && placed[0]["x1"] != placed[1]["x1"]);
 
-    assert!(scratch.ok("fit --data $CASES/noise-matters-most --out noise").out.contains("matter most: team (3 of 4"));
+    assert!(
+        scratch
+            .ok("fit --data $CASES/noise-matters-most --out noise")
+            .out
+            .contains("matter most: team (3 of 4")
+    );
     let wholes = rows(&scratch.read("noise/columns.csv"));
-    assert_eq!([&wholes[0]["name"], &wholes[0]["selected"], &wholes[1]["selected"]], ["team", "true", "false"]);
+    assert_eq!(
+        [&wholes[0]["name"], &wholes[0]["selected"], &wholes[1]["selected"]],
+        ["team", "true", "false"]
+    );
 }
 
 #[test]
 fn a_random_graph_has_one_community_and_more_are_called_arbitrary() {
     let scratch = Scratch::new();
     assert!(
-        scratch.ok("fit --edges $CASES/random-graph-clear/edges.txt --out run").out.contains("no community structure")
+        scratch
+            .ok("fit --edges $CASES/random-graph-clear/edges.txt --out run")
+            .out
+            .contains("no community structure")
     );
     assert_eq!(scratch.json("run/summary.json")["communities"]["count"], 1);
     let said = scratch.ok("communities run --count 2");
-    assert!(said.err.contains("arbitrary") && numbers(&rows(&said.out), "confidence").iter().all(|&x| x == 0.5));
+    assert!(
+        said.err.contains("arbitrary")
+            && numbers(&rows(&said.out), "confidence").iter().all(|&x| x == 0.5)
+    );
 }
 
 #[cfg(target_os = "linux")]
@@ -218,7 +270,10 @@ fn a_random_graph_has_one_community_and_more_are_called_arbitrary() {
 fn a_fit_past_the_limit_on_address_space_is_refused_and_not_killed() {
     let scratch = Scratch::new();
     scratch.ok("simulate --nodes 300000 --edges 600000 --covariates 50 --words 2 --out big");
-    let line = format!("ulimit -v 600000; exec {} fit --data big --out run --device cpu", env!("CARGO_BIN_EXE_calsm"));
+    let line = format!(
+        "ulimit -v 600000; exec {} fit --data big --out run --device cpu",
+        env!("CARGO_BIN_EXE_calsm")
+    );
     let output = Command::new("sh")
         .args(["-c", &line])
         .env("RAYON_NUM_THREADS", "1")
@@ -226,5 +281,10 @@ fn a_fit_past_the_limit_on_address_space_is_refused_and_not_killed() {
         .output()
         .unwrap();
     let said = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.code() == Some(2) && said.contains("needs about") && said.contains("ulimit -v"), "{said}");
+    assert!(
+        output.status.code() == Some(2)
+            && said.contains("needs about")
+            && said.contains("ulimit -v"),
+        "{said}"
+    );
 }

@@ -9,7 +9,9 @@ fn a_wrong_key_or_value_is_named_before_any_work() {
     scratch
         .write("a.toml", "[data]\npath = \"absent\"\n\n[train]\nlearning_rat = 0.1\n")
         .refuses("fit a.toml", &["a.toml, line 5", "train.learning_rat`", "`train.learning_rate`"]);
-    scratch.write("b.toml", "[model]\npower = 1.5\n").refuses("fit b.toml", &["line 2", "model.power", "at most 1"]);
+    scratch
+        .write("b.toml", "[model]\npower = 1.5\n")
+        .refuses("fit b.toml", &["line 2", "model.power", "at most 1"]);
     scratch.write("c.toml", "[model]\ndim = auto\n").refuses("fit c.toml", &["line 2", "quotes"]);
     scratch.refuses("fit --set train.dim=3", &["`model.dim`"]);
     scratch.refuses("fit --set model.dim=many", &["model.dim", "whole number", "\"auto\""]);
@@ -29,7 +31,8 @@ fn flags_override_the_config_whose_paths_are_relative_to_itself() {
         "project/configs/a.toml",
         "seed = 3\n[data]\npath = \"../data\"\n[model]\ndim = 3\n[train]\nmax_epochs = 7\n",
     );
-    let said = scratch.ok("fit project/configs/a.toml --seed 4 --set model.dim=2 --out run --quiet");
+    let said =
+        scratch.ok("fit project/configs/a.toml --seed 4 --set model.dim=2 --out run --quiet");
     let summary = scratch.json("run/summary.json");
     assert_eq!([&summary["seed"], &summary["dim"], &summary["final_epochs"]], [4, 2, 7]);
     assert!(said.err.is_empty() && said.out.contains("limit of 7 epochs"));
@@ -37,12 +40,19 @@ fn flags_override_the_config_whose_paths_are_relative_to_itself() {
 
 #[test]
 fn the_paper_configs_hold_the_published_recipe_and_nothing_else() {
-    for (name, dim, batch, communities) in
-        [("cora", 5, 1024, 7), ("yeast", 5, 1024, 13), ("lastfm100", 5, 128, 6), ("pubmed", 3, 2048, 3)]
-    {
-        let (loaded, mut want) =
-            (Config::load(format!("{PROJECT}/configs/paper/{name}.toml")).unwrap(), Config::paper());
-        for (key, value) in [("model.dim", dim), ("train.batch", batch), ("communities.count", communities)] {
+    for (name, dim, batch, communities) in [
+        ("cora", 5, 1024, 7),
+        ("yeast", 5, 1024, 13),
+        ("lastfm100", 5, 128, 6),
+        ("pubmed", 3, 2048, 3),
+    ] {
+        let (loaded, mut want) = (
+            Config::load(format!("{PROJECT}/configs/paper/{name}.toml")).unwrap(),
+            Config::paper(),
+        );
+        for (key, value) in
+            [("model.dim", dim), ("train.batch", batch), ("communities.count", communities)]
+        {
             want.set(key, &value.to_string()).unwrap();
         }
         assert_eq!(
@@ -57,7 +67,10 @@ fn the_configuration_page_lists_every_key_with_its_default_and_no_other() {
     let page = std::fs::read_to_string(format!("{PROJECT}/docs/configuration.md")).unwrap();
     let listed = page.lines().filter(|line| line.starts_with("| `")).map(|line| {
         let cells: Vec<&str> = line.split('|').map(|cell| cell.trim().trim_matches('`')).collect();
-        (cells[1].to_owned(), if cells[2] == "unset" { Value::Null } else { serde_json::from_str(cells[2]).unwrap() })
+        (
+            cells[1].to_owned(),
+            if cells[2] == "unset" { Value::Null } else { serde_json::from_str(cells[2]).unwrap() },
+        )
     });
     assert_eq!(listed.collect::<Vec<_>>(), Config::default().entries());
 }
@@ -67,7 +80,9 @@ fn devices_are_listed_and_an_absent_one_is_a_one_line_error() {
     let scratch = Scratch::new();
     let listing = scratch.ok("devices").out;
     assert!(listing.starts_with("cpu   available") && listing.lines().count() == 3);
-    for device in listing.lines().filter(|line| line.contains("not available")).map(|line| &line[..4]) {
+    for device in
+        listing.lines().filter(|line| line.contains("not available")).map(|line| &line[..4])
+    {
         let said = scratch.run(&format!("fit --data $PAPERS --device {device}"));
         assert!(
             said.code == Some(2)

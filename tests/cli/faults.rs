@@ -11,7 +11,11 @@ fn isolated_nodes_and_small_components_are_kept_with_a_warning() {
         .write("e.csv", EDGES)
         .write("n.csv", "node,age\na,1\nb,2\nc,4\nd,8\ne,9\nalone,7\n")
         .ok("fit --edges e.csv --nodes n.csv --out run");
-    assert!(said.err.contains("isolated nodes: 1") && said.err.contains("3 components, all kept"), "{}", said.err);
+    assert!(
+        said.err.contains("isolated nodes: 1") && said.err.contains("3 components, all kept"),
+        "{}",
+        said.err
+    );
     let positions = rows(&scratch.read("run/positions.csv"));
     assert!(positions.len() == 6 && numbers(&positions, "x1").iter().all(|x| x.is_finite()));
     assert!(scratch.read("run/report.html").contains("isolated nodes: 1"));
@@ -53,7 +57,9 @@ fn a_malformed_line_is_an_error_with_its_number() {
         ("node,age\na,1\nb,2\na,3\n", "line 4"),
         ("node,age\na,1\nb,2\nc,3\nd,4\ne,5o\n", "line 6"),
     ] {
-        scratch.write("n.csv", table).refuses("inspect --edges e.csv --nodes n.csv", &["n.csv", line]);
+        scratch
+            .write("n.csv", table)
+            .refuses("inspect --edges e.csv --nodes n.csv", &["n.csv", line]);
     }
 }
 
@@ -63,15 +69,23 @@ fn nan_and_infinity_never_reach_the_optimiser() {
     scratch.write("e.csv", "0,1\n1,2\n");
     for value in ["nan", "inf", "1e99"] {
         scratch
-            .write("f.mtx", format!("%%MatrixMarket matrix coordinate real general\n3 1 2\n1 1 1\n2 1 {value}\n"))
+            .write(
+                "f.mtx",
+                format!(
+                    "%%MatrixMarket matrix coordinate real general\n3 1 2\n1 1 1\n2 1 {value}\n"
+                ),
+            )
             .refuses("fit --edges e.csv --features f.mtx", &["f.mtx, line 4"]);
     }
-    scratch.write("f.csv", "1,2\n3,nan\n5,6\n").refuses("fit --edges e.csv --features f.csv", &["line 2"]);
+    scratch
+        .write("f.csv", "1,2\n3,nan\n5,6\n")
+        .refuses("fit --edges e.csv --features f.csv", &["line 2"]);
     scratch
         .write("n.csv", "node,x\n0,1\n1,-Inf\n2,3\n")
         .refuses("fit --edges e.csv --nodes n.csv", &["line 3", "-Inf"]);
     assert_eq!(
-        scratch.write("n.csv", "node,x\n0,1\n1,NaN\n2,3\n").inspect("--edges e.csv --nodes n.csv")["columns"][1]["missing"],
+        scratch.write("n.csv", "node,x\n0,1\n1,NaN\n2,3\n").inspect("--edges e.csv --nodes n.csv")
+            ["columns"][1]["missing"],
         1
     );
 }
@@ -102,17 +116,23 @@ fn degenerate_networks_end_in_a_result_or_a_clear_error() {
     for empty in ["", "source,target\n", "a,a\n"] {
         scratch.write("empty.csv", empty).refuses("fit --edges empty.csv", &["no edge"]);
     }
-    scratch
-        .write("two.csv", "a,b\n")
-        .write("complete.csv", (0..9).flat_map(|i| (0..i).map(move |j| format!("{i},{j}\n"))).collect::<String>());
+    scratch.write("two.csv", "a,b\n").write(
+        "complete.csv",
+        (0..9).flat_map(|i| (0..i).map(move |j| format!("{i},{j}\n"))).collect::<String>(),
+    );
     scratch.write("star.csv", (1..12).map(|j| format!("0,{j}\n")).collect::<String>());
     for (edges, kind) in ["two.csv", "complete.csv", "star.csv"].into_iter().flat_map(|edges| {
-        ["", "--method cavi", "--set train.sampler=anchored --set train.draws=3 --set links.holdout=0.3"]
-            .map(|kind| (edges, kind))
+        [
+            "",
+            "--method cavi",
+            "--set train.sampler=anchored --set train.draws=3 --set links.holdout=0.3",
+        ]
+        .map(|kind| (edges, kind))
     }) {
         scratch.ok(&format!("fit --edges {edges} {kind} --out run --force"));
         assert!(
-            !scratch.read("run/nodes.csv").contains("NaN") && !scratch.ok("predict run --top 50").out.contains("NaN")
+            !scratch.read("run/nodes.csv").contains("NaN")
+                && !scratch.ok("predict run --top 50").out.contains("NaN")
         );
         scratch.ok(&format!("compare --edges {edges} {kind} --seeds 1"));
     }
@@ -124,14 +144,22 @@ fn degenerate_networks_end_in_a_result_or_a_clear_error() {
 #[test]
 fn feature_rows_must_match_the_nodes() {
     let scratch = Scratch::new();
-    let matrix = |rows: usize| format!("%%MatrixMarket matrix coordinate pattern general\n{rows} 2 1\n1 1\n");
+    let matrix = |rows: usize| {
+        format!("%%MatrixMarket matrix coordinate pattern general\n{rows} 2 1\n1 1\n")
+    };
     scratch.write("e.csv", "1,2\n2,3\n").write("n.csv", "node\n1\n2\n3\n");
-    assert_eq!(counts(&scratch.write("f.mtx", matrix(3)).inspect("--edges e.csv --features f.mtx")), [3, 2, 2, 0]);
-    scratch
-        .write("f.mtx", matrix(4))
-        .refuses("inspect --edges e.csv --nodes n.csv --features f.mtx", &["4 rows", "3 nodes", "off by one"]);
+    assert_eq!(
+        counts(&scratch.write("f.mtx", matrix(3)).inspect("--edges e.csv --features f.mtx")),
+        [3, 2, 2, 0]
+    );
+    scratch.write("f.mtx", matrix(4)).refuses(
+        "inspect --edges e.csv --nodes n.csv --features f.mtx",
+        &["4 rows", "3 nodes", "off by one"],
+    );
     scratch.refuses("inspect --edges e.csv --features f.mtx", &["from 0 or from 1", "--nodes"]);
-    scratch.write("f.mtx", matrix(2)).refuses("inspect --edges e.csv --features f.mtx", &["2 rows", "1 to 3"]);
+    scratch
+        .write("f.mtx", matrix(2))
+        .refuses("inspect --edges e.csv --features f.mtx", &["2 rows", "1 to 3"]);
     scratch
         .write("n.csv", "node,x\n0,5\n1,3\n2,4\n")
         .refuses("inspect --edges e.csv --nodes n.csv", &["line 2", "off by one"]);
@@ -149,7 +177,8 @@ fn a_header_that_claims_too_much_is_refused_before_any_allocation() {
         ),
         (
             "b.mtx",
-            "%%MatrixMarket matrix coordinate pattern general\n2000000000 2000000000 1\n1 2\n".to_owned(),
+            "%%MatrixMarket matrix coordinate pattern general\n2000000000 2000000000 1\n1 2\n"
+                .to_owned(),
             "past the limit",
         ),
         (

@@ -8,7 +8,9 @@ fn read(scratch: &Scratch, settings: &[(&str, &str)]) -> Network {
     let mut config = Config::default();
     for (key, value) in settings {
         let path = scratch.path(value);
-        config.set(&format!("data.{key}"), if path.exists() { path.to_str().unwrap() } else { value }).unwrap();
+        config
+            .set(&format!("data.{key}"), if path.exists() { path.to_str().unwrap() } else { value })
+            .unwrap();
     }
     calsm::read(&config.data).unwrap_or_else(|error| panic!("{settings:?}: {error}")).0
 }
@@ -25,7 +27,8 @@ fn edges(network: &Network) -> Vec<String> {
 
 /// Each node's covariates as `name value` words.
 fn covariates(network: &Network, id: &str) -> String {
-    let (z, node) = (network.covariates(), network.ids().iter().position(|known| known == id).unwrap());
+    let (z, node) =
+        (network.covariates(), network.ids().iter().position(|known| known == id).unwrap());
     z.values.row(node).map(|(k, x)| format!("{} {x:.2}", z.names[k])).collect::<Vec<_>>().join("; ")
 }
 
@@ -40,7 +43,8 @@ fn npy(descr: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
         "{{'descr': '{descr}', 'fortran_order': {}, 'shape': {shape}, }}\n",
         if fortran { "True" } else { "False" }
     );
-    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data].concat()
+    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data]
+        .concat()
 }
 
 fn npz(members: &[(&str, Vec<u8>)]) -> Vec<u8> {
@@ -104,7 +108,8 @@ fn numbered_edges_read_alike_in_every_format() {
         savetxt.into(),
         b"0 1 0 0\n1 0 1 0\n0 1 0 1\n0 0 1 0\n".to_vec(),
         b"%%MatrixMarket matrix coordinate pattern symmetric\n% c\n4 4 3\n2 1\n3 2\n4 3\n".to_vec(),
-        b"%%MatrixMarket matrix array integer symmetric\n4 4\n0\n1\n0\n0\n0\n1\n0\n0\n1\n0\n".to_vec(),
+        b"%%MatrixMarket matrix array integer symmetric\n4 4\n0\n1\n0\n0\n0\n1\n0\n0\n1\n0\n"
+            .to_vec(),
         b"*Vertices 4\n*Matrix\n0 1 0 0\n0 0 1 0\n0 0 0 1\n0 0 0 0\n".to_vec(),
         npy("|u1", false, "(2, 3)", &[1, 2, 3, 2, 3, 4]),
         npy(">i2", false, "(3, 2)", &[0, 1, 0, 2, 0, 2, 0, 3, 0, 3, 0, 4]),
@@ -134,9 +139,21 @@ fn a_matrix_of_covariates_reads_alike_in_every_format() {
         ])
     };
     let files = [
-        ("a", b"%%MatrixMarket matrix coordinate real general\n3 2 3\n3 2 1\n1 1 1e0\n3 1 1.0\n".to_vec()),
+        (
+            "a",
+            b"%%MatrixMarket matrix coordinate real general\n3 2 3\n3 2 1\n1 1 1e0\n3 1 1.0\n"
+                .to_vec(),
+        ),
         ("a", b"1 0\n0 0\n1 1\n".to_vec()),
-        ("a", npy("<f4", true, "(3, 2)", &[1.0f32, 0.0, 1.0, 0.0, 0.0, 1.0].map(f32::to_le_bytes).concat())),
+        (
+            "a",
+            npy(
+                "<f4",
+                true,
+                "(3, 2)",
+                &[1.0f32, 0.0, 1.0, 0.0, 0.0, 1.0].map(f32::to_le_bytes).concat(),
+            ),
+        ),
         ("a", npy("<f2", false, "(3, 2)", &[0, 0x3c, 0, 0, 0, 0, 0, 0, 0, 0x3c, 0, 0x3c])),
         ("a", sparse("csr", [("indptr", &[0, 1, 1, 3]), ("indices", &[0, 0, 1])])),
         ("a", sparse("csc", [("indptr", &[0, 2, 3]), ("indices", &[0, 2, 2])])),
@@ -146,7 +163,8 @@ fn a_matrix_of_covariates_reads_alike_in_every_format() {
         ("a", b"node_id\tfeature\tlabel\n1\t0,0\t3\n2\t1,1\t3\n0\t1,0\t4\n".to_vec()),
     ];
     for (name, content) in files {
-        let network = read(scratch.write(name, gzipped(&content)), &[("edges", "edges"), ("features", name)]);
+        let network =
+            read(scratch.write(name, gzipped(&content)), &[("edges", "edges"), ("features", name)]);
         let row = |id: &str| {
             network
                 .covariates()
@@ -193,7 +211,8 @@ fn a_node_table_becomes_numbers_indicators_and_words_whatever_its_dress() {
         plain.replace(',', ";").replace('.', ",").replace("node", "Node"),
         format!("Staff list,,,,,,\n\n{plain},,,,,,\n"),
     ] {
-        let network = read(scratch.write("nodes", &table), &[("edges", "edges"), ("nodes", "nodes")]);
+        let network =
+            read(scratch.write("nodes", &table), &[("edges", "edges"), ("nodes", "nodes")]);
         assert_eq!(
             covariates(&network, "a"),
             "height -1.12; team=red 1.00; notes:chess 1.00; notes:keen 1.00",
@@ -201,26 +220,36 @@ fn a_node_table_becomes_numbers_indicators_and_words_whatever_its_dress() {
         );
         assert_eq!(covariates(&network, "c"), "team=red 1.00; notes:cook 1.00; notes:keen 1.00");
         assert_eq!(
-            (network.covariates().names.len(), network.labels().unwrap().codes.iter().flatten().count()),
+            (
+                network.covariates().names.len(),
+                network.labels().unwrap().codes.iter().flatten().count()
+            ),
             (6, 5)
         );
     }
     let seen = scratch
         .write("nodes", plain)
         .inspect("--edges edges --nodes nodes --label-column team --ignore-columns notes,label");
-    let kinds: Vec<&str> =
-        seen["columns"].as_array().unwrap().iter().map(|column| column["type"].as_str().unwrap()).collect();
+    let kinds: Vec<&str> = seen["columns"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|column| column["type"].as_str().unwrap())
+        .collect();
     assert_eq!(
         (kinds, &seen["features"]),
         (vec!["id", "number", "label", "ignored", "id-like", "constant", "ignored"], &1.into())
     );
-    scratch.refuses("inspect --edges edges --nodes nodes --label-column taem", &["taem", "\"team\""]);
+    scratch
+        .refuses("inspect --edges edges --nodes nodes --label-column taem", &["taem", "\"team\""]);
 }
 
 #[test]
 fn what_is_truly_ambiguous_is_refused_with_its_cause_and_a_flag_settles_it() {
     let scratch = Scratch::new();
-    scratch.write("edges", "a,b\nb,c\n").write("nodes", "node\tpay\na\t1,250\nb\t3,500\nc\t2,750\n");
+    scratch
+        .write("edges", "a,b\nb,c\n")
+        .write("nodes", "node\tpay\na\t1,250\nb\t3,500\nc\t2,750\n");
     scratch.refuses("inspect --edges edges --nodes nodes", &["line 2", "1,250", "--decimal"]);
     scratch.ok("inspect --edges edges --nodes nodes --decimal .");
     scratch
@@ -229,7 +258,10 @@ fn what_is_truly_ambiguous_is_refused_with_its_cause_and_a_flag_settles_it() {
     scratch
         .write("russian", b"source,target\n\xcc\xee\xf1\xea\xe2\xe0,\xd2\xf3\xeb\xe0\n")
         .refuses("inspect --edges russian", &["line 2", "--encoding"]);
-    assert_eq!(read(&scratch, &[("edges", "russian"), ("encoding", "windows-1251")]).ids(), ["Москва", "Тула"]);
+    assert_eq!(
+        read(&scratch, &[("edges", "russian"), ("encoding", "windows-1251")]).ids(),
+        ["Москва", "Тула"]
+    );
 }
 
 #[test]
@@ -239,7 +271,9 @@ fn a_table_added_to_a_folder_does_not_reorder_its_feature_rows() {
         .write("data/edges.csv", "a,b\nb,c\n")
         .write("data/labels.csv", "node,label\na,x\nb,x\nc,y\n")
         .write("data/features.csv", "1,0\n2,0\n3,1\n");
-    let network =
-        read(scratch.write("extra.csv", "node,old\nc,1\nb,0\na,0\n"), &[("path", "data"), ("nodes", "extra.csv")]);
+    let network = read(
+        scratch.write("extra.csv", "node,old\nc,1\nb,0\na,0\n"),
+        &[("path", "data"), ("nodes", "extra.csv")],
+    );
     assert_eq!(covariates(&network, "c"), "1 3.00; 2 1.00; old 2.12");
 }

@@ -64,17 +64,19 @@ impl Scratch {
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_calsm"));
         command
-            .args(
-                line.split_whitespace()
-                    .map(|word| word.replace("$PAPERS", PAPERS).replace("$CASES", CASES).replace("$PROJECT", PROJECT)),
-            )
+            .args(line.split_whitespace().map(|word| {
+                word.replace("$PAPERS", PAPERS)
+                    .replace("$CASES", CASES)
+                    .replace("$PROJECT", PROJECT)
+            }))
             .current_dir(self.0.path());
         command
     }
 
     fn run(&self, line: &str) -> Outcome {
         let output = self.command(line).output().unwrap();
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert!(!err.contains("panicked"), "{line}: {err}");
         Outcome { code: output.status.code(), out, err }
     }

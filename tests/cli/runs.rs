@@ -16,9 +16,17 @@ fn one_seed_gives_the_same_bytes_at_any_thread_count() {
     .enumerate()
     {
         let [one, three] = [1, 3].map(|threads| {
-            let mut command =
-                scratch.command(&format!("fit {flags} --data data --communities 4 --out {kind}-{threads}"));
-            assert!(command.env("RAYON_NUM_THREADS", threads.to_string()).output().unwrap().status.success());
+            let mut command = scratch.command(&format!(
+                "fit {flags} --data data --communities 4 --out {kind}-{threads}"
+            ));
+            assert!(
+                command
+                    .env("RAYON_NUM_THREADS", threads.to_string())
+                    .output()
+                    .unwrap()
+                    .status
+                    .success()
+            );
             scratch.outputs(&format!("{kind}-{threads}"))
         });
         assert!(one == three, "{flags}");
@@ -45,14 +53,23 @@ fn a_run_stopped_again_and_again_ends_with_the_same_bytes() {
         config.data.path = Some(PAPERS.into());
         let (network, _) = calsm::read(&config.data).unwrap();
         let fit = |name: &str, existing, observer: &mut dyn Observer| {
-            Run::new(scratch.path(&format!("{name}{stride}")), existing)?.fit(&network, &config, observer)
+            Run::new(scratch.path(&format!("{name}{stride}")), existing)?
+                .fit(&network, &config, observer)
         };
         let whole = fit("whole", Existing::Refuse, &mut ()).unwrap();
         let stops = (0..100)
-            .take_while(|_| matches!(fit("pieces", Existing::Resume, &mut StopAfter(stride)), Err(Error::Interrupted)))
+            .take_while(|_| {
+                matches!(
+                    fit("pieces", Existing::Resume, &mut StopAfter(stride)),
+                    Err(Error::Interrupted)
+                )
+            })
             .count();
         assert_eq!(stops, whole.summary().epochs / stride);
-        assert!(scratch.outputs(&format!("whole{stride}")) == scratch.outputs(&format!("pieces{stride}")));
+        assert!(
+            scratch.outputs(&format!("whole{stride}"))
+                == scratch.outputs(&format!("pieces{stride}"))
+        );
         assert!(calsm::Fit::open(scratch.path(&format!("pieces{stride}"))).unwrap() == whole);
     }
 }
@@ -62,25 +79,44 @@ fn a_run_stopped_again_and_again_ends_with_the_same_bytes() {
 fn ctrl_c_and_kill_resume_to_the_same_bytes_and_changes_are_refused_by_name() {
     let scratch = Scratch::new();
     scratch.ok("simulate --nodes 1500 --out data");
-    let line =
-        |out: &str| format!("fit -q --data data --out {out} --communities 10 --set output.checkpoint_seconds=0.01");
+    let line = |out: &str| {
+        format!(
+            "fit -q --data data --out {out} --communities 10 --set output.checkpoint_seconds=0.01"
+        )
+    };
     scratch.ok(&line("whole"));
-    for (signal, code) in [("INT", Some(130)), ("TERM", Some(130)), ("HUP", Some(130)), ("KILL", None)] {
-        let mut child = scratch.command(&line(signal)).stderr(std::process::Stdio::null()).spawn().unwrap();
+    for (signal, code) in
+        [("INT", Some(130)), ("TERM", Some(130)), ("HUP", Some(130)), ("KILL", None)]
+    {
+        let mut child =
+            scratch.command(&line(signal)).stderr(std::process::Stdio::null()).spawn().unwrap();
         while !scratch.path(&format!("{signal}/checkpoint/stage-0.safetensors")).exists() {
-            assert!(child.try_wait().unwrap().is_none(), "the fit ended before a checkpoint was seen");
+            assert!(
+                child.try_wait().unwrap().is_none(),
+                "the fit ended before a checkpoint was seen"
+            );
             std::thread::yield_now();
         }
-        assert!(Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{signal} {}", child.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
         assert_eq!(child.wait().unwrap().code(), code);
         scratch.refuses(&line(signal), &["unfinished", "--resume"]);
-        scratch.refuses(&(line(signal) + " --resume --set train.negatives=4"), &["train.negatives was 5 and is now 4"]);
+        scratch.refuses(
+            &(line(signal) + " --resume --set train.negatives=4"),
+            &["train.negatives was 5 and is now 4"],
+        );
         scratch
             .write("more.csv", scratch.read("data/edges.csv") + "0,1\n0,2\n")
             .refuses(&(line(signal) + " --resume --edges more.csv"), &["edges differ"]);
         scratch.ok(&(line(signal) + " --resume"));
         assert!(
-            scratch.outputs(signal) == scratch.outputs("whole") && !scratch.path(signal).join("checkpoint").exists()
+            scratch.outputs(signal) == scratch.outputs("whole")
+                && !scratch.path(signal).join("checkpoint").exists()
         );
     }
     scratch.ok(&(line("whole") + " --resume"));
@@ -101,7 +137,11 @@ fn an_earlier_run_and_the_data_are_never_overwritten_unasked() {
     assert!(scratch.outputs("run") != first && scratch.read("run/notes.txt") == "mine");
     scratch.refuses("fit --data data --out data --force", &["this is an input"]);
     let said = scratch.run("fit --data data --out run/notes.txt/inside");
-    assert!(said.code == Some(2) && said.err.contains("cannot write to this folder") && !said.err.contains("epoch"));
+    assert!(
+        said.code == Some(2)
+            && said.err.contains("cannot write to this folder")
+            && !said.err.contains("epoch")
+    );
 }
 
 #[test]
@@ -109,7 +149,9 @@ fn a_diverged_fit_is_an_error_and_leaves_no_results() {
     let scratch = Scratch::new();
     let said = scratch.run("fit --data $PAPERS --out run --set train.learning_rate=1e6");
     assert!(
-        said.code == Some(1) && said.err.contains("diverged") && said.err.contains("train.learning_rate"),
+        said.code == Some(1)
+            && said.err.contains("diverged")
+            && said.err.contains("train.learning_rate"),
         "{}",
         said.err
     );
@@ -125,18 +167,28 @@ fn the_version_1_run_opens_whole_and_damaged_or_newer_ones_do_not() {
         .write("run/model.safetensors", &model)
         .write("run/summary.json", scratch.read(&format!("{fixture}/summary.json")));
     let want = rows(&scratch.read(&format!("{fixture}/expected_links.csv")));
-    let got = rows(&scratch.ok("predict run --pairs $PROJECT/tests/fixtures/run-v1/expected_links.csv").out);
+    let got = rows(
+        &scratch.ok("predict run --pairs $PROJECT/tests/fixtures/run-v1/expected_links.csv").out,
+    );
     for column in ["probability", "lower", "upper", "model_probability"] {
         assert!(
             got.len() == want.len()
-                && numbers(&got, column)
-                    .iter()
-                    .zip(numbers(&want, column))
-                    .all(|(got, want)| (got / want - 1.0).abs() < 1e-4)
+                && numbers(&got, column).iter().zip(numbers(&want, column)).all(|(got, want)| (got
+                    / want
+                    - 1.0)
+                    .abs()
+                    < 1e-4)
         );
     }
-    let (fit, nodes) = (calsm::Fit::open(&fixture).unwrap(), rows(&scratch.read(&format!("{fixture}/nodes.csv"))));
-    assert!(fit.communities().assignments.iter().map(|&c| f64::from(c + 1)).eq(numbers(&nodes, "community")));
+    let (fit, nodes) =
+        (calsm::Fit::open(&fixture).unwrap(), rows(&scratch.read(&format!("{fixture}/nodes.csv"))));
+    assert!(
+        fit.communities()
+            .assignments
+            .iter()
+            .map(|&c| f64::from(c + 1))
+            .eq(numbers(&nodes, "community"))
+    );
     assert!(
         fit.summary().link_correction
             && fit.summary().held_out.is_some()
@@ -150,11 +202,17 @@ fn the_version_1_run_opens_whole_and_damaged_or_newer_ones_do_not() {
     let mut flipped = model.clone();
     flipped[model.len() / 2] ^= 1;
     let mut newer = model.clone();
-    newer[model.windows(18).position(|window| window == b"\"format_version\":\"").unwrap() + 18] = b'9';
-    for (bytes, word) in
-        [(&flipped[..], "damaged"), (&model[..model.len() - 9], "damaged"), (&[], "damaged"), (&newer, "newer release")]
-    {
-        scratch.write("run/model.safetensors", bytes).refuses("predict run --top 1", &["model.safetensors", word]);
+    newer[model.windows(18).position(|window| window == b"\"format_version\":\"").unwrap() + 18] =
+        b'9';
+    for (bytes, word) in [
+        (&flipped[..], "damaged"),
+        (&model[..model.len() - 9], "damaged"),
+        (&[], "damaged"),
+        (&newer, "newer release"),
+    ] {
+        scratch
+            .write("run/model.safetensors", bytes)
+            .refuses("predict run --top 1", &["model.safetensors", word]);
     }
 }
 
@@ -179,10 +237,14 @@ fn names_stay_text_in_spreadsheets_and_pages_and_read_back_the_same() {
         "'=quoted",
     ];
     let quoted = |id: &str| format!("\"{}\"", id.replace('"', "\"\""));
-    let edges: String =
-        (0..ids.len()).map(|i| format!("{},{}\n", quoted(ids[i]), quoted(ids[(i + 1) % ids.len()]))).collect();
-    scratch.write("edges.csv", format!("source,target\n{edges}")).ok("fit --edges edges.csv --out run");
-    let written: Vec<String> = rows(&scratch.read("run/nodes.csv")).iter().map(|row| row["node"].clone()).collect();
+    let edges: String = (0..ids.len())
+        .map(|i| format!("{},{}\n", quoted(ids[i]), quoted(ids[(i + 1) % ids.len()])))
+        .collect();
+    scratch
+        .write("edges.csv", format!("source,target\n{edges}"))
+        .ok("fit --edges edges.csv --out run");
+    let written: Vec<String> =
+        rows(&scratch.read("run/nodes.csv")).iter().map(|row| row["node"].clone()).collect();
     assert_eq!(written[..8], ["'=1+1", "'+x", "'-y", "'@z", "-3", "007", "7", " padded "]);
     assert!(!scratch.read("run/report.html").contains("<b>"));
 
@@ -191,7 +253,8 @@ fn names_stay_text_in_spreadsheets_and_pages_and_read_back_the_same() {
     scratch.ok("export run --graphml graph.graphml");
     for (edges, nodes) in [("top.csv", Some("run/positions.csv")), ("graph.graphml", None)] {
         let mut data = Config::default().data;
-        (data.edges, data.nodes) = (Some(scratch.path(edges)), nodes.map(|name| scratch.path(name)));
+        (data.edges, data.nodes) =
+            (Some(scratch.path(edges)), nodes.map(|name| scratch.path(name)));
         assert_eq!(calsm::read(&data).unwrap().0.ids(), ids);
     }
 }

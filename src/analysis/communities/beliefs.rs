@@ -23,7 +23,9 @@ const IMPOSSIBLE: f32 = -1e4;
 const NEGLIGIBLE: f32 = 1e-5;
 
 pub fn likeliest(beliefs: &[f32]) -> u32 {
-    let better = |best: (u32, f32), (c, &belief): (u32, &f32)| if belief > best.1 { (c, belief) } else { best };
+    let better = |best: (u32, f32), (c, &belief): (u32, &f32)| {
+        if belief > best.1 { (c, belief) } else { best }
+    };
     (0..).zip(beliefs).fold((0, f32::NEG_INFINITY), better).0
 }
 
@@ -55,7 +57,8 @@ pub fn probabilities(mut logs: Matrix) -> Matrix {
 
 /// The log of each community's share of the nodes, padded to whole vectors.
 pub fn log_shares(beliefs: &Matrix, count: usize) -> Vec<f32> {
-    let log = |(c, share): (usize, f32)| if c < count { share.max(NEGLIGIBLE).ln() } else { IMPOSSIBLE };
+    let log =
+        |(c, share): (usize, f32)| if c < count { share.max(NEGLIGIBLE).ln() } else { IMPOSSIBLE };
     beliefs.column_means().into_iter().enumerate().map(log).collect()
 }
 
@@ -64,12 +67,15 @@ fn covariate_evidence(components: &Matrix, squares: &DMatrix<f64>, beliefs: &Mat
     let n = components.rows() as f64;
     let sums = components.cross(beliefs);
     let shares = beliefs.column_means();
-    let means = DMatrix::from_fn(sums.nrows(), sums.ncols(), |k, c| sums[(k, c)] / (n * f64::from(shares[c])).max(1.0));
+    let means = DMatrix::from_fn(sums.nrows(), sums.ncols(), |k, c| {
+        sums[(k, c)] / (n * f64::from(shares[c])).max(1.0)
+    });
     let mut within = (squares - &means * sums.transpose()) / n;
     let ridge = RIDGE * squares.trace() / n / within.nrows() as f64 + f64::MIN_POSITIVE;
     within.set_diagonal(&within.diagonal().add_scalar(ridge));
     let slopes = within.cholesky().map_or_else(|| &means * 0.0, |factor| factor.solve(&means));
-    let offsets: Vec<f32> = (0..means.ncols()).map(|c| means.column(c).dot(&slopes.column(c)) as f32 / 2.0).collect();
+    let offsets: Vec<f32> =
+        (0..means.ncols()).map(|c| means.column(c).dot(&slopes.column(c)) as f32 / 2.0).collect();
     let mut evidence = components.times(&Matrix::from_small(&slopes));
     evidence.update_rows(|i, row| {
         if components.row(i).iter().any(|&x| x != 0.0) {
@@ -114,20 +120,29 @@ impl Sweep<'_> {
         let weight = self.model.edge_weight(self.graph.degree(i));
         for &j in self.graph.neighbours(i) {
             let theirs = self.model.edge_weight(self.graph.degree(j as usize));
-            for ((cavity, log), echo) in cavity.iter_mut().zip(chunks(self.logs.row(j as usize))).zip(&*echo) {
+            for ((cavity, log), echo) in
+                cavity.iter_mut().zip(chunks(self.logs.row(j as usize))).zip(&*echo)
+            {
                 load(simd, echo).mul_add(-theirs, load(simd, log)).store_array(cavity);
             }
             softmax(simd, cavity);
             self.message(simd, cavity.as_flattened(), message);
             for ((sum, message), field) in row.iter_mut().zip(&*message).zip(chunks(&self.field)) {
-                (load(simd, message) - load(simd, field)).mul_add(weight, load(simd, sum)).store_array(sum);
+                (load(simd, message) - load(simd, field))
+                    .mul_add(weight, load(simd, sum))
+                    .store_array(sum);
             }
         }
     }
 }
 
 /// Beliefs, one row a node, padded to whole vectors. `start` is a clustering of `points`.
-pub fn propagate(graph: Option<&Graph>, components: Option<&Matrix>, points: &Matrix, start: &Clustering) -> Matrix {
+pub fn propagate(
+    graph: Option<&Graph>,
+    components: Option<&Matrix>,
+    points: &Matrix,
+    start: &Clustering,
+) -> Matrix {
     let (n, count) = (points.rows(), start.centres.rows());
     let width = padded(count);
     let doubted = FIRST_DOUBT / count as f32;
@@ -135,7 +150,8 @@ pub fn propagate(graph: Option<&Graph>, components: Option<&Matrix>, points: &Ma
     let mut logs = Matrix::from_fn(n, width, |i, c| {
         if c < count { first[usize::from(c == start.assignments[i] as usize)] } else { IMPOSSIBLE }
     });
-    let mut beliefs = Matrix::from_fn(n, width, |i, c| f32::from(c == start.assignments[i] as usize));
+    let mut beliefs =
+        Matrix::from_fn(n, width, |i, c| f32::from(c == start.assignments[i] as usize));
     let mut heard = None;
     let squares = components.map(|components| components.cross(components));
     let variance = (start.inertia / (n * points.cols()) as f64).max(1e-4) as f32;
@@ -148,13 +164,16 @@ pub fn propagate(graph: Option<&Graph>, components: Option<&Matrix>, points: &Ma
         let shares = log_shares(&beliefs, count);
         next.update_rows(|_, row| row.iter_mut().zip(&shares).for_each(|(x, share)| *x += share));
         if let Some((graph, model)) = &model {
-            let degrees = Matrix::from_fn(n, 1, |i, _| graph.degree(i) as f32 / (2 * graph.edge_count()) as f32);
+            let degrees = Matrix::from_fn(n, 1, |i, _| {
+                graph.degree(i) as f32 / (2 * graph.edge_count()) as f32
+            });
             let ends = Matrix::from_small(&degrees.cross(&beliefs)).with_cols(count);
             let field = ends.times(&model.affinity).values().to_vec();
             let sweep = Sweep { graph, model, logs: &logs, heard: heard.as_ref(), field };
             // The positions hold what the block model misses, and count for as much as it misses.
             let pull = model.dispersion / variance;
-            let offsets: Vec<f32> = (0..count).map(|c| dot(start.centres.row(c), start.centres.row(c)) / 2.0).collect();
+            let offsets: Vec<f32> =
+                (0..count).map(|c| dot(start.centres.row(c), start.centres.row(c)) / 2.0).collect();
             let scratch = || vec![[0.0; LANES]; 3 * width / LANES];
             next.update_rows_with(scratch, |scratch, i, row| {
                 vectorised!(simd => sweep.add_evidence(simd, i, chunks_mut(row), scratch));

@@ -39,19 +39,28 @@ impl BlockModel {
         };
 
         // The chance that two neighbours share a community: as the model has it, and as it is.
-        let expected: Vec<f32> = (0..count).map(|c| dot(edges.row(c), edges.row(c)) / degrees[c].powi(2)).collect();
+        let expected: Vec<f32> =
+            (0..count).map(|c| dot(edges.row(c), edges.row(c)) / degrees[c].powi(2)).collect();
         let excess = |i: usize| {
-            let mut theirs: Vec<u32> = graph.neighbours(i).iter().map(|&j| assignments[j as usize]).collect();
+            let mut theirs: Vec<u32> =
+                graph.neighbours(i).iter().map(|&j| assignments[j as usize]).collect();
             theirs.sort_unstable();
             let pairs = |size: usize| (size * (size - 1)) as f64;
             let alike: f64 = theirs.chunk_by(|a, b| a == b).map(|run| pairs(run.len())).sum();
             let expected = f64::from(expected[assignments[i] as usize]);
             (alike / pairs(theirs.len()) - expected, 1.0 - expected)
         };
-        let judged = (0..n).into_par_iter().step_by(n.div_ceil(MOST_SAMPLED)).filter(|&i| graph.degree(i) > 1);
+        let judged = (0..n)
+            .into_par_iter()
+            .step_by(n.div_ceil(MOST_SAMPLED))
+            .filter(|&i| graph.degree(i) > 1);
         let (excesses, rooms): (Vec<f64>, Vec<f64>) = judged.map(excess).unzip();
-        let dispersion = excesses.iter().sum::<f64>() / rooms.iter().sum::<f64>().max(1.0) - SPURIOUS_DISPERSION;
-        Self { affinity: Matrix::from_fn(count, padded(count), affinity), dispersion: dispersion.max(0.0) as f32 }
+        let dispersion =
+            excesses.iter().sum::<f64>() / rooms.iter().sum::<f64>().max(1.0) - SPURIOUS_DISPERSION;
+        Self {
+            affinity: Matrix::from_fn(count, padded(count), affinity),
+            dispersion: dispersion.max(0.0) as f32,
+        }
     }
 
     /// What each edge of a node of this degree counts for: one over Kish's design effect.

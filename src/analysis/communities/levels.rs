@@ -54,7 +54,8 @@ impl CountChoice {
         ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
         let mut chosen = vec![count];
         for (other, _) in ranked {
-            let apart = |&taken: &usize| taken.max(other) as f64 >= LEVEL_RATIO * taken.min(other) as f64;
+            let apart =
+                |&taken: &usize| taken.max(other) as f64 >= LEVEL_RATIO * taken.min(other) as f64;
             if chosen.len() <= MOST_LEVELS && chosen.iter().all(apart) {
                 chosen.push(other);
             }
@@ -70,12 +71,14 @@ fn silhouette(points: &Matrix, assignments: &[u32], count: usize) -> f64 {
     let (centres, sizes) = kmeans::means(points, assignments, count);
     let mut spreads = vec![0.0; count];
     for (i, &c) in assignments.iter().enumerate() {
-        spreads[c as usize] += squared_distance(points.row(i), centres.row(c as usize)) / sizes[c as usize] as f32;
+        spreads[c as usize] +=
+            squared_distance(points.row(i), centres.row(c as usize)) / sizes[c as usize] as f32;
     }
     mean(&map_distances(points, &centres, |i, distances| {
         let own = assignments[i] as usize;
         let size = sizes[own] as f32;
-        let others = (0..count).filter(|&c| c != own && sizes[c] > 0).map(|c| distances[c] + spreads[c]);
+        let others =
+            (0..count).filter(|&c| c != own && sizes[c] > 0).map(|c| distances[c] + spreads[c]);
         let within = ((distances[own] + spreads[own]) * size / (size - 1.0)).sqrt();
         let between = others.fold(f32::INFINITY, f32::min).sqrt();
         let score = (between - within) / between.max(within);
@@ -86,25 +89,35 @@ fn silhouette(points: &Matrix, assignments: &[u32], count: usize) -> f64 {
 /// Newman's modularity, from the communities of the two ends of each edge in turn.
 fn modularity(ends: &[u32]) -> f64 {
     let inside = ends.chunks(2).filter(|ends| ends[0] == ends[1]).count() as f64;
-    let chance: f64 = super::sizes(ends).iter().map(|&size| (size as f64 / ends.len() as f64).powi(2)).sum();
+    let chance: f64 =
+        super::sizes(ends).iter().map(|&size| (size as f64 / ends.len() as f64).powi(2)).sum();
     2.0 * inside / ends.len() as f64 - chance
 }
 
 /// The share of the variance that lies between the clusters, beyond what chance would put there.
 fn explained_variance(centred: &Matrix, assignments: &[u32], count: usize) -> f64 {
     let (centres, sizes) = kmeans::means(centred, assignments, count);
-    let between = (0..count).map(|c| sizes[c] as f64 * f64::from(dot(centres.row(c), centres.row(c))));
+    let between =
+        (0..count).map(|c| sizes[c] as f64 * f64::from(dot(centres.row(c), centres.row(c))));
     let chance = (count - 1) as f64 / (assignments.len() - 1) as f64;
     between.sum::<f64>() / centred.squared_norm().max(f64::MIN_POSITIVE) - chance
 }
 
 /// The best count from 2 to `most`. The samples take no seed, which keeps the choice repeatable.
-pub fn choose(points: &Points, graph: Option<&Graph>, most: usize, seed: u64) -> (usize, CountChoice) {
+pub fn choose(
+    points: &Points,
+    graph: Option<&Graph>,
+    most: usize,
+    seed: u64,
+) -> (usize, CountChoice) {
     let rng = &mut stream(0, Purpose::Sample, 2);
     let sample = points.select(&subset(points.len(), SAMPLED_NODES.max(20 * most), rng));
     let components = sample.components.clone().map(Matrix::centred);
     let ends = graph.map(|graph| {
-        let ends = graph.sample_edges(SAMPLED_EDGES, rng).into_iter().flat_map(|(i, j)| [i as usize, j as usize]);
+        let ends = graph
+            .sample_edges(SAMPLED_EDGES, rng)
+            .into_iter()
+            .flat_map(|(i, j)| [i as usize, j as usize]);
         points.select(&ends.collect::<Vec<_>>())
     });
     let judge = |count: usize| {
@@ -112,23 +125,36 @@ pub fn choose(points: &Points, graph: Option<&Graph>, most: usize, seed: u64) ->
         let found = kmeans::finalists(&own, count, RESTARTS, seed).swap_remove(0);
         let assign = |points: &Matrix| Cloud::new(points).nearest(&found.centres).0;
         let assignments = assign(&own);
-        let of_links = ends.as_ref().map_or(0.0, |ends| modularity(&assign(&ends.for_count(count))));
-        let of_covariates = components.as_ref().map_or(0.0, |own| explained_variance(own, &assignments, count));
+        let of_links =
+            ends.as_ref().map_or(0.0, |ends| modularity(&assign(&ends.for_count(count))));
+        let of_covariates =
+            components.as_ref().map_or(0.0, |own| explained_variance(own, &assignments, count));
         let separation = silhouette(&own, &assignments, count).max(0.0);
         ((count, separation), (count, separation * (of_links + of_covariates).max(0.0)))
     };
     let most = most.min(sample.len() / 3).max(2);
-    let (silhouettes, scores): (Vec<_>, Vec<_>) = (2..most + 1).into_par_iter().with_max_len(1).map(judge).unzip();
+    let (silhouettes, scores): (Vec<_>, Vec<_>) =
+        (2..most + 1).into_par_iter().with_max_len(1).map(judge).unzip();
 
     let best = scores.iter().map(|entry| entry.1).fold(0.0, f64::max);
-    let reaching = |share: f64| scores.iter().filter(move |entry| entry.1 >= share * best).map(|entry| entry.0);
+    let reaching = |share: f64| {
+        scores.iter().filter(move |entry| entry.1 >= share * best).map(|entry| entry.0)
+    };
     // The middle of the first plateau moves less from seed to seed than its highest point does.
     let tied: Vec<usize> = reaching(TIED).collect();
-    let count = tied.chunk_by(|a, b| a + 1 == *b).next().map_or(2, |plateau| plateau[(plateau.len() - 1) / 2]);
+    let count = tied
+        .chunk_by(|a, b| a + 1 == *b)
+        .next()
+        .map_or(2, |plateau| plateau[(plateau.len() - 1) / 2]);
     let good: Vec<usize> = reaching(GOOD).collect();
-    let runner_up = scores.iter().filter(|entry| entry.0 != count).max_by(|a, b| a.1.total_cmp(&b.1));
-    let mut choice =
-        CountChoice { runner_up: runner_up.map(|entry| entry.0), silhouettes, scores, ..CountChoice::default() };
+    let runner_up =
+        scores.iter().filter(|entry| entry.0 != count).max_by(|a, b| a.1.total_cmp(&b.1));
+    let mut choice = CountChoice {
+        runner_up: runner_up.map(|entry| entry.0),
+        silhouettes,
+        scores,
+        ..CountChoice::default()
+    };
     choice.levels = choice.alternatives(count);
     choice.levels.retain(|level| good.contains(level));
     choice.clarity = match (good.len(), choice.levels.len()) {

@@ -80,10 +80,13 @@ impl<'a> Clusterer<'a> {
         let starts = kmeans::finalists(&points, count, self.recipe.restarts, self.recipe.seed);
         let best = cloud.converge(starts[0].centres.clone());
         let agreement = agreement(&cloud, &best, &starts);
-        let beliefs = beliefs::propagate(self.links(), self.points.components.as_ref(), &points, &best);
+        let beliefs =
+            beliefs::propagate(self.links(), self.points.components.as_ref(), &points, &best);
         let refined: Vec<u32> = (0..n).map(|i| beliefs::likeliest(beliefs.row(i))).collect();
         // The count that was asked for stands, so a refinement that empties a community is not taken.
-        let takes = self.recipe.refine && self.recipe.structured && distinct(&refined) == distinct(&best.assignments);
+        let takes = self.recipe.refine
+            && self.recipe.structured
+            && distinct(&refined) == distinct(&best.assignments);
         let assignments = if takes { refined } else { best.assignments };
         let chance = 1.0 / distinct(&assignments) as f32;
         let confidence = |i: usize| {
@@ -116,9 +119,12 @@ fn agreement(cloud: &Cloud, best: &Clustering, starts: &[Clustering]) -> Vec<f32
         let matched: Vec<u32> = (0..count).map(|c| beliefs::likeliest(overlap.row(c))).collect();
         both.map(|(&a, &b)| matched[a as usize] == b).collect()
     };
-    let rivals = starts[1..].par_iter().filter(|rival| rival.inertia <= RIVAL_INERTIA * starts[0].inertia);
+    let rivals =
+        starts[1..].par_iter().filter(|rival| rival.inertia <= RIVAL_INERTIA * starts[0].inertia);
     let votes: Vec<Vec<bool>> = rivals.map(agrees).collect();
-    let share = |i: usize| (1 + votes.iter().filter(|votes| votes[i]).count()) as f32 / (1 + votes.len()) as f32;
+    let share = |i: usize| {
+        (1 + votes.iter().filter(|votes| votes[i]).count()) as f32 / (1 + votes.len()) as f32
+    };
     (0..best.assignments.len()).map(share).collect()
 }
 

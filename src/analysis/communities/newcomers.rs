@@ -59,7 +59,8 @@ pub fn place(old: &Communities, fitted: (&Graph, &Sparse), new: (&Graph, &Sparse
     let ((graph, z), (given, new_z)) = (fitted, new);
     let (n, count) = (graph.node_count(), old.sizes().len());
     let sample = subset(n, MOST_SAMPLED, &mut stream(0, Purpose::Sample, 3));
-    let targets = Matrix::from_fn(sample.len(), padded(count), |at, c| old.belief(sample[at], c, count));
+    let targets =
+        Matrix::from_fn(sample.len(), padded(count), |at, c| old.belief(sample[at], c, count));
     let shares = log_shares(&targets, count);
     let mut logs = Matrix::from_fn(new_z.rows(), shares.len(), |_, c| shares[c]);
 
@@ -72,9 +73,15 @@ pub fn place(old: &Communities, fitted: (&Graph, &Sparse), new: (&Graph, &Sparse
         let floor = NEGLIGIBLE * variances.iter().fold(f32::MIN_POSITIVE, |a, &b| a.max(b));
         let standardised = |own: &Matrix| {
             let score = |i: usize, k: usize| {
-                if variances[k] > floor { (own.row(i)[k] - means[k]) / variances[k].sqrt() } else { 0.0 }
+                if variances[k] > floor {
+                    (own.row(i)[k] - means[k]) / variances[k].sqrt()
+                } else {
+                    0.0
+                }
             };
-            Matrix::from_fn(own.rows(), own.cols() + 1, |i, k| if k < own.cols() { score(i, k) } else { 1.0 })
+            Matrix::from_fn(own.rows(), own.cols() + 1, |i, k| {
+                if k < own.cols() { score(i, k) } else { 1.0 }
+            })
         };
         let weights = regression(&standardised(&seen), &targets, &shares);
         let told = logits(&standardised(&new_z.times(&directions)), &weights, &shares);
@@ -88,14 +95,17 @@ pub fn place(old: &Communities, fitted: (&Graph, &Sparse), new: (&Graph, &Sparse
         let neighbours = given.neighbours(n + i);
         let neighbours = &neighbours[..neighbours.partition_point(|&j| (j as usize) < n)];
         for &j in neighbours {
-            let belief: Vec<f32> = (0..row.len()).map(|c| old.belief(j as usize, c, count)).collect();
+            let belief: Vec<f32> =
+                (0..row.len()).map(|c| old.belief(j as usize, c, count)).collect();
             for (c, log) in row[..count].iter_mut().enumerate() {
-                *log += model.edge_weight(neighbours.len()) * dot(model.affinity.row(c), &belief).ln();
+                *log +=
+                    model.edge_weight(neighbours.len()) * dot(model.affinity.row(c), &belief).ln();
             }
         }
     });
     let beliefs = probabilities(logs);
     let assignments: Vec<u32> = (0..beliefs.rows()).map(|i| likeliest(beliefs.row(i))).collect();
-    let confidence = assignments.iter().enumerate().map(|(i, &c)| beliefs.row(i)[c as usize]).collect();
+    let confidence =
+        assignments.iter().enumerate().map(|(i, &c)| beliefs.row(i)[c as usize]).collect();
     Communities { assignments, confidence }
 }

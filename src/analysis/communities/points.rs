@@ -31,7 +31,9 @@ fn diffused(smoother: &Sparse, own: &Matrix, steps: usize) -> Matrix {
     let back = 1.0 / steps.max(2) as f32;
     (0..steps).fold(own.clone(), |mut now, _| {
         now = smoother.times(&now);
-        now.update_rows(|i, row| row.iter_mut().zip(own.row(i)).for_each(|(x, own)| *x += back * (own - *x)));
+        now.update_rows(|i, row| {
+            row.iter_mut().zip(own.row(i)).for_each(|(x, own)| *x += back * (own - *x))
+        });
         now
     })
 }
@@ -74,7 +76,8 @@ impl Points {
         let (_, axes) = eigen::principal_axes(&points.select_rows(&sample));
         // The length of a row of many words says more of the text's length than of its topic.
         let is_words = z.cols() > COMPONENTS && 2 * z.nnz() < z.rows() * z.cols();
-        let components = components.map(|components| if is_words { components.unit_rows() } else { components });
+        let components =
+            components.map(|components| if is_words { components.unit_rows() } else { components });
         Self { rotated: points.times(&axes), components }
     }
 

@@ -5,7 +5,14 @@ use crate::analysis::planted::{blocks, covariates};
 use crate::model::spectral;
 
 fn recipe(basis: Basis) -> Recipe {
-    Recipe { basis, smoothing: USUAL_SMOOTHING, restarts: 20, refine: true, structured: true, seed: 0 }
+    Recipe {
+        basis,
+        smoothing: USUAL_SMOOTHING,
+        restarts: 20,
+        refine: true,
+        structured: true,
+        seed: 0,
+    }
 }
 
 /// Spectral positions stand in for a fit.
@@ -15,8 +22,9 @@ fn posterior(graph: &Graph, dim: usize) -> Posterior {
 
 /// For each community, the block that most of its nodes are from.
 fn matched_blocks(found: &Communities, count: usize) -> Vec<usize> {
-    let members =
-        |c: u32, block: usize| found.assignments.iter().skip(block).step_by(count).filter(|&&own| own == c).count();
+    let members = |c: u32, block: usize| {
+        found.assignments.iter().skip(block).step_by(count).filter(|&&own| own == c).count()
+    };
     (0..count as u32).map(|c| (0..count).max_by_key(|&block| members(c, block)).unwrap()).collect()
 }
 
@@ -26,9 +34,11 @@ fn accuracy_and_gap(found: &Communities, blocks: &[usize]) -> (f64, f64) {
     let mut order: Vec<usize> = (0..found.assignments.len()).collect();
     order.sort_by(|&a, &b| found.confidence[a].total_cmp(&found.confidence[b]));
     let gap = |part: &[usize]| {
-        part.iter().map(|&i| f64::from(found.confidence[i]) - right(i)).sum::<f64>() / part.len() as f64
+        part.iter().map(|&i| f64::from(found.confidence[i]) - right(i)).sum::<f64>()
+            / part.len() as f64
     };
-    let worst = order.chunks(order.len().div_ceil(3)).map(|part| gap(part).abs()).fold(0.0, f64::max);
+    let worst =
+        order.chunks(order.len().div_ceil(3)).map(|part| gap(part).abs()).fold(0.0, f64::max);
     (order.iter().map(|&i| right(i)).sum::<f64>() / order.len() as f64, worst)
 }
 
@@ -36,7 +46,12 @@ fn accuracy_and_gap(found: &Communities, blocks: &[usize]) -> (f64, f64) {
 fn the_planted_count_is_chosen() {
     for count in [2, 5, 9] {
         let graph = blocks(900, count, 12.0, 0.8, 0);
-        let clusterer = Clusterer::new(&posterior(&graph, 12), &graph, &Sparse::empty(900, 0), recipe(Basis::Links));
+        let clusterer = Clusterer::new(
+            &posterior(&graph, 12),
+            &graph,
+            &Sparse::empty(900, 0),
+            recipe(Basis::Links),
+        );
         assert_eq!(clusterer.choose_count(20).0, count);
     }
 }
@@ -45,12 +60,20 @@ fn the_planted_count_is_chosen() {
 fn confidence_is_the_chance_of_being_right_and_refining_gains() {
     let (graph, z) = (blocks(3000, 4, 6.0, 0.55, 1), covariates(3000, 6, 1, 4, 1));
     let run = |refine: bool| {
-        let found =
-            Clusterer::new(&posterior(&graph, 3), &graph, &z, Recipe { refine, ..recipe(Basis::Both) }).partition(4);
+        let found = Clusterer::new(
+            &posterior(&graph, 3),
+            &graph,
+            &z,
+            Recipe { refine, ..recipe(Basis::Both) },
+        )
+        .partition(4);
         accuracy_and_gap(&found, &matched_blocks(&found, 4))
     };
     let ((refined, gap), (plain, _)) = (run(true), run(false));
-    assert!(refined > plain && (0.7..0.95).contains(&refined) && gap < 0.07, "{refined} {plain} {gap}");
+    assert!(
+        refined > plain && (0.7..0.95).contains(&refined) && gap < 0.07,
+        "{refined} {plain} {gap}"
+    );
 }
 
 #[test]
@@ -58,7 +81,8 @@ fn the_basis_decides_between_links_and_covariates_that_disagree() {
     // The links follow i mod 2, and the covariates i mod 3.
     let (graph, z) = (blocks(600, 2, 12.0, 0.9, 2), covariates(600, 12, 12, 3, 2));
     for (basis, count) in [(Basis::Links, 2), (Basis::Covariates, 3)] {
-        let found = Clusterer::new(&posterior(&graph, 2), &graph, &z, recipe(basis)).partition(count);
+        let found =
+            Clusterer::new(&posterior(&graph, 2), &graph, &z, recipe(basis)).partition(count);
         assert!(accuracy_and_gap(&found, &matched_blocks(&found, count)).0 > 0.95);
     }
 }

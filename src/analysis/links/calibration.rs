@@ -96,16 +96,17 @@ fn negatives(
     let non_edges = NonEdges::new(whole);
     let own = evidence.with_sources(&nodes, true, |source, at, &i| {
         source.move_to(i);
-        let mut found = search
-            .zip(shortlists.as_ref())
-            .map_or(Vec::new(), |(search, lists)| search.candidates(source, i, &lists[at], LEADERS));
+        let mut found = search.zip(shortlists.as_ref()).map_or(Vec::new(), |(search, lists)| {
+            search.candidates(source, i, &lists[at], LEADERS)
+        });
         found.sort_unstable_by(|a, b| b.log_odds.total_cmp(&a.log_odds).then(a.node.cmp(&b.node)));
         // Each pair has two ends from which it could be drawn.
         let weight = weights[at] / 2.0;
         let rng = &mut stream(seed, Purpose::Calibration, i as u64);
         let leaders = found.iter().take(LEADERS).map(|found| (found.features, weight));
         let others = found.iter().skip(LEADERS + rng.random_range(0..THINNING)).step_by(THINNING);
-        let mut rows: Vec<_> = leaders.chain(others.map(|found| (found.features, weight * THINNING as f32))).collect();
+        let mut rows: Vec<_> =
+            leaders.chain(others.map(|found| (found.features, weight * THINNING as f32))).collect();
         let strangers = (whole.node_count() - 1 - whole.degree(i)) as f32;
         for j in (0..DRAWS).map_while(|_| non_edges.partner(i as u32, rng)) {
             if found.iter().all(|found| found.node != j) {
@@ -158,9 +159,11 @@ impl Sample {
 
     /// Gives `correction` its curve, at the network's own odds. Returns the gain over its bare score.
     fn bend(&self, correction: &mut Correction) -> f64 {
-        let mut scores: Vec<f32> = self.positives.iter().map(|features| correction.score(features)).collect();
+        let mut scores: Vec<f32> =
+            self.positives.iter().map(|features| correction.score(features)).collect();
         scores.sort_unstable_by(f32::total_cmp);
-        correction.knots = KNOT_QUANTILES.map(|quantile| scores[(quantile * scores.len() as f64) as usize]);
+        correction.knots =
+            KNOT_QUANTILES.map(|quantile| scores[(quantile * scores.len() as f64) as usize]);
         let [means, variances] = moments(self.positives.iter());
         correction.means = means.map(|mean| mean as f32).to_vec();
         let prior = |k: usize| match k {
@@ -178,7 +181,9 @@ impl Sample {
         };
         let Solution { mode, covariance, gain } = regression.solve();
         correction.coefficients = mode.iter().map(|&x| x as f32).collect();
-        correction.coefficients[SLOPES].iter_mut().for_each(|slope| *slope = slope.max(LEAST_SLOPE));
+        correction.coefficients[SLOPES]
+            .iter_mut()
+            .for_each(|slope| *slope = slope.max(LEAST_SLOPE));
         correction.covariance = to_rows(&covariance);
         gain
     }
@@ -186,17 +191,20 @@ impl Sample {
     /// The likelier half of the validation edges in bins, each with the non-edges that were stated as
     /// likely.
     fn top_bins(&self, correction: &Correction) -> Vec<TopBin> {
-        let mut stated: Vec<f32> = self.positives.iter().map(|features| correction.log_odds(features)).collect();
+        let mut stated: Vec<f32> =
+            self.positives.iter().map(|features| correction.log_odds(features)).collect();
         stated.sort_unstable_by(|a, b| b.total_cmp(a));
         let size = (stated.len() / 2 / MOST_BINS).max(EDGES_A_BIN);
-        let floors: Vec<f32> = stated[..stated.len() / 2].chunks_exact(size).map(|bin| bin[size - 1]).collect();
+        let floors: Vec<f32> =
+            stated[..stated.len() / 2].chunks_exact(size).map(|bin| bin[size - 1]).collect();
         // For each bin, the edges that were expected, and the pairs.
         let mut sums = vec![[0.0f64; 2]; floors.len() + 1];
         let weights = std::iter::repeat_n(&1.0, self.positives.len()).chain(&self.weights);
         for (features, &weight) in self.rows().zip(weights) {
             let log_odds = correction.log_odds(features);
             let sums = &mut sums[floors.partition_point(|&floor| floor > log_odds)];
-            sums[0] += f64::from(weight) * sigmoid(f64::from(log_odds) - self.edges_a_positive.ln());
+            sums[0] +=
+                f64::from(weight) * sigmoid(f64::from(log_odds) - self.edges_a_positive.ln());
             sums[1] += f64::from(weight);
         }
         let bin = |&[expected, pairs]: &[f64; 2]| {
@@ -222,8 +230,16 @@ pub fn learn(experiments: &[Experiment], whole: &Graph, z: &Sparse, seed: u64) -
     }
     let draw = |correction: Option<&Correction>| -> (Vec<_>, Vec<_>) {
         let of = |(evidence, number): (&Evidence, u64)| {
-            let search = correction.map(|correction| Search::new(evidence, Some(correction), whole, usize::MAX, false));
-            negatives(evidence, whole, search.as_ref(), SOURCES / experiments.len(), seed.wrapping_add(number))
+            let search = correction.map(|correction| {
+                Search::new(evidence, Some(correction), whole, usize::MAX, false)
+            });
+            negatives(
+                evidence,
+                whole,
+                search.as_ref(),
+                SOURCES / experiments.len(),
+                seed.wrapping_add(number),
+            )
         };
         evidence.iter().zip(0..).flat_map(of).unzip()
     };

@@ -69,7 +69,8 @@ impl Correction {
 
     /// Whether its parts have the sizes that they should.
     pub fn is_whole(&self) -> bool {
-        [self.weights.len(), self.means.len(), self.coefficients.len()] == [FEATURES, FEATURES, TERMS]
+        [self.weights.len(), self.means.len(), self.coefficients.len()]
+            == [FEATURES, FEATURES, TERMS]
             && [0, FEATURES * FEATURES].contains(&self.weight_covariance.len())
             && [0, TERMS * TERMS].contains(&self.covariance.len())
             && self.knots.is_sorted()
@@ -92,7 +93,8 @@ impl Correction {
             (score - high).max(0.0),
         ]);
         let gate = ((score - low) / (middle - low).max(f32::EPSILON)).clamp(0.0, 1.0);
-        for ((term, feature), mean) in terms[2 + KNOTS..].iter_mut().zip(features).zip(&self.means) {
+        for ((term, feature), mean) in terms[2 + KNOTS..].iter_mut().zip(features).zip(&self.means)
+        {
             *term = gate * (feature - mean);
         }
         terms
@@ -107,7 +109,8 @@ impl Correction {
         let terms = self.terms(features);
         // The curve would absorb any shift that all linked pairs share, so only the rest counts.
         let centred: Features = std::array::from_fn(|k| features[k] - self.means[k]);
-        let variance = quadratic_form(&self.covariance, &terms) + quadratic_form(&self.weight_covariance, &centred);
+        let variance = quadratic_form(&self.covariance, &terms)
+            + quadratic_form(&self.weight_covariance, &centred);
         Logit { mean: dot(&terms, &self.coefficients), variance }
     }
 }

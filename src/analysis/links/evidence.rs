@@ -98,17 +98,25 @@ impl Averaged {
         if n * z.cols() <= MOST_DENSE_CELLS && z.cols() <= sparse_cost {
             let mut dense = Matrix::zeros(n, z.cols());
             dense.update_rows(|i, row| {
-                smoother.row(i).for_each(|(j, weight)| z.row(j).for_each(|(k, x)| row[k] += weight * x));
+                smoother
+                    .row(i)
+                    .for_each(|(j, weight)| z.row(j).for_each(|(k, x)| row[k] += weight * x));
             });
             return Self::Dense(dense.unit_rows());
         }
         let inverse_length = |row: &mut Scatter, i: usize| {
             row.set(z, smoother.row(i));
             // Taking each value as it is read counts a column that was touched twice only once.
-            let square: f32 = row.touched.iter().map(|&k| std::mem::take(&mut row.values[k as usize]).powi(2)).sum();
+            let square: f32 = row
+                .touched
+                .iter()
+                .map(|&k| std::mem::take(&mut row.values[k as usize]).powi(2))
+                .sum();
             if square > 0.0 { square.powf(-0.5) } else { 0.0 }
         };
-        Self::Lengths((0..n).into_par_iter().map_init(|| Scatter::new(z.cols()), inverse_length).collect())
+        Self::Lengths(
+            (0..n).into_par_iter().map_init(|| Scatter::new(z.cols()), inverse_length).collect(),
+        )
     }
 }
 
@@ -119,7 +127,8 @@ impl<'a> Evidence<'a> {
         let usual = || {
             let mut sums = vec![0.0f64; z.cols()];
             (0..z.rows()).flat_map(|i| z.row(i)).for_each(|(k, x)| sums[k] += f64::from(x));
-            let term = |(sum, variance): (&f64, &f32)| (sum / z.rows() as f64).powi(2) as f32 * variance;
+            let term =
+                |(sum, variance): (&f64, &f32)| (sum / z.rows() as f64).powi(2) as f32 * variance;
             sums.iter().zip(&posterior.coefficient_variances).map(term).sum()
         };
         Self {
@@ -137,7 +146,9 @@ impl<'a> Evidence<'a> {
             let smoother = self.graph.smoother();
             Surroundings {
                 directions: smoother.times(&smoother.times(&self.posterior.positions)).unit_rows(),
-                log_degrees: (0..self.z.rows()).map(|i| (self.graph.degree(i) as f32).ln_1p()).collect(),
+                log_degrees: (0..self.z.rows())
+                    .map(|i| (self.graph.degree(i) as f32).ln_1p())
+                    .collect(),
                 averaged: Averaged::new(&smoother, self.z),
                 smoother,
             }
@@ -160,7 +171,9 @@ impl<'a> Evidence<'a> {
             let mut theirs = self.z.row(j).peekable();
             let term = |(k, x): (usize, f32)| {
                 while theirs.next_if(|entry| entry.0 < k).is_some() {}
-                theirs.next_if(|entry| entry.0 == k).map(|(_, y)| y * (x * self.posterior.coefficient_variances[k]))
+                theirs
+                    .next_if(|entry| entry.0 == k)
+                    .map(|(_, y)| y * (x * self.posterior.coefficient_variances[k]))
             };
             self.z.row(i).filter_map(term).sum()
         })
@@ -178,13 +191,20 @@ impl<'a> Evidence<'a> {
         let size = items.len().div_ceil(8 * rayon::current_num_threads()).max(1);
         let part = |(part, items): (usize, &[I])| {
             let mut source = Source::new(self, surroundings);
-            (part * size..).zip(items).map(|(at, item)| work(&mut source, at, item)).collect::<Vec<T>>()
+            (part * size..)
+                .zip(items)
+                .map(|(at, item)| work(&mut source, at, item))
+                .collect::<Vec<T>>()
         };
         items.par_chunks(size).enumerate().flat_map_iter(part).collect()
     }
 
     /// `each` of the features of each pair, which do not depend on the order of its ends.
-    pub fn map_features<T: Send>(&self, pairs: &[(u32, u32)], each: impl Fn(&Features) -> T + Sync) -> Vec<T> {
+    pub fn map_features<T: Send>(
+        &self,
+        pairs: &[(u32, u32)],
+        each: impl Fn(&Features) -> T + Sync,
+    ) -> Vec<T> {
         let mut order: Vec<(u32, u32, usize)> =
             pairs.iter().enumerate().map(|(at, &(i, j))| (i.min(j), i.max(j), at)).collect();
         order.par_sort_unstable();
@@ -252,7 +272,9 @@ impl<'a> Source<'a> {
 
     /// The model's logit for the partner j, and the product of their covariates.
     pub fn logit(&self, j: usize) -> (Logit, f32) {
-        let add = |sums: [f32; 2], (k, x): (usize, f32)| [sums[0] + x * self.own[k][0], sums[1] + x * self.own[k][1]];
+        let add = |sums: [f32; 2], (k, x): (usize, f32)| {
+            [sums[0] + x * self.own[k][0], sums[1] + x * self.own[k][1]]
+        };
         let [product, covariance] = self.evidence.z.row(j).fold([0.0; 2], add);
         (self.evidence.logit_given(self.node, j, || covariance), product)
     }
@@ -263,7 +285,8 @@ impl<'a> Source<'a> {
         features[MODEL] = logit.log_mean_odds();
         features[COVARIATES] = product;
         features[CONSTANT] = 1.0;
-        let Some(Surroundings { smoother, directions, log_degrees, averaged }) = self.surroundings else {
+        let Some(Surroundings { smoother, directions, log_degrees, averaged }) = self.surroundings
+        else {
             return features;
         };
         let degrees = [log_degrees[self.node], log_degrees[j]];
@@ -280,7 +303,8 @@ impl<'a> Source<'a> {
             let mut sum = 0.0;
             for (k, weight) in smoother.row(j) {
                 if self.products.values[k] == 0.0 {
-                    self.products.add(k as u32, self.averaged.dot(self.evidence.z, k) + f32::MIN_POSITIVE);
+                    self.products
+                        .add(k as u32, self.averaged.dot(self.evidence.z, k) + f32::MIN_POSITIVE);
                 }
                 sum += weight * self.products.values[k];
             }

@@ -88,7 +88,12 @@ impl<'a> Predictor<'a> {
         rules: &'a LinkRules,
         missing_share: f64,
     ) -> Self {
-        Self { evidence: Evidence::new(posterior, graph, z, !rules.version_1), rules, spread: None, missing_share }
+        Self {
+            evidence: Evidence::new(posterior, graph, z, !rules.version_1),
+            rules,
+            spread: None,
+            missing_share,
+        }
     }
 
     /// Gives the intervals the spread of [`Spread`] in place of the posterior's own. `non_centred`
@@ -100,12 +105,12 @@ impl<'a> Predictor<'a> {
     }
 
     pub fn pairs(&self, pairs: &[(u32, u32)]) -> Vec<Link> {
-        let corrected = self
-            .rules
-            .correction
-            .as_ref()
-            .map(|correction| self.evidence.map_features(pairs, |features| correction.logit(features)));
-        let link = |(at, &(i, j)): (usize, &(u32, u32))| self.link(i, j, corrected.as_ref().map(|all| all[at]));
+        let corrected = self.rules.correction.as_ref().map(|correction| {
+            self.evidence.map_features(pairs, |features| correction.logit(features))
+        });
+        let link = |(at, &(i, j)): (usize, &(u32, u32))| {
+            self.link(i, j, corrected.as_ref().map(|all| all[at]))
+        };
         pairs.par_iter().enumerate().with_min_len(64).map(link).collect()
     }
 
@@ -113,16 +118,20 @@ impl<'a> Predictor<'a> {
         let (i, j) = (source as usize, target as usize);
         let model = self.evidence.logit(i, j);
         let model_probability = model.probability();
-        let own_variance =
-            self.spread.as_ref().map_or(model.variance, |spread| spread.variance(self.evidence.posterior, i, j));
-        let variance = f64::from(own_variance + corrected.map_or(0.0, |corrected| corrected.variance));
+        let own_variance = self
+            .spread
+            .as_ref()
+            .map_or(model.variance, |spread| spread.variance(self.evidence.posterior, i, j));
+        let variance =
+            f64::from(own_variance + corrected.map_or(0.0, |corrected| corrected.variance));
         let (probability, median) = match corrected.map(|corrected| f64::from(corrected.mean)) {
             None => (model_probability, model.mean.into()),
             Some(log_odds) if self.rules.version_1 => (sigmoid(log_odds), log_odds),
             // The corrected probability is a mean, and a mean lies nearer one half than the median.
-            Some(log_odds) => {
-                (sigmoid(log_odds), log_odds + variance / 2.0 * (log_odds / (2.0 + variance / 2.0)).tanh())
-            }
+            Some(log_odds) => (
+                sigmoid(log_odds),
+                log_odds + variance / 2.0 * (log_odds / (2.0 + variance / 2.0)).tanh(),
+            ),
         };
         let reach = REACH * variance.sqrt();
         let odds = probability / (1.0 - probability);
@@ -148,10 +157,16 @@ impl<'a> Predictor<'a> {
     /// The `count` likeliest partners of each source in turn, the likeliest first.
     pub fn top(&self, search: &Search, sources: &[usize], count: usize) -> Vec<Link> {
         let own = |i: usize, best: Vec<search::Candidate>| {
-            let corrected = |features| self.rules.correction.as_ref().map(|correction| correction.logit(features));
-            let mut links: Vec<Link> =
-                best.iter().map(|found| self.link(i as u32, found.node, corrected(&found.features))).collect();
-            links.sort_by(|a, b| b.probability.total_cmp(&a.probability).then(a.target.cmp(&b.target)));
+            let corrected = |features| {
+                self.rules.correction.as_ref().map(|correction| correction.logit(features))
+            };
+            let mut links: Vec<Link> = best
+                .iter()
+                .map(|found| self.link(i as u32, found.node, corrected(&found.features)))
+                .collect();
+            links.sort_by(|a, b| {
+                b.probability.total_cmp(&a.probability).then(a.target.cmp(&b.target))
+            });
             links
         };
         search.best(sources, count, own).concat()

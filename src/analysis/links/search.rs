@@ -59,8 +59,10 @@ impl<'a> Search<'a> {
     fn rows(&self, nodes: &[usize], as_queries: bool) -> Matrix {
         let q = self.evidence.posterior;
         let dim = q.dim();
-        let corrected = self.correction.map(|correction| (&correction.weights, self.evidence.surroundings()));
-        let model_weight = corrected.map_or(1.0, |(weights, _)| weights[MODEL].max(LEAST_MODEL_WEIGHT));
+        let corrected =
+            self.correction.map(|correction| (&correction.weights, self.evidence.surroundings()));
+        let model_weight =
+            corrected.map_or(1.0, |(weights, _)| weights[MODEL].max(LEAST_MODEL_WEIGHT));
         let mut rows = Matrix::zeros(nodes.len(), dim + 3 + corrected.map_or(0, |_| dim));
         rows.update_rows(|at, row| {
             let i = nodes[at];
@@ -69,15 +71,22 @@ impl<'a> Search<'a> {
             let effect = model_weight * (q.effects[i] + q.effect_variances[i] / 2.0);
             let (model, rest) = row.split_at_mut(dim + 2);
             model[..dim].copy_from_slice(mean);
-            model[dim..].copy_from_slice(&if as_queries { [spread, variance] } else { [variance, spread] });
+            model[dim..].copy_from_slice(&if as_queries {
+                [spread, variance]
+            } else {
+                [variance, spread]
+            });
             rest[0] = effect;
             if let Some((weights, surroundings)) = corrected {
                 let log_degree = surroundings.log_degrees[i];
                 rest[0] += (weights[DEGREE_SUM] + weights[GREATER_DEGREE] / 2.0) * log_degree;
                 rest[0] += weights[ISOLATED] * f32::from(log_degree == 0.0);
                 // The averaged covariates' cosine goes with that of the averaged positions.
-                let weight =
-                    if as_queries { (weights[DIRECTION] + weights[AVERAGED_COVARIATES] / 2.0).max(0.0) } else { 1.0 };
+                let weight = if as_queries {
+                    (weights[DIRECTION] + weights[AVERAGED_COVARIATES] / 2.0).max(0.0)
+                } else {
+                    1.0
+                };
                 rest[1..]
                     .iter_mut()
                     .zip(surroundings.directions.row(i))
@@ -99,7 +108,8 @@ impl<'a> Search<'a> {
     pub(super) fn shortlists(&self, sources: &[usize], count: usize) -> Vec<(Vec<f32>, Vec<u32>)> {
         let Some((_, index)) = &self.keys else { return vec![Default::default(); sources.len()] };
         let queries = self.rows(sources, true);
-        let found = index.best(&queries, EFFORT, |at| self.list_length(count) + self.known.degree(sources[at]));
+        let found = index
+            .best(&queries, EFFORT, |at| self.list_length(count) + self.known.degree(sources[at]));
         found.into_iter().enumerate().map(|(at, found)| (queries.row(at).to_vec(), found)).collect()
     }
 
@@ -118,7 +128,8 @@ impl<'a> Search<'a> {
             (Some((keys, _)), Some(Correction { weights, .. })) => {
                 let promise = |&j: &u32| {
                     let common = source.common.values[j as usize].sqrt();
-                    let walks = weights[COMMON_NEIGHBOURS] * common + weights[WALKS] * common.sqrt() / 2.0;
+                    let walks =
+                        weights[COMMON_NEIGHBOURS] * common + weights[WALKS] * common.sqrt() / 2.0;
                     (dot(query, keys.row(j as usize)) + walks, j)
                 };
                 let mut near: Vec<(f32, u32)> = source.common.touched.iter().map(promise).collect();
@@ -131,7 +142,9 @@ impl<'a> Search<'a> {
         }
         let candidate = |node: u32| {
             let features = source.features(node as usize);
-            let log_odds = self.correction.map_or(features[MODEL], |correction| correction.log_odds(&features));
+            let log_odds = self
+                .correction
+                .map_or(features[MODEL], |correction| correction.log_odds(&features));
             Candidate { node, log_odds, features }
         };
         nodes.into_iter().filter(is_open).map(candidate).collect()
@@ -160,7 +173,9 @@ impl<'a> Search<'a> {
 /// Moves the `count` likeliest to the front, in no order.
 fn lead(found: &mut [Candidate], count: usize) {
     if found.len() > count {
-        found.select_nth_unstable_by(count, |a, b| b.log_odds.total_cmp(&a.log_odds).then(a.node.cmp(&b.node)));
+        found.select_nth_unstable_by(count, |a, b| {
+            b.log_odds.total_cmp(&a.log_odds).then(a.node.cmp(&b.node))
+        });
     }
 }
 

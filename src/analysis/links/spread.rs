@@ -26,8 +26,9 @@ struct Deviation {
 }
 
 fn reestimated(deviations: Vec<Deviation>) -> Vec<f32> {
-    let information =
-        |own: &Deviation| f64::from((own.variance.recip() - own.prior_variance.recip()).max(0.0) * own.flattening);
+    let information = |own: &Deviation| {
+        f64::from((own.variance.recip() - own.prior_variance.recip()).max(0.0) * own.flattening)
+    };
     let (mut excess, mut weight) = (0.0, 0.0);
     for own in &deviations {
         let precision = information(own) + f64::from(own.prior_variance).recip();
@@ -47,13 +48,17 @@ impl Spread {
         let n = graph.node_count();
         // Edges are a sample of pairs in proportion to p, which is the weight that the bound gave them.
         let flattening = |i: usize| {
-            let unlinked = |&j: &u32| sigmoid(-f64::from(q.logit(i, j as usize).log_mean_odds())) as f32;
-            (graph.neighbours(i).iter().map(unlinked).sum::<f32>() + 1.0) / (graph.degree(i) + 1) as f32
+            let unlinked =
+                |&j: &u32| sigmoid(-f64::from(q.logit(i, j as usize).log_mean_odds())) as f32;
+            (graph.neighbours(i).iter().map(unlinked).sum::<f32>() + 1.0)
+                / (graph.degree(i) + 1) as f32
         };
         let flattening: Vec<f32> = (0..n).into_par_iter().map(flattening).collect();
         let centres = z.times(&q.coefficients);
-        let inherited =
-            |i: usize| z.row(i).map(|(k, x)| x * x * q.coefficient_variances[k]).sum::<f32>() * f32::from(non_centred);
+        let inherited = |i: usize| {
+            z.row(i).map(|(k, x)| x * x * q.coefficient_variances[k]).sum::<f32>()
+                * f32::from(non_centred)
+        };
         let position = |i: usize| Deviation {
             mean_square: squared_distance(q.positions.row(i), centres.row(i)) / q.dim() as f32,
             variance: (q.position_variances[i] - inherited(i)).max(1e-8),

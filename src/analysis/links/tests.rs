@@ -13,8 +13,15 @@ fn rules_for(posterior: &Posterior, graph: &Graph) -> LinkRules {
 
 /// Circles of twelve, of which a posterior that knows only the density sees nothing.
 fn circles(nodes: usize) -> (Posterior, Graph) {
-    let graph = graph_from(nodes, 0, |i, j| if i / 12 == j / 12 { 0.6 } else { 2.0 / nodes as f64 });
-    (Posterior { intercept: graph.log_odds() as f32, ..Posterior::sure_of(Matrix::zeros(nodes, 1)) }, graph)
+    let graph =
+        graph_from(nodes, 0, |i, j| if i / 12 == j / 12 { 0.6 } else { 2.0 / nodes as f64 });
+    (
+        Posterior {
+            intercept: graph.log_odds() as f32,
+            ..Posterior::sure_of(Matrix::zeros(nodes, 1))
+        },
+        graph,
+    )
 }
 
 #[test]
@@ -26,15 +33,21 @@ fn a_true_model_is_left_alone_and_one_that_is_too_sure_is_mended() {
 
     let wrong = Posterior { positions: truth.positions.clone().scaled(1.5), ..truth.clone() };
     let (rules, z) = (rules_for(&wrong, &graph), Sparse::empty(1500, 0));
-    let pairs: Vec<_> = (0..700).map(|i| (i, i + 700)).filter(|&(i, j)| !graph.has_edge(i, j)).collect();
+    let pairs: Vec<_> =
+        (0..700).map(|i| (i, i + 700)).filter(|&(i, j)| !graph.has_edge(i, j)).collect();
     let links = Predictor::new(&wrong, &graph, &z, &rules, 0.1).pairs(&pairs);
-    let true_probability = |link: &Link| truth.probability(link.source as usize, link.target as usize);
+    let true_probability =
+        |link: &Link| truth.probability(link.source as usize, link.target as usize);
     let error = |stated: fn(&Link) -> f64| {
-        links.iter().map(|link| (stated(link) / true_probability(link)).ln().abs()).sum::<f64>() / links.len() as f64
+        links.iter().map(|link| (stated(link) / true_probability(link)).ln().abs()).sum::<f64>()
+            / links.len() as f64
     };
     assert!(error(|link| link.probability) < 0.3 * error(|link| link.model_probability));
     // The model claims no doubt at all, so any width is the correction's own.
-    let covered = links.iter().filter(|link| (link.lower..link.upper).contains(&true_probability(link))).count();
+    let covered = links
+        .iter()
+        .filter(|link| (link.lower..link.upper).contains(&true_probability(link)))
+        .count();
     assert!(10 * covered > 7 * links.len(), "{covered} of {}", links.len());
 }
 
@@ -46,14 +59,23 @@ fn the_likeliest_missing_links_are_real_as_often_as_is_stated() {
         let seen = Split::new(&truth, share, 1, 0).unwrap().kept;
         let rules = rules_for(&posterior, &seen);
         let predictor = Predictor::new(&posterior, &seen, &z, &rules, share);
-        let mut links = predictor.top(&predictor.search(&seen, 2400, false), &(0..2400).collect::<Vec<_>>(), 6);
+        let mut links =
+            predictor.top(&predictor.search(&seen, 2400, false), &(0..2400).collect::<Vec<_>>(), 6);
         links.sort_by(|a, b| b.probability.total_cmp(&a.probability));
         for part in [&links[..2000], &links[2000..]] {
             let stated: f64 = part.iter().map(|link| link.missing_probability).sum();
-            let found = part.iter().filter(|link| truth.has_edge(link.source, link.target)).count() as f64;
-            assert!((0.7..1.4).contains(&(stated / found)), "share {share}: {stated} stated, {found} found");
+            let found =
+                part.iter().filter(|link| truth.has_edge(link.source, link.target)).count() as f64;
+            assert!(
+                (0.7..1.4).contains(&(stated / found)),
+                "share {share}: {stated} stated, {found} found"
+            );
         }
-        assert!(rules.top.iter().all(|bin| (0.5..2.0).contains(&(bin.stated / bin.found))), "{:?}", rules.top);
+        assert!(
+            rules.top.iter().all(|bin| (0.5..2.0).contains(&(bin.stated / bin.found))),
+            "{:?}",
+            rules.top
+        );
     }
 }
 
@@ -62,13 +84,15 @@ fn the_exact_search_finds_the_best_pairs_and_the_shortlists_nearly_all_of_them()
     let (latent, circles) = (latent(6000, 4, -7.5, 1), circles(6000));
     let z = Sparse::empty(6000, 0);
     let sources: Vec<usize> = (0..6000).step_by(60).collect();
-    for ((posterior, graph), rules) in [(&latent, LinkRules::default()), (&circles, rules_for(&circles.0, &circles.1))]
+    for ((posterior, graph), rules) in
+        [(&latent, LinkRules::default()), (&circles, rules_for(&circles.0, &circles.1))]
     {
         let predictor = Predictor::new(posterior, graph, &z, &rules, 0.1);
-        let [exact, listed] =
-            [true, false].map(|exact| predictor.top(&predictor.search(graph, 6000, exact), &sources, 3));
+        let [exact, listed] = [true, false]
+            .map(|exact| predictor.top(&predictor.search(graph, 6000, exact), &sources, 3));
         let open: Vec<_> = (1..6000).filter(|&j| !graph.has_edge(0, j)).map(|j| (0, j)).collect();
-        let mut all: Vec<f64> = predictor.pairs(&open).iter().map(|link| link.probability).collect();
+        let mut all: Vec<f64> =
+            predictor.pairs(&open).iter().map(|link| link.probability).collect();
         all.sort_by(|a, b| b.total_cmp(a));
         assert!((0..3).all(|k| (exact[k].probability / all[k] - 1.0).abs() < 1e-4));
         let found = exact.iter().filter(|link| listed.contains(link)).count();
@@ -86,11 +110,14 @@ fn the_shared_covariance_is_that_of_drawn_coefficients() {
     };
     let rng = &mut crate::random::stream(0, crate::random::Purpose::Sample, 0);
     let mut draw = || {
-        let b = Matrix::from_fn(3, 2, |k, _| posterior.coefficient_variances[k].sqrt() * crate::random::normal(rng));
+        let b = Matrix::from_fn(3, 2, |k, _| {
+            posterior.coefficient_variances[k].sqrt() * crate::random::normal(rng)
+        });
         let x = z.times(&b);
         f64::from(crate::linalg::dot(x.row(0), x.row(1)))
     };
     let want = (0..40_000).map(|_| draw()).sum::<f64>() / 40_000.0;
-    let got = Evidence::new(&posterior, &Graph::new(4, Vec::new()).unwrap(), &z, true).logit(0, 1).mean;
+    let got =
+        Evidence::new(&posterior, &Graph::new(4, Vec::new()).unwrap(), &z, true).logit(0, 1).mean;
     assert!(want.abs() > 0.1 && (f64::from(got) - want).abs() < 0.03, "{got} against {want}");
 }

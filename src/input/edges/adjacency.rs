@@ -31,7 +31,9 @@ impl Shape {
 
     fn neighbours<'a>(&self, table: &'a Table, row: usize) -> Vec<&'a str> {
         let cells: Vec<&str> = match self.columns.as_deref() {
-            Some(&[only]) => table.cell(row, only).trim_matches(['[', ']']).split(SEPARATORS).collect(),
+            Some(&[only]) => {
+                table.cell(row, only).trim_matches(['[', ']']).split(SEPARATORS).collect()
+            }
             Some(columns) => columns.iter().map(|&column| table.cell(row, column)).collect(),
             None => table.row(row).skip(1).collect(),
         };
@@ -48,9 +50,11 @@ impl Shape {
         if !self.owners(table).all(|id| owners.insert(canonical(id))) || owners.len() < 3 {
             return false;
         }
-        let lists: Vec<Vec<&str>> = (self.first_row..table.len()).map(|row| self.neighbours(table, row)).collect();
+        let lists: Vec<Vec<&str>> =
+            (self.first_row..table.len()).map(|row| self.neighbours(table, row)).collect();
         // A list's second entry tells it from an edge with a weight.
-        let later: HashSet<_> = lists.iter().flat_map(|list| list.iter().skip(1)).map(|id| canonical(id)).collect();
+        let later: HashSet<_> =
+            lists.iter().flat_map(|list| list.iter().skip(1)).map(|id| canonical(id)).collect();
         let named: HashSet<_> = lists.iter().flatten().map(|id| canonical(id)).collect();
         let listed = |ids: &HashSet<_>| ids.intersection(&owners).count() as f64;
         listed(&later) >= 2.0
@@ -70,7 +74,8 @@ fn numbered_columns(table: &Table) -> Option<Vec<usize>> {
         let own = stem(first).filter(|own| stem(0).as_ref() != Some(own))?;
         let columns: Vec<usize> =
             (first..table.width(0)).filter(|&column| stem(column).as_ref() == Some(&own)).collect();
-        (columns.len() > 2 || (columns.len() == 2 && !END_STEMS.contains(&own.as_str()))).then_some(columns)
+        (columns.len() > 2 || (columns.len() == 2 && !END_STEMS.contains(&own.as_str())))
+            .then_some(columns)
     })
 }
 
@@ -83,12 +88,19 @@ fn shape(table: &Table) -> Option<Shape> {
     let widths: HashSet<usize> = (1..table.len().min(1000)).map(filled).collect();
     let is_header = !is_number(table.cell(0, 0))
         && !(1..table.len()).any(|row| table.row(row).any(|cell| cell == table.cell(0, 0)));
-    let has_lists = table.usual_width() == 2 && table.column(1).take(1000).any(|cell| cell.contains(SEPARATORS));
+    let has_lists = table.usual_width() == 2
+        && table.column(1).take(1000).any(|cell| cell.contains(SEPARATORS));
     let named_first = usize::from(
-        is_header && table.len() > 1 && !table.row(0).skip(1).any(|cell| table.column(0).any(|id| id == cell)),
+        is_header
+            && table.len() > 1
+            && !table.row(0).skip(1).any(|cell| table.column(0).any(|id| id == cell)),
     );
     let shapes = [
-        numbered_columns(table).map(|columns| Shape { first_row: 1, owner: 0, columns: Some(columns) }),
+        numbered_columns(table).map(|columns| Shape {
+            first_row: 1,
+            owner: 0,
+            columns: Some(columns),
+        }),
         numbered_columns(table).filter(|columns| columns[0] > 1).map(|columns| Shape {
             first_row: 1,
             owner: 1,
@@ -108,7 +120,9 @@ pub fn read(table: &Table, notes: &mut Notes) -> Option<EdgeList> {
     // Surveys write 0 for a nomination that was not made.
     let zero_is_blank = shape.columns.is_some() && ids.find("0").is_none();
     for (row, owner) in (shape.first_row..).zip(shape.owners(table)) {
-        for neighbour in shape.neighbours(table, row).into_iter().filter(|&id| !(zero_is_blank && id == "0")) {
+        for neighbour in
+            shape.neighbours(table, row).into_iter().filter(|&id| !(zero_is_blank && id == "0"))
+        {
             edges.ties.push(Tie::new((ids.add(owner), ids.add(neighbour)), 1.0, table.line(row)));
         }
     }

@@ -31,9 +31,14 @@ struct Candidates<'a> {
 
 impl<'a> Candidates<'a> {
     fn new(table: &'a Table, width: usize) -> Self {
-        let rows: Vec<usize> = (0..table.len()).step_by(table.len().div_ceil(MOST_ROWS).max(1)).collect();
+        let rows: Vec<usize> =
+            (0..table.len()).step_by(table.len().div_ceil(MOST_ROWS).max(1)).collect();
         let distinct = |column: usize| {
-            rows.iter().map(|&row| table.cell(row, column)).filter(|cell| !is_missing(cell)).map(canonical).collect()
+            rows.iter()
+                .map(|&row| table.cell(row, column))
+                .filter(|cell| !is_missing(cell))
+                .map(canonical)
+                .collect()
         };
         Self { table, values: (0..width.min(MOST_COLUMNS)).map(distinct).collect(), rows }
     }
@@ -45,8 +50,13 @@ impl<'a> Candidates<'a> {
     }
 
     fn could_be_edges(&self, [a, b]: [usize; 2]) -> bool {
-        let loops = self.rows.iter().filter(|&&row| self.table.cell(row, a) == self.table.cell(row, b)).count();
-        loops as f64 <= MOST_LOOPS * self.rows.len() as f64 && self.values[a].len().min(self.values[b].len()) > 2
+        let loops = self
+            .rows
+            .iter()
+            .filter(|&&row| self.table.cell(row, a) == self.table.cell(row, b))
+            .count();
+        loops as f64 <= MOST_LOOPS * self.rows.len() as f64
+            && self.values[a].len().min(self.values[b].len()) > 2
     }
 
     fn is_known(&self, column: usize, known: &Ids) -> bool {
@@ -57,32 +67,39 @@ impl<'a> Candidates<'a> {
     /// Better ends than `usual`, and why.
     fn better(&self, usual: [usize; 2], known: Option<&Ids>) -> Option<([usize; 2], &'static str)> {
         let columns = usual[0]..self.values.len();
-        let listed: Vec<usize> =
-            columns.clone().filter(|&at| known.is_some_and(|known| self.is_known(at, known))).collect();
+        let listed: Vec<usize> = columns
+            .clone()
+            .filter(|&at| known.is_some_and(|known| self.is_known(at, known)))
+            .collect();
         if let [a, b] = listed[..] {
-            return ([a, b] != usual).then_some(([a, b], "only they hold the ids of the node table"));
+            return ([a, b] != usual)
+                .then_some(([a, b], "only they hold the ids of the node table"));
         }
         let pairs = columns.clone().flat_map(|a| (a + 1..columns.end).map(move |b| [a, b]));
         let best = pairs
             .filter(|&pair| self.could_be_edges(pair))
             .max_by(|&a, &b| self.overlap(a).total_cmp(&self.overlap(b)));
-        if let Some(best) =
-            best.filter(|&best| self.overlap(best) >= LEAST_OVERLAP.max(BETTER_BY * self.overlap(usual)))
-        {
+        if let Some(best) = best.filter(|&best| {
+            self.overlap(best) >= LEAST_OVERLAP.max(BETTER_BY * self.overlap(usual))
+        }) {
             return Some((best, "they share their ids, as the first two do not"));
         }
         let varies = |column: &usize| self.values[*column].len() > 1;
         if let [a, b, ..] = columns.filter(varies).collect::<Vec<_>>()[..]
             && !usual.iter().all(varies)
             && self.rows.len() > 3
-            && [a, b].iter().all(|&end| self.values[end].len() > 2 && !self.holds_amounts(end, a + b - end))
+            && [a, b]
+                .iter()
+                .all(|&end| self.values[end].len() > 2 && !self.holds_amounts(end, a + b - end))
         {
             return Some(([a, b], "one of the first two never varies"));
         }
         // head, relation, tail: a few words between two columns of many names.
         let [head, relation, tail] = [usual[0], usual[1], usual[1] + 1];
         let is_names = |column: usize| {
-            self.values.get(column).is_some_and(|ids| ids.iter().all(|id| id.contains(char::is_alphabetic)))
+            self.values
+                .get(column)
+                .is_some_and(|ids| ids.iter().all(|id| id.contains(char::is_alphabetic)))
         };
         let is_triples = is_names(relation)
             && is_names(tail)
@@ -95,19 +112,26 @@ impl<'a> Candidates<'a> {
     /// Whether a column is of numbers that are no ids like those of the `other`.
     fn holds_amounts(&self, column: usize, other: usize) -> bool {
         let numeric = |column: usize| self.values[column].iter().all(|cell| is_number(cell));
-        numeric(column) && (!numeric(other) || self.values[column].iter().any(|cell| cell.contains('.')))
+        numeric(column)
+            && (!numeric(other) || self.values[column].iter().any(|cell| cell.contains('.')))
     }
 }
 
 /// The columns of each edge's ends, once the header is taken.
-pub fn find(table: &Table, config: &DataConfig, known: Option<&Ids>, notes: &mut Notes) -> Result<[usize; 2]> {
+pub fn find(
+    table: &Table,
+    config: &DataConfig,
+    known: Option<&Ids>,
+    notes: &mut Notes,
+) -> Result<[usize; 2]> {
     let row_numbers = table.header.len() > 2
         && (is_unnamed(&table.header[0])
             || (["id", "index", "row", "no", "x", ""].contains(&plain(&table.header[0]).as_str())
                 && table.is_row_numbers(0)));
     let named = ends_by_name(table, config);
     let mut ends = named.unwrap_or([usize::from(row_numbers), usize::from(row_numbers) + 1]);
-    let given = [(&config.source_column, "--source-column"), (&config.target_column, "--target-column")];
+    let given =
+        [(&config.source_column, "--source-column"), (&config.target_column, "--target-column")];
     for (end, (name, flag)) in ends.iter_mut().zip(given) {
         if let Some(name) = name {
             *end = table.column_named(name, flag)?;

@@ -44,7 +44,11 @@ const ENDS: [(&str, &str); 25] = [
 const SURE_ENDS: usize = 20;
 
 /// The columns that `names` gives to an edge's ends.
-fn named_ends<'a>(names: impl Iterator<Item = &'a str>, config: &DataConfig, among: usize) -> Option<[usize; 2]> {
+fn named_ends<'a>(
+    names: impl Iterator<Item = &'a str>,
+    config: &DataConfig,
+    among: usize,
+) -> Option<[usize; 2]> {
     let names: Vec<String> = names.take(200).map(plain).collect();
     let find = |(source, target): (&str, &str)| {
         let [source, target] = [(&config.source_column, source), (&config.target_column, target)]
@@ -60,20 +64,26 @@ fn has_header(table: &Table, config: &DataConfig, known: Option<&Ids>) -> (bool,
     let first = [table.cell(0, 0), table.cell(0, 1)];
     let below = |column: usize| table.column(column).skip(1);
     let names_over_numbers = |column: usize| {
-        table.len() > 1 && !is_number(table.cell(0, column)) && below(column).take(SAMPLED).all(is_number)
+        table.len() > 1
+            && !is_number(table.cell(0, column))
+            && below(column).take(SAMPLED).all(is_number)
     };
     // R's `write.table` gives every row but the header a name.
     let has_row_names = table.len() > 1
         && (1..table.len().min(SAMPLED)).all(|row| table.width(row) == table.width(0) + 1)
         && table.width(0) > 1;
-    if names_the_ends(table, 0, config) || has_row_names || (is_unnamed(first[0]) && table.width(0) > 2) {
+    if names_the_ends(table, 0, config)
+        || has_row_names
+        || (is_unnamed(first[0]) && table.width(0) > 2)
+    {
         return (true, true);
     }
     if numbers_the_columns(table) {
         return (true, below(0).all(|id| !is_number(id)));
     }
     let is_node = |id: &str| {
-        known.is_some_and(|known| known.find(id).is_some()) || below(0).chain(below(1)).any(|other| other == id)
+        known.is_some_and(|known| known.find(id).is_some())
+            || below(0).chain(below(1)).any(|other| other == id)
     };
     if first.iter().all(|cell| is_number(cell)) || first.iter().any(|cell| is_node(cell)) {
         return (false, true);
@@ -104,9 +114,12 @@ pub fn ends_by_name(table: &Table, config: &DataConfig) -> Option<[usize; 2]> {
 /// Whether the first row is 0, 1, ..., as pandas heads a frame without names, above ids of another kind.
 fn numbers_the_columns(table: &Table) -> bool {
     let is_near = |id: &str| id.parse::<u64>().is_ok_and(|number| number < 10);
-    let counts_up = |from: u64| table.row(0).zip(from..).all(|(cell, number)| cell.parse() == Ok(number));
+    let counts_up =
+        |from: u64| table.row(0).zip(from..).all(|(cell, number)| cell.parse() == Ok(number));
     let mut below = (1..table.len()).flat_map(|row| table.row(row).take(2));
-    table.len() > 2 && ((counts_up(0) && !below.clone().any(is_near)) || (counts_up(1) && !below.any(is_number)))
+    table.len() > 2
+        && ((counts_up(0) && !below.clone().any(is_near))
+            || (counts_up(1) && !below.any(is_number)))
 }
 
 /// Whether the first row gives the number of nodes, of edges, or both.
@@ -119,7 +132,8 @@ fn counts_the_rest(table: &Table) -> bool {
     let could_be_nodes = |nodes: usize| {
         let ids = ids();
         let greatest = ids.iter().filter_map(|id| id.parse::<usize>().ok()).max();
-        nodes == ids.len() || (nodes > ids.len() && greatest <= Some(nodes) && nodes <= 2 * ids.len())
+        nodes == ids.len()
+            || (nodes > ids.len() && greatest <= Some(nodes) && nodes <= 2 * ids.len())
     };
     match counts.as_deref() {
         _ if rows < 3 => false,
@@ -145,7 +159,8 @@ pub fn skip_preamble(table: &mut Table, config: &DataConfig, notes: &mut Notes) 
 
 /// Takes the header, if there is one.
 pub fn take(table: &mut Table, config: &DataConfig, known: Option<&Ids>, notes: &mut Notes) {
-    let is_given = |name: &String| !is_number(name) && table.row(0).any(|cell| plain(cell) == plain(name));
+    let is_given =
+        |name: &String| !is_number(name) && table.row(0).any(|cell| plain(cell) == plain(name));
     let (header, sure) = match config.edge_header {
         Auto::Value(header) => (header, true),
         Auto::Auto if table.has_header || config.edge_columns().any(is_given) => (true, true),
@@ -155,13 +170,16 @@ pub fn take(table: &mut Table, config: &DataConfig, known: Option<&Ids>, notes: 
         let (as_what, other) = if header { ("a header", "false") } else { ("an edge", "true") };
         let [a, b] = [0, 1].map(|column| shown(table.cell(0, column)));
         let line = table.line(0);
-        let message =
-            format!("line {line} ({a}, {b}) was read as {as_what}; if it is not, add --set data.edge_header={other}");
+        let message = format!(
+            "line {line} ({a}, {b}) was read as {as_what}; if it is not, add --set data.edge_header={other}"
+        );
         notes.warn(&table.path, message);
     }
     if header {
         table.take_header();
-    } else if named_ends(table.commented_header.iter().map(String::as_str), config, ENDS.len()).is_some() {
+    } else if named_ends(table.commented_header.iter().map(String::as_str), config, ENDS.len())
+        .is_some()
+    {
         table.header = table.commented_header.clone();
     }
 }
@@ -169,7 +187,8 @@ pub fn take(table: &mut Table, config: &DataConfig, known: Option<&Ids>, notes: 
 /// Drops a last row that a spreadsheet added up.
 pub fn drop_totals(table: &mut Table, ends: [usize; 2], notes: &mut Notes) {
     let Some(last) = table.len().checked_sub(1).filter(|&last| last > 0) else { return };
-    let is_new = |cell: &str| !(0..last).any(|row| ends.iter().any(|&end| table.cell(row, end) == cell));
+    let is_new =
+        |cell: &str| !(0..last).any(|row| ends.iter().any(|&end| table.cell(row, end) == cell));
     let says_total = table.row(last).any(|cell| is_total(cell) && is_new(cell));
     let only_sums = ends.iter().all(|&end| table.cell(last, end).is_empty());
     if says_total || only_sums {

@@ -14,14 +14,24 @@ use crate::input::table::{Table, is_unnamed};
 const FEWEST_TO_JUDGE: usize = 8;
 
 /// Takes the header, finds the ends, and checks the rows' widths.
-fn prepare(table: &mut Table, config: &DataConfig, known: Option<&Ids>, notes: &mut Notes) -> Result<[usize; 2]> {
+fn prepare(
+    table: &mut Table,
+    config: &DataConfig,
+    known: Option<&Ids>,
+    notes: &mut Notes,
+) -> Result<[usize; 2]> {
     header::take(table, config, known, notes);
     let ends = ends::find(table, config, known, notes)?;
     header::drop_totals(table, ends, notes);
     let width = table.full_width().max(2);
-    table.check_widths(if table.header.is_empty() { width } else { ends[0].max(ends[1]) + 1 }, width)?;
-    let is_header =
-        |&row: &usize| ends.iter().all(|&end| table.header.get(end).is_some_and(|name| name == table.cell(row, end)));
+    table.check_widths(
+        if table.header.is_empty() { width } else { ends[0].max(ends[1]) + 1 },
+        width,
+    )?;
+    let is_header = |&row: &usize| {
+        ends.iter()
+            .all(|&end| table.header.get(end).is_some_and(|name| name == table.cell(row, end)))
+    };
     match (1..table.len()).find(is_header) {
         Some(row) => Err(table.error(row, "the header stands here again; remove this line")),
         None => Ok(ends),
@@ -34,7 +44,10 @@ fn ties(table: &Table, ends: [usize; 2], missing: &[String]) -> Result<(EdgeList
     for row in 0..table.len() {
         let [source, target] = ends.map(|column| table.cell(row, column)).map(|id| match id {
             _ if missing.iter().any(|word| word == id) => Ok(None),
-            "" => Err(table.error(row, "an edge needs two ends, and one is empty; fill it in, or remove the line")),
+            "" => Err(table.error(
+                row,
+                "an edge needs two ends, and one is empty; fill it in, or remove the line",
+            )),
             _ => Ok(Some(ids.add(id))),
         });
         if let Some(ends) = source?.zip(target?) {
@@ -55,8 +68,10 @@ fn missing_ends(
     known: Option<&Ids>,
     notes: &mut Notes,
 ) -> Vec<String> {
-    let is_suspect =
-        |id: &str| is_absent(id, config) && (id.is_empty() || known.is_none_or(|known| known.find(id).is_none()));
+    let is_suspect = |id: &str| {
+        is_absent(id, config)
+            && (id.is_empty() || known.is_none_or(|known| known.find(id).is_none()))
+    };
     let mut suspects = Ids::default();
     let all = || ends.iter().flat_map(|&end| table.column(end));
     all().filter(|id| is_suspect(id)).for_each(|id| _ = suspects.add(id));
@@ -68,14 +83,19 @@ fn missing_ends(
     let among_numbers = others().next().is_some() && others().all(is_whole);
     // Namibia is NA among countries, but a node is seldom only ever named, and never names.
     let is_missing = |word: &String| {
-        let one_sided = table.column(ends[0]).all(|id| id != word) && others().any(|id| id.len() > 3);
+        let one_sided =
+            table.column(ends[0]).all(|id| id != word) && others().any(|id| id.len() > 3);
         among_numbers || (!word.is_empty() && (one_sided || known.is_some()))
     };
-    let (missing, kept): (Vec<String>, Vec<String>) = suspects.names.into_iter().partition(is_missing);
+    let (missing, kept): (Vec<String>, Vec<String>) =
+        suspects.names.into_iter().partition(is_missing);
     if let Some(word) = kept.iter().find(|word| !word.is_empty()) {
         notes.warn(
             &table.path,
-            format!("{} was taken as a node's name; if it stands for no node, remove its lines", shown(word)),
+            format!(
+                "{} was taken as a node's name; if it stands for no node, remove its lines",
+                shown(word)
+            ),
         );
     }
     missing
@@ -86,9 +106,13 @@ fn warn_of_unused(table: &Table, unused: &[usize], notes: &mut Notes) {
         table.column(column).any(|cell| !matches!(cell, "" | "{}"))
             && !table.header.get(column).is_some_and(|name| is_unnamed(name))
     };
-    let names: Vec<String> = unused.iter().filter(has_data).take(12).map(|&column| table.column_name(column)).collect();
+    let names: Vec<String> =
+        unused.iter().filter(has_data).take(12).map(|&column| table.column_name(column)).collect();
     if !names.is_empty() {
-        notes.warn(&table.path, format!("columns beside the two ends were not used: {}", names.join(", ")));
+        notes.warn(
+            &table.path,
+            format!("columns beside the two ends were not used: {}", names.join(", ")),
+        );
     }
 }
 
@@ -99,7 +123,8 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
         roles[tie.ends.0 as usize][0] = true;
         roles[tie.ends.1 as usize][1] = true;
     }
-    let never_varies = [0, 1].iter().any(|&end| roles.iter().filter(|roles| roles[end]).count() == 1);
+    let never_varies =
+        [0, 1].iter().any(|&end| roles.iter().filter(|roles| roles[end]).count() == 1);
     let flags = "--source-column and --target-column";
     match edges.ties.len() {
         ..FEWEST_TO_JUDGE => {}
@@ -115,18 +140,32 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
 }
 
 /// Every row as a pair, in order, with nothing dropped or merged: the form of a question.
-pub fn pairs(mut table: Table, config: &DataConfig, known: Option<&Ids>, notes: &mut Notes) -> Result<EdgeList> {
+pub fn pairs(
+    mut table: Table,
+    config: &DataConfig,
+    known: Option<&Ids>,
+    notes: &mut Notes,
+) -> Result<EdgeList> {
     if table.len() == 0 {
         return Ok(EdgeList::new(&table.path));
     }
     header::skip_preamble(&mut table, config, notes);
     let ends = prepare(&mut table, config, known, notes)?;
-    warn_of_unused(&table, &(0..table.full_width()).filter(|column| !ends.contains(column)).collect::<Vec<_>>(), notes);
+    warn_of_unused(
+        &table,
+        &(0..table.full_width()).filter(|column| !ends.contains(column)).collect::<Vec<_>>(),
+        notes,
+    );
     Ok(ties(&table, ends, &[])?.0)
 }
 
 /// The rows as a network's ties, with their values.
-pub fn edges(mut table: Table, config: &DataConfig, known: Option<&Ids>, notes: &mut Notes) -> Result<EdgeList> {
+pub fn edges(
+    mut table: Table,
+    config: &DataConfig,
+    known: Option<&Ids>,
+    notes: &mut Notes,
+) -> Result<EdgeList> {
     let ends = prepare(&mut table, config, known, notes)?;
     let missing = missing_ends(&table, ends, config, known, notes);
     let (mut edges, rows) = ties(&table, ends, &missing)?;
@@ -140,7 +179,8 @@ pub fn edges(mut table: Table, config: &DataConfig, known: Option<&Ids>, notes: 
     }
     warn_of_shape(&edges, notes);
 
-    let mut others: Vec<usize> = (0..table.full_width()).filter(|column| !ends.contains(column)).collect();
+    let mut others: Vec<usize> =
+        (0..table.full_width()).filter(|column| !ends.contains(column)).collect();
     let nodes = edges.ids.len() as f64;
     let values = match config.tie_column.as_deref() {
         Some("none") => None,
@@ -150,7 +190,8 @@ pub fn edges(mut table: Table, config: &DataConfig, known: Option<&Ids>, notes: 
     if let Some(values::Values { column, values }) = values {
         edges.ties.iter_mut().zip(&rows).for_each(|(tie, &row)| tie.value = values[row]);
         others.retain(|&other| other != column);
-        if config.tie_column.is_none() && values.iter().any(|value| value.is_nan() || *value <= 0.0) {
+        if config.tie_column.is_none() && values.iter().any(|value| value.is_nan() || *value <= 0.0)
+        {
             let name = table.column_name(column);
             notes.warn(
                 &table.path,
@@ -160,8 +201,9 @@ pub fn edges(mut table: Table, config: &DataConfig, known: Option<&Ids>, notes: 
             );
         }
     }
-    edges.directed =
-        table.find("type").is_some_and(|column| table.column(column).any(|cell| cell.eq_ignore_ascii_case("directed")));
+    edges.directed = table.find("type").is_some_and(|column| {
+        table.column(column).any(|cell| cell.eq_ignore_ascii_case("directed"))
+    });
     warn_of_unused(&table, &others, notes);
     if table.says_two_mode {
         split_sides(&mut edges);
@@ -173,7 +215,10 @@ pub fn edges(mut table: Table, config: &DataConfig, known: Option<&Ids>, notes: 
 fn split_sides(edges: &mut EdgeList) {
     let (mut sources, mut targets) = (Ids::default(), Ids::default());
     for tie in &mut edges.ties {
-        tie.ends = (sources.add(&edges.ids[tie.ends.0 as usize]), targets.add(&edges.ids[tie.ends.1 as usize]));
+        tie.ends = (
+            sources.add(&edges.ids[tie.ends.0 as usize]),
+            targets.add(&edges.ids[tie.ends.1 as usize]),
+        );
     }
     edges.set_sides(sources.names, targets.names);
 }

@@ -37,29 +37,44 @@ fn cell_value(cell: &str, decimal: Decimal) -> Option<f32> {
 
 impl<'a> Body<'a> {
     fn new(table: &'a Table, header: bool, names: bool) -> Self {
-        let mut body =
-            Self { table, rows: usize::from(header)..table.len(), columns: usize::from(names)..table.usual_width() };
+        let mut body = Self {
+            table,
+            rows: usize::from(header)..table.len(),
+            columns: usize::from(names)..table.usual_width(),
+        };
         body.rows.end -= usize::from(names && is_total(table.cell(table.len() - 1, 0)));
         body.columns.end -= usize::from(header && table.row(0).last().is_some_and(is_total));
         body
     }
 
     fn row_names(&self) -> Option<Vec<String>> {
-        (self.columns.start > 0).then(|| self.rows.clone().map(|row| self.table.cell(row, 0).to_owned()).collect())
+        (self.columns.start > 0)
+            .then(|| self.rows.clone().map(|row| self.table.cell(row, 0).to_owned()).collect())
     }
 
     fn column_names(&self) -> Option<Vec<String>> {
         // R leaves out the cell above the row names.
-        let short = self.table.usual_width().saturating_sub(self.table.width(0)).min(self.columns.start);
-        (self.rows.start > 0)
-            .then(|| self.columns.clone().map(|column| self.table.cell(0, column - short).to_owned()).collect())
+        let short =
+            self.table.usual_width().saturating_sub(self.table.width(0)).min(self.columns.start);
+        (self.rows.start > 0).then(|| {
+            self.columns
+                .clone()
+                .map(|column| self.table.cell(0, column - short).to_owned())
+                .collect()
+        })
     }
 
     /// The values of the top left corner, if all are values.
     fn corner(&self) -> Option<Vec<Vec<f32>>> {
-        let value = |cell| [Decimal::Point, Decimal::Comma].iter().find_map(|&mark| cell_value(cell, mark));
-        let row =
-            |row: usize| self.columns.clone().take(CORNER).map(|column| value(self.table.cell(row, column))).collect();
+        let value =
+            |cell| [Decimal::Point, Decimal::Comma].iter().find_map(|&mark| cell_value(cell, mark));
+        let row = |row: usize| {
+            self.columns
+                .clone()
+                .take(CORNER)
+                .map(|column| value(self.table.cell(row, column)))
+                .collect()
+        };
         self.rows.clone().take(CORNER).map(row).collect()
     }
 
@@ -77,10 +92,13 @@ impl<'a> Body<'a> {
         let zeros = cells().filter(|&&x| x == 0.0).count() as f64 / cells().count() as f64;
         let binary = cells().all(|&x| x == 0.0 || x == 1.0 || x.is_nan());
         let labelled = self.rows.start > 0 && self.columns.start > 0;
-        let (same, names) =
-            (|a: f32, b: f32| a == b || (a.is_nan() && b.is_nan()), self.column_names().unwrap_or_default());
+        let (same, names) = (
+            |a: f32, b: f32| a == b || (a.is_nan() && b.is_nan()),
+            self.column_names().unwrap_or_default(),
+        );
         if rows == columns && rows > 2 {
-            let symmetric = (0..corner.len()).all(|i| (0..i).all(|j| same(corner[i][j], corner[j][i])));
+            let symmetric =
+                (0..corner.len()).all(|i| (0..i).all(|j| same(corner[i][j], corner[j][i])));
             let hollow = (0..corner.len()).all(|i| corner[i][i] == 0.0 || corner[i][i].is_nan());
             // A short edge list is square too, but hardly symmetric, nor all zeros and ones.
             if symmetric || ((binary || rows >= SURELY_SQUARE) && (hollow || !labelled)) {
@@ -89,23 +107,31 @@ impl<'a> Body<'a> {
         }
         let shared = self.shared_names();
         let numbered = names.iter().all(|name| is_number(name));
-        if shared == rows.max(columns) || (shared > 2 && 2 * shared > rows.min(columns) && !numbered) {
+        if shared == rows.max(columns)
+            || (shared > 2 && 2 * shared > rows.min(columns) && !numbered)
+        {
             return Some(false);
         }
         let distinct = self.row_names().is_none_or(|names| Ids::distinct(names).is_ok());
         let sparse = |column: usize| corner.iter().any(|row| row[column] == 0.0);
         let looks_sparse = binary || (labelled && zeros >= LEAST_ZEROS && (0..2).all(sparse));
         // A header of zeros and ones is a row like the rest, and so is a column of them.
-        let has_names =
-            |names: Option<Vec<String>>| names.is_none_or(|names| names.iter().any(|name| name != "0" && name != "1"));
+        let has_names = |names: Option<Vec<String>>| {
+            names.is_none_or(|names| names.iter().any(|name| name != "0" && name != "1"))
+        };
         let wide = columns > 2 || (labelled && rows > 2);
-        (distinct && looks_sparse && wide && has_names(self.row_names()) && has_names(self.column_names()))
-            .then_some(true)
+        (distinct
+            && looks_sparse
+            && wide
+            && has_names(self.row_names())
+            && has_names(self.column_names()))
+        .then_some(true)
     }
 
     fn ties(&self, config: &DataConfig) -> Result<Vec<Tie>> {
         let table = self.table;
-        let decimal = table.decimal(&self.columns.clone().collect::<Vec<_>>(), config.decimal.as_deref())?;
+        let decimal =
+            table.decimal(&self.columns.clone().collect::<Vec<_>>(), config.decimal.as_deref())?;
         let mut ties = Vec::new();
         for (i, row) in (0..).zip(self.rows.clone()) {
             if table.width(row) < self.columns.end
@@ -120,9 +146,15 @@ impl<'a> Body<'a> {
             }
             for (j, column) in (0..).zip(self.columns.clone()) {
                 let cell = table.cell(row, column);
-                let no_number =
-                    || format!("{} in column {} is not a finite number; replace it with one", shown(cell), column + 1);
-                let value = cell_value(cell, decimal).ok_or_else(|| table.error(row, no_number()))?;
+                let no_number = || {
+                    format!(
+                        "{} in column {} is not a finite number; replace it with one",
+                        shown(cell),
+                        column + 1
+                    )
+                };
+                let value =
+                    cell_value(cell, decimal).ok_or_else(|| table.error(row, no_number()))?;
                 ties.extend((value != 0.0).then(|| Tie::new((i, j), value, table.line(row))));
             }
         }
@@ -134,7 +166,8 @@ impl<'a> Body<'a> {
         unguard(&mut names);
         let repeated = |(at, id): (usize, String)| {
             let row = if what == "rows" { self.rows.start + at } else { 0 };
-            self.table.error(row, format!("the id {} names two {what}; ids must be distinct", shown(&id)))
+            self.table
+                .error(row, format!("the id {} names two {what}; ids must be distinct", shown(&id)))
         };
         Ids::distinct(names).map(Some).map_err(repeated)
     }
@@ -146,8 +179,9 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
         return Ok(None);
     }
     let unnamed_corner = is_unnamed(table.cell(0, 0)) || table.width(0) < table.usual_width();
-    let frames =
-        [(false, false), (true, true), (true, false), (false, true)].into_iter().skip(usize::from(unnamed_corner));
+    let frames = [(false, false), (true, true), (true, false), (false, true)]
+        .into_iter()
+        .skip(usize::from(unnamed_corner));
     let bodies = frames.map(|(header, names)| Body::new(table, header, names));
     let readings: Vec<(Body, bool)> =
         bodies.filter_map(|body| body.is_two_mode().map(|two_mode| (body, two_mode))).collect();
@@ -159,13 +193,20 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
     if body.rows.end < table.len() || body.columns.end < table.usual_width() {
         notes.warn(&table.path, "the totals at the matrix's edge were left out");
     }
-    let mut edges =
-        EdgeList { ties: body.ties(config)?, naming: Naming::Listed, is_matrix: true, ..EdgeList::new(&table.path) };
-    let (rows, columns) = (body.distinct(body.row_names(), "rows")?, body.distinct(body.column_names(), "columns")?);
+    let mut edges = EdgeList {
+        ties: body.ties(config)?,
+        naming: Naming::Listed,
+        is_matrix: true,
+        ..EdgeList::new(&table.path)
+    };
+    let (rows, columns) =
+        (body.distinct(body.row_names(), "rows")?, body.distinct(body.column_names(), "columns")?);
     let (height, width) = (body.rows.len(), body.columns.len());
     if *two_mode {
         notes.note(&table.path, format!("read as a {height} x {width} incidence matrix"));
-        let names = |ids: Option<Ids>, count: usize| ids.map_or_else(|| Ids::counting(1, count), |ids| ids.names);
+        let names = |ids: Option<Ids>, count: usize| {
+            ids.map_or_else(|| Ids::counting(1, count), |ids| ids.names)
+        };
         edges.set_sides(names(rows, height), names(columns, width));
         return Ok(Some(edges));
     }
@@ -174,8 +215,11 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
         // Columns may stand in another order than the rows, and name nodes that have no row.
         (Some(mut rows), Some(columns)) if height != width || 2 * body.shared_names() > width => {
             let found = rows.find_alike(&columns.names);
-            let places: Vec<u32> =
-                found.iter().zip(&columns.names).map(|(found, id)| found.unwrap_or_else(|| rows.add(id))).collect();
+            let places: Vec<u32> = found
+                .iter()
+                .zip(&columns.names)
+                .map(|(found, id)| found.unwrap_or_else(|| rows.add(id)))
+                .collect();
             edges.ties.iter_mut().for_each(|tie| tie.ends.1 = places[tie.ends.1 as usize]);
             rows.names
         }
@@ -191,10 +235,12 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
 /// Two long rows, as PyTorch Geometric keeps its `edge_index`, turned into two columns.
 pub fn edge_index(table: &Table, notes: &mut Notes) -> Option<Table> {
     let width = table.usual_width();
-    let counts_up = table.row(0).zip(0..).all(|(cell, number)| cell.parse() == Ok::<usize, _>(number));
+    let counts_up =
+        table.row(0).zip(0..).all(|(cell, number)| cell.parse() == Ok::<usize, _>(number));
     let first = usize::from(table.len() == 3 && counts_up);
     let is_whole = |row: usize| {
-        table.width(row) == width && table.row(row).all(|cell| cell.parse::<f64>().is_ok_and(|x| x.fract() == 0.0))
+        table.width(row) == width
+            && table.row(row).all(|cell| cell.parse::<f64>().is_ok_and(|x| x.fract() == 0.0))
     };
     if table.len() != first + 2 || width < 5 || !(first..table.len()).all(is_whole) {
         return None;
@@ -202,7 +248,8 @@ pub fn edge_index(table: &Table, notes: &mut Notes) -> Option<Table> {
     notes.warn(&table.path, "two long rows were read as the sources and the targets of the edges");
     let mut turned = Table::new(&table.path);
     turned.push_row(table.line(0), ["source", "target"]);
-    (0..width)
-        .for_each(|column| turned.push_row(table.line(first), [first, first + 1].map(|row| table.cell(row, column))));
+    (0..width).for_each(|column| {
+        turned.push_row(table.line(first), [first, first + 1].map(|row| table.cell(row, column)))
+    });
     Some(turned)
 }

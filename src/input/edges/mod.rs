@@ -18,7 +18,12 @@ use crate::config::DataConfig;
 use crate::error::Result;
 
 /// `known` are the nodes of the node table, which help to tell a header from an edge.
-pub fn read(mut table: Table, config: &DataConfig, known: Option<&Ids>, notes: &mut Notes) -> Result<EdgeList> {
+pub fn read(
+    mut table: Table,
+    config: &DataConfig,
+    known: Option<&Ids>,
+    notes: &mut Notes,
+) -> Result<EdgeList> {
     if table.len() == 0 {
         return Ok(EdgeList::new(&table.path));
     }

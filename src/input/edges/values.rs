@@ -7,12 +7,24 @@ use crate::input::notes::Notes;
 use crate::input::table::{Table, is_unnamed, plain};
 
 /// Headers of a tie's value, in their plain form, the likeliest first.
-const VALUE_NAMES: [&str; 12] =
-    ["weight", "weights", "value", "count", "tie", "sign", "strength", "linked", "link", "edge", "connected", "exists"];
+const VALUE_NAMES: [&str; 12] = [
+    "weight",
+    "weights",
+    "value",
+    "count",
+    "tie",
+    "sign",
+    "strength",
+    "linked",
+    "link",
+    "edge",
+    "connected",
+    "exists",
+];
 /// Parts of the headers of columns whose zeros are no missing ties.
 const OTHER_NAMES: [&str; 18] = [
-    "time", "date", "year", "wave", "layer", "type", "key", "index", "period", "day", "mutual", "recipro", "same",
-    "dist", "directed", "round", "step", "split",
+    "time", "date", "year", "wave", "layer", "type", "key", "index", "period", "day", "mutual",
+    "recipro", "same", "dist", "directed", "round", "step", "split",
 ];
 /// A list with this share of all the pairs of its nodes is a table of dyads, and not of edges.
 const NEARLY_ALL: f64 = 0.9;
@@ -20,7 +32,9 @@ const NEARLY_ALL: f64 = 0.9;
 /// A cell as a tie's value: a number, a truth, or NetworkX's `{'weight': 2}`. NaN if it is missing.
 pub fn tie_value(cell: &str, decimal: Decimal) -> Option<f32> {
     if let Some(attributes) = cell.strip_prefix('{') {
-        let Some((_, rest)) = attributes.split_once("'weight':").or(attributes.split_once("\"weight\":")) else {
+        let Some((_, rest)) =
+            attributes.split_once("'weight':").or(attributes.split_once("\"weight\":"))
+        else {
             return Some(1.0);
         };
         let value = rest.split([',', '}']).next()?;
@@ -31,9 +45,14 @@ pub fn tie_value(cell: &str, decimal: Decimal) -> Option<f32> {
         return Some(f32::NAN);
     }
     let is = |words: [&str; 4]| words.iter().any(|word| word.eq_ignore_ascii_case(cell));
-    let truth = || is(["true", "t", "yes", "y"]).then_some(1.0).or(is(["false", "f", "no", "n"]).then_some(0.0));
+    let truth = || {
+        is(["true", "t", "yes", "y"])
+            .then_some(1.0)
+            .or(is(["false", "f", "no", "n"]).then_some(0.0))
+    };
     // A weight too small or too large for 32 bits must not become no tie, or an infinite one.
-    let narrowed = |x: f64| if x == 0.0 { 0.0 } else { x.abs().clamp(1e-37, 1e37).copysign(x) as f32 };
+    let narrowed =
+        |x: f64| if x == 0.0 { 0.0 } else { x.abs().clamp(1e-37, 1e37).copysign(x) as f32 };
     number(cell, decimal).filter(|x| x.is_finite()).map(narrowed).or_else(truth)
 }
 
@@ -48,16 +67,22 @@ fn decimal_of(table: &Table, column: usize, config: &DataConfig) -> Decimal {
 
 fn parse(table: &Table, column: usize, config: &DataConfig) -> Option<Values> {
     let decimal = decimal_of(table, column, config);
-    let values = table.column(column).map(|cell| tie_value(cell, decimal)).collect::<Option<Vec<f32>>>()?;
+    let values =
+        table.column(column).map(|cell| tie_value(cell, decimal)).collect::<Option<Vec<f32>>>()?;
     values.iter().any(|&value| value > 0.0).then_some(Values { column, values })
 }
 
 /// The column that a setting names. Each of its cells must be a value.
 pub fn named(table: &Table, name: &str, flag: &str, config: &DataConfig) -> Result<Values> {
-    let in_dictionary = plain(name) == "weight" && table.header.is_empty() && table.full_width() > 2;
+    let in_dictionary =
+        plain(name) == "weight" && table.header.is_empty() && table.full_width() > 2;
     let column = if in_dictionary { 2 } else { table.column_named(name, flag)? };
     let decimal = table.decimal(&[column], config.decimal.as_deref()).or_else(|error| {
-        if table.column(column).all(|cell| cell.starts_with('{')) { Ok(Decimal::Point) } else { Err(error) }
+        if table.column(column).all(|cell| cell.starts_with('{')) {
+            Ok(Decimal::Point)
+        } else {
+            Err(error)
+        }
     })?;
     let value = |(row, cell): (usize, &str)| {
         let message = || {
@@ -68,7 +93,10 @@ pub fn named(table: &Table, name: &str, flag: &str, config: &DataConfig) -> Resu
         };
         tie_value(cell, decimal).ok_or_else(|| table.error(row, message()))
     };
-    Ok(Values { column, values: table.column(column).enumerate().map(value).collect::<Result<_>>()? })
+    Ok(Values {
+        column,
+        values: table.column(column).enumerate().map(value).collect::<Result<_>>()?,
+    })
 }
 
 /// The values of the ties, if some column among `others` holds them. `pairs` is the number of pairs
@@ -83,33 +111,52 @@ pub fn guess(
     // Without being asked for, an empty cell is a weight that nobody wrote down, and no doubt of the edge.
     let lenient = |mut found: Values| {
         let blank = table.column(found.column).map(str::is_empty);
-        found.values.iter_mut().zip(blank).filter(|(_, blank)| *blank).for_each(|(value, _)| *value = 1.0);
+        found
+            .values
+            .iter_mut()
+            .zip(blank)
+            .filter(|(_, blank)| *blank)
+            .for_each(|(value, _)| *value = 1.0);
         found
     };
-    let by_name = VALUE_NAMES.iter().filter_map(|name| table.find(name)).filter(|column| others.contains(column));
+    let by_name = VALUE_NAMES
+        .iter()
+        .filter_map(|name| table.find(name))
+        .filter(|column| others.contains(column));
     if let Some(found) = by_name.into_iter().find_map(|column| parse(table, column, config)) {
         return Ok(Some(lenient(found)));
     }
     let could_be = |&&column: &&usize| {
         let is_other = |name: &String| {
-            is_unnamed(name) || plain(name) == "id" || OTHER_NAMES.iter().any(|word| plain(name).contains(word))
+            is_unnamed(name)
+                || plain(name) == "id"
+                || OTHER_NAMES.iter().any(|word| plain(name).contains(word))
         };
         !table.header.get(column).is_some_and(is_other)
     };
-    let mut columns: Vec<Values> =
-        others.iter().filter(could_be).take(50).filter_map(|&column| parse(table, column, config)).collect();
+    let mut columns: Vec<Values> = others
+        .iter()
+        .filter(could_be)
+        .take(50)
+        .filter_map(|&column| parse(table, column, config))
+        .collect();
     // Times run on through a file.
-    columns.retain(|found| !found.values.is_sorted() || found.values.iter().all(|&value| value <= 1.0));
-    let is_binary =
-        |found: &Values| found.values.iter().all(|value| value.is_nan() || [-1.0, 0.0, 1.0].contains(value));
+    columns.retain(|found| {
+        !found.values.is_sorted() || found.values.iter().all(|&value| value <= 1.0)
+    });
+    let is_binary = |found: &Values| {
+        found.values.iter().all(|value| value.is_nan() || [-1.0, 0.0, 1.0].contains(value))
+    };
     let is_dyads = table.len() as f64 >= NEARLY_ALL * pairs;
     let is_weight = |found: &Values| table.header.is_empty() && found.column == 2;
     let has_gaps = |found: &Values| found.values.iter().any(|&value| value <= 0.0);
-    if let Some(at) = columns.iter().position(is_weight).filter(|_| !is_dyads || columns.len() == 1) {
+    if let Some(at) = columns.iter().position(is_weight).filter(|_| !is_dyads || columns.len() == 1)
+    {
         return Ok(Some(lenient(columns.swap_remove(at))));
     }
     columns.retain(has_gaps);
-    let names = columns.iter().map(|found| table.column_name(found.column)).collect::<Vec<_>>().join(", ");
+    let names =
+        columns.iter().map(|found| table.column_name(found.column)).collect::<Vec<_>>().join(", ");
     match &columns[..] {
         [] => Ok(None),
         [only] if is_dyads || is_binary(only) => Ok(columns.pop()),

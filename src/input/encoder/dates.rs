@@ -14,7 +14,8 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+const WEEKDAYS: [&str; 7] =
+    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 const LONGEST: usize = 48;
 /// A year of two digits under this is of the 2000s, as POSIX has it.
 const PIVOT: i64 = 69;
@@ -27,8 +28,12 @@ fn civil(year: i64, month: i64, day: i64) -> Option<f64> {
     let lengths = [31, 28 + i64::from(is_leap(year)), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
     let before = lengths.get(..usize::try_from(month - 1).ok()?)?;
     let leap_days = |year: i64| year / 4 - year / 100 + year / 400;
-    let days = 365 * (year - 1970) + leap_days(year - 1) - leap_days(1969) + before.iter().sum::<i64>() + day - 1;
-    ((1..=*lengths.get(before.len())?).contains(&day) && (1000..3000).contains(&year)).then_some(days as f64)
+    let days = 365 * (year - 1970) + leap_days(year - 1) - leap_days(1969)
+        + before.iter().sum::<i64>()
+        + day
+        - 1;
+    ((1..=*lengths.get(before.len())?).contains(&day) && (1000..3000).contains(&year))
+        .then_some(days as f64)
 }
 
 fn named(word: &str, names: &[&str]) -> Option<i64> {
@@ -63,7 +68,10 @@ pub fn days(cell: &str, day_first: bool) -> Option<f64> {
     parts.next_if(|word| named(word, &WEEKDAYS).is_some());
     let (mut numbers, mut month) = (Vec::new(), None);
     for part in parts {
-        let digits = ["st", "nd", "rd", "th"].iter().find_map(|ending| part.strip_suffix(ending)).unwrap_or(part);
+        let digits = ["st", "nd", "rd", "th"]
+            .iter()
+            .find_map(|ending| part.strip_suffix(ending))
+            .unwrap_or(part);
         match digits.parse::<u32>() {
             Ok(number) => numbers.push((i64::from(number), digits.len())),
             Err(_) if month.is_none() => month = Some(named(part, &MONTHS)?),
@@ -95,7 +103,9 @@ pub fn days(cell: &str, day_first: bool) -> Option<f64> {
         {
             civil(year, month, 1)
         }
-        (None, &[(all @ 19_000_000..21_000_000, 8)]) => civil(all / 10_000, all / 100 % 100, all % 100),
+        (None, &[(all @ 19_000_000..21_000_000, 8)]) => {
+            civil(all / 10_000, all / 100 % 100, all % 100)
+        }
         _ => None,
     };
     Some(date? + time)
@@ -138,8 +148,20 @@ mod tests {
         ] {
             assert_eq!(days(cell, true), Some(19_783.0), "{cell}");
         }
-        assert_eq!((days("03/01/2024 6:00 pm", false), days("1969-12-31", true)), (Some(19_783.75), Some(-1.0)));
-        for cell in ["2023-02-29", "1.2.10", "13/13/2020", "may", "2024", "2020.12", "GO:0000002", "555-12-3456"] {
+        assert_eq!(
+            (days("03/01/2024 6:00 pm", false), days("1969-12-31", true)),
+            (Some(19_783.75), Some(-1.0))
+        );
+        for cell in [
+            "2023-02-29",
+            "1.2.10",
+            "13/13/2020",
+            "may",
+            "2024",
+            "2020.12",
+            "GO:0000002",
+            "555-12-3456",
+        ] {
             assert_eq!(days(cell, true), None, "{cell}");
         }
     }

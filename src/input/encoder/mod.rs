@@ -83,18 +83,22 @@ fn standardisation(values: &[Option<f64>]) -> std::result::Result<(f64, f64), Le
 
 fn learn_numbers(name: &str, values: &[Option<f64>], unit: Option<String>) -> Learnt {
     let origin = |(centre, scale)| Origin::Number { column: name.to_owned(), centre, scale, unit };
-    standardisation(values).map_or_else(|none| none, |found| Learnt::new("number", vec![origin(found)]))
+    standardisation(values)
+        .map_or_else(|none| none, |found| Learnt::new("number", vec![origin(found)]))
 }
 
 fn learn_dates(name: &str, days: &[Option<f64>], day_first: bool) -> Learnt {
-    let origin = |(centre, scale)| Origin::Date { column: name.to_owned(), centre, scale, day_first };
+    let origin =
+        |(centre, scale)| Origin::Date { column: name.to_owned(), centre, scale, day_first };
     standardisation(days).map_or_else(|none| none, |found| Learnt::new("date", vec![origin(found)]))
 }
 
 impl Typed<'_> {
     fn missing(&self) -> usize {
         match self {
-            Self::Numbers(values) | Self::Dates(values) => values.iter().filter(|x| x.is_none_or(f64::is_nan)).count(),
+            Self::Numbers(values) | Self::Dates(values) => {
+                values.iter().filter(|x| x.is_none_or(f64::is_nan)).count()
+            }
             Self::Cells(cells) => cells.cells.iter().filter(|cell| cell.is_none()).count(),
         }
     }
@@ -116,21 +120,31 @@ impl Typed<'_> {
         entries: &mut Vec<(u32, u32, f32)>,
     ) -> std::result::Result<Option<String>, Fault> {
         let name = shown(origins[0].column());
-        if let Origin::Number { centre, scale, .. } | Origin::Date { centre, scale, .. } = origins[0] {
+        if let Origin::Number { centre, scale, .. } | Origin::Date { centre, scale, .. } =
+            origins[0]
+        {
             let values = match self {
                 Self::Numbers(values) | Self::Dates(values) => values.to_vec(),
                 Self::Cells(cells) => cells.amounts(&origins[0])?,
             };
-            for (row, value) in
-                values.into_iter().enumerate().filter_map(|(row, value)| Some((row, value.filter(|x| !x.is_nan())?)))
+            for (row, value) in values
+                .into_iter()
+                .enumerate()
+                .filter_map(|(row, value)| Some((row, value.filter(|x| !x.is_nan())?)))
             {
                 if value.abs() >= 1e38 {
                     return Err((
                         row,
-                        format!("{value} in column {name} is not a finite number; mend it, or leave it empty"),
+                        format!(
+                            "{value} in column {name} is not a finite number; mend it, or leave it empty"
+                        ),
                     ));
                 }
-                entries.push((row as u32, first, ((value - centre) / scale).clamp(-1e30, 1e30) as f32));
+                entries.push((
+                    row as u32,
+                    first,
+                    ((value - centre) / scale).clamp(-1e30, 1e30) as f32,
+                ));
             }
             return Ok(None);
         }
@@ -138,16 +152,23 @@ impl Typed<'_> {
         let cells: Vec<Option<&str>> = match self {
             Self::Cells(cells) => cells.cells.clone(),
             Self::Numbers(values) | Self::Dates(values) => {
-                printed = values.iter().map(|value| value.filter(|x| !x.is_nan()).map(|x| x.to_string())).collect();
+                printed = values
+                    .iter()
+                    .map(|value| value.filter(|x| !x.is_nan()).map(|x| x.to_string()))
+                    .collect();
                 printed.iter().map(Option::as_deref).collect()
             }
         };
-        let places: HashMap<&str, u32> = origins.iter().filter_map(Origin::term).zip(first..).collect();
+        let places: HashMap<&str, u32> =
+            origins.iter().filter_map(Origin::term).zip(first..).collect();
         let splitter = terms::Splitter::of(origins);
         let mut unseen = BTreeSet::new();
         for (cell, row) in cells.iter().zip(0..).filter_map(|(cell, row)| Some(((*cell)?, row))) {
             for term in splitter.terms(cell) {
-                match places.get(term.as_str()).or_else(|| places.get(&*super::ids::canonical(&term))) {
+                match places
+                    .get(term.as_str())
+                    .or_else(|| places.get(&*super::ids::canonical(&term)))
+                {
                     Some(&place) => entries.push((row, place, 1.0)),
                     None => _ = unseen.insert(term),
                 }
@@ -169,7 +190,11 @@ fn warnings(reports: &[ColumnReport]) -> Vec<String> {
     const SHOWN: usize = 8;
     let list = |entry: &dyn Fn(&ColumnReport) -> Option<String>| {
         let entries: Vec<String> = reports.iter().filter_map(entry).collect();
-        let more = if entries.len() > SHOWN { format!(", and {} more", entries.len() - SHOWN) } else { String::new() };
+        let more = if entries.len() > SHOWN {
+            format!(", and {} more", entries.len() - SHOWN)
+        } else {
+            String::new()
+        };
         (!entries.is_empty()).then(|| entries[..entries.len().min(SHOWN)].join(", ") + &more)
     };
     let left_out = list(&|report| {
@@ -177,23 +202,33 @@ fn warnings(reports: &[ColumnReport]) -> Vec<String> {
             .then(|| format!("{} ({})", shown(&report.name), report.kind))
     });
     let gaps = list(&|report| {
-        (report.covariates > 0 && report.missing > 0).then(|| format!("{} in {}", report.missing, shown(&report.name)))
+        (report.covariates > 0 && report.missing > 0)
+            .then(|| format!("{} in {}", report.missing, shown(&report.name)))
     });
-    let filled = "a number takes its column's mean (0 in a sparse one), and a category or a text none";
+    let filled =
+        "a number takes its column's mean (0 in a sparse one), and a category or a text none";
     let left_out = left_out.map(|list| format!("columns left out of the covariates: {list}"));
-    left_out.into_iter().chain(gaps.map(|list| format!("missing cells: {list}; {filled}"))).collect()
+    left_out
+        .into_iter()
+        .chain(gaps.map(|list| format!("missing cells: {list}; {filled}")))
+        .collect()
 }
 
 fn typed<'a>(name: &str, column: &'a Column, config: &DataConfig) -> Typed<'a> {
     let cells = |cells: &'a [Option<String>], categorical: bool| {
-        let cells = cells.iter().map(|cell| cell.as_deref().filter(|cell| !cell.trim().is_empty())).collect();
+        let cells = cells
+            .iter()
+            .map(|cell| cell.as_deref().filter(|cell| !cell.trim().is_empty()))
+            .collect();
         Typed::Cells(Cells { cells, decimal: super::cells::Decimal::Point, categorical })
     };
     match column {
         Column::Numbers(values) => Typed::Numbers(values),
         Column::Dates(days) => Typed::Dates(days),
         Column::Categories(values) => cells(values, true),
-        Column::Text(values) => cells(values, config.category_columns.iter().any(|other| other == name)),
+        Column::Text(values) => {
+            cells(values, config.category_columns.iter().any(|other| other == name))
+        }
     }
 }
 
@@ -210,22 +245,33 @@ pub fn encode_columns(
     let (mut entries, mut warnings, mut first) = (Vec::new(), Vec::new(), 0);
     for group in origins.chunk_by(|a, b| a.column() == b.column()) {
         let name = group[0].column();
-        let fault =
-            |what: &str| Error::Column { row: None, message: format!("the fit had a column {}, {what}", shown(name)) };
+        let fault = |what: &str| Error::Column {
+            row: None,
+            message: format!("the fit had a column {}, {what}", shown(name)),
+        };
         let (_, column) = columns
             .iter()
             .find(|column| column.0 == name)
             .ok_or_else(|| fault("which this table lacks; add it, empty if need be"))?;
         if column.len() != rows {
-            return Err(fault("which here has another length than the rest; give one value a node"));
+            return Err(fault(
+                "which here has another length than the rest; give one value a node",
+            ));
         }
-        warnings
-            .extend(typed(name, column, &DataConfig::default()).encode(group, first, &mut entries).map_err(in_row)?);
+        warnings.extend(
+            typed(name, column, &DataConfig::default())
+                .encode(group, first, &mut entries)
+                .map_err(in_row)?,
+        );
         first += group.len() as u32;
     }
     let covariates = Covariates::new(Sparse::from_entries(rows, origins.len(), entries)?);
     Ok((
-        Covariates { names: origins.iter().map(Origin::name).collect(), origins: origins.to_vec(), ..covariates },
+        Covariates {
+            names: origins.iter().map(Origin::name).collect(),
+            origins: origins.to_vec(),
+            ..covariates
+        },
         warnings,
     ))
 }
@@ -246,14 +292,24 @@ impl Covariates {
     /// assert_eq!(covariates.names, ["age", "team=blue", "team=red"]);
     /// # Ok::<(), calsm::Error>(())
     /// ```
-    pub fn from_columns(columns: &[(String, Column)], rows: usize, config: &DataConfig) -> Result<(Self, Vec<String>)> {
+    pub fn from_columns(
+        columns: &[(String, Column)],
+        rows: usize,
+        config: &DataConfig,
+    ) -> Result<(Self, Vec<String>)> {
         let fault = |message: String| Err(Error::Column { row: None, message });
         let mut named = config.ignore_columns.iter().chain(&config.category_columns);
         if let Some(name) = named.find(|&name| columns.iter().all(|column| column.0 != *name)) {
-            return fault(format!("the settings name a column {}, which the covariates lack", shown(name)));
+            return fault(format!(
+                "the settings name a column {}, which the covariates lack",
+                shown(name)
+            ));
         }
-        let (mut origins, mut reports, mut said) = (Vec::new(), Vec::<ColumnReport>::new(), Vec::new());
-        for (name, column) in columns.iter().filter(|column| !config.ignore_columns.contains(&column.0)) {
+        let (mut origins, mut reports, mut said) =
+            (Vec::new(), Vec::<ColumnReport>::new(), Vec::new());
+        for (name, column) in
+            columns.iter().filter(|column| !config.ignore_columns.contains(&column.0))
+        {
             if column.len() != rows {
                 return fault(format!(
                     "the column {} has {} values for {rows} nodes; give one for each",
@@ -265,14 +321,25 @@ impl Covariates {
                 return fault(format!("two columns are named {}; rename one", shown(name)));
             }
             let codes = match column {
-                Column::Numbers(values) if config.category_columns.contains(name) => Some(Column::Categories(
-                    values.iter().map(|value| value.filter(|x| !x.is_nan()).map(|x| x.to_string())).collect(),
-                )),
+                Column::Numbers(values) if config.category_columns.contains(name) => {
+                    Some(Column::Categories(
+                        values
+                            .iter()
+                            .map(|value| value.filter(|x| !x.is_nan()).map(|x| x.to_string()))
+                            .collect(),
+                    ))
+                }
                 _ => None,
             };
             let typed = typed(name, codes.as_ref().unwrap_or(column), config);
-            let Learnt { kind, origins: own, warning } = typed.learn(name, config).map_err(in_row)?;
-            reports.push(ColumnReport { name: name.clone(), kind, covariates: own.len(), missing: typed.missing() });
+            let Learnt { kind, origins: own, warning } =
+                typed.learn(name, config).map_err(in_row)?;
+            reports.push(ColumnReport {
+                name: name.clone(),
+                kind,
+                covariates: own.len(),
+                missing: typed.missing(),
+            });
             origins.extend(own);
             said.extend(warning);
         }

@@ -27,7 +27,10 @@ const LONGEST_UNIT: usize = 12;
 
 /// What a unit measures, and its size.
 fn known(unit: &str) -> Option<(&'static str, f64)> {
-    UNITS.iter().find(|entry| entry.1.split(' ').any(|name| name == unit)).map(|entry| (entry.0, entry.2))
+    UNITS
+        .iter()
+        .find(|entry| entry.1.split(' ').any(|name| name == unit))
+        .map(|entry| (entry.0, entry.2))
 }
 
 /// A cell's number and its unit in lower case, which is empty if it has none.
@@ -58,23 +61,40 @@ pub fn value_in(unit: &str, cell: &str, decimal: Decimal) -> Option<f64> {
 /// The cells' units, the commonest first, if nearly all are numbers with or without one.
 fn units<'a>(cells: impl Iterator<Item = &'a str> + Clone, decimal: Decimal) -> Vec<String> {
     let mut counts = BTreeMap::<String, usize>::new();
-    cells.clone().filter_map(|cell| split(cell, decimal)).for_each(|(_, unit)| *counts.entry(unit).or_default() += 1);
+    cells
+        .clone()
+        .filter_map(|cell| split(cell, decimal))
+        .for_each(|(_, unit)| *counts.entry(unit).or_default() += 1);
     let is_amounts = is_nearly_all(counts.values().sum(), cells.count());
     let mut units: Vec<(String, usize)> =
         counts.into_iter().filter(|entry| is_amounts && !entry.0.is_empty()).collect();
     units.sort_by_key(|entry| std::cmp::Reverse(entry.1));
     // One cell that ends in a word is a slip.
-    units.into_iter().filter(|entry| entry.1 > 1 || known(&entry.0).is_some()).map(|entry| entry.0).collect()
+    units
+        .into_iter()
+        .filter(|entry| entry.1 > 1 || known(&entry.0).is_some())
+        .map(|entry| entry.0)
+        .collect()
 }
 
 /// Two of the cells' units that cannot be turned into each other.
-pub fn mixed_units<'a>(cells: impl Iterator<Item = &'a str> + Clone, decimal: Decimal) -> Option<[String; 2]> {
+pub fn mixed_units<'a>(
+    cells: impl Iterator<Item = &'a str> + Clone,
+    decimal: Decimal,
+) -> Option<[String; 2]> {
     let units = units(cells, decimal);
-    let other = units.iter().find(|other| value_in(&units[0], &format!("1 {other}"), decimal).is_none())?;
+    let other =
+        units.iter().find(|other| value_in(&units[0], &format!("1 {other}"), decimal).is_none())?;
     Some([units[0].clone(), other.clone()])
 }
 
 /// The unit in which all the cells can be given.
-pub fn unit_of<'a>(cells: impl Iterator<Item = &'a str> + Clone, decimal: Decimal) -> Option<String> {
-    units(cells.clone(), decimal).into_iter().next().filter(|_| mixed_units(cells, decimal).is_none())
+pub fn unit_of<'a>(
+    cells: impl Iterator<Item = &'a str> + Clone,
+    decimal: Decimal,
+) -> Option<String> {
+    units(cells.clone(), decimal)
+        .into_iter()
+        .next()
+        .filter(|_| mixed_units(cells, decimal).is_none())
 }

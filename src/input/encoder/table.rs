@@ -23,7 +23,8 @@ fn typed<'a>(
     categorical: bool,
     is_missing: impl Fn(&str) -> bool,
 ) -> Typed<'a> {
-    let cells = table.column(column).map(|cell| Some(cell).filter(|cell| !is_missing(cell))).collect();
+    let cells =
+        table.column(column).map(|cell| Some(cell).filter(|cell| !is_missing(cell))).collect();
     Typed::Cells(Cells { cells, decimal, categorical })
 }
 
@@ -35,7 +36,8 @@ pub fn learn_table(
     notes: &mut Notes,
 ) -> Result<Vec<Origin>> {
     let table = &nodes.table;
-    let among = |names: &[String], column: usize| names.iter().any(|name| table.find(name) == Some(column));
+    let among =
+        |names: &[String], column: usize| names.iter().any(|name| table.find(name) == Some(column));
     let drawn = LAYOUT.iter().all(|name| table.find(name).is_some());
     let set_aside = |column: usize| match table.header[column].as_str() {
         _ if Some(column) == nodes.id_column => Some("id"),
@@ -45,7 +47,8 @@ pub fn learn_table(
         name if (drawn && LAYOUT.contains(&name)) || name == "_pos" => Some("layout"),
         _ => None,
     };
-    let mut candidates: Vec<usize> = (0..table.header.len()).filter(|&column| set_aside(column).is_none()).collect();
+    let mut candidates: Vec<usize> =
+        (0..table.header.len()).filter(|&column| set_aside(column).is_none()).collect();
     let mut seen = HashSet::default();
     if let Some(&twice) = candidates.iter().find(|&&column| !seen.insert(&table.header[column])) {
         return Err(Error::in_file(
@@ -58,14 +61,20 @@ pub fn learn_table(
     let (mut origins, mut reports) = (Vec::new(), Vec::new());
     for (column, name) in table.header.iter().enumerate() {
         let typed =
-            typed(table, column, decimal, among(&config.category_columns, column), |cell| is_absent(cell, config));
+            typed(table, column, decimal, among(&config.category_columns, column), |cell| {
+                is_absent(cell, config)
+            });
         let Learnt { kind, origins: own, warning } = match set_aside(column) {
             Some(kind) => Learnt::new(kind, Vec::new()),
-            None => typed.learn(name, config).map_err(|(row, message)| table.error(row, message))?,
+            None => {
+                typed.learn(name, config).map_err(|(row, message)| table.error(row, message))?
+            }
         };
         warning.into_iter().for_each(|warning| notes.warn(&table.path, warning));
         if kind == "category"
-            && table.column(column).any(|cell| cell.eq_ignore_ascii_case("none") && is_absent(cell, config))
+            && table
+                .column(column)
+                .any(|cell| cell.eq_ignore_ascii_case("none") && is_absent(cell, config))
         {
             notes.warn(
                 &table.path,
@@ -85,12 +94,25 @@ pub fn learn_table(
 }
 
 /// One row for each of the table's, and one column for each origin.
-pub fn encode_table(table: &Table, origins: &[Origin], config: &DataConfig, notes: &mut Notes) -> Result<Sparse> {
-    let exact: HashMap<&str, usize> =
-        table.header.iter().enumerate().rev().map(|(column, name)| (name.as_str(), column)).collect();
+pub fn encode_table(
+    table: &Table,
+    origins: &[Origin],
+    config: &DataConfig,
+    notes: &mut Notes,
+) -> Result<Sparse> {
+    let exact: HashMap<&str, usize> = table
+        .header
+        .iter()
+        .enumerate()
+        .rev()
+        .map(|(column, name)| (name.as_str(), column))
+        .collect();
     let find = |origin: &Origin| {
         let message = || {
-            format!("the fit had a column {}, which this table lacks; add it, empty if need be", shown(origin.column()))
+            format!(
+                "the fit had a column {}, which this table lacks; add it, empty if need be",
+                shown(origin.column())
+            )
         };
         exact
             .get(origin.column())
@@ -98,8 +120,11 @@ pub fn encode_table(table: &Table, origins: &[Origin], config: &DataConfig, note
             .or_else(|| table.find(origin.column()))
             .ok_or_else(|| Error::in_file(&table.path, message()))
     };
-    let amounts: Vec<usize> =
-        origins.iter().filter(|origin| matches!(origin, Origin::Number { .. })).map(find).collect::<Result<_>>()?;
+    let amounts: Vec<usize> = origins
+        .iter()
+        .filter(|origin| matches!(origin, Origin::Number { .. }))
+        .map(find)
+        .collect::<Result<_>>()?;
     let decimal = table.decimal(&amounts, config.decimal.as_deref())?;
     let (mut entries, mut first) = (Vec::new(), 0);
     for group in origins.chunk_by(|a, b| a.column() == b.column()) {
@@ -111,7 +136,9 @@ pub fn encode_table(table: &Table, origins: &[Origin], config: &DataConfig, note
         let typed = typed(table, find(&group[0])?, decimal, false, |cell| {
             is_absent(cell, config) && (cell.is_empty() || !is_kept(cell))
         });
-        let warning = typed.encode(group, first, &mut entries).map_err(|(row, message)| table.error(row, message))?;
+        let warning = typed
+            .encode(group, first, &mut entries)
+            .map_err(|(row, message)| table.error(row, message))?;
         warning.into_iter().for_each(|warning| notes.warn(&table.path, warning));
         first += group.len() as u32;
     }

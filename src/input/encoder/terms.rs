@@ -6,9 +6,9 @@ use foldhash::HashSet;
 
 /// Words that say nothing of a text's topic.
 const EMPTY_WORDS: [&str; 30] = [
-    "about", "all", "also", "and", "are", "been", "between", "but", "during", "for", "from", "had", "has", "have",
-    "her", "his", "into", "its", "not", "other", "that", "the", "their", "this", "through", "was", "were", "which",
-    "who", "with",
+    "about", "all", "also", "and", "are", "been", "between", "but", "during", "for", "from", "had",
+    "has", "have", "her", "his", "into", "its", "not", "other", "that", "the", "their", "this",
+    "through", "was", "were", "which", "who", "with",
 ];
 /// In order of preference. A comma is last, since prose has commas too.
 const SEPARATORS: [char; 3] = [';', '|', ','];
@@ -50,7 +50,9 @@ impl Splitter {
         let is_run = |word: &str| word.chars().any(is_unspaced) && word.chars().count() != 2;
         match origins[0] {
             Origin::Item { separator, .. } => Self::Items(separator),
-            Origin::Word { .. } if origins.iter().filter_map(Origin::term).any(is_run) => Self::Runs,
+            Origin::Word { .. } if origins.iter().filter_map(Origin::term).any(is_run) => {
+                Self::Runs
+            }
             Origin::Word { .. } => Self::Words,
             _ => Self::Category,
         }
@@ -65,10 +67,14 @@ impl Splitter {
                 let pairs = matches!(self, Self::Words);
                 let text = tidy(cell).to_lowercase();
                 let runs = text.split(|c: char| !c.is_alphabetic() || (pairs && is_unspaced(c)));
-                let mut words: Vec<String> =
-                    runs.filter(|word| word.len() >= 3 && !EMPTY_WORDS.contains(word)).map(str::to_owned).collect();
-                let neighbours =
-                    text.chars().zip(text.chars().skip(1)).filter(|&(a, b)| pairs && is_unspaced(a) && is_unspaced(b));
+                let mut words: Vec<String> = runs
+                    .filter(|word| word.len() >= 3 && !EMPTY_WORDS.contains(word))
+                    .map(str::to_owned)
+                    .collect();
+                let neighbours = text
+                    .chars()
+                    .zip(text.chars().skip(1))
+                    .filter(|&(a, b)| pairs && is_unspaced(a) && is_unspaced(b));
                 words.extend(neighbours.map(|(a, b)| format!("{a}{b}")));
                 words
             }
@@ -83,23 +89,28 @@ impl Splitter {
 fn items(cell: &str, separator: char) -> impl Iterator<Item = &str> {
     let inside = |open: &str, close: char| cell.trim().strip_prefix(open)?.strip_suffix(close);
     let bare = inside("[", ']').or(inside("{", '}')).or(inside("c(", ')')).unwrap_or(cell);
-    bare.split(separator).map(|item| item.trim().trim_matches(['\'', '"'])).filter(|item| !item.is_empty())
+    bare.split(separator)
+        .map(|item| item.trim().trim_matches(['\'', '"']))
+        .filter(|item| !item.is_empty())
 }
 
 /// What parts the items, if the cells are lists of short items that recur.
 pub fn list_separator<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> Option<char> {
     SEPARATORS.into_iter().find(|&separator| {
-        if 10 * cells.clone().filter(|cell| cell.contains(separator)).count() < cells.clone().count() {
+        if 10 * cells.clone().filter(|cell| cell.contains(separator)).count()
+            < cells.clone().count()
+        {
             return false;
         }
-        let lists: Vec<Vec<String>> = cells.clone().map(|cell| items(cell, separator).map(level).collect()).collect();
+        let lists: Vec<Vec<String>> =
+            cells.clone().map(|cell| items(cell, separator).map(level).collect()).collect();
         let all = || lists.iter().flatten();
         let words = all().map(|item| item.split(' ').count()).sum::<usize>() as f64;
         let recur = 3 * all().collect::<HashSet<_>>().len() <= 2 * all().count();
         // "Boston, MA" is one place: no item stands both first and later.
         let first: HashSet<&String> = lists.iter().filter_map(|list| list.first()).collect();
-        let mingle =
-            separator != ',' || lists.iter().flat_map(|list| list.iter().skip(1)).any(|item| first.contains(item));
+        let mingle = separator != ','
+            || lists.iter().flat_map(|list| list.iter().skip(1)).any(|item| first.contains(item));
         recur && mingle && words <= MOST_WORDS_AN_ITEM * all().count() as f64
     })
 }

@@ -42,12 +42,21 @@ impl Cells<'_> {
 
     /// The table's decimal mark, unless only the other one reads this column.
     fn decimal(&self) -> Decimal {
-        let reads = |&mark: &Decimal| self.present().all(|cell| quantities::split(cell, mark).is_some());
-        [self.decimal, Decimal::Point, Decimal::Comma].into_iter().find(reads).unwrap_or(self.decimal)
+        let reads =
+            |&mark: &Decimal| self.present().all(|cell| quantities::split(cell, mark).is_some());
+        [self.decimal, Decimal::Point, Decimal::Comma]
+            .into_iter()
+            .find(reads)
+            .unwrap_or(self.decimal)
     }
 
     /// Each cell by `read`. `what` is what one that it refuses should have been.
-    fn parse(&self, name: &str, what: &str, read: impl Fn(&str) -> Option<f64>) -> Result<Vec<Option<f64>>, Fault> {
+    fn parse(
+        &self,
+        name: &str,
+        what: &str,
+        read: impl Fn(&str) -> Option<f64>,
+    ) -> Result<Vec<Option<f64>>, Fault> {
         let one = |(row, cell): (usize, &Option<&str>)| {
             let Some(cell) = cell else { return Ok(None) };
             let message = || {
@@ -66,9 +75,9 @@ impl Cells<'_> {
         let decimal = self.decimal();
         match unit {
             None => self.parse(name, "a finite number", |cell| number(cell, decimal)),
-            Some(unit) => {
-                self.parse(name, &format!("a number of {unit}"), |cell| quantities::value_in(unit, cell, decimal))
-            }
+            Some(unit) => self.parse(name, &format!("a number of {unit}"), |cell| {
+                quantities::value_in(unit, cell, decimal)
+            }),
         }
     }
 
@@ -89,18 +98,23 @@ impl Cells<'_> {
         let count = self.present().count();
         let distinct = self.present().collect::<HashSet<_>>().len();
         let counts_from = |start: usize| {
-            self.cells.iter().zip(start..).all(|(cell, at)| cell.is_some_and(|cell| cell.parse() == Ok(at)))
+            self.cells
+                .iter()
+                .zip(start..)
+                .all(|(cell, at)| cell.is_some_and(|cell| cell.parse() == Ok(at)))
         };
         let unique = distinct == count && distinct > 2;
         // Two people may share a name.
         let is_names = ["name", "label", "fullname", "displayname"].contains(&plain(name).as_str())
             && distinct > 2
             && 2 * distinct >= count;
-        is_names || (unique && (names_an_identifier(name) || (count > 5 && (0..2).any(counts_from))))
+        is_names
+            || (unique && (names_an_identifier(name) || (count > 5 && (0..2).any(counts_from))))
     }
 
     fn as_dates(&self, name: &str, config: &DataConfig) -> Result<Option<Learnt>, Fault> {
-        let is_date = |cell: &&str| [false, true].iter().any(|&order| dates::days(cell, order).is_some());
+        let is_date =
+            |cell: &&str| [false, true].iter().any(|&order| dates::days(cell, order).is_some());
         let count = self.present().count();
         // Eight digits are a date only if every cell is one.
         let least_ok = |dates: usize| {
@@ -110,15 +124,22 @@ impl Cells<'_> {
                 is_nearly_all(dates, count)
             }
         };
-        if !self.present().take(20).any(|cell| is_date(&cell)) || !least_ok(self.present().filter(is_date).count()) {
+        if !self.present().take(20).any(|cell| is_date(&cell))
+            || !least_ok(self.present().filter(is_date).count())
+        {
             return Ok(None);
         }
-        let told = dates::order(self.present()).or(config.date_order.as_deref().map(|order| order == "dmy"));
+        let told = dates::order(self.present())
+            .or(config.date_order.as_deref().map(|order| order == "dmy"));
         let day_first = told.unwrap_or_else(|| dates::likelier_order(self.present()));
-        let mut learnt =
-            learn_dates(name, &self.parse(name, "a date", |cell| dates::days(cell, day_first))?, day_first);
-        if let Some(cell) =
-            self.present().find(|cell| told.is_none() && dates::days(cell, true) != dates::days(cell, false))
+        let mut learnt = learn_dates(
+            name,
+            &self.parse(name, "a date", |cell| dates::days(cell, day_first))?,
+            day_first,
+        );
+        if let Some(cell) = self
+            .present()
+            .find(|cell| told.is_none() && dates::days(cell, true) != dates::days(cell, false))
         {
             let (first, other) = if day_first { ("day", "mdy") } else { ("month", "dmy") };
             learnt.warning = Some(format!(
@@ -133,7 +154,8 @@ impl Cells<'_> {
     fn as_numbers(&self, name: &str) -> Result<Option<Learnt>, Fault> {
         let (decimal, count) = (self.decimal(), self.present().count());
         let numeric = self.present().filter(|cell| number(cell, decimal).is_some()).count();
-        let unit = if numeric == count { None } else { quantities::unit_of(self.present(), decimal) };
+        let unit =
+            if numeric == count { None } else { quantities::unit_of(self.present(), decimal) };
         if unit.is_none() && !is_nearly_all(numeric, count) {
             return Ok(None);
         }
@@ -143,8 +165,13 @@ impl Cells<'_> {
     /// An indicator for each term that at least `least` nodes have, and not all.
     fn shared_terms(&self, splitter: Splitter, least: usize) -> impl Iterator<Item = String> {
         let mut counts = BTreeMap::<String, usize>::new();
-        self.present().flat_map(|cell| splitter.terms(cell)).for_each(|term| *counts.entry(term).or_default() += 1);
-        counts.into_iter().filter(move |&(_, count)| count >= least && count < self.cells.len()).map(|entry| entry.0)
+        self.present()
+            .flat_map(|cell| splitter.terms(cell))
+            .for_each(|term| *counts.entry(term).or_default() += 1);
+        counts
+            .into_iter()
+            .filter(move |&(_, count)| count >= least && count < self.cells.len())
+            .map(|entry| entry.0)
     }
 
     fn as_terms(&self, name: &str) -> Learnt {
@@ -156,16 +183,23 @@ impl Cells<'_> {
         }
         if let Some(separator) = list_separator(self.present()).filter(|_| !self.categorical) {
             let items = self.shared_terms(Splitter::Items(separator), 1);
-            return Learnt::new("list", items.map(|item| Origin::Item { column: column(), item, separator }).collect());
+            return Learnt::new(
+                "list",
+                items.map(|item| Origin::Item { column: column(), item, separator }).collect(),
+            );
         }
-        let is_phrases = 2 * levels.iter().filter(|level| super::terms::is_phrase(level)).count() > levels.len();
-        let varied = (2 * levels.len() > count && levels.len() > 5) || (levels.len() == count && count > 2);
+        let is_phrases =
+            2 * levels.iter().filter(|level| super::terms::is_phrase(level)).count() > levels.len();
+        let varied =
+            (2 * levels.len() > count && levels.len() > 5) || (levels.len() == count && count > 2);
         let has_many_phrases = is_phrases && levels.len() > MOST_PHRASES;
         let is_sentences =
-            2 * levels.iter().filter(|level| super::terms::is_unspaced_sentence(level)).count() > levels.len();
+            2 * levels.iter().filter(|level| super::terms::is_unspaced_sentence(level)).count()
+                > levels.len();
         if !self.categorical && (varied || has_many_phrases || (is_sentences && levels.len() > 5)) {
             let words = self.shared_terms(Splitter::Words, 2).filter(|_| is_phrases);
-            let origins: Vec<Origin> = words.map(|word| Origin::Word { column: column(), word }).collect();
+            let origins: Vec<Origin> =
+                words.map(|word| Origin::Word { column: column(), word }).collect();
             if !origins.is_empty() {
                 return Learnt::new("text", origins);
             }
@@ -173,7 +207,10 @@ impl Cells<'_> {
                 return Learnt::new("id-like", Vec::new());
             }
         }
-        Learnt::new("category", levels.into_iter().map(|value| Origin::Category { column: column(), value }).collect())
+        Learnt::new(
+            "category",
+            levels.into_iter().map(|value| Origin::Category { column: column(), value }).collect(),
+        )
     }
 
     pub fn learn(&self, name: &str, config: &DataConfig) -> Result<Learnt, Fault> {
@@ -189,8 +226,11 @@ impl Cells<'_> {
         if let Some(dates) = self.as_dates(name, config)? {
             return Ok(dates);
         }
-        let is_code =
-            |cell: &&str| cell.len() > 1 && cell.starts_with('0') && cell.bytes().all(|byte| byte.is_ascii_digit());
+        let is_code = |cell: &&str| {
+            cell.len() > 1
+                && cell.starts_with('0')
+                && cell.bytes().all(|byte| byte.is_ascii_digit())
+        };
         let warning = if let Some(code) = self.present().find(is_code) {
             Some(format!(
                 "column {} was read as codes and not as amounts, since {} starts with a zero",

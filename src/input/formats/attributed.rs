@@ -55,7 +55,9 @@ impl<'a> Attributed<'a> {
     /// Declares a node, and returns its place.
     pub fn node(&mut self, line: usize, key: &str) -> Result<usize> {
         if self.keys.find(key).is_some() {
-            return Err(self.text.error(line, format!("the node {} is declared twice; remove one", shown(key))));
+            return Err(self
+                .text
+                .error(line, format!("the node {} is declared twice; remove one", shown(key))));
         }
         self.nodes.push((line, Vec::new()));
         Ok(self.keys.add(key) as usize)
@@ -72,7 +74,8 @@ impl<'a> Attributed<'a> {
     }
 
     pub fn edge(&mut self, line: usize, source: &str, target: &str, directed: bool) {
-        self.ties.push((Tie::new((self.ends.add(source), self.ends.add(target)), 1.0, line), directed));
+        self.ties
+            .push((Tie::new((self.ends.add(source), self.ends.add(target)), 1.0, line), directed));
     }
 
     /// Puts the last edge in a layer.
@@ -85,7 +88,9 @@ impl<'a> Attributed<'a> {
     pub fn set_on_edge(&mut self, name: &str, value: &str) -> Result<()> {
         let Some((tie, _)) = self.ties.last_mut() else { return Ok(()) };
         let asked = self.config.tie_column.as_deref();
-        if asked.map_or(["weight", "value"].contains(&plain(name).as_str()), |asked| plain(asked) == plain(name)) {
+        if asked.map_or(["weight", "value"].contains(&plain(name).as_str()), |asked| {
+            plain(asked) == plain(name)
+        }) {
             let message = || format!("the {name} {} is not a number; mend it", shown(value));
             tie.value = match (tie_value(value.trim(), Decimal::Point), asked) {
                 (None, Some(_)) => return Err(self.text.error(tie.line as usize, message())),
@@ -112,9 +117,14 @@ impl<'a> Attributed<'a> {
     fn naming_attribute(&self, notes: &mut Notes) -> Result<Option<u32>> {
         let config = self.config;
         let find = |name: &str| {
-            self.attributes.names.iter().position(|attribute| plain(attribute) == plain(name)).map(|at| at as u32)
+            self.attributes
+                .names
+                .iter()
+                .position(|attribute| plain(attribute) == plain(name))
+                .map(|at| at as u32)
         };
-        let distinct = |attribute: u32| Ids::distinct(self.column(attribute).map(str::to_owned).collect());
+        let distinct =
+            |attribute: u32| Ids::distinct(self.column(attribute).map(str::to_owned).collect());
         if let Some(attribute) = config.id_column.as_deref().and_then(find) {
             let repeated = |(node, id): (usize, String)| {
                 self.text.error(
@@ -133,10 +143,14 @@ impl<'a> Attributed<'a> {
         };
         let names = || ["name", "label"].into_iter().filter_map(find);
         let naming = names().find(usable);
-        let is_display =
-            |&attribute: &u32| 2 * self.column(attribute).collect::<HashSet<_>>().len() >= self.nodes.len().max(6);
+        let is_display = |&attribute: &u32| {
+            2 * self.column(attribute).collect::<HashSet<_>>().len() >= self.nodes.len().max(6)
+        };
         if serial && naming.is_none() && names().any(|attribute| is_display(&attribute)) {
-            notes.warn(&self.text.path, "some nodes' names repeat or are missing, so all are known by their ids");
+            notes.warn(
+                &self.text.path,
+                "some nodes' names repeat or are missing, so all are known by their ids",
+            );
         }
         Ok(naming)
     }
@@ -168,10 +182,12 @@ impl<'a> Attributed<'a> {
             ties.push(Tie { ends: (source?, target?), ..tie });
         }
         let naming = self.naming_attribute(notes)?;
-        let ids: Vec<String> =
-            naming.map_or(self.keys.names.clone(), |attribute| self.column(attribute).map(str::to_owned).collect());
-        let others: Vec<usize> =
-            (0..self.attributes.names.len()).filter(|&attribute| Some(attribute as u32) != naming).collect();
+        let ids: Vec<String> = naming.map_or(self.keys.names.clone(), |attribute| {
+            self.column(attribute).map(str::to_owned).collect()
+        });
+        let others: Vec<usize> = (0..self.attributes.names.len())
+            .filter(|&attribute| Some(attribute as u32) != naming)
+            .collect();
         let mut table = Table::new(&self.text.path);
         let id_header = naming.map_or("id", |attribute| &self.attributes.names[attribute as usize]);
         table.header = [id_header]
@@ -181,8 +197,14 @@ impl<'a> Attributed<'a> {
             .collect();
         for ((line, values), id) in self.nodes.iter().zip(&ids) {
             let mut row = vec![""; self.attributes.names.len()];
-            self.defaults.iter().chain(values).for_each(|(attribute, value)| row[*attribute as usize] = value.trim());
-            table.push_row(*line, [id.as_str()].into_iter().chain(others.iter().map(|&attribute| row[attribute])));
+            self.defaults
+                .iter()
+                .chain(values)
+                .for_each(|(attribute, value)| row[*attribute as usize] = value.trim());
+            table.push_row(
+                *line,
+                [id.as_str()].into_iter().chain(others.iter().map(|&attribute| row[attribute])),
+            );
         }
         let edges = EdgeList {
             path: self.text.path.clone(),

@@ -24,17 +24,26 @@ impl Rows {
     }
 
     /// A row that gives every column's value.
-    fn dense<'a>(&mut self, id: &str, values: impl Iterator<Item = &'a str>) -> std::result::Result<(), String> {
+    fn dense<'a>(
+        &mut self,
+        id: &str,
+        values: impl Iterator<Item = &'a str>,
+    ) -> std::result::Result<(), String> {
         let (row, mut width) = (self.start(id)?, 0);
         for word in values {
-            let value = fast_float2::parse::<f32, _>(word.trim()).ok().filter(|value| value.is_finite());
-            let value = value.ok_or_else(|| format!("{} is not a finite number; replace it with one", shown(word)))?;
+            let value =
+                fast_float2::parse::<f32, _>(word.trim()).ok().filter(|value| value.is_finite());
+            let value = value.ok_or_else(|| {
+                format!("{} is not a finite number; replace it with one", shown(word))
+            })?;
             self.entries.extend((value != 0.0).then_some((row, width as u32, value)));
             width += 1;
         }
         match *self.width.get_or_insert(width) {
             first if first == width => Ok(()),
-            first => Err(format!("{width} values where the first row had {first}; complete the line")),
+            first => {
+                Err(format!("{width} values where the first row had {first}; complete the line"))
+            }
         }
     }
 
@@ -81,7 +90,8 @@ pub fn linqs(text: &Text) -> Result<Features> {
         let [id, values @ .., label] = &cells[..] else {
             return Err(text.error(line, "a line needs an id, its values and a label; complete it"));
         };
-        rows.dense(id.trim(), values.iter().copied()).map_err(|message| text.error(line, message))?;
+        rows.dense(id.trim(), values.iter().copied())
+            .map_err(|message| text.error(line, message))?;
         rows.labels.push(label.trim().to_owned());
     }
     rows.finish(text)
@@ -94,15 +104,22 @@ pub fn geom_gcn(text: &Text) -> Result<Features> {
     let listed = lines.next().is_some_and(|(_, header)| header.contains("feature_amount"));
     for (line, content) in lines {
         let [id, values, label] = content.split('\t').map(str::trim).collect::<Vec<_>>()[..] else {
-            return Err(text.error(line, "a line needs an id, its values and a label, with tabs between; complete it"));
+            return Err(text.error(
+                line,
+                "a line needs an id, its values and a label, with tabs between; complete it",
+            ));
         };
         let columns = || {
             values.split(',').filter(|word| !word.is_empty()).map(|word| {
-                word.trim().parse().map_err(|_| format!("{} is not a column's number; mend it", shown(word)))
+                word.trim()
+                    .parse()
+                    .map_err(|_| format!("{} is not a column's number; mend it", shown(word)))
             })
         };
         let read = if listed {
-            columns().collect::<std::result::Result<_, _>>().and_then(|columns| rows.listed(id, columns))
+            columns()
+                .collect::<std::result::Result<_, _>>()
+                .and_then(|columns| rows.listed(id, columns))
         } else {
             rows.dense(id, values.split(','))
         };
@@ -135,7 +152,9 @@ pub fn musae(text: &Text) -> Result<Features> {
         Error::at_line(
             &text.path,
             error.line().max(1),
-            format!("{error}; JSON covariates must look like {{\"node\": [3, 17]}}, and a graph is given with --edges"),
+            format!(
+                "{error}; JSON covariates must look like {{\"node\": [3, 17]}}, and a graph is given with --edges"
+            ),
         )
     };
     let mut features = rows.map_err(explained)?.finish(text)?;

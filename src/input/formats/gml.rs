@@ -43,14 +43,18 @@ impl<'a> Tokens<'a> {
                 }
             }
             Some('"') => {
-                let length = self.rest[1..]
-                    .find('"')
-                    .ok_or_else(|| self.text.error(self.line, "a quote opens here and never closes; close it"))?;
+                let length = self.rest[1..].find('"').ok_or_else(|| {
+                    self.text.error(self.line, "a quote opens here and never closes; close it")
+                })?;
                 Token::Quoted(&self.advance(length + 2)[1..=length])
             }
-            Some(_) => Token::Word(self.advance(
-                self.rest.find(|c: char| c.is_whitespace() || matches!(c, '[' | ']')).unwrap_or(self.rest.len()),
-            )),
+            Some(_) => Token::Word(
+                self.advance(
+                    self.rest
+                        .find(|c: char| c.is_whitespace() || matches!(c, '[' | ']'))
+                        .unwrap_or(self.rest.len()),
+                ),
+            ),
         }))
     }
 }
@@ -87,7 +91,8 @@ fn unescaped(text: &str) -> Cow<'_, str> {
 
 pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a>> {
     let mut directed = false;
-    let (mut tokens, mut graph) = (Tokens { text, rest: &text.body, line: 1 }, Attributed::new(text, config));
+    let (mut tokens, mut graph) =
+        (Tokens { text, rest: &text.body, line: 1 }, Attributed::new(text, config));
     // The keys of the open lists, and the plain values of the node or edge among them.
     let (mut open, mut values, mut first_line, mut graphs) =
         (Vec::<String>::new(), Vec::<(&str, Cow<str>)>::new(), 1, 0);
@@ -96,8 +101,13 @@ pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a
             Some(Token::Word(key)) => key,
             Some(Token::Close) if !open.is_empty() => {
                 let get = |name: &str| {
-                    let found = values.iter().find(|value| value.0.eq_ignore_ascii_case(name)).map(|value| &*value.1);
-                    found.ok_or_else(|| text.error(first_line, format!("this {} has no {name}; add one", open[1])))
+                    let found = values
+                        .iter()
+                        .find(|value| value.0.eq_ignore_ascii_case(name))
+                        .map(|value| &*value.1);
+                    found.ok_or_else(|| {
+                        text.error(first_line, format!("this {} has no {name}; add one", open[1]))
+                    })
                 };
                 if open == ["graph", "node"] {
                     let node = graph.node(first_line, get("id")?)?;
@@ -120,7 +130,10 @@ pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a
                 ));
             }
             Some(_) => {
-                return Err(text.error(tokens.line, "a key was expected here; check the brackets and quotes above"));
+                return Err(text.error(
+                    tokens.line,
+                    "a key was expected here; check the brackets and quotes above",
+                ));
             }
         };
         let value = match tokens.next()? {
@@ -136,12 +149,17 @@ pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a
             Some(Token::Open) => {
                 return Err(text.error(
                     tokens.line,
-                    format!("lists are nested past the limit of {MOST_DEPTH}; export the file again"),
+                    format!(
+                        "lists are nested past the limit of {MOST_DEPTH}; export the file again"
+                    ),
                 ));
             }
             Some(Token::Word(word)) => word.into(),
             Some(Token::Quoted(quoted)) => unescaped(quoted),
-            _ => return Err(text.error(tokens.line, format!("the key {} has no value; add one", shown(key)))),
+            _ => {
+                return Err(text
+                    .error(tokens.line, format!("the key {} has no value; add one", shown(key))));
+            }
         };
         match open.len() {
             1 if key.eq_ignore_ascii_case("directed") => directed = value == "1",

@@ -52,19 +52,29 @@ impl Visitor for Parser<'_> {
             "graph" => {
                 self.graphs += usize::from(self.open.len() == 1);
                 if self.graphs > 1 {
-                    return Err(self.text.error(line, "a second graph starts here; save each in a file of its own"));
+                    return Err(self.text.error(
+                        line,
+                        "a second graph starts here; save each in a file of its own",
+                    ));
                 }
                 self.directed = element.get("edgedefault") == Some("directed");
                 Open::Other
             }
             "node" => Open::Node(self.graph.node(line, element.need("id")?)?),
             "edge" => {
-                let directed = element.get("directed").map_or(self.directed, |directed| directed == "true");
+                let directed =
+                    element.get("directed").map_or(self.directed, |directed| directed == "true");
                 self.graph.edge(line, element.need("source")?, element.need("target")?, directed);
-                self.edge_defaults.iter().try_for_each(|(name, value)| self.graph.set_on_edge(name, value))?;
+                self.edge_defaults
+                    .iter()
+                    .try_for_each(|(name, value)| self.graph.set_on_edge(name, value))?;
                 Open::Edge
             }
-            "hyperedge" => return Err(self.text.error(line, "hyperedges are not read; turn each into ordinary edges")),
+            "hyperedge" => {
+                return Err(self
+                    .text
+                    .error(line, "hyperedges are not read; turn each into ordinary edges"));
+            }
             "data" => {
                 let key = element.need("key")?;
                 Open::Data(Some(self.keys.get(key).map_or(key, String::as_str).to_owned()))
@@ -80,20 +90,32 @@ impl Visitor for Parser<'_> {
         match (self.open.pop(), self.open.last()) {
             // yEd declares a description for every node, and leaves it empty.
             (Some(Open::Data(Some(_))), _) if content.trim().is_empty() => {}
-            (Some(Open::Data(Some(name))), Some(&Open::Node(node))) => self.graph.set(node, &name, content),
-            (Some(Open::Data(Some(name))), Some(Open::Edge)) => self.graph.set_on_edge(&name, content)?,
+            (Some(Open::Data(Some(name))), Some(&Open::Node(node))) => {
+                self.graph.set(node, &name, content)
+            }
+            (Some(Open::Data(Some(name))), Some(Open::Edge)) => {
+                self.graph.set_on_edge(&name, content)?
+            }
             (Some(Open::Default), Some(Open::Key(name, true))) => {
                 self.edge_defaults.push((name.clone(), content.to_owned()))
             }
-            (Some(Open::Default), Some(Open::Key(name, false))) => self.graph.set_default(name, content),
+            (Some(Open::Default), Some(Open::Key(name, false))) => {
+                self.graph.set_default(name, content)
+            }
             _ => {}
         }
         Ok(())
     }
 
     fn text_before_child(&mut self, content: &str) {
-        let node = self.open.iter().rev().find_map(|open| if let Open::Node(node) = open { Some(*node) } else { None });
-        if let (Some(Open::Label), Some(node), false) = (self.open.last(), node, content.trim().is_empty()) {
+        let node = self
+            .open
+            .iter()
+            .rev()
+            .find_map(|open| if let Open::Node(node) = open { Some(*node) } else { None });
+        if let (Some(Open::Label), Some(node), false) =
+            (self.open.last(), node, content.trim().is_empty())
+        {
             self.graph.set(node, "label", content);
             self.open.pop();
             self.open.push(Open::Other);

@@ -25,9 +25,11 @@ fn cell(value: &Value) -> String {
 fn fields(element: &Value) -> Map<String, Value> {
     let mut fields = match element {
         Value::Object(fields) => fields.clone(),
-        Value::Array(ends) => {
-            ["source", "target", "weight"].map(String::from).into_iter().zip(ends.iter().cloned()).collect()
-        }
+        Value::Array(ends) => ["source", "target", "weight"]
+            .map(String::from)
+            .into_iter()
+            .zip(ends.iter().cloned())
+            .collect(),
         id => [("id".to_owned(), id.clone())].into_iter().collect(),
     };
     for nested in ["data", "attributes", "metadata"] {
@@ -40,12 +42,18 @@ fn fields(element: &Value) -> Map<String, Value> {
 
 pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a>> {
     let whole: Value = serde_json::from_str(&text.body).map_err(|error| {
-        text.error(error.line().max(1), format!("this is not valid JSON ({error}); export it again"))
+        text.error(
+            error.line().max(1),
+            format!("this is not valid JSON ({error}); export it again"),
+        )
     })?;
     let places = [&whole, &whole["elements"], &whole["graph"]];
-    let list = |names: &[&str]| places.iter().find_map(|place| names.iter().find_map(|&name| place[name].as_array()));
+    let list = |names: &[&str]| {
+        places.iter().find_map(|place| names.iter().find_map(|&name| place[name].as_array()))
+    };
     let directed = places.iter().any(|place| place["directed"] == true);
-    let mut edges: Vec<_> = list(&["edges", "links"]).or(whole.as_array()).into_iter().flatten().map(fields).collect();
+    let mut edges: Vec<_> =
+        list(&["edges", "links"]).or(whole.as_array()).into_iter().flatten().map(fields).collect();
     let nodes: Vec<_> = list(&["nodes"]).into_iter().flatten().map(fields).collect();
     let adjacency = list(&["adjacency"]);
     if edges.is_empty() && adjacency.is_none() && nodes.is_empty() {
@@ -54,9 +62,14 @@ pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a
     }
 
     let mut graph = Attributed::new(text, config);
-    let key = ["id", "key", "name", "label"].into_iter().find(|&key| nodes.iter().all(|node| node.contains_key(key)));
-    let ids: Vec<String> =
-        nodes.iter().enumerate().map(|(at, node)| key.map_or(at.to_string(), |key| cell(&node[key]))).collect();
+    let key = ["id", "key", "name", "label"]
+        .into_iter()
+        .find(|&key| nodes.iter().all(|node| node.contains_key(key)));
+    let ids: Vec<String> = nodes
+        .iter()
+        .enumerate()
+        .map(|(at, node)| key.map_or(at.to_string(), |key| cell(&node[key])))
+        .collect();
     for (node, id) in nodes.iter().zip(&ids) {
         let place = graph.node(0, id)?;
         let attributes = node.iter().filter(|(name, value)| {
@@ -71,8 +84,12 @@ pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a
             edges.push(edge);
         }
     }
-    let end = |edge: &Map<String, Value>, names: [&str; 2]| names.iter().find_map(|&name| edge.get(name)).cloned();
-    let ends = |edge: &Map<String, Value>| Some([end(edge, ["source", "from"])?, end(edge, ["target", "to"])?]);
+    let end = |edge: &Map<String, Value>, names: [&str; 2]| {
+        names.iter().find_map(|&name| edge.get(name)).cloned()
+    };
+    let ends = |edge: &Map<String, Value>| {
+        Some([end(edge, ["source", "from"])?, end(edge, ["target", "to"])?])
+    };
     let ends: Vec<[Value; 2]> = edges.iter().map(ends).collect::<Option<_>>().ok_or_else(|| {
         Error::in_file(
             &text.path,
@@ -84,8 +101,9 @@ pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a
     let by_place = ends.iter().flatten().all(|end| place(end).is_some())
         && !ends.iter().flatten().all(|end| graph.has_node(&cell(end)));
     for (edge, ends) in edges.iter().zip(&ends) {
-        let [source, target] =
-            ends.each_ref().map(|end| place(end).filter(|_| by_place).cloned().unwrap_or_else(|| cell(end)));
+        let [source, target] = ends
+            .each_ref()
+            .map(|end| place(end).filter(|_| by_place).cloned().unwrap_or_else(|| cell(end)));
         for id in [&source, &target] {
             if nodes.is_empty() && !graph.has_node(id) {
                 graph.node(0, id)?;

@@ -21,7 +21,10 @@ pub fn parse(text: &Text) -> Result<Entries> {
     };
     let (dense, mirror) = (
         layout == "array",
-        [("symmetric", 1.0), ("skew-symmetric", -1.0)].iter().find(|kind| kind.0 == symmetry).map(|kind| kind.1),
+        [("symmetric", 1.0), ("skew-symmetric", -1.0)]
+            .iter()
+            .find(|kind| kind.0 == symmetry)
+            .map(|kind| kind.1),
     );
     let mut lines = text.content_lines();
     let (size_line, sizes) = lines.next().unwrap_or((1, ""));
@@ -37,24 +40,36 @@ pub fn parse(text: &Text) -> Result<Entries> {
         };
     let [rows, columns] = check_shape(&text.path, Some(size_line), shape, text.body.len())?;
     if mirror.is_some() && rows != columns {
-        return Err(text.error(size_line, "a symmetric matrix must be square; mend the sizes, or call it general"));
+        return Err(text.error(
+            size_line,
+            "a symmetric matrix must be square; mend the sizes, or call it general",
+        ));
     }
     // An array runs down each column, from the diagonal or just under it if the rest is implied.
     let top = |column: usize| mirror.map_or(0, |sign| column + usize::from(sign < 0.0));
-    let claimed = claimed.unwrap_or_else(|| (0..columns).map(|column| (rows - top(column).min(rows)) as u64).sum());
+    let claimed = claimed
+        .unwrap_or_else(|| (0..columns).map(|column| (rows - top(column).min(rows)) as u64).sum());
     if claimed > text.body.len() as u64 / 2 {
         return Err(text.error(size_line, format!("the header claims {claimed} entries, more than a file of this size can hold; check that the file is whole")));
     }
-    let mut places = (0..columns).flat_map(|column| (top(column)..rows).map(move |row| (row, column)));
-    let (mut entries, mut found) = (Vec::with_capacity(if dense { 0 } else { claimed as usize }), 0);
+    let mut places =
+        (0..columns).flat_map(|column| (top(column)..rows).map(move |row| (row, column)));
+    let (mut entries, mut found) =
+        (Vec::with_capacity(if dense { 0 } else { claimed as usize }), 0);
     for (line, content) in lines {
         found += 1;
         if found > claimed {
-            return Err(text
-                .error(line, format!("the header promised {claimed} entries, and this is one more; mend the header")));
+            return Err(text.error(
+                line,
+                format!(
+                    "the header promised {claimed} entries, and this is one more; mend the header"
+                ),
+            ));
         }
         let mut words = content.split_ascii_whitespace();
-        let mut index = |size: usize| words.next()?.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < size);
+        let mut index = |size: usize| {
+            words.next()?.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < size)
+        };
         let place = if dense { places.next() } else { index(rows).zip(index(columns)) };
         let value = if field == "pattern" {
             Some(1.0)
@@ -67,12 +82,19 @@ pub fn parse(text: &Text) -> Result<Entries> {
         if !value.is_finite() {
             return Err(text.error(
                 line,
-                format!("the value in {} is NaN, infinite or past 3e38; replace it with a number", shown(content)),
+                format!(
+                    "the value in {} is NaN, infinite or past 3e38; replace it with a number",
+                    shown(content)
+                ),
             ));
         }
         if value != 0.0 {
             entries.push((row as u32, column as u32, value));
-            entries.extend(mirror.filter(|_| row != column).map(|sign| (column as u32, row as u32, sign * value)));
+            entries.extend(
+                mirror
+                    .filter(|_| row != column)
+                    .map(|sign| (column as u32, row as u32, sign * value)),
+            );
         }
     }
     if found < claimed {

@@ -71,32 +71,55 @@ impl TextFormat {
     fn of(text: &Text) -> Result<Self> {
         let (start, name) = (text.body.trim_start(), plain_name(&text.path));
         let head = start[..start.floor_char_boundary(8000)].to_lowercase();
-        let lines = head.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(['%', '#']));
+        let lines = head
+            .lines()
+            .map(str::trim)
+            .filter(|line| !line.is_empty() && !line.starts_with(['%', '#']));
         let first = lines.clone().next().unwrap_or_default();
-        let is_preamble = |line: &&str| line.starts_with("creator ") || line.starts_with("version ");
-        let words: Vec<&str> = lines.clone().skip_while(is_preamble).flat_map(str::split_whitespace).take(2).collect();
-        let opens =
-            |open: char, next: &[char]| head.strip_prefix(open).is_some_and(|rest| rest.trim_start().starts_with(next));
-        let sizes_follow =
-            |word: &str| ["n", "nr", "nc", "nm", "format"].contains(&word.split('=').next().unwrap_or_default());
-        let is_pajek = ["*vertices", "*network", "*partition", "*vector"].iter().any(|start| first.starts_with(start));
+        let is_preamble =
+            |line: &&str| line.starts_with("creator ") || line.starts_with("version ");
+        let words: Vec<&str> =
+            lines.clone().skip_while(is_preamble).flat_map(str::split_whitespace).take(2).collect();
+        let opens = |open: char, next: &[char]| {
+            head.strip_prefix(open).is_some_and(|rest| rest.trim_start().starts_with(next))
+        };
+        let sizes_follow = |word: &str| {
+            ["n", "nr", "nc", "nm", "format"].contains(&word.split('=').next().unwrap_or_default())
+        };
+        let is_pajek = ["*vertices", "*network", "*partition", "*vector"]
+            .iter()
+            .any(|start| first.starts_with(start));
         Ok(match xml::root(&head).filter(|_| head.starts_with('<')) {
             Some("graphml") => Self::GraphMl,
             Some("gexf") => Self::Gexf,
-            Some(root) if head.starts_with("<?xml") || head.starts_with("<!") || ["html", "graph"].contains(&root) => {
+            Some(root)
+                if head.starts_with("<?xml")
+                    || head.starts_with("<!")
+                    || ["html", "graph"].contains(&root) =>
+            {
                 let name = if root == "graph" {
                     "an XGMML graph".to_owned()
                 } else {
                     format!("XML of the kind {}", shown(root))
                 };
-                return Err(unread::refusal(&text.path, &name, "export it as GraphML or GEXF, or as CSV"));
+                return Err(unread::refusal(
+                    &text.path,
+                    &name,
+                    "export it as GraphML or GEXF, or as CSV",
+                ));
             }
             _ if head.starts_with("%%matrixmarket") || name.ends_with(".mtx") => Self::MatrixMarket,
-            _ if matches!(words[..], ["graph", "[", ..] | ["graph[", ..]) || name.ends_with(".gml") => Self::Gml,
+            _ if matches!(words[..], ["graph", "[", ..] | ["graph[", ..])
+                || name.ends_with(".gml") =>
+            {
+                Self::Gml
+            }
             _ if is_pajek => Self::Pajek,
             _ if matches!(words[..], ["dl" | "dl,", next] if sizes_follow(next)) => Self::Ucinet,
             _ if name.ends_with(".sif") => Self::Sif,
-            _ if name.ends_with(".json") || opens('{', &['"']) || opens('[', &['{', '[']) => Self::Json,
+            _ if name.ends_with(".json") || opens('{', &['"']) || opens('[', &['{', '[']) => {
+                Self::Json
+            }
             _ if name.ends_with(".content") => Self::Linqs,
             _ if first.starts_with("node_id\tfeature")
                 && first.ends_with("\tlabel")
@@ -119,13 +142,15 @@ impl TextFormat {
 /// Runs another crate's parser, which may panic on a damaged file.
 #[cfg(any(feature = "parquet", feature = "workbooks"))]
 fn guarded<T>(source: &Source, parse: impl FnOnce() -> Result<T>) -> Result<T> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(parse))
-        .unwrap_or_else(|_| Err(Error::in_file(&source.path, "this file is damaged; save it again, or as CSV")))
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(parse)).unwrap_or_else(|_| {
+        Err(Error::in_file(&source.path, "this file is damaged; save it again, or as CSV"))
+    })
 }
 
 fn is_workbook(bytes: &[u8]) -> bool {
     let has = |name: &[u8]| memchr::memmem::find(bytes, name).is_some();
-    let is_zipped = bytes.starts_with(b"PK\x03\x04") && (has(b"xl/workbook.") || has(b"opendocument.spreadsheet"));
+    let is_zipped = bytes.starts_with(b"PK\x03\x04")
+        && (has(b"xl/workbook.") || has(b"opendocument.spreadsheet"));
     is_zipped || bytes.starts_with(b"\xd0\xcf\x11\xe0")
 }
 
@@ -145,9 +170,13 @@ fn open(source: Source, part: &str, config: &DataConfig, notes: &mut Notes) -> R
     let (format, content) = match &source.bytes[..] {
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => ("NumPy array", Content::Npy(source)),
         #[cfg(feature = "workbooks")]
-        bytes if is_workbook(bytes) => ("workbook", Content::Table(workbook::table(&source, part, config, notes)?)),
+        bytes if is_workbook(bytes) => {
+            ("workbook", Content::Table(workbook::table(&source, part, config, notes)?))
+        }
         #[cfg(feature = "parquet")]
-        [b'P', b'A', b'R', b'1', 0..32, ..] => ("Parquet", Content::Table(parquet::table(&source)?)),
+        [b'P', b'A', b'R', b'1', 0..32, ..] => {
+            ("Parquet", Content::Table(parquet::table(&source)?))
+        }
         bytes if is_workbook(bytes) || matches!(bytes, [b'P', b'A', b'R', b'1', 0..32, ..]) => {
             return Err(Error::in_file(
                 &path,
@@ -171,14 +200,21 @@ fn open(source: Source, part: &str, config: &DataConfig, notes: &mut Notes) -> R
 }
 
 /// `known` are the nodes of the node table, which help to tell a header from an edge.
-pub fn read_graph(source: Source, config: &DataConfig, known: Option<&Ids>, notes: &mut Notes) -> Result<GraphFile> {
+pub fn read_graph(
+    source: Source,
+    config: &DataConfig,
+    known: Option<&Ids>,
+    notes: &mut Notes,
+) -> Result<GraphFile> {
     let path = &source.path.clone();
     match open(source, "edges", config, notes)? {
         Content::Npy(source) => Ok(npy::Array::parse(path, &source.bytes)?.edges()?.into()),
         Content::Npz(source) => npz::graph(&source, notes),
         Content::Table(table) => Ok(edges::read(table, config, known, notes)?.into()),
         Content::Text(format, text) => match format {
-            TextFormat::MatrixMarket => Ok(matrix_market::parse(&text)?.into_edges(path, None, 1)?.into()),
+            TextFormat::MatrixMarket => {
+                Ok(matrix_market::parse(&text)?.into_edges(path, None, 1)?.into())
+            }
             TextFormat::GraphMl => graphml::parse(&text, config)?.finish(notes),
             TextFormat::Gexf => gexf::parse(&text, config)?.finish(notes),
             TextFormat::Gml => gml::parse(&text, config)?.finish(notes),
@@ -186,7 +222,10 @@ pub fn read_graph(source: Source, config: &DataConfig, known: Option<&Ids>, note
             TextFormat::Json => json::parse(&text, config)?.finish(notes),
             TextFormat::Ucinet => Ok(ucinet::parse(&text)?.into()),
             TextFormat::Sif => Ok(sif::parse(&text)?.into()),
-            _ => Err(Error::in_file(path, "this is a format for covariates, not for edges; give it with --features")),
+            _ => Err(Error::in_file(
+                path,
+                "this is a format for covariates, not for edges; give it with --features",
+            )),
         },
     }
 }
@@ -196,14 +235,24 @@ pub fn read_table(source: Source, config: &DataConfig, notes: &mut Notes) -> Res
     let path = &source.path.clone();
     match open(source, "edges", config, notes)? {
         Content::Table(table) => Ok(table),
-        _ => Err(Error::in_file(path, "pairs are read from a table with one pair a row; save them as CSV")),
+        _ => Err(Error::in_file(
+            path,
+            "pairs are read from a table with one pair a row; save them as CSV",
+        )),
     }
 }
 
-pub fn read_nodes(source: Source, part: &str, config: &DataConfig, notes: &mut Notes) -> Result<NodeFile> {
+pub fn read_nodes(
+    source: Source,
+    part: &str,
+    config: &DataConfig,
+    notes: &mut Notes,
+) -> Result<NodeFile> {
     let path = &source.path.clone();
     Ok(NodeFile::Matrix(match open(source, part, config, notes)? {
-        Content::Npy(source) => Features::unnamed(path, npy::Array::parse(path, &source.bytes)?.entries()?)?,
+        Content::Npy(source) => {
+            Features::unnamed(path, npy::Array::parse(path, &source.bytes)?.entries()?)?
+        }
         Content::Npz(source) => npz::features(&source, notes)?,
         Content::Table(table) => return Ok(NodeFile::Table(table)),
         Content::Text(format, text) => match format {
@@ -214,7 +263,10 @@ pub fn read_nodes(source: Source, part: &str, config: &DataConfig, notes: &mut N
             _ => {
                 return Err(Error::in_file(
                     path,
-                    format!("this {} holds a whole graph; give it with --data or --edges", format.name()),
+                    format!(
+                        "this {} holds a whole graph; give it with --data or --edges",
+                        format.name()
+                    ),
                 ));
             }
         },

@@ -53,8 +53,10 @@ impl<'a> Array<'a> {
             };
             let (header, data) = rest.split_at_checked(length as usize)?;
             let header = std::str::from_utf8(header).ok()?;
-            let descr = field(header, "descr")?.strip_prefix(['\'', '"'])?.split(['\'', '"']).next()?;
-            let (kind, size) = (*descr.as_bytes().get(1)?, descr.get(2..)?.parse::<u16>().ok()? as usize);
+            let descr =
+                field(header, "descr")?.strip_prefix(['\'', '"'])?.split(['\'', '"']).next()?;
+            let (kind, size) =
+                (*descr.as_bytes().get(1)?, descr.get(2..)?.parse::<u16>().ok()? as usize);
             let sizes = field(header, "shape")?
                 .strip_prefix('(')?
                 .split_once(')')?
@@ -62,8 +64,10 @@ impl<'a> Array<'a> {
                 .split(',')
                 .map(str::trim)
                 .filter(|size| !size.is_empty());
-            let shape = sizes.map(|size| size.trim_end_matches('L').parse().ok()).collect::<Option<_>>()?;
-            let (big_endian, by_column) = (descr.starts_with('>'), field(header, "fortran_order")?.starts_with("True"));
+            let shape =
+                sizes.map(|size| size.trim_end_matches('L').parse().ok()).collect::<Option<_>>()?;
+            let (big_endian, by_column) =
+                (descr.starts_with('>'), field(header, "fortran_order")?.starts_with("True"));
             let known = matches!(
                 (kind, size),
                 (b'f', 2 | 4 | 8) | (b'i' | b'u', 1 | 2 | 4 | 8) | (b'b', 1) | (b'U' | b'S', 1..)
@@ -84,7 +88,9 @@ impl<'a> Array<'a> {
                 "this is not a whole .npy array of real numbers or text; save it again with numpy.save",
             )
         })?;
-        if array.shape.iter().try_fold(array.size, |bytes, &size| bytes.checked_mul(size)) != Some(array.data.len()) {
+        if array.shape.iter().try_fold(array.size, |bytes, &size| bytes.checked_mul(size))
+            != Some(array.data.len())
+        {
             let message = format!(
                 "the header claims shape {:?}, which does not match the {} bytes that follow; check that the file is whole",
                 array.shape,
@@ -133,13 +139,18 @@ impl<'a> Array<'a> {
         let text = |item: &[u8]| match self.kind {
             b'U' => item
                 .chunks(4)
-                .map(|unit| char::from_u32(self.word(unit) as u32).unwrap_or(char::REPLACEMENT_CHARACTER))
+                .map(|unit| {
+                    char::from_u32(self.word(unit) as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
+                })
                 .collect(),
             b'S' => String::from_utf8_lossy(item).into_owned(),
             b'f' => self.number(item).to_string(),
             _ => self.integer(item).to_string(),
         };
-        self.data.chunks(self.size).map(|item| text(item).trim_end_matches('\0').to_owned()).collect()
+        self.data
+            .chunks(self.size)
+            .map(|item| text(item).trim_end_matches('\0').to_owned())
+            .collect()
     }
 
     /// The array as a matrix. A vector is one column.
@@ -155,16 +166,23 @@ impl<'a> Array<'a> {
             _ => {
                 return Err(Error::in_file(
                     self.path,
-                    format!("a matrix has two axes, but this array has shape {:?}; reshape it", self.shape),
+                    format!(
+                        "a matrix has two axes, but this array has shape {:?}; reshape it",
+                        self.shape
+                    ),
                 ));
             }
         };
         let [rows, columns] = check_shape(self.path, None, shape, self.data.len())?;
-        let place = |at: usize| if self.by_column { (at % rows, at / rows) } else { (at / columns, at % columns) };
-        let entries = self.numbers()?.enumerate().filter(|entry| entry.1 != 0.0).map(|(at, value)| match place(at) {
-            (i, j) if gaps && value.is_nan() => Ok((i as u32, j as u32, f32::NAN)),
-            place => finite(self.path, place, value),
-        });
+        let place = |at: usize| {
+            if self.by_column { (at % rows, at / rows) } else { (at / columns, at % columns) }
+        };
+        let entries = self.numbers()?.enumerate().filter(|entry| entry.1 != 0.0).map(
+            |(at, value)| match place(at) {
+                (i, j) if gaps && value.is_nan() => Ok((i as u32, j as u32, f32::NAN)),
+                place => finite(self.path, place, value),
+            },
+        );
         Ok(Entries { shape: [rows, columns], entries: entries.collect::<Result<_>>()? })
     }
 
@@ -175,7 +193,9 @@ impl<'a> Array<'a> {
             [count, 2] if count != 2 => (count, !self.by_column),
             [2, count] if count != 2 => (count, self.by_column),
             // A list with weights is no incidence matrix of three columns, which would be mostly zeros.
-            [count, 3] if count > 3 && 3 * self.numbers()?.filter(|&x| x == 0.0).count() < 2 * count => {
+            [count, 3]
+                if count > 3 && 3 * self.numbers()?.filter(|&x| x == 0.0).count() < 2 * count =>
+            {
                 let message = "an array of three columns could be edges with weights; save it as CSV, or save its first two columns";
                 return Err(Error::in_file(self.path, message));
             }
@@ -196,6 +216,8 @@ pub fn finite(path: &Path, (row, column): (usize, usize), value: f64) -> Result<
     }
     Err(Error::in_file(
         path,
-        format!("the value at [{row}, {column}] is {value}: NaN, infinite or past 3e38; replace it with a number"),
+        format!(
+            "the value at [{row}, {column}] is {value}: NaN, infinite or past 3e38; replace it with a number"
+        ),
     ))
 }

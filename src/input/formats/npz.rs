@@ -19,10 +19,16 @@ impl<'a> Archive<'a> {
     fn open(source: &'a Source, notes: &mut Notes) -> Result<Self> {
         let path = &source.path;
         let damaged = |error| {
-            Error::in_file(path, format!("this is not a whole .npz archive ({error}); copy or download it again"))
+            Error::in_file(
+                path,
+                format!("this is not a whole .npz archive ({error}); copy or download it again"),
+            )
         };
         let mut zip = zip::ZipArchive::new(std::io::Cursor::new(&source.bytes)).map_err(damaged)?;
-        if zip.decompressed_size().is_some_and(|bytes| bytes > most_unpacked(source.bytes.len()).into()) {
+        if zip
+            .decompressed_size()
+            .is_some_and(|bytes| bytes > most_unpacked(source.bytes.len()).into())
+        {
             return Err(Error::in_file(
                 path,
                 "this claims to unpack to more than the limit for its size; if that is right, save it uncompressed",
@@ -31,15 +37,20 @@ impl<'a> Archive<'a> {
         let (mut members, mut found) = (BTreeMap::new(), false);
         for index in 0..zip.len() {
             let member = zip.by_index(index).map_err(damaged)?;
-            let (name, size) = (String::from_utf8_lossy(member.name_raw()).into_owned(), member.size());
+            let (name, size) =
+                (String::from_utf8_lossy(member.name_raw()).into_owned(), member.size());
             let Some(name) = name.strip_suffix(".npy") else { continue };
             // The PPNP code writes adj_matrix.data where gnn-benchmark writes adj_data.
-            let name = &name.replace("_matrix.", "_").replace("adj.", "adj_").replace("attr.", "attr_");
+            let name =
+                &name.replace("_matrix.", "_").replace("adj.", "adj_").replace("attr.", "attr_");
             found = true;
             // No member may outgrow its claim, which was checked above.
             let bytes = unpack(path, std::io::Read::take(member, size + 1), source.bytes.len())?;
             if Array::is_pickle(&bytes) {
-                notes.warn(path, format!("{} holds pickled Python objects, which are never opened", shown(name)));
+                notes.warn(
+                    path,
+                    format!("{} holds pickled Python objects, which are never opened", shown(name)),
+                );
             } else {
                 members.insert(name.to_owned(), bytes);
             }
@@ -75,7 +86,11 @@ impl<'a> Archive<'a> {
         match self.has(name).then(|| self.array(name)).transpose()?.map(|array| array.texts()) {
             Some(texts) if texts.len() != count => Err(Error::in_file(
                 self.path,
-                format!("{} has {} items where {count} are needed; save the archive again", shown(name), texts.len()),
+                format!(
+                    "{} has {} items where {count} are needed; save the archive again",
+                    shown(name),
+                    texts.len()
+                ),
             )),
             texts => Ok(texts),
         }
@@ -86,7 +101,9 @@ impl<'a> Archive<'a> {
         let broken = || {
             Error::in_file(
                 self.path,
-                format!("the arrays of the sparse matrix {prefix}* do not agree with each other; save it again"),
+                format!(
+                    "the arrays of the sparse matrix {prefix}* do not agree with each other; save it again"
+                ),
             )
         };
         let indices = |name: &str| -> Result<Vec<usize>> {
@@ -96,14 +113,22 @@ impl<'a> Archive<'a> {
                 .collect()
         };
         let [rows, columns] = indices("shape")?[..] else { return Err(broken()) };
-        let shape =
-            check_shape(self.path, None, [rows as u64, columns as u64], self.members.values().map(Vec::len).sum())?;
+        let shape = check_shape(
+            self.path,
+            None,
+            [rows as u64, columns as u64],
+            self.members.values().map(Vec::len).sum(),
+        )?;
         let values: Vec<f64> = self.array(&format!("{prefix}data"))?.numbers()?.collect();
-        let format = self.texts(&format!("{prefix}format"), 1)?.map_or("csr".to_owned(), |texts| texts.concat());
+        let format = self
+            .texts(&format!("{prefix}format"), 1)?
+            .map_or("csr".to_owned(), |texts| texts.concat());
         let expanded = |count: usize| {
             let offsets = indices("indptr")?;
-            let sound =
-                offsets.len() == count + 1 && offsets[0] == 0 && offsets.is_sorted() && offsets[count] == values.len();
+            let sound = offsets.len() == count + 1
+                && offsets[0] == 0
+                && offsets.is_sorted()
+                && offsets[count] == values.len();
             sound
                 .then(|| {
                     offsets
@@ -132,8 +157,11 @@ impl<'a> Archive<'a> {
         {
             return Err(broken());
         }
-        let entries =
-            row_of.into_iter().zip(column_of).zip(values).map(|(place, value)| finite(self.path, place, value));
+        let entries = row_of
+            .into_iter()
+            .zip(column_of)
+            .zip(values)
+            .map(|(place, value)| finite(self.path, place, value));
         Ok(Entries { shape, entries: entries.collect::<Result<_>>()? })
     }
 
@@ -152,7 +180,10 @@ impl<'a> Archive<'a> {
 
     fn node_names(&self, count: usize) -> Result<Option<Vec<String>>> {
         let repeated = |(_, id): (usize, String)| {
-            Error::in_file(self.path, format!("node_names has {} twice; ids must be distinct", shown(&id)))
+            Error::in_file(
+                self.path,
+                format!("node_names has {} twice; ids must be distinct", shown(&id)),
+            )
         };
         self.texts("node_names", count)?
             .map(|names| Ids::distinct(names).map(|ids| ids.names).map_err(repeated))
@@ -160,7 +191,8 @@ impl<'a> Archive<'a> {
     }
 
     fn labels(&self, count: usize) -> Result<Option<Vec<String>>> {
-        let classes = if self.has("class_names") { self.array("class_names")?.texts() } else { Vec::new() };
+        let classes =
+            if self.has("class_names") { self.array("class_names")?.texts() } else { Vec::new() };
         let name = |label: String| match label.parse::<i64>() {
             Ok(..0) => String::new(),
             Ok(code) => classes.get(code as usize).cloned().unwrap_or(label),
@@ -213,7 +245,11 @@ pub fn features(source: &Source, notes: &mut Notes) -> Result<Features> {
         Some(features) => Ok(features),
         None => Features::unnamed(
             &source.path,
-            if archive.has("format") { archive.sparse("")? } else { archive.only_array()?.entries()? },
+            if archive.has("format") {
+                archive.sparse("")?
+            } else {
+                archive.only_array()?.entries()?
+            },
         ),
     }
 }

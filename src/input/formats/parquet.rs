@@ -25,21 +25,30 @@ pub fn table(source: &Source) -> Result<Table> {
     let damaged = |cause: &dyn std::fmt::Display| {
         Error::in_file(
             &source.path,
-            format!("this Parquet file cannot be read ({cause}); write it again with Snappy, or as CSV"),
+            format!(
+                "this Parquet file cannot be read ({cause}); write it again with Snappy, or as CSV"
+            ),
         )
     };
     guarded(source, || {
-        let reader =
-            SerializedFileReader::new(bytes::Bytes::from(source.bytes.clone())).map_err(|error| damaged(&error))?;
+        let reader = SerializedFileReader::new(bytes::Bytes::from(source.bytes.clone()))
+            .map_err(|error| damaged(&error))?;
         let schema = reader.metadata().file_metadata().schema_descr();
         let claimed = |group: &parquet::file::metadata::RowGroupMetaData| {
-            let unpacked: f64 = group.columns().iter().map(|column| (column.uncompressed_size() as f64).abs()).sum();
+            let unpacked: f64 = group
+                .columns()
+                .iter()
+                .map(|column| (column.uncompressed_size() as f64).abs())
+                .sum();
             unpacked + (group.num_rows() as f64).abs() * 8.0 * schema.num_columns().max(1) as f64
         };
-        if reader.metadata().row_groups().iter().map(claimed).sum::<f64>() > most_unpacked(source.bytes.len()) as f64 {
+        if reader.metadata().row_groups().iter().map(claimed).sum::<f64>()
+            > most_unpacked(source.bytes.len()) as f64
+        {
             return Err(damaged(&"it claims to unpack to more than the limit for its size"));
         }
-        let names: Vec<&str> = schema.root_schema().get_fields().iter().map(|field| field.name()).collect();
+        let names: Vec<&str> =
+            schema.root_schema().get_fields().iter().map(|field| field.name()).collect();
         // pandas keeps a frame's unnamed index as its last column.
         let index = usize::from(names.last() == Some(&"__index_level_0__"));
         let mut table = Table::new(&source.path);
@@ -49,7 +58,13 @@ pub fn table(source: &Source) -> Result<Table> {
         };
         push(1, names.iter().map(|name| name.replace("__index_level_0__", "")).collect());
         for (line, row) in (2..).zip(reader.get_row_iter(None).map_err(|error| damaged(&error))?) {
-            push(line, row.map_err(|error| damaged(&error))?.get_column_iter().map(|(_, field)| cell(field)).collect());
+            push(
+                line,
+                row.map_err(|error| damaged(&error))?
+                    .get_column_iter()
+                    .map(|(_, field)| cell(field))
+                    .collect(),
+            );
         }
         table.has_header = true;
         Ok(table)

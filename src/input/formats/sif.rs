@@ -9,18 +9,26 @@ pub fn parse(text: &Text) -> Result<EdgeList> {
     text.check_line_lengths()?;
     // Names may hold spaces only in a file that has tabs.
     let separator = if text.body.contains('\t') { '\t' } else { ' ' };
-    let (mut edges, mut ids, mut kinds) = (EdgeList::new(&text.path), Ids::default(), Ids::default());
+    let (mut edges, mut ids, mut kinds) =
+        (EdgeList::new(&text.path), Ids::default(), Ids::default());
     for (line, content) in text.content_lines().filter(|(_, content)| !content.starts_with("# ")) {
-        let words: Vec<&str> = content.split(separator).map(str::trim).filter(|word| !word.is_empty()).collect();
+        let words: Vec<&str> =
+            content.split(separator).map(str::trim).filter(|word| !word.is_empty()).collect();
         match &words[..] {
             [] => {}
             [node] => _ = ids.add(node),
             [_, _] => {
-                return Err(text.error(line, "a SIF line needs a node, a kind of tie and another node; complete it"));
+                return Err(text.error(
+                    line,
+                    "a SIF line needs a node, a kind of tie and another node; complete it",
+                ));
             }
             [source, kind, targets @ ..] => {
                 let layer = kinds.add(kind);
-                let tie = |target: &&str| Tie { layer, ..Tie::new((ids.add(source), ids.add(target)), 1.0, line) };
+                let tie = |target: &&str| Tie {
+                    layer,
+                    ..Tie::new((ids.add(source), ids.add(target)), 1.0, line)
+                };
                 edges.ties.extend(targets.iter().map(tie));
             }
         }

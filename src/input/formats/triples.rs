@@ -11,7 +11,8 @@ use crate::input::table::{Table, plain};
 use foldhash::HashSet;
 
 /// Headers of the column that names the feature, in their plain form.
-const FEATURE_NAMES: [&str; 9] = ["feature", "word", "term", "token", "variable", "tag", "attribute", "col", "gene"];
+const FEATURE_NAMES: [&str; 9] =
+    ["feature", "word", "term", "token", "variable", "tag", "attribute", "col", "gene"];
 
 /// None unless a node has several rows, and no feature stands twice for a node.
 pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Option<Features>> {
@@ -23,13 +24,19 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
         && !table.column(0).skip(1).any(|id| id == table.cell(0, 0));
     let first = usize::from(is_named || (width == 3 && !is_number(table.cell(0, 2))));
     let (mut nodes, mut features, mut seen) = (Ids::default(), Ids::default(), HashSet::default());
-    let places: Vec<(u32, u32)> =
-        (first..table.len()).map(|row| (nodes.add(table.cell(row, 0)), features.add(table.cell(row, 1)))).collect();
-    let has_values = width == 3 && table.column(2).skip(first).all(|cell| is_number(cell) || is_missing(cell));
+    let places: Vec<(u32, u32)> = (first..table.len())
+        .map(|row| (nodes.add(table.cell(row, 0)), features.add(table.cell(row, 1))))
+        .collect();
+    let has_values =
+        width == 3 && table.column(2).skip(first).all(|cell| is_number(cell) || is_missing(cell));
     // A node table with one row twice is no long form, and nor is a bare matrix of three columns.
-    let repeats = if is_named { nodes.names.len() < places.len() } else { 3 * nodes.names.len() <= 2 * places.len() };
-    let is_long =
-        (is_named && (has_values || width == 2)) || (has_values && (first == 1 || !is_number(table.cell(0, 0))));
+    let repeats = if is_named {
+        nodes.names.len() < places.len()
+    } else {
+        3 * nodes.names.len() <= 2 * places.len()
+    };
+    let is_long = (is_named && (has_values || width == 2))
+        || (has_values && (first == 1 || !is_number(table.cell(0, 0))));
     if !(is_long && repeats && places.iter().all(|&place| seen.insert(place))) {
         return Ok(None);
     }
@@ -42,8 +49,14 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
     order.iter().zip(0..).for_each(|(&at, column)| columns[at] = column);
     let entry = |(row, &(node, feature)): (usize, &(u32, u32))| {
         let cell = if width == 3 { table.cell(row, 2) } else { "1" };
-        let value = number(cell, decimal).map(|value| value as f32).filter(|value| value.is_finite());
-        let message = || format!("{} is not a finite number; replace it with one, or remove the line", shown(cell));
+        let value =
+            number(cell, decimal).map(|value| value as f32).filter(|value| value.is_finite());
+        let message = || {
+            format!(
+                "{} is not a finite number; replace it with one, or remove the line",
+                shown(cell)
+            )
+        };
         Ok((node, columns[feature as usize], value.ok_or_else(|| table.error(row, message()))?))
     };
     let entries = Entries {

@@ -25,8 +25,8 @@ type Line = (usize, Vec<String>);
 
 fn lines(text: &Text) -> Result<Vec<Line>> {
     let split = |(line, content): (usize, &str)| {
-        let found =
-            words(content, &[',']).ok_or_else(|| text.error(line, "a quote opens here and never closes; close it"))?;
+        let found = words(content, &[','])
+            .ok_or_else(|| text.error(line, "a quote opens here and never closes; close it"))?;
         Ok((line, found.into_iter().map(str::to_owned).collect()))
     };
     text.content_lines().map(split).collect()
@@ -51,12 +51,18 @@ fn header(text: &Text) -> Result<(Header, Vec<Line>)> {
         let mut rest = &words[..];
         if is_setting {
             listing = [false; 3];
-            let colon = words.iter().position(|word| word.ends_with(':')).map_or(words.len(), |colon| colon + 1);
+            let colon = words
+                .iter()
+                .position(|word| word.ends_with(':'))
+                .map_or(words.len(), |colon| colon + 1);
             rest = &words[colon..];
             for (k, &key) in keys.iter().enumerate() {
                 let next = keys.get(k + 1).copied().unwrap_or_default();
-                let size =
-                    || next.parse().map(Some).map_err(|_| text.error(*line, format!("{key} needs a number after it")));
+                let size = || {
+                    next.parse()
+                        .map(Some)
+                        .map_err(|_| text.error(*line, format!("{key} needs a number after it")))
+                };
                 let whose = match k.checked_sub(1).map(|before| keys[before]) {
                     Some("row") => [true, false, false],
                     Some("col" | "column") => [false, true, false],
@@ -69,7 +75,9 @@ fn header(text: &Text) -> Result<(Header, Vec<Line>)> {
                     "nc" => header.sizes[1] = size()?,
                     "format" => header.format = next.to_owned(),
                     "diagonal" => header.no_diagonal = next == "absent",
-                    "labels" if next == "embedded" => (0..2).for_each(|side| header.embedded[side] |= whose[side]),
+                    "labels" if next == "embedded" => {
+                        (0..2).for_each(|side| header.embedded[side] |= whose[side])
+                    }
                     "labels" => {
                         listing = whose;
                         break;
@@ -78,7 +86,11 @@ fn header(text: &Text) -> Result<(Header, Vec<Line>)> {
                         let first = (*line, rest.to_vec());
                         return Ok((
                             header,
-                            [first].into_iter().chain(all.drain(at + 1..)).filter(|line| !line.1.is_empty()).collect(),
+                            [first]
+                                .into_iter()
+                                .chain(all.drain(at + 1..))
+                                .filter(|line| !line.1.is_empty())
+                                .collect(),
                         ));
                     }
                     _ => {}
@@ -86,7 +98,9 @@ fn header(text: &Text) -> Result<(Header, Vec<Line>)> {
             }
         }
         let [rows, columns] = &mut header.labels;
-        for (list, _) in [rows, columns, &mut header.relations].into_iter().zip(listing).filter(|list| list.1) {
+        for (list, _) in
+            [rows, columns, &mut header.relations].into_iter().zip(listing).filter(|list| list.1)
+        {
             list.extend_from_slice(rest);
         }
     }
@@ -110,14 +124,21 @@ impl Reader<'_> {
             false => word.parse::<u32>().ok().and_then(|number| number.checked_sub(1)),
         };
         let message = || {
-            format!("{} is none of the {} nodes that the header gives; mend one of them", shown(word), self.sizes[side])
+            format!(
+                "{} is none of the {} nodes that the header gives; mend one of them",
+                shown(word),
+                self.sizes[side]
+            )
         };
-        place.filter(|&place| (place as usize) < self.sizes[side]).ok_or_else(|| self.text.error(line, message()))
+        place
+            .filter(|&place| (place as usize) < self.sizes[side])
+            .ok_or_else(|| self.text.error(line, message()))
     }
 
     fn tie(&mut self, ends: (u32, u32), word: &str, layer: u32, line: usize) -> Result<()> {
         let message = || format!("{} is not a number; replace it with one", shown(word));
-        let value = tie_value(word, Decimal::Point).ok_or_else(|| self.text.error(line, message()))?;
+        let value =
+            tie_value(word, Decimal::Point).ok_or_else(|| self.text.error(line, message()))?;
         self.ties.push(Tie { layer, ..Tie::new(ends, value, line) });
         Ok(())
     }
@@ -129,7 +150,9 @@ impl Reader<'_> {
                 ([mark], _) if mark == "!" || mark == "|" => layer += 1,
                 ([source, targets @ ..], is_node_list) => {
                     let source = self.node(0, source, *line)?;
-                    for target in &targets[..if is_node_list { targets.len() } else { targets.len().min(1) }] {
+                    for target in
+                        &targets[..if is_node_list { targets.len() } else { targets.len().min(1) }]
+                    {
                         let ends = (source, self.node(1, target, *line)?);
                         self.tie(
                             ends,
@@ -146,22 +169,28 @@ impl Reader<'_> {
     }
 
     fn matrices(&mut self, data: &[Line]) -> Result<()> {
-        let mut words =
-            data.iter().flat_map(|(line, words)| words.iter().map(|word| (*line, word.as_str()))).peekable();
+        let mut words = data
+            .iter()
+            .flat_map(|(line, words)| words.iter().map(|word| (*line, word.as_str())))
+            .peekable();
         let (text, last) = (self.text, data.last().map_or(1, |line| line.0));
-        let short = || text.error(last, "the data end before the matrix does; check that the file is whole");
+        let short = || {
+            text.error(last, "the data end before the matrix does; check that the file is whole")
+        };
         let [rows, columns] = self.sizes.map(|size| size as u32);
         for layer in 0.. {
             let Some(&(first_line, _)) = words.peek() else { break };
             let before = self.ties.len();
             let mut places = Vec::new();
             for j in 0..columns {
-                let label = self.header.embedded[1].then(|| words.next().ok_or_else(short)).transpose()?;
+                let label =
+                    self.header.embedded[1].then(|| words.next().ok_or_else(short)).transpose()?;
                 places.push(label.map_or(Ok(j), |(line, word)| self.node(1, word, line))?);
             }
             let mut cells = 0;
             for i in 0..rows {
-                let label = self.header.embedded[0].then(|| words.next().ok_or_else(short)).transpose()?;
+                let label =
+                    self.header.embedded[0].then(|| words.next().ok_or_else(short)).transpose()?;
                 let source = label.map_or(Ok(i), |(line, word)| self.node(0, word, line))?;
                 let span = match &self.header.format[..1] {
                     "l" => 0..columns.min(i + 1),
@@ -177,9 +206,10 @@ impl Reader<'_> {
                 }
             }
             if cells == 0 {
-                return Err(
-                    text.error(first_line, "there are data, but the header leaves no room for any; mend its sizes")
-                );
+                return Err(text.error(
+                    first_line,
+                    "there are data, but the header leaves no room for any; mend its sizes",
+                ));
             }
             let mut own = self.ties.split_off(before);
             own.retain(|tie| tie.value != 0.0);
@@ -195,22 +225,30 @@ pub fn parse(text: &Text) -> Result<EdgeList> {
     text.check_line_lengths()?;
     let (mut header, data) = header(text)?;
     let [Some(rows), Some(columns)] = header.sizes else {
-        return Err(text.error(1, "this UCINET DL file gives neither n nor both nr and nc; add them"));
+        return Err(
+            text.error(1, "this UCINET DL file gives neither n nor both nr and nc; add them")
+        );
     };
     let sizes = check_shape(&text.path, Some(1), [rows, columns], text.body.len())?;
-    header.two_mode &= rows != columns || header.labels[0] != header.labels[1] || header.format.ends_with('2');
-    let repeated =
-        |(_, id): (usize, String)| text.error(1, format!("the label {} names two nodes; rename one", shown(&id)));
-    let [row_ids, column_ids] = header.labels.clone().map(|labels| Ids::distinct(labels).map_err(repeated));
+    header.two_mode &=
+        rows != columns || header.labels[0] != header.labels[1] || header.format.ends_with('2');
+    let repeated = |(_, id): (usize, String)| {
+        text.error(1, format!("the label {} names two nodes; rename one", shown(&id)))
+    };
+    let [row_ids, column_ids] =
+        header.labels.clone().map(|labels| Ids::distinct(labels).map_err(repeated));
     let mut reader = Reader { text, header, sizes, ids: [row_ids?, column_ids?], ties: Vec::new() };
     let is_matrix = match reader.header.format.as_str() {
         "fullmatrix" | "fm" | "lowerhalf" | "lh" | "upperhalf" | "uh" => true,
-        "edgelist" | "edgelist1" | "edgelist2" | "el1" | "el2" | "nodelist" | "nodelist1" | "nodelist2" | "nl1"
-        | "nl2" => false,
+        "edgelist" | "edgelist1" | "edgelist2" | "el1" | "el2" | "nodelist" | "nodelist1"
+        | "nodelist2" | "nl1" | "nl2" => false,
         other => {
             return Err(text.error(
                 1,
-                format!("the DL format {} is not read; export a full matrix or an edge list", shown(other)),
+                format!(
+                    "the DL format {} is not read; export a full matrix or an edge list",
+                    shown(other)
+                ),
             ));
         }
     };
@@ -224,14 +262,18 @@ pub fn parse(text: &Text) -> Result<EdgeList> {
     let [mut rows, mut columns] = ids.map(|ids| ids.names);
     for (names, size) in [(&mut rows, sizes[0]), (&mut columns, sizes[1])] {
         if names.len() > size {
-            return Err(text.error(1, format!("there are {} labels for {size} nodes; mend one of them", names.len())));
+            return Err(text.error(
+                1,
+                format!("there are {} labels for {size} nodes; mend one of them", names.len()),
+            ));
         }
         names.extend(Ids::counting(names.len() + 1, size - names.len()));
     }
     let count = ties.iter().map(|tie| tie.layer as usize + 1).max().unwrap_or(0);
     let mut layers = header.relations;
     layers.extend(Ids::counting(layers.len() + 1, count.saturating_sub(layers.len())));
-    let mut edges = EdgeList { naming: Naming::Listed, ties, layers, is_matrix, ..EdgeList::new(&text.path) };
+    let mut edges =
+        EdgeList { naming: Naming::Listed, ties, layers, is_matrix, ..EdgeList::new(&text.path) };
     if header.two_mode {
         edges.set_sides(rows, columns)
     } else {

@@ -4,7 +4,8 @@ use crate::error::{Error, Result};
 use crate::input::source::{Source, plain_name};
 
 const UNPACK: &str = "unpack it, or pack it with gzip";
-const FROM_R: &str = "in R, write it with write.csv or igraph's write_graph, or use the calsm package";
+const FROM_R: &str =
+    "in R, write it with write.csv or igraph's write_graph, or use the calsm package";
 const FROM_PYTHON: &str = "in Python, write it as CSV or Parquet, or use the calsm package";
 const AS_CSV: &str = "export the edges and the nodes as CSV";
 const AS_GRAPHML: &str = "export it as GraphML or GEXF, or as CSV";
@@ -77,11 +78,19 @@ pub fn text_format(first: &str, name: &str) -> Option<(&'static str, &'static st
 pub fn refuse_binary(source: &Source) -> Result<()> {
     let (bytes, name) = (&source.bytes, plain_name(&source.path));
     let is_binary = bytes.iter().take(2000).any(|&byte| byte == 0);
-    let by_magic = MAGIC.iter().find(|entry| bytes.starts_with(entry.0)).map(|entry| (entry.1, entry.2));
-    let by_ending = ENDINGS.iter().find(|entry| is_binary && name.ends_with(entry.0)).map(|entry| (entry.1, entry.2));
-    let bzip2 =
-        (bytes.starts_with(b"BZh") && bytes.get(4..10) == Some(b"1AY&SY")).then_some(("packed with bzip2", UNPACK));
+    let by_magic =
+        MAGIC.iter().find(|entry| bytes.starts_with(entry.0)).map(|entry| (entry.1, entry.2));
+    let by_ending = ENDINGS
+        .iter()
+        .find(|entry| is_binary && name.ends_with(entry.0))
+        .map(|entry| (entry.1, entry.2));
+    let bzip2 = (bytes.starts_with(b"BZh") && bytes.get(4..10) == Some(b"1AY&SY"))
+        .then_some(("packed with bzip2", UNPACK));
     let tar = (bytes.get(257..262) == Some(b"ustar"))
         .then_some(("a tar archive", "unpack it, and give its folder with --data"));
-    by_magic.or(by_ending).or(bzip2).or(tar).map_or(Ok(()), |(name, remedy)| Err(refusal(&source.path, name, remedy)))
+    by_magic
+        .or(by_ending)
+        .or(bzip2)
+        .or(tar)
+        .map_or(Ok(()), |(name, remedy)| Err(refusal(&source.path, name, remedy)))
 }

@@ -39,11 +39,14 @@ fn damaged(source: &Source, cause: impl std::fmt::Display) -> Error {
 }
 
 fn open(source: &Source) -> Result<Workbook<'_>> {
-    let claimed = zip::ZipArchive::new(Cursor::new(&source.bytes)).ok().and_then(|zip| zip.decompressed_size());
+    let claimed = zip::ZipArchive::new(Cursor::new(&source.bytes))
+        .ok()
+        .and_then(|zip| zip.decompressed_size());
     if claimed.is_some_and(|bytes| bytes > most_unpacked(source.bytes.len()).into()) {
         return Err(damaged(source, "it claims to unpack to more than the limit for its size"));
     }
-    calamine::open_workbook_auto_from_rs(Cursor::new(&source.bytes[..])).map_err(|error| damaged(source, error))
+    calamine::open_workbook_auto_from_rs(Cursor::new(&source.bytes[..]))
+        .map_err(|error| damaged(source, error))
 }
 
 /// The sheet whose name says that it holds this part.
@@ -59,15 +62,22 @@ fn named_for<'a>(names: &'a [String], part: &str) -> Option<&'a String> {
 /// Whether the workbook has a sheet of nodes beside its edges.
 pub fn has_nodes(source: &Source) -> bool {
     let names = guarded(source, || Ok(open(source)?.sheet_names())).unwrap_or_default();
-    named_for(&names, "edges").zip(named_for(&names, "nodes")).is_some_and(|(edges, nodes)| edges != nodes)
+    named_for(&names, "edges")
+        .zip(named_for(&names, "nodes"))
+        .is_some_and(|(edges, nodes)| edges != nodes)
 }
 
 /// Rows of (row number, cells). A sheet of `.xlsx` is streamed, since two cells far apart would
 /// otherwise claim all the room between them.
-fn rows(workbook: &mut Workbook, sheet: &str, source: &Source) -> Result<Vec<(usize, Vec<String>)>> {
+fn rows(
+    workbook: &mut Workbook,
+    sheet: &str,
+    source: &Source,
+) -> Result<Vec<(usize, Vec<String>)>> {
     let mut cells = Vec::new();
     if let Sheets::Xlsx(workbook) = workbook {
-        let mut reader = workbook.worksheet_cells_reader(sheet).map_err(|error| damaged(source, error))?;
+        let mut reader =
+            workbook.worksheet_cells_reader(sheet).map_err(|error| damaged(source, error))?;
         while let Some(found) = reader.next_cell().map_err(|error| damaged(source, error))? {
             let (row, column) = found.get_position();
             cells.push((row as usize, column as usize, cell(&found.get_value().clone().into())));
@@ -83,7 +93,10 @@ fn rows(workbook: &mut Workbook, sheet: &str, source: &Source) -> Result<Vec<(us
     let width = cells.iter().map(|cell| cell.1 + 1 - left).max().unwrap_or(0);
     let height = cells.chunk_by(|a, b| a.0 == b.0).count();
     if height as u64 * width as u64 > (MOST_CELLS_A_BYTE * source.bytes.len() as u64).max(1 << 24) {
-        return Err(damaged(source, format!("{height} rows of {width} columns are past the limit for its size")));
+        return Err(damaged(
+            source,
+            format!("{height} rows of {width} columns are past the limit for its size"),
+        ));
     }
     let row = |own: &mut [(usize, usize, String)]| {
         let mut row = vec![String::new(); width];
@@ -101,21 +114,34 @@ pub fn table(source: &Source, part: &str, config: &DataConfig, notes: &mut Notes
         let (asked, flag) = match part {
             "edges" => (config.sheet.as_ref(), "--sheet"),
             _ => (
-                config.node_sheet.as_ref().or(config.sheet.as_ref().filter(|_| !config.edges_are_in(&source.path))),
+                config
+                    .node_sheet
+                    .as_ref()
+                    .or(config.sheet.as_ref().filter(|_| !config.edges_are_in(&source.path))),
                 "--node-sheet",
             ),
         };
         let find = |asked: &String| {
             let numbered = || names.get(asked.parse::<usize>().ok()?.checked_sub(1)?);
             let unknown = || {
-                Error::in_file(&source.path, format!("there is no sheet {}; give {flag} one of {listed}", shown(asked)))
+                Error::in_file(
+                    &source.path,
+                    format!("there is no sheet {}; give {flag} one of {listed}", shown(asked)),
+                )
             };
-            names.iter().find(|name| plain(name) == plain(asked)).or_else(numbered).ok_or_else(unknown)
+            names
+                .iter()
+                .find(|name| plain(name) == plain(asked))
+                .or_else(numbered)
+                .ok_or_else(unknown)
         };
         let mut found = Vec::new();
         let chosen = asked.map(find).transpose()?.or(named_for(&names, part));
         for name in names.iter().filter(|&name| chosen.is_none_or(|chosen| chosen == name)) {
-            found.extend(Some((name, rows(&mut workbook, name, source)?)).filter(|sheet| !sheet.1.is_empty()));
+            found.extend(
+                Some((name, rows(&mut workbook, name, source)?))
+                    .filter(|sheet| !sheet.1.is_empty()),
+            );
             if found.len() > 1 {
                 return Err(Error::in_file(
                     &source.path,
@@ -125,7 +151,8 @@ pub fn table(source: &Source, part: &str, config: &DataConfig, notes: &mut Notes
         }
         let mut table = Table::new(&source.path);
         if let Some((name, rows)) = found.pop() {
-            notes.note(&source.path, format!("the {part} were read from the sheet {}", shown(name)));
+            notes
+                .note(&source.path, format!("the {part} were read from the sheet {}", shown(name)));
             rows.into_iter().for_each(|(line, cells)| table.push_row(line, cells));
         }
         Ok(table)

@@ -21,7 +21,9 @@ impl Element<'_> {
     }
 
     pub fn need(&self, name: &str) -> Result<&str> {
-        self.get(name).ok_or_else(|| self.text.error(self.line, format!("this element has no {name}; add one")))
+        self.get(name).ok_or_else(|| {
+            self.text.error(self.line, format!("this element has no {name}; add one"))
+        })
     }
 }
 
@@ -60,19 +62,29 @@ pub fn walk(text: &Text, visitor: &mut impl Visitor) -> Result<()> {
         line += memchr::memchr_iter(b'\n', &text.body.as_bytes()[counted..position]).count();
         counted = position;
         let malformed = |cause: &dyn std::fmt::Display| {
-            text.error(line, format!("this is not well-formed XML ({cause}); export the file again"))
+            text.error(
+                line,
+                format!("this is not well-formed XML ({cause}); export the file again"),
+            )
         };
         match reader.read_event().map_err(|error| malformed(&error))? {
             Event::Start(_) if depth >= MOST_DEPTH => {
                 return Err(text.error(
                     line,
-                    format!("elements are nested past the limit of {MOST_DEPTH}; export the file again"),
+                    format!(
+                        "elements are nested past the limit of {MOST_DEPTH}; export the file again"
+                    ),
                 ));
             }
             Event::Start(start) => {
                 let attributes = attributes(&start).map_err(|error| malformed(&error))?;
                 visitor.text_before_child(&content);
-                visitor.start(&Element { text, name: start.local_name().as_ref().to_owned(), line, attributes })?;
+                visitor.start(&Element {
+                    text,
+                    name: start.local_name().as_ref().to_owned(),
+                    line,
+                    attributes,
+                })?;
                 content.clear();
                 depth += 1;
             }
@@ -83,11 +95,14 @@ pub fn walk(text: &Text, visitor: &mut impl Visitor) -> Result<()> {
             }
             Event::Text(more) => content.push_str(&more),
             Event::CData(more) => content.push_str(&more),
-            Event::GeneralRef(name) => {
-                content.push_str(&unescape(&format!("&{};", &*name)).map_err(|error| malformed(&error))?)
-            }
+            Event::GeneralRef(name) => content
+                .push_str(&unescape(&format!("&{};", &*name)).map_err(|error| malformed(&error))?),
             Event::Eof if depth == 0 => return Ok(()),
-            Event::Eof => return Err(text.error(line, "the file ends before its graph does; check that it is whole")),
+            Event::Eof => {
+                return Err(
+                    text.error(line, "the file ends before its graph does; check that it is whole")
+                );
+            }
             _ => {}
         }
     }

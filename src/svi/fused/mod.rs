@@ -39,7 +39,10 @@ pub trait FusedBackend: Backend {
     type Workspace<'a>;
 
     /// Fails, with the remedy, if the device cannot hold the problem.
-    fn workspace<'a>(objective: Objective<'a>, device: &Self::Device) -> Result<Self::Workspace<'a>>;
+    fn workspace<'a>(
+        objective: Objective<'a>,
+        device: &Self::Device,
+    ) -> Result<Self::Workspace<'a>>;
     /// The mean and variance of Z B.
     fn project(work: &mut Self::Workspace<'_>, parameters: &Tensor<Self, 1>);
     /// The batch's expected log likelihood, and its gradient with respect to each node's moments.
@@ -55,7 +58,11 @@ pub trait FusedBackend: Backend {
     /// Carries that gradient back to B: the product with the transpose of Z.
     fn project_back(work: &mut Self::Workspace<'_>);
     /// The terms of the intercept and the global precisions, which complete the ELBO and its gradient.
-    fn shared_terms(work: &mut Self::Workspace<'_>, parameters: &Tensor<Self, 1>, gradient: &mut Tensor<Self, 1>);
+    fn shared_terms(
+        work: &mut Self::Workspace<'_>,
+        parameters: &Tensor<Self, 1>,
+        gradient: &mut Tensor<Self, 1>,
+    );
     /// Clips and applies the gradient unless something is not finite, and counts the step.
     fn adamw(
         work: &mut Self::Workspace<'_>,
@@ -79,7 +86,11 @@ pub struct FusedEngine<'a, B: FusedBackend> {
 }
 
 impl<'a, B: FusedBackend> FusedEngine<'a, B> {
-    pub fn new(objective: Objective<'a>, vectors: Vectors<Vec<f32>>, device: &B::Device) -> Result<Self> {
+    pub fn new(
+        objective: Objective<'a>,
+        vectors: Vectors<Vec<f32>>,
+        device: &B::Device,
+    ) -> Result<Self> {
         Ok(Self {
             work: B::workspace(objective, device)?,
             gradient: upload(vec![0.0; objective.layout().len()], device),
@@ -91,7 +102,8 @@ impl<'a, B: FusedBackend> FusedEngine<'a, B> {
 
 impl<B: FusedBackend> Engine for FusedEngine<'_, B> {
     fn step(&mut self, batch: &Batch, update: Update) {
-        let (work, parameters, gradient) = (&mut self.work, &self.vectors.parameters, &mut self.gradient);
+        let (work, parameters, gradient) =
+            (&mut self.work, &self.vectors.parameters, &mut self.gradient);
         if self.has_covariates {
             B::project(work, parameters);
         }

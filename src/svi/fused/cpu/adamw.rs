@@ -8,13 +8,15 @@ use rayon::prelude::*;
 const BLOCK: usize = 8192;
 
 pub fn squared_norm(gradient: &[f32]) -> f64 {
-    let blocks: Vec<f32> = gradient.par_chunks(BLOCK).with_min_len(4).map(|block| dot(block, block)).collect();
+    let blocks: Vec<f32> =
+        gradient.par_chunks(BLOCK).with_min_len(4).map(|block| dot(block, block)).collect();
     blocks.into_iter().map(f64::from).sum()
 }
 
 /// With no `factor` the step is skipped, though the best parameters are still kept if asked.
 pub fn apply(vectors: Vectors<&mut [f32]>, gradient: &[f32], factor: Option<f32>, update: Update) {
-    let Vectors { parameters, first, second, best } = vectors.map(|vector| vector.par_chunks_mut(BLOCK));
+    let Vectors { parameters, first, second, best } =
+        vectors.map(|vector| vector.par_chunks_mut(BLOCK));
     (parameters, first, second, best, gradient.par_chunks(BLOCK)).into_par_iter().for_each(
         |(parameters, first, second, best, gradient)| {
             if update.keep_best {
@@ -28,11 +30,17 @@ pub fn apply(vectors: Vectors<&mut [f32]>, gradient: &[f32], factor: Option<f32>
 }
 
 #[inline(always)]
-fn block([parameters, first, second]: [&mut [f32]; 3], gradient: &[f32], factor: f32, update: Update) {
+fn block(
+    [parameters, first, second]: [&mut [f32]; 3],
+    gradient: &[f32],
+    factor: f32,
+    update: Update,
+) {
     for (((x, first), second), g) in parameters.iter_mut().zip(first).zip(second).zip(gradient) {
         let g = g * factor;
         *first = *first * FIRST_DECAY + g * (1.0 - FIRST_DECAY);
         *second = *second * SECOND_DECAY + g * g * (1.0 - SECOND_DECAY);
-        *x = *x * update.shrink + update.rate * *first / (second.sqrt() * update.second_scale + EPSILON);
+        *x = *x * update.shrink
+            + update.rate * *first / (second.sqrt() * update.second_scale + EPSILON);
     }
 }

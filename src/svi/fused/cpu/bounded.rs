@@ -53,7 +53,12 @@ pub fn likelihood(
 impl Kernel<'_> {
     /// `STRIDE` is the row length where it is known when compiling, and else zero.
     #[inline(always)]
-    fn block<S: Simd, const STRIDE: usize>(&self, simd: S, first: usize, rows: &mut [Chunk]) -> Sums {
+    fn block<S: Simd, const STRIDE: usize>(
+        &self,
+        simd: S,
+        first: usize,
+        rows: &mut [Chunk],
+    ) -> Sums {
         let (mut table, dim) = (self.positions, self.dim);
         if STRIDE > 0 {
             table.stride = STRIDE;
@@ -79,8 +84,13 @@ impl Kernel<'_> {
 
             if self.distant && i < last {
                 let Pairing { listed, shifts, .. } = self.pairing;
-                listed.of(i + 1).iter().for_each(|&j| prefetch(table.row((j & !NON_EDGE) as usize)));
-                shifts.iter().for_each(|&s| prefetch(table.row(self.pairing.wrapped((i + 1) as u32 + s) as usize)));
+                listed
+                    .of(i + 1)
+                    .iter()
+                    .for_each(|&j| prefetch(table.row((j & !NON_EDGE) as usize)));
+                shifts.iter().for_each(|&s| {
+                    prefetch(table.row(self.pairing.wrapped((i + 1) as u32 + s) as usize))
+                });
             }
             self.pairing.list(i, &mut partners);
             let groups = &partners.nodes.as_chunks::<LANES>().0[..partners.count.div_ceil(LANES)];
@@ -96,11 +106,19 @@ impl Kernel<'_> {
                 }
                 sum_each(products).store_array(eta);
             }
-            let (mut value, etas) =
-                (wide::Floats::splat(simd, 0.0), coefficients.as_flattened_mut().chunks_exact_mut(wide::LANES));
-            let weights = partners.weights.chunks_exact(wide::LANES).zip(partners.linked.chunks_exact(wide::LANES));
+            let (mut value, etas) = (
+                wide::Floats::splat(simd, 0.0),
+                coefficients.as_flattened_mut().chunks_exact_mut(wide::LANES),
+            );
+            let weights = partners
+                .weights
+                .chunks_exact(wide::LANES)
+                .zip(partners.linked.chunks_exact(wide::LANES));
             for (slot, (weight, linked)) in etas.zip(weights).take(groups.len().div_ceil(2)) {
-                let (weight, linked) = (wide::Floats::from_slice(simd, weight), wide::Floats::from_slice(simd, linked));
+                let (weight, linked) = (
+                    wide::Floats::from_slice(simd, weight),
+                    wide::Floats::from_slice(simd, linked),
+                );
                 let eta = wide::Floats::from_slice(simd, slot);
                 let (sigmoid, softplus) = wide::sigmoid_softplus(eta);
                 value += linked * eta - weight * softplus;
@@ -128,7 +146,8 @@ impl Kernel<'_> {
             let summed = &out.as_flattened()[dim..dim + lane::COUNT];
             let by_spread = summed[lane::VARIANCE] - edge_variance;
             let by_variance = summed[lane::SPREAD] - edge_spread + by_spread * dim as f32 / 4.0;
-            let (by_effect, by_effect_variance) = (summed[lane::ONE], (summed[lane::ONE] - edge_weight) / 2.0);
+            let (by_effect, by_effect_variance) =
+                (summed[lane::ONE], (summed[lane::ONE] - edge_weight) / 2.0);
             for (out, own) in out.iter_mut().zip(own) {
                 load(simd, own).mul_add(by_spread, load(simd, out)).store_array(out);
             }
@@ -141,7 +160,8 @@ impl Kernel<'_> {
 
             // Each pair is seen from both ends, hence the halves.
             let half_effect_variance = effect - self.effects.get(i).unwrap_or(&0.0);
-            let surplus = variance * edge_spread + edge_weight * (half_effect_variance + self.intercept_variance / 4.0);
+            let surplus = variance * edge_spread
+                + edge_weight * (half_effect_variance + self.intercept_variance / 4.0);
             sums.elbo += f64::from(value.reduce_sum() / 2.0 - surplus);
             sums.parts[0] += f64::from(by_effect / 2.0);
             sums.parts[1] += f64::from(by_effect_variance / 2.0);

@@ -20,7 +20,11 @@ const ROUND: usize = 128 * TILE;
 
 /// A node's draws are packed coordinate by coordinate, with room to load a vector from the last.
 fn row_width(coordinates: usize, draws: usize) -> usize {
-    if draws == 0 { 0 } else { ((coordinates - 1) * draws + draws.max(LANES)).next_multiple_of(noise::GROUP) }
+    if draws == 0 {
+        0
+    } else {
+        ((coordinates - 1) * draws + draws.max(LANES)).next_multiple_of(noise::GROUP)
+    }
 }
 
 /// What a step keeps between its passes.
@@ -37,7 +41,11 @@ impl Scratch {
     pub fn new(objective: &Objective) -> Self {
         let layout = objective.layout();
         let width = row_width(layout.dim + usize::from(layout.effects), objective.draws);
-        Self { draws: Table::new(layout.nodes, width), touched: vec![false; layout.nodes], shares: Vec::new() }
+        Self {
+            draws: Table::new(layout.nodes, width),
+            touched: vec![false; layout.nodes],
+            shares: Vec::new(),
+        }
     }
 }
 
@@ -79,14 +87,23 @@ pub fn likelihood(
 ) -> Sums {
     let (layout, pairs) = (objective.layout(), batch.pairs());
     touched.fill(false);
-    pairs.iter().for_each(|&(i, j)| (touched[i as usize], touched[(j & !NON_EDGE) as usize]) = (true, true));
-    let (mean, sd) = (parameters[layout.shared().start], parameters[layout.shared().start + 1].exp());
-    let noise = noise::table(batch.noise_key, layout.nodes..layout.nodes + 1, 0..1, objective.draws.max(LANES));
+    pairs.iter().for_each(|&(i, j)| {
+        (touched[i as usize], touched[(j & !NON_EDGE) as usize]) = (true, true)
+    });
+    let (mean, sd) =
+        (parameters[layout.shared().start], parameters[layout.shared().start + 1].exp());
+    let noise = noise::table(
+        batch.noise_key,
+        layout.nodes..layout.nodes + 1,
+        0..1,
+        objective.draws.max(LANES),
+    );
     let kernel = Kernel {
         positions: positions.view(),
         touched,
         noise_key: batch.noise_key,
-        weights: [batch.edge_weight, batch.non_edge_weight].map(|w| w * objective.power / objective.draws as f32),
+        weights: [batch.edge_weight, batch.non_edge_weight]
+            .map(|w| w * objective.power / objective.draws as f32),
         dim: layout.dim,
         draws: objective.draws,
         has_effects: layout.effects,
@@ -102,7 +119,9 @@ pub fn likelihood(
     shares.resize(pairs.len().min(ROUND) * kernel.share_stride(), [0.0; LANES]);
     for round in pairs.chunks(ROUND) {
         let tiles = round.par_chunks(TILE).zip(shares.par_chunks_mut(TILE * kernel.share_stride()));
-        let tile = |tile: &mut Tile, (pairs, shares)| specialised!(kernel.tile(draws, pairs, tile, shares));
+        let tile = |tile: &mut Tile, (pairs, shares)| {
+            specialised!(kernel.tile(draws, pairs, tile, shares))
+        };
         sums = sums.plus(&Sums::total(tiles.map_init(|| Tile::new(kernel.draws), tile)));
         specialised!(kernel.add(round, shares, slopes.values_mut()));
     }
@@ -181,21 +200,34 @@ impl Kernel<'_> {
     }
 
     #[inline(always)]
-    #[expect(clippy::needless_range_loop, reason = "the last coordinate is the effect, which is not in `moments`")]
+    #[expect(
+        clippy::needless_range_loop,
+        reason = "the last coordinate is the effect, which is not in `moments`"
+    )]
     fn draw<S: Simd>(&self, simd: S, first: usize, rows: &mut [Chunk]) {
-        let (stride, coordinates) = (self.width() / LANES, self.dim + usize::from(self.has_effects));
+        let (stride, coordinates) =
+            (self.width() / LANES, self.dim + usize::from(self.has_effects));
         for i in self.touched(first, rows.len() / stride) {
-            let (key, row) = (noise::node_key(self.noise_key, i), &mut rows[(i - first) * stride..][..stride]);
+            let (key, row) =
+                (noise::node_key(self.noise_key, i), &mut rows[(i - first) * stride..][..stride]);
             let moments = &self.positions.row(i).as_flattened()[..=self.dim];
             let own_sd = moments[self.dim].sqrt();
-            for (group, out) in row.as_chunks_mut::<{ noise::GROUP / LANES }>().0.iter_mut().enumerate() {
-                for (c, (noise, out)) in noise::group(simd, key, group).into_iter().zip(out).enumerate() {
+            for (group, out) in
+                row.as_chunks_mut::<{ noise::GROUP / LANES }>().0.iter_mut().enumerate()
+            {
+                for (c, (noise, out)) in
+                    noise::group(simd, key, group).into_iter().zip(out).enumerate()
+                {
                     let from = group * noise::GROUP + c * LANES;
                     let (mut mean, mut sd) = (splat(simd, 0.0), splat(simd, own_sd));
-                    for k in from / self.draws..(from + LANES).div_ceil(self.draws).min(coordinates) {
-                        let reached = lane_numbers(simd).simd_ge((k * self.draws) as f32 - from as f32);
-                        mean = reached
-                            .select(splat(simd, if k < self.dim { moments[k] } else { self.effects[0][i] }), mean);
+                    for k in from / self.draws..(from + LANES).div_ceil(self.draws).min(coordinates)
+                    {
+                        let reached =
+                            lane_numbers(simd).simd_ge((k * self.draws) as f32 - from as f32);
+                        mean = reached.select(
+                            splat(simd, if k < self.dim { moments[k] } else { self.effects[0][i] }),
+                            mean,
+                        );
                         if k == self.dim {
                             sd = reached.select(splat(simd, self.effects[1][i].exp()), sd);
                         }
@@ -217,11 +249,16 @@ impl Kernel<'_> {
         shares: &mut [Chunk],
     ) -> Sums {
         self.logits(simd, draws, pairs, &mut tile.logits);
-        let logits = tile.logits.chunks_exact(wide::LANES).take((pairs.len() * self.draws).div_ceil(wide::LANES));
-        for ((logits, sigmoids), softpluses) in
-            logits.zip(tile.sigmoids.chunks_exact_mut(wide::LANES)).zip(tile.softpluses.chunks_exact_mut(wide::LANES))
+        let logits = tile
+            .logits
+            .chunks_exact(wide::LANES)
+            .take((pairs.len() * self.draws).div_ceil(wide::LANES));
+        for ((logits, sigmoids), softpluses) in logits
+            .zip(tile.sigmoids.chunks_exact_mut(wide::LANES))
+            .zip(tile.softpluses.chunks_exact_mut(wide::LANES))
         {
-            let (sigmoid, softplus) = wide::sigmoid_softplus(wide::Floats::from_slice(simd, logits));
+            let (sigmoid, softplus) =
+                wide::sigmoid_softplus(wide::Floats::from_slice(simd, logits));
             sigmoid.store_slice(sigmoids);
             softplus.store_slice(softpluses);
         }
@@ -241,10 +278,12 @@ impl Kernel<'_> {
                 let at = self.start(v);
                 let mut logit = load_at(simd, intercept, at);
                 for k in 0..self.dim {
-                    logit = load_at(simd, own, k * count + at).mul_add(load_at(simd, other, k * count + at), logit);
+                    logit = load_at(simd, own, k * count + at)
+                        .mul_add(load_at(simd, other, k * count + at), logit);
                 }
                 if self.has_effects {
-                    logit += load_at(simd, own, self.dim * count + at) + load_at(simd, other, self.dim * count + at);
+                    logit += load_at(simd, own, self.dim * count + at)
+                        + load_at(simd, other, self.dim * count + at);
                 }
                 // Spare lanes spill into the next pair's place, which then overwrites them.
                 logit.store_slice(&mut logits[e * count + at..][..LANES]);
@@ -255,12 +294,22 @@ impl Kernel<'_> {
     /// With c the slope in a draw's logit, an end's share is the sum over draws of c times: each
     /// coordinate of the other end; the ends' inner product; 1; and its own effect.
     #[inline(always)]
-    fn shares<S: Simd>(&self, simd: S, draws: &[f32], pairs: &[(u32, u32)], tile: &Tile, shares: &mut [Chunk]) -> Sums {
-        let (dim, count, vectors, zero) = (self.dim, self.draws, self.draws.div_ceil(LANES), splat(simd, 0.0));
+    fn shares<S: Simd>(
+        &self,
+        simd: S,
+        draws: &[f32],
+        pairs: &[(u32, u32)],
+        tile: &Tile,
+        shares: &mut [Chunk],
+    ) -> Sums {
+        let (dim, count, vectors, zero) =
+            (self.dim, self.draws, self.draws.div_ceil(LANES), splat(simd, 0.0));
         let (width, span) = (self.share_width(), count.max(LANES));
         let (mut coefficients, intercept) = ([zero; MOST_VECTORS], &self.intercept_draws[..span]);
         let (mut value, mut by_intercept, mut by_intercept_noise) = (zero, zero, zero);
-        for (e, (&(i, j), share)) in pairs.iter().zip(shares.chunks_exact_mut(self.share_stride())).enumerate() {
+        for (e, (&(i, j), share)) in
+            pairs.iter().zip(shares.chunks_exact_mut(self.share_stride())).enumerate()
+        {
             let (ends, kind) = ([self.row(draws, i), self.row(draws, j)], (j / NON_EDGE) as usize);
             let (weight, linked) = (self.weights[kind], self.weights[0] * (1 - kind) as f32);
             let (logits, sigmoids, softpluses) = (
@@ -274,12 +323,15 @@ impl Kernel<'_> {
                 let (logit, intercept) = (load_at(simd, logits, at), load_at(simd, intercept, at));
                 *coefficient = self.live(load_at(simd, sigmoids, at).mul_add(-weight, linked), v);
                 value += self.live(logit * linked - load_at(simd, softpluses, at) * weight, v);
-                by_intercept_noise = coefficient.mul_add(intercept - self.intercept.0, by_intercept_noise);
+                by_intercept_noise =
+                    coefficient.mul_add(intercept - self.intercept.0, by_intercept_noise);
                 let mut product = logit - intercept;
                 if self.has_effects {
-                    product -= load_at(simd, ends[0], dim * count + at) + load_at(simd, ends[1], dim * count + at);
+                    product -= load_at(simd, ends[0], dim * count + at)
+                        + load_at(simd, ends[1], dim * count + at);
                 }
-                (by_one, by_product) = (by_one + *coefficient, coefficient.mul_add(product, by_product));
+                (by_one, by_product) =
+                    (by_one + *coefficient, coefficient.mul_add(product, by_product));
             }
             by_intercept += by_one;
             for (c, out) in share.iter_mut().enumerate() {
@@ -298,14 +350,25 @@ impl Kernel<'_> {
             }
         }
         let by_variance = by_intercept_noise.reduce_sum() / (2.0 * self.intercept.1);
-        Sums { elbo: value.reduce_sum().into(), parts: [by_intercept.reduce_sum().into(), by_variance.into()] }
+        Sums {
+            elbo: value.reduce_sum().into(),
+            parts: [by_intercept.reduce_sum().into(), by_variance.into()],
+        }
     }
 
     /// The draws of coordinate `k` times their coefficients, folded into one vector.
     #[inline(always)]
-    fn weighted<S: Simd>(&self, simd: S, coefficients: &[Floats<S>], row: &[f32], k: usize) -> Floats<S> {
+    fn weighted<S: Simd>(
+        &self,
+        simd: S,
+        coefficients: &[Floats<S>],
+        row: &[f32],
+        k: usize,
+    ) -> Floats<S> {
         let mut sum = coefficients[0] * load_at(simd, row, k * self.draws);
-        for (v, coefficient) in coefficients[..self.draws.div_ceil(LANES)].iter().enumerate().skip(1) {
+        for (v, coefficient) in
+            coefficients[..self.draws.div_ceil(LANES)].iter().enumerate().skip(1)
+        {
             sum = coefficient.mul_add(load_at(simd, row, k * self.draws + self.start(v)), sum);
         }
         sum
@@ -315,7 +378,9 @@ impl Kernel<'_> {
     fn add<S: Simd>(&self, _: S, pairs: &[(u32, u32)], shares: &[Chunk], slopes: &mut [f32]) {
         let (width, row_width) = (self.share_width(), padded(self.dim + 3));
         for (&(i, j), share) in pairs.iter().zip(shares.chunks_exact(self.share_stride())) {
-            for (node, share) in [i, j & !NON_EDGE].into_iter().zip(share.as_flattened().chunks_exact(width)) {
+            for (node, share) in
+                [i, j & !NON_EDGE].into_iter().zip(share.as_flattened().chunks_exact(width))
+            {
                 let row = &mut slopes[node as usize * row_width..][..width];
                 row.iter_mut().zip(share).for_each(|(slope, share)| *slope += share);
             }
@@ -333,7 +398,8 @@ impl Kernel<'_> {
             let at_mean: f32 = by_mean.iter().zip(moments).map(|(slope, mean)| slope * mean).sum();
             extra[lane::VARIANCE] = (extra[lane::VARIANCE] - at_mean) / (2.0 * moments[self.dim]);
             if self.has_effects {
-                let moved = extra[lane::EFFECT_VARIANCE] - extra[lane::EFFECT_MEAN] * self.effects[0][i];
+                let moved =
+                    extra[lane::EFFECT_VARIANCE] - extra[lane::EFFECT_MEAN] * self.effects[0][i];
                 extra[lane::EFFECT_VARIANCE] = moved / (2.0 * (2.0 * self.effects[1][i]).exp());
             }
         }

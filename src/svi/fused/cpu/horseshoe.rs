@@ -15,17 +15,25 @@ fn global_precision(fixed: Option<f32>, logs: &[f32]) -> f32 {
 /// [`Gamma::elbo`] and [`Gamma::gradient`] on vectors, from Stirling's series at shape + 4.
 /// Returns (mean, ELBO, slope in the log shape, slope in the log rate).
 #[inline(always)]
-fn gamma_terms<S: Simd>(log_shape: Floats<S>, log_rate: Floats<S>, count: f32, spread: Floats<S>) -> [Floats<S>; 4] {
+fn gamma_terms<S: Simd>(
+    log_shape: Floats<S>,
+    log_rate: Floats<S>,
+    count: f32,
+    spread: Floats<S>,
+) -> [Floats<S>; 4] {
     let one = splat(log_shape.simd, 1.0);
     let (a, mean) = (exp(log_shape), exp(log_shape - log_rate));
     // The four steps of the recurrences pair off: a (a + 3) and (a + 1) (a + 2) differ by 2.
     let (outer, middle) = (a * (a + 3.0), a.mul_add(2.0, 3.0));
     let (u, v, r) = (one / outer, one / (outer + 2.0), one / (a + 4.0));
     let (r2, log) = (r * r, ln(a + 4.0));
-    let digamma_less_log = r2 * horner(r2, [-1.0 / 252.0, 1.0 / 120.0, -1.0 / 12.0]) - r * 0.5 - middle * (u + v);
+    let digamma_less_log =
+        r2 * horner(r2, [-1.0 / 252.0, 1.0 / 120.0, -1.0 / 12.0]) - r * 0.5 - middle * (u + v);
     let steps = middle * middle * (u * u + v * v) - (u + v) * 2.0;
     // a trigamma(a) - 1.
-    let excess = a * (steps + r2 * r.mul_add(horner(r2, [1.0 / 42.0, -1.0 / 30.0, 1.0 / 6.0]), 0.5)) - r * 4.0;
+    let excess = a
+        * (steps + r2 * r.mul_add(horner(r2, [1.0 / 42.0, -1.0 / 30.0, 1.0 / 6.0]), 0.5))
+        - r * 4.0;
     let best_shape = (count + 1.0) / 2.0;
     let elbo = log * (best_shape + 3.5) - log_rate * best_shape
         + digamma_less_log * (-a + best_shape)
@@ -62,7 +70,12 @@ pub fn layer(
     let (layout, fixed) = (objective.layout(), objective.fixed_precision(layer));
     let at = layout.layer(layer);
     let [mean, log_sd, log_shape, log_rate] = gradient
-        .get_disjoint_mut([at.mean.clone(), at.log_sd.clone(), at.log_shape.clone(), at.log_rate.clone()])
+        .get_disjoint_mut([
+            at.mean.clone(),
+            at.log_sd.clone(),
+            at.log_shape.clone(),
+            at.log_rate.clone(),
+        ])
         .expect("a layer's places do not overlap");
     let kernel = Kernel {
         parameters,
@@ -107,10 +120,13 @@ impl Kernel<'_> {
         for (group, slopes) in slopes.chunks_mut(LANES * self.stride).enumerate() {
             let (offset, rows) = (group * LANES, (by_log_sd.len() - group * LANES).min(LANES));
             let i = first + offset;
-            let (mut squares, mut centre_variance, mut by_variance) = ([zero; LANES], [0.0; LANES], [0.0; LANES]);
+            let (mut squares, mut centre_variance, mut by_variance) =
+                ([zero; LANES], [0.0; LANES], [0.0; LANES]);
             let means = &self.parameters[self.at.mean.start + i * dim..];
-            for (r, (residuals, slopes)) in
-                residuals.chunks_exact_mut(self.chunks).zip(slopes.chunks_exact(self.stride)).enumerate()
+            for (r, (residuals, slopes)) in residuals
+                .chunks_exact_mut(self.chunks)
+                .zip(slopes.chunks_exact(self.stride))
+                .enumerate()
             {
                 let (centre, mut square) = (self.centres.map(|centres| centres.row(i + r)), zero);
                 for (c, slot) in residuals.iter_mut().enumerate() {
@@ -131,7 +147,8 @@ impl Kernel<'_> {
             if self.local {
                 let log_shape = load_some(simd, &self.parameters[self.at.log_shape.start + i..]);
                 let log_rate = load_some(simd, &self.parameters[self.at.log_rate.start + i..]);
-                let [mean, value, by_shape, by_rate] = gamma_terms(log_shape, log_rate, d, spread * self.global);
+                let [mean, value, by_shape, by_rate] =
+                    gamma_terms(log_shape, log_rate, d, spread * self.global);
                 store_some(by_shape, &mut by_log_shape[offset..]);
                 store_some(by_rate, &mut by_log_rate[offset..]);
                 (local, terms) = (mean, terms + value);
@@ -139,12 +156,20 @@ impl Kernel<'_> {
             elbo += first_lanes(terms, rows);
             weighted_spread += first_lanes(local * spread, rows);
             let precision = local * self.global;
-            store_some(variance.mul_add(load(simd, &by_variance) * 2.0 - precision * d, d), &mut by_log_sd[offset..]);
-            for (r, (slopes, precision)) in slopes.chunks_exact_mut(self.stride).zip(precision.to_array()).enumerate() {
+            store_some(
+                variance.mul_add(load(simd, &by_variance) * 2.0 - precision * d, d),
+                &mut by_log_sd[offset..],
+            );
+            for (r, (slopes, precision)) in
+                slopes.chunks_exact_mut(self.stride).zip(precision.to_array()).enumerate()
+            {
                 for (c, slope) in slopes[..self.chunks].iter_mut().enumerate() {
                     let pull = load(simd, &residuals[r * self.chunks + c]) * precision;
                     // The excess lanes spill into the next row, which then overwrites them.
-                    store_some(load(simd, slope) - pull, &mut by_mean[(offset + r) * dim + c * LANES..]);
+                    store_some(
+                        load(simd, slope) - pull,
+                        &mut by_mean[(offset + r) * dim + c * LANES..],
+                    );
                     if self.centres.is_some() {
                         pull.store_array(slope);
                     }
@@ -159,20 +184,29 @@ impl Kernel<'_> {
 }
 
 /// The node effects: a layer of one coordinate, with a global precision alone.
-pub fn effects(objective: &Objective, parameters: &[f32], slopes: &Table, gradient: &mut [f32]) -> Sums {
+pub fn effects(
+    objective: &Objective,
+    parameters: &[f32],
+    slopes: &Table,
+    gradient: &mut [f32],
+) -> Sums {
     let layout = objective.layout();
     let precision = global_precision(None, &parameters[layout.shared().start + shared::EFFECTS..]);
     let (means, log_sds, slopes) =
         (&parameters[layout.effect_mean()], &parameters[layout.effect_log_sd()], slopes.view());
     let (by_mean, by_log_sd) =
         gradient[layout.effect_mean().start..layout.effect_log_sd().end].split_at_mut(layout.nodes);
-    let blocks = by_mean.par_chunks_mut(8 * BLOCK).zip(by_log_sd.par_chunks_mut(8 * BLOCK)).enumerate();
+    let blocks =
+        by_mean.par_chunks_mut(8 * BLOCK).zip(by_log_sd.par_chunks_mut(8 * BLOCK)).enumerate();
     Sums::total(blocks.map(|(block, (by_mean, by_log_sd))| {
         let mut sums = Sums::default();
-        for (i, (by_mean, by_log_sd)) in (block * 8 * BLOCK..).zip(by_mean.iter_mut().zip(by_log_sd)) {
+        for (i, (by_mean, by_log_sd)) in
+            (block * 8 * BLOCK..).zip(by_mean.iter_mut().zip(by_log_sd))
+        {
             let variance = (2.0 * log_sds[i]).exp();
             *by_mean = slopes.lane(i, layout.dim + lane::EFFECT_MEAN) - precision * means[i];
-            *by_log_sd = 1.0 + variance * (2.0 * slopes.lane(i, layout.dim + lane::EFFECT_VARIANCE) - precision);
+            *by_log_sd = 1.0
+                + variance * (2.0 * slopes.lane(i, layout.dim + lane::EFFECT_VARIANCE) - precision);
             sums.elbo += f64::from(log_sds[i]);
             sums.parts[0] += f64::from(means[i] * means[i] + variance);
         }

@@ -35,7 +35,10 @@ struct Sums {
 
 impl Sums {
     fn plus(self, other: &Self) -> Self {
-        Self { elbo: self.elbo + other.elbo, parts: [self.parts[0] + other.parts[0], self.parts[1] + other.parts[1]] }
+        Self {
+            elbo: self.elbo + other.elbo,
+            parts: [self.parts[0] + other.parts[0], self.parts[1] + other.parts[1]],
+        }
     }
 
     fn total(blocks: impl rayon::iter::IndexedParallelIterator<Item = Self>) -> Self {
@@ -65,7 +68,9 @@ type Flat = Tensor<NdArray, 1>;
 /// Lends the tensor's values without copying them.
 fn read<T>(tensor: &Flat, with: impl FnOnce(&[f32]) -> T) -> T {
     match tensor.clone().into_primitive().tensor() {
-        NdArrayTensor::F32(storage) => with(storage.view().as_slice().expect("a flat vector is contiguous")),
+        NdArrayTensor::F32(storage) => {
+            with(storage.view().as_slice().expect("a flat vector is contiguous"))
+        }
         _ => unreachable!("training vectors are f32"),
     }
 }
@@ -105,7 +110,9 @@ impl FusedBackend for NdArray {
 
     fn project(work: &mut Workspace, parameters: &Flat) {
         let Workspace { objective, coefficients, centres, .. } = work;
-        read(parameters, |parameters| tables::fill(objective, Layer::Covariates, parameters, None, coefficients));
+        read(parameters, |parameters| {
+            tables::fill(objective, Layer::Covariates, parameters, None, coefficients)
+        });
         objective.covariates.times_into(
             coefficients.values(),
             coefficients.width(),
@@ -132,39 +139,61 @@ impl FusedBackend for NdArray {
         read(parameters, |parameters| {
             write(gradient, |gradient| {
                 if layer == Layer::Nodes && objective.effects {
-                    sums[shared::EFFECTS / 2] = horseshoe::effects(objective, parameters, slopes, gradient);
+                    sums[shared::EFFECTS / 2] =
+                        horseshoe::effects(objective, parameters, slopes, gradient);
                 }
                 let (centres, slopes) = match layer {
-                    Layer::Nodes => ((objective.has_covariates() && objective.centred).then_some(&*centres), slopes),
+                    Layer::Nodes => (
+                        (objective.has_covariates() && objective.centred).then_some(&*centres),
+                        slopes,
+                    ),
                     Layer::Covariates => (None, coefficients),
                 };
-                sums[layer.global() / 2] = horseshoe::layer(objective, layer, parameters, centres, slopes, gradient);
+                sums[layer.global() / 2] =
+                    horseshoe::layer(objective, layer, parameters, centres, slopes, gradient);
             })
         });
     }
 
     fn project_back(work: &mut Workspace) {
         let Workspace { objective, transposed, coefficients, slopes, .. } = work;
-        transposed.times_into(slopes.values(), slopes.width(), Some(objective.dim), coefficients.values_mut());
+        transposed.times_into(
+            slopes.values(),
+            slopes.width(),
+            Some(objective.dim),
+            coefficients.values_mut(),
+        );
     }
 
     fn shared_terms(work: &mut Workspace, parameters: &Flat, gradient: &mut Flat) {
         let tail = work.objective.layout().shared();
         work.elbo = read(parameters, |parameters| {
             write(gradient, |gradient| {
-                shared_terms(&work.objective, &work.sums, &parameters[tail.clone()], &mut gradient[tail])
+                shared_terms(
+                    &work.objective,
+                    &work.sums,
+                    &parameters[tail.clone()],
+                    &mut gradient[tail],
+                )
             })
         });
     }
 
     fn adamw(work: &mut Workspace, vectors: &mut Vectors<Flat>, gradient: &Flat, update: Update) {
         read(gradient, |gradient| {
-            let factor = work.tally.count(work.elbo, update.clip_factor(work.elbo, adamw::squared_norm(gradient)));
+            let factor = work
+                .tally
+                .count(work.elbo, update.clip_factor(work.elbo, adamw::squared_norm(gradient)));
             write(&mut vectors.parameters, |parameters| {
                 write(&mut vectors.first, |first| {
                     write(&mut vectors.second, |second| {
                         write(&mut vectors.best, |best| {
-                            adamw::apply(Vectors { parameters, first, second, best }, gradient, factor, update)
+                            adamw::apply(
+                                Vectors { parameters, first, second, best },
+                                gradient,
+                                factor,
+                                update,
+                            )
                         })
                     })
                 })
@@ -180,10 +209,12 @@ impl FusedBackend for NdArray {
 /// Fills the gradient of the shared tail, and returns the whole ELBO.
 fn shared_terms(objective: &Objective, sums: &[Sums], tail: &[f32], gradient: &mut [f32]) -> f64 {
     let likelihood = sums[shared::INTERCEPT / 2];
-    let (mean, log_sd) = (f64::from(tail[shared::INTERCEPT]), f64::from(tail[shared::INTERCEPT + 1]));
+    let (mean, log_sd) =
+        (f64::from(tail[shared::INTERCEPT]), f64::from(tail[shared::INTERCEPT + 1]));
     let (variance, prior) = ((2.0 * log_sd).exp(), f64::from(objective.intercept_variance()));
     gradient[shared::INTERCEPT] = (likelihood.parts[0] - mean / prior) as f32;
-    gradient[shared::INTERCEPT + 1] = (1.0 + variance * (2.0 * likelihood.parts[1] - 1.0 / prior)) as f32;
+    gradient[shared::INTERCEPT + 1] =
+        (1.0 + variance * (2.0 * likelihood.parts[1] - 1.0 / prior)) as f32;
     let mut elbo = likelihood.elbo + log_sd - (mean * mean + variance) / (2.0 * prior);
 
     let layout = objective.layout();
@@ -199,7 +230,8 @@ fn shared_terms(objective: &Objective, sums: &[Sums], tail: &[f32], gradient: &m
             None => {
                 let global = Gamma::from_logs(tail[at], tail[at + 1]);
                 elbo += rows + global.elbo(count) - global.mean() * spread / 2.0;
-                gradient[at..at + 2].copy_from_slice(&global.gradient(count, spread).map(|slope| slope as f32));
+                gradient[at..at + 2]
+                    .copy_from_slice(&global.gradient(count, spread).map(|slope| slope as f32));
             }
         }
     }

@@ -66,14 +66,18 @@ impl<'a> Pairing<'a> {
         }
         if !shifts.is_empty() {
             let span = listed.len()..out.count;
-            out.nodes[span.clone()].iter_mut().zip(shifts).for_each(|(j, s)| *j = self.wrapped(i + s));
+            out.nodes[span.clone()]
+                .iter_mut()
+                .zip(shifts)
+                .for_each(|(j, s)| *j = self.wrapped(i + s));
             out.weights[span.clone()].fill(self.weights[1]);
             out.linked[span].fill(0.0);
             // A shift that lands on a neighbour is no non-edge.
             for &j in listed {
                 let s = self.wrapped(j + self.nodes - i);
                 if self.is_shift[s as usize / 64] >> (s % 64) & 1 == 1 {
-                    let same = (shifts.partition_point(|&t| t < s)..shifts.len()).take_while(|&r| shifts[r] == s);
+                    let same = (shifts.partition_point(|&t| t < s)..shifts.len())
+                        .take_while(|&r| shifts[r] == s);
                     same.for_each(|r| out.weights[listed.len() + r] = 0.0);
                 }
             }

@@ -42,7 +42,10 @@ impl Table {
     /// (first row, rows) for each block.
     pub fn blocks(&mut self) -> impl IndexedParallelIterator<Item = (usize, &mut [Chunk])> {
         let size = BLOCK * self.stride;
-        chunks_mut(self.values_mut()).par_chunks_mut(size).enumerate().map(|(block, rows)| (block * BLOCK, rows))
+        chunks_mut(self.values_mut())
+            .par_chunks_mut(size)
+            .enumerate()
+            .map(|(block, rows)| (block * BLOCK, rows))
     }
 }
 
@@ -79,7 +82,13 @@ pub fn variances<S: Simd>(simd: S, log_sds: &[f32]) -> Floats<S> {
 
 /// Writes a layer's moments, plus those in `added`, to `out`. For the nodes under the closed-form
 /// bound it also writes the lanes that the bound needs.
-pub fn fill(objective: &Objective, layer: Layer, parameters: &[f32], added: Option<&Table>, out: &mut Table) {
+pub fn fill(
+    objective: &Objective,
+    layer: Layer,
+    parameters: &[f32],
+    added: Option<&Table>,
+    out: &mut Table,
+) {
     let layout = objective.layout();
     let (at, bounded) = (layout.layer(layer), layer == Layer::Nodes && objective.draws == 0);
     let kernel = Filling {
@@ -121,9 +130,12 @@ impl Filling<'_> {
     fn block<S: Simd>(&self, simd: S, first: usize, rows: &mut [Chunk]) {
         let Self { dim, stride, added, .. } = *self;
         for (first, rows) in (first..).step_by(LANES).zip(rows.chunks_mut(LANES * stride)) {
-            let (variance, mut effect) = (variances(simd, &self.log_sds[first..]).to_array(), [0.0; LANES]);
+            let (variance, mut effect) =
+                (variances(simd, &self.log_sds[first..]).to_array(), [0.0; LANES]);
             if let Some([means, log_sds]) = self.effects {
-                effect = variances(simd, &log_sds[first..]).mul_add(0.5, load_some(simd, &means[first..])).to_array();
+                effect = variances(simd, &log_sds[first..])
+                    .mul_add(0.5, load_some(simd, &means[first..]))
+                    .to_array();
             }
             for (r, row) in rows.chunks_exact_mut(stride).enumerate() {
                 let (i, mut squares) = (first + r, splat(simd, 0.0));

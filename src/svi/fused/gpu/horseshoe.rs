@@ -15,8 +15,8 @@ fn gamma_terms(log_shape: f32, log_rate: f32, count: f32, spread: f32) -> (f32, 
     let r2 = r * r;
     let mut digamma_less_log = r2 * (r2 * (1.0 / 120.0 - r2 / 252.0) - 1.0 / 12.0) - r / 2.0;
     let mut trigamma_less_r = r2 * (0.5 + r * (1.0 / 6.0 + r2 * (r2 / 42.0 - 1.0 / 30.0)));
-    let mut elbo =
-        r * (1.0 / 12.0 + r2 * (r2 / 1260.0 - 1.0 / 360.0)) + comptime!(std::f32::consts::TAU.ln() / 2.0 - 4.0);
+    let mut elbo = r * (1.0 / 12.0 + r2 * (r2 / 1260.0 - 1.0 / 360.0))
+        + comptime!(std::f32::consts::TAU.ln() / 2.0 - 4.0);
     #[unroll]
     for k in 0..4u32 {
         let step = a + f32::cast_from(k);
@@ -25,9 +25,15 @@ fn gamma_terms(log_shape: f32, log_rate: f32, count: f32, spread: f32) -> (f32, 
         elbo -= f32::ln(step);
     }
     let (best_shape, log) = ((count + 1.0) / 2.0, f32::ln(a + 4.0));
-    elbo += 3.5 * log + best_shape * (log - log_rate) + (best_shape - a) * digamma_less_log - f32::ln(1.0 + mean);
+    elbo += 3.5 * log + best_shape * (log - log_rate) + (best_shape - a) * digamma_less_log
+        - f32::ln(1.0 + mean);
     let pull = mean * (spread / 2.0 + 1.0 / (1.0 + mean));
-    (mean, elbo, best_shape + (best_shape - a) * (a * trigamma_less_r - 4.0 * r) - pull, pull - best_shape)
+    (
+        mean,
+        elbo,
+        best_shape + (best_shape - a) * (a * trigamma_less_r - 4.0 * r) - pull,
+        pull - best_shape,
+    )
 }
 
 /// A cube takes a few rows. `index` and `partials` give the slopes in their moments. For the nodes,
@@ -46,8 +52,11 @@ pub fn rows(
     #[comptime] layer: Layer,
 ) {
     sign(state);
-    let (dim, d, nodes) =
-        (comptime!(shape.layout.dim), comptime!(shape.layout.dim as f32), comptime!(layer == Layer::Nodes));
+    let (dim, d, nodes) = (
+        comptime!(shape.layout.dim),
+        comptime!(shape.layout.dim as f32),
+        comptime!(layer == Layer::Nodes),
+    );
     let (per_cube, stride) = (comptime!(shape.rows_a_cube()), comptime!((dim + 1) | 1));
     let width = comptime!(dim + if nodes { slope::COUNT } else { 1 });
     let (centred, means, tail) = (
@@ -90,7 +99,8 @@ pub fn rows(
             let mut precision = fixed_precision;
             if comptime!(!(nodes && shape.fixed_precision)) {
                 let global = f32::exp(
-                    parameters[comptime!(tail + layer.global())] - parameters[comptime!(tail + layer.global() + 1)],
+                    parameters[comptime!(tail + layer.global())]
+                        - parameters[comptime!(tail + layer.global() + 1)],
                 );
                 let (log_shape, log_rate) = (
                     comptime!(shape.layout.layer(layer).log_shape.start) + row,
@@ -117,11 +127,17 @@ pub fn rows(
             }
 
             if nodes {
-                let by_effect = row_total(index, partials, row, comptime!(dim + slope::EFFECT_MEAN), width);
+                let by_effect =
+                    row_total(index, partials, row, comptime!(dim + slope::EFFECT_MEAN), width);
                 elbo += row_total(index, partials, row, comptime!(dim + slope::ELBO), width);
                 totals[comptime!(sum::INTERCEPT_MEAN * TILE_THREADS) + unit] = by_effect / 2.0;
-                totals[comptime!(sum::INTERCEPT_VARIANCE * TILE_THREADS) + unit] =
-                    row_total(index, partials, row, comptime!(dim + slope::INTERCEPT_VARIANCE), width);
+                totals[comptime!(sum::INTERCEPT_VARIANCE * TILE_THREADS) + unit] = row_total(
+                    index,
+                    partials,
+                    row,
+                    comptime!(dim + slope::INTERCEPT_VARIANCE),
+                    width,
+                );
                 if comptime!(shape.layout.effects) {
                     let (mean_at, log_sd_at) = (
                         comptime!(shape.layout.effect_mean().start) + row,
@@ -131,17 +147,26 @@ pub fn rows(
                         parameters[comptime!(tail + shared::EFFECTS)]
                             - parameters[comptime!(tail + shared::EFFECTS + 1)],
                     );
-                    let (mean, own_variance) = (parameters[mean_at], f32::exp(2.0 * parameters[log_sd_at]));
+                    let (mean, own_variance) =
+                        (parameters[mean_at], f32::exp(2.0 * parameters[log_sd_at]));
                     let by_mean = by_effect - prior * mean;
                     let by_own_log_sd = 1.0
                         + own_variance
-                            * (2.0 * row_total(index, partials, row, comptime!(dim + slope::EFFECT_VARIANCE), width)
+                            * (2.0
+                                * row_total(
+                                    index,
+                                    partials,
+                                    row,
+                                    comptime!(dim + slope::EFFECT_VARIANCE),
+                                    width,
+                                )
                                 - prior);
                     gradient[mean_at] = by_mean;
                     gradient[log_sd_at] = by_own_log_sd;
                     squared_norm += by_mean * by_mean + by_own_log_sd * by_own_log_sd;
                     elbo += parameters[log_sd_at];
-                    totals[comptime!(sum::EFFECT_SPREAD * TILE_THREADS) + unit] = mean * mean + own_variance;
+                    totals[comptime!(sum::EFFECT_SPREAD * TILE_THREADS) + unit] =
+                        mean * mean + own_variance;
                 }
             }
             totals[comptime!(sum::ELBO * TILE_THREADS) + unit] = elbo;
@@ -151,8 +176,10 @@ pub fn rows(
 
         for cell in range_stepped(unit, count * dim, TILE_THREADS) {
             let (r, k) = (cell / dim, cell % dim);
-            let (upstream, pull) =
-                (row_total(index, partials, first + r, k, width), precisions[r] * residuals[r * stride + k]);
+            let (upstream, pull) = (
+                row_total(index, partials, first + r, k, width),
+                precisions[r] * residuals[r * stride + k],
+            );
             gradient[means + first * dim + cell] = upstream - pull;
             squared_norm += (upstream - pull) * (upstream - pull);
             if centred {
@@ -168,7 +195,9 @@ pub fn rows(
             for other in 0..TILE_THREADS {
                 total += totals[unit * TILE_THREADS + other];
             }
-            sums[(comptime!(if nodes { 0 } else { shape.cubes(Layer::Nodes) }) + CUBE_POS) * sum::COUNT + unit] = total;
+            sums[(comptime!(if nodes { 0 } else { shape.cubes(Layer::Nodes) }) + CUBE_POS)
+                * sum::COUNT
+                + unit] = total;
         }
     }
 }
@@ -216,10 +245,12 @@ pub fn tail(
     for k in 0..comptime!(2 * sum::COUNT) {
         totals[k * THREADS + unit] = 0.0;
     }
-    for cube in range_stepped(unit, comptime!(node_cubes + shape.cubes(Layer::Covariates)), THREADS) {
+    for cube in range_stepped(unit, comptime!(node_cubes + shape.cubes(Layer::Covariates)), THREADS)
+    {
         for k in 0..sum::COUNT {
-            totals[(cube / node_cubes).min(1) * comptime!(sum::COUNT * THREADS) + k * THREADS + unit] +=
-                sums[cube * sum::COUNT + k];
+            totals[(cube / node_cubes).min(1) * comptime!(sum::COUNT * THREADS)
+                + k * THREADS
+                + unit] += sums[cube * sum::COUNT + k];
         }
     }
     for level in 1..comptime!(THREADS.ilog2() as usize + 1) {
@@ -236,23 +267,29 @@ pub fn tail(
         let (mean, log_sd) = (parameters[at], parameters[at + 1]);
         let variance = f32::exp(2.0 * log_sd);
         let by_mean = totals[comptime!(sum::INTERCEPT_MEAN * THREADS)] - mean / intercept_prior;
-        let by_log_sd =
-            1.0 + variance * (2.0 * totals[comptime!(sum::INTERCEPT_VARIANCE * THREADS)] - 1.0 / intercept_prior);
+        let by_log_sd = 1.0
+            + variance
+                * (2.0 * totals[comptime!(sum::INTERCEPT_VARIANCE * THREADS)]
+                    - 1.0 / intercept_prior);
         gradient[at] = by_mean;
         gradient[at + 1] = by_log_sd;
-        let mut elbo =
-            totals[comptime!(sum::ELBO * THREADS)] + totals[comptime!((sum::COUNT + sum::ELBO) * THREADS)] + log_sd
-                - (mean * mean + variance) / (2.0 * intercept_prior);
+        let mut elbo = totals[comptime!(sum::ELBO * THREADS)]
+            + totals[comptime!((sum::COUNT + sum::ELBO) * THREADS)]
+            + log_sd
+            - (mean * mean + variance) / (2.0 * intercept_prior);
         let mut squared_norm = totals[comptime!(sum::SQUARED_NORM * THREADS)]
             + totals[comptime!((sum::COUNT + sum::SQUARED_NORM) * THREADS)]
             + by_mean * by_mean
             + by_log_sd * by_log_sd;
 
-        let (spread, count) = (totals[comptime!(sum::SPREAD * THREADS)], comptime!(layout.nodes * layout.dim));
+        let (spread, count) =
+            (totals[comptime!(sum::SPREAD * THREADS)], comptime!(layout.nodes * layout.dim));
         if comptime!(shape.fixed_precision) {
-            elbo += (comptime!(count as f32) * f32::ln(fixed_precision) - fixed_precision * spread) / 2.0;
+            elbo += (comptime!(count as f32) * f32::ln(fixed_precision) - fixed_precision * spread)
+                / 2.0;
         } else {
-            let (terms, square) = global_terms(parameters, gradient, spread, comptime!(at + shared::NODES), count);
+            let (terms, square) =
+                global_terms(parameters, gradient, spread, comptime!(at + shared::NODES), count);
             elbo += terms;
             squared_norm += square;
         }
@@ -270,8 +307,13 @@ pub fn tail(
         }
         if comptime!(layout.effects) {
             let spread = totals[comptime!(sum::EFFECT_SPREAD * THREADS)];
-            let (terms, square) =
-                global_terms(parameters, gradient, spread, comptime!(at + shared::EFFECTS), comptime!(layout.nodes));
+            let (terms, square) = global_terms(
+                parameters,
+                gradient,
+                spread,
+                comptime!(at + shared::EFFECTS),
+                comptime!(layout.nodes),
+            );
             elbo += terms;
             squared_norm += square;
         }

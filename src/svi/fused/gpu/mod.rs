@@ -46,7 +46,9 @@ impl Buffer {
 }
 
 /// A tensor's own buffer. The engine holds the only tensor on it, so a kernel may write there.
-fn in_place<R: CubeRuntime, Bool: BoolElement>(tensor: &Tensor<CubeBackend<R, f32, i32, Bool>, 1>) -> ArrayArg<R> {
+fn in_place<R: CubeRuntime, Bool: BoolElement>(
+    tensor: &Tensor<CubeBackend<R, f32, i32, Bool>, 1>,
+) -> ArrayArg<R> {
     Buffer { len: tensor.dims()[0], handle: tensor.clone().into_primitive().tensor().handle }.arg()
 }
 
@@ -116,7 +118,10 @@ impl<R: Runtime> Gpu<R> {
         if words.is_empty() {
             return self.empty(what, 0);
         }
-        Ok(Buffer { handle: self.client.create_from_slice(bytemuck::cast_slice(words)), len: words.len() })
+        Ok(Buffer {
+            handle: self.client.create_from_slice(bytemuck::cast_slice(words)),
+            len: words.len(),
+        })
     }
 
     /// The grid of one launch, folded onto a second axis where one is too short.
@@ -237,17 +242,31 @@ impl<R: Runtime> Workspace<R> {
             power: objective.power / objective.draws.max(1) as f32,
             fixed_precision: objective.node_precision.unwrap_or(1.0),
             intercept_prior: objective.intercept_variance(),
-            draws: gpu
-                .empty("the draws", if shape.draws > 0 { (layout.nodes + 1) * shape.gathered_width() } else { 0 })?,
+            draws: gpu.empty(
+                "the draws",
+                if shape.draws > 0 { (layout.nodes + 1) * shape.gathered_width() } else { 0 },
+            )?,
             z: DeviceSparse::new(&gpu, objective.covariates, layout.dim)?,
             transposed: DeviceSparse::new(&gpu, &objective.covariates.transposed(), layout.dim)?,
             coefficients: gpu.empty("the coefficients", layout.covariates * (layout.dim + 1))?,
-            centres: gpu
-                .empty("the positions", if objective.has_covariates() { layout.nodes * (layout.dim + 1) } else { 0 })?,
+            centres: gpu.empty(
+                "the positions",
+                if objective.has_covariates() { layout.nodes * (layout.dim + 1) } else { 0 },
+            )?,
             moments: gpu.empty("the positions", layout.nodes * shape.moments_width())?,
             listed: (lists.clone(), 0),
-            pairs: Segmented::new(&gpu, "the pairs", &lists.offsets, &lists.entries, 0, layout.dim + slope::COUNT)?,
-            sums: gpu.empty("the sums", (shape.cubes(Layer::Nodes) + shape.cubes(Layer::Covariates)) * sum::COUNT)?,
+            pairs: Segmented::new(
+                &gpu,
+                "the pairs",
+                &lists.offsets,
+                &lists.entries,
+                0,
+                layout.dim + slope::COUNT,
+            )?,
+            sums: gpu.empty(
+                "the sums",
+                (shape.cubes(Layer::Nodes) + shape.cubes(Layer::Covariates)) * sum::COUNT,
+            )?,
             fresh: true,
             fault: None,
             gpu,
@@ -298,7 +317,15 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
             Ok(shifts) => shifts,
             Err(fault) => return work.fault = Some(fault),
         };
-        let Workspace { gpu, shape, moments, draws, z: DeviceSparse { segmented: z, .. }, pairs, .. } = work;
+        let Workspace {
+            gpu,
+            shape,
+            moments,
+            draws,
+            z: DeviceSparse { segmented: z, .. },
+            pairs,
+            ..
+        } = work;
         let client = &gpu.client;
         tables::moments::launch(
             client,
@@ -345,7 +372,12 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
         );
     }
 
-    fn horseshoe(work: &mut Workspace<R>, layer: Layer, parameters: &Tensor<Self, 1>, gradient: &mut Tensor<Self, 1>) {
+    fn horseshoe(
+        work: &mut Workspace<R>,
+        layer: Layer,
+        parameters: &Tensor<Self, 1>,
+        gradient: &mut Tensor<Self, 1>,
+    ) {
         let Workspace { gpu, shape, .. } = work;
         let slopes = if layer == Layer::Nodes { &work.pairs } else { &work.transposed.segmented };
         horseshoe::rows::launch(
@@ -369,7 +401,11 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
         work.transposed.times(&work.gpu, &work.centres, work.shape.layout.dim);
     }
 
-    fn shared_terms(work: &mut Workspace<R>, parameters: &Tensor<Self, 1>, gradient: &mut Tensor<Self, 1>) {
+    fn shared_terms(
+        work: &mut Workspace<R>,
+        parameters: &Tensor<Self, 1>,
+        gradient: &mut Tensor<Self, 1>,
+    ) {
         let fresh = u32::from(std::mem::take(&mut work.fresh));
         horseshoe::tail::launch(
             &work.gpu.client,

@@ -23,7 +23,10 @@ fn softplus(x: f32) -> f32 {
     let small = f32::exp(-f32::abs(x));
     let t = small / (2.0 + small);
     let s = t * t;
-    f32::max(x, 0.0) + 2.0 * t * (1.0 + s * (1.0 / 3.0 + s * (0.2 + s * (1.0 / 7.0 + s * (1.0 / 9.0 + s / 11.0)))))
+    f32::max(x, 0.0)
+        + 2.0
+            * t
+            * (1.0 + s * (1.0 / 3.0 + s * (0.2 + s * (1.0 / 7.0 + s * (1.0 / 9.0 + s / 11.0)))))
 }
 
 #[cube]
@@ -64,7 +67,8 @@ pub fn likelihood(
     #[comptime] shape: Shape,
 ) {
     sign(state);
-    let (nodes, dim, draws) = (comptime!(shape.layout.nodes), comptime!(shape.layout.dim), comptime!(shape.draws));
+    let (nodes, dim, draws) =
+        (comptime!(shape.layout.nodes), comptime!(shape.layout.dim), comptime!(shape.draws));
     let (width, tile) = (comptime!(shape.gathered_width()), comptime!(shape.partners_a_tile()));
     let (stride, slots) = (comptime!(width | 1), comptime!(draws.max(2)));
     // The node's own row follows its partners'.
@@ -77,13 +81,20 @@ pub fn likelihood(
     let (unit, own) = (UNIT_POS as usize, comptime!(tile * stride));
 
     if CUBE_POS < segments as usize {
-        let (node, offset, listed, start, end) = locate(index, CUBE_POS, shift_count as usize, nodes);
+        let (node, offset, listed, start, end) =
+            locate(index, CUBE_POS, shift_count as usize, nodes);
         let tail = comptime!(shape.layout.shared().start);
-        let (intercept, intercept_variance) = (parameters[tail], f32::exp(2.0 * parameters[tail + 1]));
+        let (intercept, intercept_variance) =
+            (parameters[tail], f32::exp(2.0 * parameters[tail + 1]));
         let at = node * (dim + 3);
-        let (variance, effect, effect_variance) = (moments[at + dim], moments[at + dim + 1], moments[at + dim + 2]);
+        let (variance, effect, effect_variance) =
+            (moments[at + dim], moments[at + dim + 1], moments[at + dim + 2]);
         for lane in range_stepped(unit, width, TILE_THREADS) {
-            rows[own + lane] = if comptime!(draws == 0) { moments[at + lane] } else { gathered[node * width + lane] };
+            rows[own + lane] = if comptime!(draws == 0) {
+                moments[at + lane]
+            } else {
+                gathered[node * width + lane]
+            };
         }
         for k in range_stepped(unit, dim, TILE_THREADS) {
             by_mean[k] = 0.0;
@@ -105,21 +116,24 @@ pub fn likelihood(
                 } else {
                     let other = (node as u32 + shifts[place - listed]) % comptime!(nodes as u32);
                     partners[unit] = other | NON_EDGE;
-                    weights[unit] = select(contains(entries, offset, listed, other), 0.0, non_edge_weight);
+                    weights[unit] =
+                        select(contains(entries, offset, listed, other), 0.0, non_edge_weight);
                 }
             }
             sync_cube();
             for cell in range_stepped(unit, count * width, TILE_THREADS) {
                 let (e, lane) = (cell / width, cell % width);
                 let from = (partners[e] & comptime!(!NON_EDGE)) as usize * width + lane;
-                rows[e * stride + lane] = if comptime!(draws == 0) { moments[from] } else { gathered[from] };
+                rows[e * stride + lane] =
+                    if comptime!(draws == 0) { moments[from] } else { gathered[from] };
             }
             sync_cube();
 
             if comptime!(draws == 0) {
                 if unit < count {
                     let other = unit * stride;
-                    let (weight, y) = (weights[unit], select(partners[unit] < NON_EDGE, 1.0f32, 0.0f32));
+                    let (weight, y) =
+                        (weights[unit], select(partners[unit] < NON_EDGE, 1.0f32, 0.0f32));
                     let mut mu = intercept + effect + rows[other + dim + 1];
                     let mut own_square = 0.0f32;
                     let mut other_square = 0.0f32;
@@ -151,7 +165,8 @@ pub fn likelihood(
                     let mut total = by_mean[k];
                     let mean = rows[own + k];
                     for e in 0..count {
-                        total += coefficients[2 * e] * rows[e * stride + k] + coefficients[2 * e + 1] * mean;
+                        total += coefficients[2 * e] * rows[e * stride + k]
+                            + coefficients[2 * e + 1] * mean;
                     }
                     by_mean[k] = total;
                 }
@@ -159,7 +174,8 @@ pub fn likelihood(
                 for cell in range_stepped(unit, count * draws, TILE_THREADS) {
                     let (e, s) = (cell / draws, cell % draws);
                     let (weight, y) = (weights[e], select(partners[e] < NON_EDGE, 1.0f32, 0.0f32));
-                    let (beta, own_effect) = (gathered[nodes * width + s], rows[own + dim * draws + s]);
+                    let (beta, own_effect) =
+                        (gathered[nodes * width + s], rows[own + dim * draws + s]);
                     let mut logit = beta + own_effect + rows[e * stride + dim * draws + s];
                     // A draw's slope in its variance is (draw - mean) / (2 variance).
                     let mut by_noise = 0.0f32;
@@ -173,16 +189,19 @@ pub fn likelihood(
                     by_variance += by_logit * by_noise / (2.0 * variance);
                     by_effect += by_logit;
                     if comptime!(shape.layout.effects) {
-                        by_effect_variance += by_logit * (own_effect - effect) / (2.0 * effect_variance);
+                        by_effect_variance +=
+                            by_logit * (own_effect - effect) / (2.0 * effect_variance);
                     }
-                    by_intercept_variance += by_logit * (beta - intercept) / (2.0 * intercept_variance);
+                    by_intercept_variance +=
+                        by_logit * (beta - intercept) / (2.0 * intercept_variance);
                     elbo += weight * (y * logit - softplus(logit));
                 }
                 sync_cube();
                 for k in range_stepped(unit, dim, TILE_THREADS) {
                     let mut total = by_mean[k];
                     for cell in 0..count * draws {
-                        total += coefficients[cell] * rows[cell / draws * stride + k * draws + cell % draws];
+                        total += coefficients[cell]
+                            * rows[cell / draws * stride + k * draws + cell % draws];
                     }
                     by_mean[k] = total;
                 }
@@ -194,7 +213,8 @@ pub fn likelihood(
         scalars[comptime!(slope::VARIANCE * TILE_THREADS) + unit] = by_variance;
         scalars[comptime!(slope::EFFECT_MEAN * TILE_THREADS) + unit] = by_effect;
         scalars[comptime!(slope::EFFECT_VARIANCE * TILE_THREADS) + unit] = by_effect_variance;
-        scalars[comptime!(slope::INTERCEPT_VARIANCE * TILE_THREADS) + unit] = by_intercept_variance / 2.0;
+        scalars[comptime!(slope::INTERCEPT_VARIANCE * TILE_THREADS) + unit] =
+            by_intercept_variance / 2.0;
         scalars[comptime!(slope::ELBO * TILE_THREADS) + unit] = elbo / 2.0;
         sync_cube();
         let out = CUBE_POS * comptime!(dim + slope::COUNT);

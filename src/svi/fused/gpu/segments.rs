@@ -48,7 +48,13 @@ pub fn locate(
 
 /// One lane of a row's total over its segments.
 #[cube]
-pub fn row_total(index: &Array<u32>, partials: &Array<f32>, row: usize, lane: usize, #[comptime] width: usize) -> f32 {
+pub fn row_total(
+    index: &Array<u32>,
+    partials: &Array<f32>,
+    row: usize,
+    lane: usize,
+    #[comptime] width: usize,
+) -> f32 {
     let mut total = 0.0f32;
     for segment in index[row] as usize..index[row + 1] as usize {
         total += partials[segment * width + lane];

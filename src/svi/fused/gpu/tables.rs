@@ -26,17 +26,24 @@ pub fn sign(state: &mut Array<f32>) {
 
 /// The table of B: means, then the variance.
 #[cube(launch)]
-pub fn coefficients(state: &mut Array<f32>, parameters: &Array<f32>, table: &mut Array<f32>, #[comptime] shape: Shape) {
+pub fn coefficients(
+    state: &mut Array<f32>,
+    parameters: &Array<f32>,
+    table: &mut Array<f32>,
+    #[comptime] shape: Shape,
+) {
     sign(state);
     let dim = comptime!(shape.layout.dim);
     let (row, lane) = (thread() / (dim + 1), thread() % (dim + 1));
     if row < comptime!(shape.layout.covariates) {
         if lane < dim {
-            table[thread()] =
-                parameters[comptime!(shape.layout.layer(Layer::Covariates).mean.start) + row * dim + lane];
+            table[thread()] = parameters
+                [comptime!(shape.layout.layer(Layer::Covariates).mean.start) + row * dim + lane];
         } else {
-            table[thread()] =
-                f32::exp(2.0 * parameters[comptime!(shape.layout.layer(Layer::Covariates).log_sd.start) + row]);
+            table[thread()] = f32::exp(
+                2.0 * parameters
+                    [comptime!(shape.layout.layer(Layer::Covariates).log_sd.start) + row],
+            );
         }
     }
 }
@@ -61,7 +68,8 @@ pub fn sparse_product(
         let mut total = 0.0f32;
         for entry in offset + start..offset + end {
             let z = values[entry];
-            total += select(lane == dim, z * z, z) * table[columns[entry] as usize * (dim + 1) + lane];
+            total +=
+                select(lane == dim, z * z, z) * table[columns[entry] as usize * (dim + 1) + lane];
         }
         partials[thread()] = total;
     }
@@ -86,12 +94,16 @@ pub fn moments(
         if lane < dim {
             value = parameters[node * dim + lane];
         } else if lane == dim {
-            value = f32::exp(2.0 * parameters[comptime!(shape.layout.layer(Layer::Nodes).log_sd.start) + node]);
+            value = f32::exp(
+                2.0 * parameters[comptime!(shape.layout.layer(Layer::Nodes).log_sd.start) + node],
+            );
         } else if comptime!(shape.layout.effects) {
             if lane == dim + 1 {
                 value = parameters[comptime!(shape.layout.effect_mean().start) + node];
             } else {
-                value = f32::exp(2.0 * parameters[comptime!(shape.layout.effect_log_sd().start) + node]);
+                value = f32::exp(
+                    2.0 * parameters[comptime!(shape.layout.effect_log_sd().start) + node],
+                );
             }
         }
         if lane <= dim {
@@ -99,7 +111,8 @@ pub fn moments(
                 value += row_total(index, partials, node, lane, comptime!(dim + 1));
             }
             if comptime!(shape.centres_prior) {
-                centres[node * (dim + 1) + lane] = row_total(index, partials, node, lane, comptime!(dim + 1));
+                centres[node * (dim + 1) + lane] =
+                    row_total(index, partials, node, lane, comptime!(dim + 1));
             }
         }
         table[thread()] = value;
@@ -125,14 +138,16 @@ pub fn draws(
     #[comptime] shape: Shape,
 ) {
     sign(state);
-    let (nodes, dim, draws) = (comptime!(shape.layout.nodes), comptime!(shape.layout.dim), comptime!(shape.draws));
+    let (nodes, dim, draws) =
+        (comptime!(shape.layout.nodes), comptime!(shape.layout.dim), comptime!(shape.draws));
     let (node, number) = (thread() / ((dim + 1) * draws), thread() % ((dim + 1) * draws));
     let coordinate = number / draws;
     if node <= nodes {
         let slot = number / 32 * 16 + number % 16;
         let bits = hash(hash(key + node as u32) + slot as u32 * STRIDE);
         let radius = f32::sqrt(-2.0 * f32::ln((f32::cast_from(bits >> 16) + 0.5) / 65536.0));
-        let angle = (f32::cast_from(bits & 0xffff) - 32767.5) * comptime!(std::f32::consts::TAU / 65536.0);
+        let angle =
+            (f32::cast_from(bits & 0xffff) - 32767.5) * comptime!(std::f32::consts::TAU / 65536.0);
         let noise = radius * select(number % 32 < 16, f32::cos(angle), f32::sin(angle));
         if node == nodes {
             let tail = comptime!(shape.layout.shared().start);
@@ -173,7 +188,8 @@ pub fn adamw(
             let square = second[at] * SECOND_DECAY + g * g * comptime!(1.0 - SECOND_DECAY);
             first[at] = mean;
             second[at] = square;
-            parameters[at] = parameters[at] * shrink + rate * mean / (f32::sqrt(square) * second_scale + EPSILON);
+            parameters[at] = parameters[at] * shrink
+                + rate * mean / (f32::sqrt(square) * second_scale + EPSILON);
         }
     }
 }

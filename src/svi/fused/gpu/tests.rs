@@ -10,7 +10,8 @@ use crate::svi::tests::has_wgpu;
 use cubecl::wgpu::WgpuRuntime;
 
 fn engine(objective: Objective) -> FusedEngine<Wgpu> {
-    FusedEngine::new(objective, Vectors::starting_at(scattered(&objective, 0)), &Default::default()).unwrap()
+    FusedEngine::new(objective, Vectors::starting_at(scattered(&objective, 0)), &Default::default())
+        .unwrap()
 }
 
 #[test]
@@ -22,11 +23,17 @@ fn a_step_takes_at_most_ten_launches_and_an_epoch_one_read_back() {
         let mut engine = engine(problem.objective(4, draws, 0));
         for epoch in 0..2 {
             (0..3).for_each(|step| {
-                engine.step(&problem.batch(scheme, step), Update::new(3 * epoch + step, 0.01, 0.0, 1.0, step == 0))
+                engine.step(
+                    &problem.batch(scheme, step),
+                    Update::new(3 * epoch + step, 0.01, 0.0, 1.0, step == 0),
+                )
             });
             assert_eq!(engine.tally().unwrap().taken, 3);
         }
-        assert_eq!((engine.work.gpu.launches.get(), engine.work.gpu.read_backs.get()), (6 * launches, 2));
+        assert_eq!(
+            (engine.work.gpu.launches.get(), engine.work.gpu.read_backs.get()),
+            (6 * launches, 2)
+        );
     }
 }
 
@@ -37,7 +44,10 @@ fn a_kernel_that_never_ran_is_a_fault_of_the_device() {
         let mut engine = engine(problem.objective(4, 0, 0));
         engine.step(&problem.batch(Scheme::Cyclic, 0), Update::new(0, 0.01, 0.0, 1.0, false));
         engine.work.gpu.grid(1);
-        assert!(matches!((engine.tally(), engine.vectors()), (Err(Error::Device(_)), Err(Error::Device(_)))));
+        assert!(matches!(
+            (engine.tally(), engine.vectors()),
+            (Err(Error::Device(_)), Err(Error::Device(_)))
+        ));
     }
 }
 
@@ -65,7 +75,9 @@ fn a_problem_past_the_buffer_limit_is_refused_with_its_size() {
     let gpu = Gpu { most_bytes: 32 << 20, ..Gpu::new(WgpuRuntime::client(&Default::default())) };
     let message = Workspace::new(problem.objective(251, 0, 0), gpu).err().unwrap().to_string();
     assert!(
-        message.contains("0.03 GiB") && message.contains("0.10 GiB") && message.contains("--device cpu"),
+        message.contains("0.03 GiB")
+            && message.contains("0.10 GiB")
+            && message.contains("--device cpu"),
         "{message}"
     );
 }
@@ -94,7 +106,11 @@ fn every_kernel_turns_into_cuda() {
             .to_string();
         assert!(source.contains("__global__"));
         if let Some(folder) = std::env::var_os("CALSM_CUDA_SOURCES") {
-            std::fs::write(std::path::Path::new(&folder).join(format!("{name}_{count}.cu")), source).unwrap();
+            std::fs::write(
+                std::path::Path::new(&folder).join(format!("{name}_{count}.cu")),
+                source,
+            )
+            .unwrap();
         }
         kernels.insert(name);
         count += 1;
@@ -106,21 +122,62 @@ fn every_kernel_turns_into_cuda() {
         };
     }
     for (covariates, dim, draws, options) in [(30, 28, 0, 0), (30, 5, 10, 0b11), (0, 3, 4, 0b100)] {
-        let shape = Shape::of(&Problem::random(100, 200, covariates, 300, 0).objective(dim, draws, options));
+        let shape = Shape::of(
+            &Problem::random(100, 200, covariates, 300, 0).objective(dim, draws, options),
+        );
         emit!(tables::coefficients::Coefficients, THREADS, a(), a(), shape);
-        emit!(tables::sparse_product::SparseProduct, THREADS, a(), a(), a(), a(), a(), (), 100, dim);
+        emit!(
+            tables::sparse_product::SparseProduct,
+            THREADS,
+            a(),
+            a(),
+            a(),
+            a(),
+            a(),
+            (),
+            100,
+            dim
+        );
         emit!(tables::moments::Moments, THREADS, a(), a(), a(), a(), a(), shape);
         if draws > 0 {
             emit!(tables::draws::Draws, THREADS, a(), a(), a(), (), shape);
         }
         emit!(tables::adamw::Adamw, THREADS, a(), a(), a(), a(), a(), (), (), (), (), ());
-        emit!(pairs::likelihood::Likelihood, TILE_THREADS, a(), a(), a(), a(), a(), a(), a(), (), (), (), (), shape);
+        emit!(
+            pairs::likelihood::Likelihood,
+            TILE_THREADS,
+            a(),
+            a(),
+            a(),
+            a(),
+            a(),
+            a(),
+            a(),
+            (),
+            (),
+            (),
+            (),
+            shape
+        );
         for layer in [Layer::Nodes, Layer::Covariates] {
-            emit!(horseshoe::rows::Rows, TILE_THREADS, a(), a(), a(), a(), a(), a(), (), shape, layer);
+            emit!(
+                horseshoe::rows::Rows,
+                TILE_THREADS,
+                a(),
+                a(),
+                a(),
+                a(),
+                a(),
+                a(),
+                (),
+                shape,
+                layer
+            );
         }
         emit!(horseshoe::tail::Tail, THREADS, a(), a(), a(), (), (), (), shape);
     }
-    let sources = [include_str!("tables.rs"), include_str!("pairs.rs"), include_str!("horseshoe.rs")];
+    let sources =
+        [include_str!("tables.rs"), include_str!("pairs.rs"), include_str!("horseshoe.rs")];
     assert_eq!(
         kernels.len(),
         sources.concat().matches("#[cube(launch)]").count(),

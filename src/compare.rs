@@ -6,7 +6,7 @@ use crate::baselines::{Baseline, Inputs};
 use crate::config::{Auto, Config};
 use crate::error::{Error, Result};
 use crate::fit::{Observer, fit};
-use crate::network::{Network, Split};
+use crate::network::{Network, Pair, Split};
 use crate::simulate::Truth;
 use std::time::Instant;
 
@@ -68,7 +68,7 @@ fn once(
     // Every pair of a small network, and an even spread of a large one's.
     let all_pairs = true_positions.iter().flat_map(|_| {
         (0..n).flat_map(|i| {
-            (i % (1 + n / 1500)..i).step_by(1 + n as usize / 1500).map(move |j| (j, i))
+            (i % (1 + n / 1500)..i).step_by(1 + n as usize / 1500).map(move |j| Pair::from((j, i)))
         })
     });
     let (held, no_pairs) = (split.map_or(0, |split| split.edges.len()), Vec::new());
@@ -80,12 +80,13 @@ fn once(
         .chain(all_pairs)
         .collect();
 
+    let tested = held + split.map_or(0, |split| split.non_edges.len());
     let clock = Instant::now();
     let seconds;
     let (communities, scores, are_probabilities): (_, Vec<f64>, _) = match baseline {
         None => {
             let seen = Network {
-                graph: split.map_or(&network.graph, |split| &split.kept).clone(),
+                ties: split.map_or(&network.ties, |split| &split.kept).clone(),
                 labels: None,
                 ..network.clone()
             };
@@ -93,7 +94,7 @@ fn once(
             seconds = clock.elapsed().as_secs_f64();
             (
                 fitted.communities.assignments.clone(),
-                fitted.predict(&pairs)?.iter().map(|link| link.probability).collect(),
+                fitted.predict_pairs(&pairs)?.iter().map(|link| link.probability).collect(),
                 true,
             )
         }
@@ -108,7 +109,7 @@ fn once(
                 .unwrap_or(USUAL_DIM)
                 .min(n as usize);
             let (graph, communities) =
-                (split.map_or(&network.graph, |split| &split.kept), count.unwrap_or(dim));
+                (split.map_or(&network.ties, |split| &split.kept).graph(), count.unwrap_or(dim));
             let inputs = Inputs {
                 graph,
                 z: &network.covariates.values,
@@ -128,16 +129,19 @@ fn once(
             seconds = clock.elapsed().as_secs_f64();
             (
                 found,
-                pairs.iter().map(|&(i, j)| estimate.score(i as usize, j as usize)).collect(),
+                pairs
+                    .iter()
+                    .map(|pair| estimate.score(pair.source as usize, pair.target as usize))
+                    .collect(),
                 estimate.gives_probabilities(),
             )
         }
     };
     let agreement = network.labels.as_ref().and_then(|labels| Agreement::new(labels, &communities));
     let true_probabilities = |truth: &Truth| {
-        pairs[2 * held..]
+        pairs[tested..]
             .iter()
-            .map(|&(i, j)| truth.probability(i as usize, j as usize))
+            .map(|pair| truth.probability(pair.source as usize, pair.target as usize))
             .collect::<Vec<_>>()
     };
     Ok(Comparison {
@@ -145,10 +149,10 @@ fn once(
         rand_index: agreement.map(|agreement| agreement.rand_index),
         ari: agreement.map(|agreement| agreement.ari),
         nmi: agreement.map(|agreement| agreement.nmi),
-        link_auc: split.map(|_| LinkScores::new(&scores[..held], &scores[held..2 * held]).auc),
+        link_auc: split.map(|_| LinkScores::new(&scores[..held], &scores[held..tested]).auc),
         correlation: true_positions
             .filter(|_| are_probabilities)
-            .map(|truth| correlation(&true_probabilities(truth), &scores[2 * held..])),
+            .map(|truth| correlation(&true_probabilities(truth), &scores[tested..])),
         ..Comparison::default()
     })
 }
@@ -192,7 +196,9 @@ pub fn compare(
         }
         let runs = (config.seed..).take(seeds).map(|seed| {
             observer.stage(&format!("{method}, seed {seed}"), 0);
-            let split = holdout.and_then(|share| Split::new(&network.graph, share, seed, 0));
+            let split = holdout
+                .and_then(|share| Split::new(&network.ties, share, seed, 0))
+                .filter(|split| !split.non_edges.is_empty());
             once(
                 baseline,
                 network,

@@ -30,6 +30,14 @@ pub enum Error {
         /// What is wrong and how to mend it.
         message: String,
     },
+    /// An edge in memory cannot be taken.
+    #[error("{}{message}", row.map(|row| format!("row {} of the edges: ", row + 1)).unwrap_or_default())]
+    Edge {
+        /// The row at fault, counted from 0, if the edges have rows.
+        row: Option<usize>,
+        /// What is wrong and how to mend it.
+        message: String,
+    },
     /// An output could not be written.
     #[error("cannot write {}: {source}; free some space or choose another place", path.display())]
     Write {
@@ -69,9 +77,38 @@ impl Error {
     /// The process exit code: 2 for a wrong call, config or input, 130 when interrupted, else 1.
     pub fn exit_code(&self) -> u8 {
         match self {
-            Self::Invalid(_) | Self::Input { .. } | Self::Column { .. } => 2,
+            Self::Invalid(_) | Self::Input { .. } | Self::Column { .. } | Self::Edge { .. } => 2,
             Self::Interrupted => 130,
             Self::Write { .. } | Self::Device(_) | Self::Failed(_) => 1,
         }
     }
+}
+
+/// The command's flags, each with its name as an argument in Python and R, the longest first.
+const FLAGS: [(&str, &str); 16] = [
+    ("communities.count (--communities)", "`communities`"),
+    ("--layer-column relation", "`layer`"),
+    ("--category-columns", "data.category_columns"),
+    ("--ignore-columns", "data.ignore_columns"),
+    ("--weight-column", "`weight`"),
+    ("--layer-column", "`layer`"),
+    ("--side-column", "`side`"),
+    ("--not-missing", "data.not_missing"),
+    ("--device auto", "device = \"auto\""),
+    ("--date-order", "data.date_order"),
+    ("--unobserved", "`unobserved`"),
+    ("--device cpu", "device = \"cpu\""),
+    ("--method svi", "method = \"svi\""),
+    ("--directed", "`directed`"),
+    ("--force", "`overwrite`"),
+    ("--out", "folder"),
+];
+
+/// An error's or a warning's text for a caller that has arguments and settings, and no flags.
+///
+/// ```
+/// assert_eq!(calsm::without_flags("use --directed"), "use `directed`");
+/// ```
+pub fn without_flags(message: &str) -> String {
+    FLAGS.iter().fold(message.to_owned(), |text, (flag, name)| text.replace(flag, name))
 }

@@ -23,6 +23,8 @@
 mod analysis;
 mod baselines;
 mod cavi;
+#[cfg(feature = "cli")]
+pub mod cli;
 mod compare;
 pub mod config;
 mod error;
@@ -40,19 +42,24 @@ mod svi;
 
 pub use analysis::communities::{Communities, CountChoice};
 pub use analysis::covariates::{ColumnImportance, Importance, Marker};
-pub use analysis::links::Link;
+pub use analysis::links::{Link, Weight};
 pub use analysis::metrics::{Agreement, LinkScores};
+pub use analysis::replicate::GraphStatistics;
 pub use compare::{Comparison, compare};
 pub use config::Config;
-pub use error::{Error, Result};
+pub use error::{Error, Result, without_flags};
 pub use fit::{
-    CommunitySummary, CovariateVerdict, Embedding, Fit, Observer, Size, Summary, Trial, fit,
+    CommunitySummary, CovariateVerdict, Embedding, Fit, Job, KindSummary, Observer, Progress,
+    Seconds, Size, Summary, Trial, fit, with_threads,
 };
-pub use input::{Column, ColumnReport, Inspection, NewNodes, read, read_pairs};
+pub use input::{
+    Column, ColumnReport, EdgeTable, Inspection, NewNodes, read, read_pairs, read_ties,
+};
 pub use linalg::{Matrix, Sparse};
 pub use model::{Epoch, Posterior, Stop};
-pub use network::{Covariates, Graph, Labels, Network};
-pub use run::tables::{append_links, write_communities, write_embedding, write_links};
+pub use network::{Covariates, Graph, Kind, Labels, Network, Pair, Sides, Ties};
+pub use run::frames::{Frame, Values};
+pub use run::tables::{write_communities, write_embedding, write_link_table, write_links};
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};
-pub use simulate::{Design, Simulation, Truth};
+pub use simulate::{Design, SimulatedKind, Simulation, Truth};
 pub use svi::{Device, DeviceCheck, DeviceStatus};

@@ -1,7 +1,5 @@
-//! The `calsm` command: it parses, calls the library, and prints.
-
-mod cli;
+//! The `calsm` command.
 
 fn main() -> std::process::ExitCode {
-    cli::main()
+    calsm::cli::main(std::env::args_os()).into()
 }

@@ -6,9 +6,9 @@
 //! nor the seed.
 
 use crate::linalg::Sparse;
-use crate::network::Graph;
+use crate::network::{Graph, Sides};
 use crate::random::{Purpose, stream};
-use rand::seq::SliceRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -81,14 +81,14 @@ fn products(z: &Sparse, moments: &[Moments], pairs: &[(u32, u32)], rows: &[u32])
     let count = pairs.len() as f64;
     // Drawn without replacement, two values have a slightly negative covariance.
     let excess =
-        |moments: &Moments| moments.mean.powi(2) + moments.variance / (z.rows() - 1) as f64;
+        |moments: &Moments| moments.mean.powi(2) + moments.variance / (z.rows() - 1).max(1) as f64;
     sums.iter().zip(moments).map(|(sum, moments)| sum + count * excess(moments)).collect()
 }
 
 /// A sum of `count` products as a normal score. A rare word's sum is nearly a Poisson count, so this
 /// is the signed root of the deviance of the Poisson law with the same skewness.
 fn normal_score(sum: f64, count: f64, moments: Moments) -> f64 {
-    if moments.variance == 0.0 {
+    if moments.variance == 0.0 || count == 0.0 {
         return 0.0;
     }
     let standard = sum / (moments.variance * count.sqrt());
@@ -140,6 +140,44 @@ impl Association {
         let mut wholes = wholes(0);
         let total = wholes.pop().unwrap_or_default();
         Self { parts: parts.swap_remove(0), wholes, total, bar }
+    }
+
+    /// The test on each side of a two-mode network, among nodes that share a neighbour. The first
+    /// `first_width` columns, and the groups among them, are the first side's.
+    pub fn test_sides(
+        graph: &Graph,
+        sides: &Sides,
+        z: &Sparse,
+        first_width: usize,
+        groups: &[Range<usize>],
+    ) -> Self {
+        let mut all = Self { parts: Vec::new(), wholes: Vec::new(), total: 0.0, bar: 0.0 };
+        for (side, columns) in [0..first_width, first_width..z.cols()]
+            .into_iter()
+            .enumerate()
+            .filter(|side| !side.1.is_empty())
+        {
+            let (members, rng) = (sides.members(side), &mut stream(0, Purpose::Deal, 0));
+            let (mut own, mut pairs) = (Sparse::empty(0, columns.len()), Vec::new());
+            for (&i, rank) in members.iter().zip(0..) {
+                own.push_row(z.row(i as usize).map(|(k, x)| (k - columns.start, x)));
+                let others = graph
+                    .neighbours(i as usize)
+                    .iter()
+                    .filter_map(|&k| graph.neighbours(k as usize).choose(rng));
+                pairs.extend(others.map(|&j| (rank, sides.rank(j as usize) as u32)));
+            }
+            let groups = groups.iter().filter(|group| columns.contains(&group.start));
+            let groups: Vec<_> = groups
+                .map(|group| group.start - columns.start..group.end - columns.start)
+                .collect();
+            let found = Self::test(&Graph::from_pairs(members.len(), pairs), &own, &groups);
+            all.parts.extend(found.parts);
+            all.wholes.extend(found.wholes);
+            all.total = if found.total.abs() > all.total.abs() { found.total } else { all.total };
+            all.bar = all.bar.max(found.bar);
+        }
+        all
     }
 
     pub fn passes(&self, score: f32) -> bool {

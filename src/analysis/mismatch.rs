@@ -23,19 +23,20 @@ struct Surroundings {
 }
 
 impl Surroundings {
-    fn new(graph: &Graph) -> Self {
-        let scale = |i: usize, own: usize| ((graph.degree(i) + own) as f32).powf(-0.5);
-        let weight = |i: usize, j: usize, own: usize| scale(i, own) * scale(j, own);
-        let returning = |i: usize| {
-            graph
-                .neighbours(i)
-                .iter()
-                .map(|&j| weight(i, j as usize, 0) * weight(i, j as usize, 1))
-                .sum()
+    /// Where unlike nodes link, only the walks of two steps count.
+    fn new(graph: &Graph, across: bool) -> Self {
+        let strengths: Vec<f32> = (0..graph.node_count()).map(|i| graph.strength(i)).collect();
+        let weight = |i: usize, j: usize, own: f32| {
+            (strengths[i] + own).powf(-0.5) * (strengths[j] + own).powf(-0.5)
         };
+        let there_and_back = |i: usize, (j, strength): (usize, f32)| {
+            strength * strength * weight(i, j, 0.0) * weight(i, j, f32::from(!across))
+        };
+        let returning =
+            |i: usize| graph.weighted_neighbours(i).map(|edge| there_and_back(i, edge)).sum();
         Self {
-            first: graph.matrix(|i, j| weight(i, j, 0), |_| 0.0),
-            second: graph.smoother(),
+            first: graph.walker(),
+            second: if across { graph.walker() } else { graph.smoother() },
             returning: (0..graph.node_count()).map(returning).collect(),
         }
     }
@@ -57,14 +58,14 @@ impl Surroundings {
 
 /// A standard score for each node: higher means more disagreement. It is zero for a node without
 /// neighbours or without covariates, of which nothing can be said.
-pub fn mismatch(posterior: &Posterior, graph: &Graph, z: &Sparse) -> Vec<f32> {
+pub fn mismatch(posterior: &Posterior, graph: &Graph, z: &Sparse, across: bool) -> Vec<f32> {
     let n = graph.node_count();
     let judged: Vec<usize> =
         (0..n).filter(|&i| graph.degree(i) > 0 && z.row(i).next().is_some()).collect();
     if judged.is_empty() {
         return vec![0.0; n];
     }
-    let surroundings = Surroundings::new(graph);
+    let surroundings = Surroundings::new(graph, across);
     let (mut by_model, mut by_covariates) = (Matrix::zeros(n, 3), Matrix::zeros(n, 3));
     if posterior.coefficients.rows() > 0 {
         surroundings.compare(

@@ -12,4 +12,5 @@ pub mod metrics;
 pub mod mismatch;
 #[cfg(test)]
 pub mod planted;
+pub mod replicate;
 pub mod structure;

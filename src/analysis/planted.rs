@@ -50,22 +50,3 @@ pub fn latent(nodes: usize, dim: usize, intercept: f32, seed: u64) -> (Posterior
     let graph = graph_from(nodes, seed, |i, j| sigmoid(posterior.logit(i, j).mean.into()));
     (posterior, graph)
 }
-
-impl Posterior {
-    pub(crate) fn sure_of(positions: Matrix) -> Self {
-        let (nodes, dim) = (positions.rows(), positions.cols());
-        Self {
-            intercept: 0.0,
-            intercept_variance: 0.0,
-            positions,
-            position_variances: vec![1e-4; nodes],
-            position_covariances: Matrix::zeros(nodes, 0),
-            effects: vec![0.0; nodes],
-            effect_variances: vec![0.0; nodes],
-            effect_prior_variance: 0.0,
-            coefficients: Matrix::zeros(0, dim),
-            coefficient_variances: Vec::new(),
-            node_scales: vec![1.0; nodes],
-        }
-    }
-}

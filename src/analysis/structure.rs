@@ -6,7 +6,7 @@
 //! r W^-1/2 A W^-1/2, which is the operator used here.
 
 use crate::linalg::{dot, eigen};
-use crate::network::Graph;
+use crate::network::{Graph, Sides};
 use crate::random::{Purpose, normal, stream};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
@@ -19,20 +19,27 @@ const LANCZOS_STEPS: usize = 80;
 const FEWEST_STEPS: usize = 16;
 /// Just past 1, so that rounding finds no groups in a ring or a matching.
 const THRESHOLD: f64 = 1.001;
+/// Twigs and hubs give any sparse graph negative eigenvalues, so these must reach this share of the positive.
+const ACROSS_SHARE: f64 = 0.9;
 
 /// The operator's extreme eigenvalues, once the leading one is set aside.
 #[derive(Clone, Copy, Debug)]
 pub struct Structure {
     /// The greatest. It is over 1 if there are groups that link within themselves.
     pub within: f64,
+    /// Less the least. It is over 1 if there are groups that link across, and in any two-mode network.
+    pub across: f64,
     /// The greatest that a random graph would have.
     bar: f64,
 }
 
 /// The Bethe Hessian takes an edge's variance to be p, and on a dense graph it is only p (1 - p). There
 /// the bar comes down to the edge of the spectrum, with room for its Tracy-Widom fluctuation.
-fn bar(graph: &Graph) -> f64 {
-    let sparsity = graph.non_edge_count() as f64 / graph.pair_count().max(1) as f64;
+fn bar(graph: &Graph, sides: Option<&Sides>) -> f64 {
+    let pairs = sides.map_or(graph.pair_count() as f64, |sides| {
+        sides.members(0).len() as f64 * sides.members(1).len() as f64
+    });
+    let sparsity = 1.0 - graph.edge_count() as f64 / pairs.max(1.0);
     let fluctuation = 2.0 * (graph.node_count() as f64).powf(-2.0 / 3.0);
     (sparsity.sqrt() * (1.0 + fluctuation)).clamp(0.01, THRESHOLD)
 }
@@ -70,10 +77,17 @@ fn project_out(vector: &mut [f32], unit: &[f32]) -> f32 {
 
 impl Structure {
     /// It takes no seed, so its verdict is the graph's alone.
-    pub fn of(graph: &Graph) -> Self {
+    pub fn of(graph: &Graph, sides: Option<&Sides>) -> Self {
         let degrees: Vec<f64> = (0..graph.node_count()).map(|i| graph.degree(i) as f64).collect();
-        let squares: f64 = degrees.iter().map(|degree| degree * degree).sum();
-        let excess = (squares / degrees.iter().sum::<f64>().max(1.0) - 1.0).max(1.0);
+        let excess_among = |is_member: &dyn Fn(usize) -> bool| {
+            let own = || (0..degrees.len()).filter(|&i| is_member(i)).map(|i| degrees[i]);
+            own().map(|degree| degree * (degree - 1.0)).sum::<f64>() / own().sum::<f64>().max(1.0)
+        };
+        // A walk in a two-mode network branches by each side's excess in turn.
+        let of_sides = |sides: &Sides| {
+            (excess_among(&|i| sides.of(i) == 0) * excess_among(&|i| sides.of(i) == 1)).sqrt()
+        };
+        let excess = sides.map_or_else(|| excess_among(&|_| true), of_sides).max(1.0);
         let scale = |degree: &f64| (excess.sqrt() / (degree + excess - 1.0).max(1.0)).sqrt() as f32;
         let operator = Operator { graph, scales: degrees.iter().map(scale).collect() };
 
@@ -85,10 +99,10 @@ impl Structure {
             leading.iter_mut().zip(image).for_each(|(x, image)| *x += image);
             normalise(&mut leading);
         }
-        Self::by_lanczos(&operator, &leading)
+        Self::by_lanczos(&operator, &leading, bar(graph, sides))
     }
 
-    fn by_lanczos(operator: &Operator, leading: &[f32]) -> Self {
+    fn by_lanczos(operator: &Operator, leading: &[f32], bar: f64) -> Self {
         let rng = &mut stream(0, Purpose::Eigen, 1);
         let mut now: Vec<f32> = leading.iter().map(|_| normal(rng)).collect();
         project_out(&mut now, leading);
@@ -108,7 +122,7 @@ impl Structure {
             if exhausted || steps % FEWEST_STEPS == 0 {
                 let (values, _) =
                     eigen::decompose(tridiagonal.view((0, 0), (steps, steps)).into_owned());
-                let found = Self { within: values[0], bar: bar(operator.graph) };
+                let found = Self { within: values[0], across: -values[steps - 1], bar };
                 if exhausted || found.has_groups() {
                     return found;
                 }
@@ -121,6 +135,16 @@ impl Structure {
     /// Whether the links fall into groups more than a random graph's would.
     pub fn has_groups(self) -> bool {
         self.within > self.bar
+    }
+
+    /// How far they do, with 1 for a random graph.
+    pub fn strength(self) -> f64 {
+        self.within.max(0.0) / self.bar
+    }
+
+    /// Whether groups that link across are about as marked as any others, and so worth a trial.
+    pub fn may_link_across(self) -> bool {
+        self.across > self.bar.max(ACROSS_SHARE * self.within)
     }
 }
 
@@ -135,11 +159,11 @@ mod tests {
             [(90, 8.0, 0), (300, 5.0, 1), (1000, 12.0, 2), (1000, 4.0, 3), (100, 30.0, 4)]
         {
             assert!(
-                Structure::of(&blocks(nodes, 3, degree, 0.8, seed)).has_groups(),
+                Structure::of(&blocks(nodes, 3, degree, 0.8, seed), None).has_groups(),
                 "{nodes} nodes"
             );
             assert!(
-                !Structure::of(&blocks(nodes, 3, degree, 0.0, seed)).has_groups(),
+                !Structure::of(&blocks(nodes, 3, degree, 0.0, seed), None).has_groups(),
                 "{nodes} nodes"
             );
         }
@@ -148,7 +172,7 @@ mod tests {
     #[test]
     fn a_clique_a_star_and_a_ring_have_none_but_two_cliques_have() {
         let has_groups = |linked: fn(usize, usize) -> bool| {
-            Structure::of(&graph_from(14, 0, |i, j| linked(i, j).into())).has_groups()
+            Structure::of(&graph_from(14, 0, |i, j| linked(i, j).into()), None).has_groups()
         };
         assert!(!has_groups(|_, _| true));
         assert!(!has_groups(|_, j| j == 0));

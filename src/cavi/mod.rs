@@ -63,17 +63,13 @@ impl<'a> Cavi<'a> {
         let q = Posterior {
             intercept: graph.log_odds() as f32,
             intercept_variance: 0.01,
-            positions,
             position_variances: vec![0.01; n],
             position_covariances: Matrix::from_fn(n, dim * dim, |_, k| {
                 if k % (dim + 1) == 0 { 0.01 } else { 0.0 }
             }),
-            effects: vec![0.0; n],
-            effect_variances: vec![0.0; n],
-            effect_prior_variance: 0.0,
             coefficients: Matrix::zeros(p, dim),
             coefficient_variances: vec![0.0; p],
-            node_scales: vec![1.0; n],
+            ..Posterior::sure_of(positions)
         };
         let mut moments = Moments::new(n, dim);
         (0..n).for_each(|i| {

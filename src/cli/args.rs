@@ -1,8 +1,8 @@
-//! The raw flags, and how they become settings.
+//! The commands and their flags.
 
 use super::fetch::FetchArgs;
-use calsm::config::DataConfig;
-use calsm::{Config, Design, Error, Result};
+use super::settings::{ColumnArgs, InputArgs, ModelArgs};
+use crate::Design;
 use clap::{ArgGroup, Args, Parser, Subcommand};
 use std::path::PathBuf;
 
@@ -100,106 +100,6 @@ pub enum Command {
         /// Your shell
         shell: clap_complete::Shell,
     },
-}
-
-/// How tables are read.
-#[derive(Args)]
-#[command(next_help_heading = "Columns")]
-pub struct ColumnArgs {
-    /// The column of node ids
-    #[arg(long, value_name = "NAME")]
-    id_column: Option<String>,
-    /// The column of each edge's first node, by name or number
-    #[arg(long, value_name = "NAME")]
-    source_column: Option<String>,
-    /// The column of each edge's second node
-    #[arg(long, value_name = "NAME")]
-    target_column: Option<String>,
-    /// The column that says which rows of the edges are ties, or "none"
-    #[arg(long, value_name = "NAME")]
-    tie_column: Option<String>,
-    /// The sheet of a workbook that holds the edges, by name or number
-    #[arg(long, value_name = "NAME")]
-    sheet: Option<String>,
-    /// The sheet that holds the nodes
-    #[arg(long, value_name = "NAME")]
-    node_sheet: Option<String>,
-    /// Words such as None that are values here, and not missing ones
-    #[arg(long, value_name = "WORDS", value_delimiter = ',')]
-    not_missing: Vec<String>,
-    /// The order of day and month in dates, where it cannot be told
-    #[arg(long, value_name = "ORDER", value_parser = ["dmy", "mdy"])]
-    date_order: Option<String>,
-    /// The decimal mark, where it cannot be told
-    #[arg(long, value_name = "MARK", value_parser = [".", ","])]
-    decimal: Option<String>,
-    /// The encoding of text that is not UTF-8 or UTF-16, such as windows-1251
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<String>,
-    /// Change any setting; may be repeated
-    #[arg(long, value_name = "SECTION.KEY=VALUE", help_heading = "Options")]
-    set: Vec<String>,
-}
-
-#[derive(Args)]
-pub struct InputArgs {
-    /// A TOML file of settings, which the flags override
-    #[arg(value_name = "CONFIG")]
-    pub config: Option<PathBuf>,
-    /// A data folder, or one file that holds a network
-    #[arg(long, value_name = "FOLDER_OR_FILE", help_heading = "Data")]
-    data: Option<PathBuf>,
-    /// An edge list, a matrix, a workbook, or a graph file such as GraphML or GEXF
-    #[arg(long, value_name = "FILE", help_heading = "Data")]
-    edges: Option<PathBuf>,
-    /// Covariates: a matrix, or a table
-    #[arg(long, value_name = "FILE", help_heading = "Data")]
-    features: Option<PathBuf>,
-    /// A table of nodes, whose columns become covariates
-    #[arg(long, value_name = "FILE", help_heading = "Data")]
-    nodes: Option<PathBuf>,
-    /// A table of labels, used only to score the communities
-    #[arg(long, value_name = "FILE", help_heading = "Data")]
-    labels: Option<PathBuf>,
-    /// The column of labels, which never becomes a covariate
-    #[arg(long, value_name = "NAME", help_heading = "Columns")]
-    label_column: Option<String>,
-    /// Columns to leave out of the covariates
-    #[arg(
-        long,
-        alias = "ignore-column",
-        value_name = "NAMES",
-        value_delimiter = ',',
-        help_heading = "Columns"
-    )]
-    ignore_columns: Vec<String>,
-    /// Columns of numbers that stand for categories
-    #[arg(
-        long,
-        alias = "category-column",
-        value_name = "NAMES",
-        value_delimiter = ',',
-        help_heading = "Columns"
-    )]
-    category_columns: Vec<String>,
-    #[command(flatten)]
-    columns: ColumnArgs,
-}
-
-#[derive(Args)]
-pub struct ModelArgs {
-    /// Where to train [default: auto]
-    #[arg(long, value_parser = ["auto", "cpu", "wgpu", "cuda"])]
-    device: Option<String>,
-    /// Fixes every random choice [default: 0]
-    #[arg(long, value_name = "N")]
-    seed: Option<String>,
-    /// The number of communities [default: auto]
-    #[arg(long, value_name = "K|auto")]
-    communities: Option<String>,
-    /// svi for any size, or cavi for small dense networks [default: svi]
-    #[arg(long, value_parser = ["svi", "cavi"])]
-    method: Option<String>,
 }
 
 #[derive(Args)]
@@ -327,6 +227,8 @@ pub struct SimulateArgs {
     /// The share of edges that join two blocks [default: 0.2]
     #[arg(long, value_name = "SHARE", help_heading = "Planted blocks")]
     pub mixing: Option<f64>,
+    #[command(flatten)]
+    pub kind: crate::SimulatedKind,
 }
 
 #[derive(Args)]
@@ -347,91 +249,4 @@ pub struct CompareArgs {
     pub model: ModelArgs,
     #[command(flatten)]
     pub input: InputArgs,
-}
-
-fn replace<T: Clone>(setting: &mut Option<T>, flag: &Option<T>) {
-    *setting = flag.clone().or(setting.take());
-}
-
-impl ColumnArgs {
-    fn apply(&self, config: &mut Config) -> Result<()> {
-        for setting in &self.set {
-            let (key, value) = setting.split_once('=').ok_or_else(|| {
-                Error::Invalid(format!(
-                    "--set {setting} has no value; write it as --set section.key=value"
-                ))
-            })?;
-            config.set(key, value)?;
-        }
-        let data = &mut config.data;
-        replace(&mut data.id_column, &self.id_column);
-        replace(&mut data.source_column, &self.source_column);
-        replace(&mut data.target_column, &self.target_column);
-        replace(&mut data.tie_column, &self.tie_column);
-        replace(&mut data.sheet, &self.sheet);
-        replace(&mut data.node_sheet, &self.node_sheet);
-        replace(&mut data.date_order, &self.date_order);
-        data.not_missing.extend_from_slice(&self.not_missing);
-        replace(&mut data.decimal, &self.decimal);
-        replace(&mut data.encoding, &self.encoding);
-        config.validate()
-    }
-
-    /// For the commands that read files against a finished fit.
-    pub fn data(&self) -> Result<DataConfig> {
-        if let Some(setting) = self.set.iter().find(|setting| !setting.trim().starts_with("data."))
-        {
-            return Err(Error::Invalid(format!(
-                "--set {setting} cannot change a finished fit; only data.* keys apply here"
-            )));
-        }
-        let mut config = Config::default();
-        self.apply(&mut config)?;
-        Ok(config.data)
-    }
-}
-
-impl InputArgs {
-    /// Flags over `--set`, over the config, over the defaults.
-    pub fn resolve(&self, model: Option<&ModelArgs>) -> Result<Config> {
-        if let Some(folder) = self.config.as_ref().filter(|path| path.is_dir()) {
-            return Err(Error::Invalid(format!(
-                "{0} is a folder, not a config; use --data {0}",
-                folder.display()
-            )));
-        }
-        let mut config =
-            self.config.as_ref().map_or_else(|| Ok(Config::default()), Config::load)?;
-        self.columns.apply(&mut config)?;
-        let data = &mut config.data;
-        if self.data.is_some() {
-            // Other data were asked for, so the config's own files must not be mixed into them.
-            (data.path, data.edges, data.features, data.nodes, data.labels) =
-                (self.data.clone(), None, None, None, None);
-        }
-        replace(&mut data.edges, &self.edges);
-        replace(&mut data.features, &self.features);
-        replace(&mut data.nodes, &self.nodes);
-        replace(&mut data.labels, &self.labels);
-        replace(&mut data.label_column, &self.label_column);
-        for (setting, flag) in [
-            (&mut data.ignore_columns, &self.ignore_columns),
-            (&mut data.category_columns, &self.category_columns),
-        ] {
-            if !flag.is_empty() {
-                setting.clone_from(flag);
-            }
-        }
-        for (key, flag) in model.iter().flat_map(|model| {
-            [
-                ("device", &model.device),
-                ("seed", &model.seed),
-                ("communities.count", &model.communities),
-                ("method", &model.method),
-            ]
-        }) {
-            flag.iter().try_for_each(|value| config.set(key, value))?;
-        }
-        Ok(config)
-    }
 }

@@ -1,6 +1,6 @@
 //! Progress, notes and warnings on stderr, and Ctrl-C.
 
-use calsm::{Epoch, Observer};
+use crate::{Epoch, Observer};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};

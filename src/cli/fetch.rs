@@ -1,7 +1,7 @@
 //! Downloading the public networks, with their hashes checked.
 
 use super::console::Console;
-use calsm::{Error, Observer, Result, write_atomically};
+use crate::{Error, Observer, Result, write_atomically};
 use std::io::Read;
 use std::path::PathBuf;
 use std::sync::mpsc;

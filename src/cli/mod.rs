@@ -1,38 +1,37 @@
-//! One short function for each command.
+//! The `calsm` command: it parses, calls the library, and prints.
 
 mod args;
 mod console;
 mod fetch;
 mod print;
+mod settings;
 
-use args::{Cli, Command, CompareArgs, EmbedArgs, ExportArgs, FitArgs, PredictArgs, SimulateArgs};
-use calsm::{
+use crate::{
     Config, Design, Device, DeviceCheck, DeviceStatus, Error, Existing, Fit, Network, Observer,
     Result, Run, Simulation, Truth,
 };
+use args::{Cli, Command, CompareArgs, EmbedArgs, ExportArgs, FitArgs, PredictArgs, SimulateArgs};
 use clap::{CommandFactory, Parser};
 use console::{Console, printable, tell};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
-pub fn main() -> ExitCode {
-    let Cli { command, quiet } = Cli::parse();
+/// Runs the command as a whole process does, and returns its exit code. The first argument is its name.
+pub fn main(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
+    let Cli { command, quiet } = Cli::parse_from(arguments);
     console::catch_interrupts();
     quieten_caught_panics();
     let result = run(command, &mut Console::new(quiet));
     match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(Error::Write { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
-            ExitCode::SUCCESS
-        }
+        Ok(()) => 0,
+        Err(Error::Write { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => 0,
         Err(error) => {
             tell(&if matches!(error, Error::Interrupted) {
                 "interrupted; run the same command with --resume to carry on".into()
             } else {
                 format!("error: {error}")
             });
-            ExitCode::from(error.exit_code())
+            error.exit_code()
         }
     }
 }
@@ -66,7 +65,7 @@ fn run(command: Command, console: &mut Console) -> Result<()> {
         }
         Command::Export(args) => export(&args),
         Command::Inspect { input, json } => {
-            let (_, seen) = calsm::read(&input.resolve(None)?.data)?;
+            let (_, seen) = crate::read(&input.resolve(None)?.data)?;
             if json {
                 print(|out| writeln!(out, "{:#}", serde_json::json!(seen)))
             } else {
@@ -112,7 +111,7 @@ fn refuse_to_replace(path: &Path, force: bool) -> Result<()> {
 }
 
 fn read(config: &Config, console: &mut Console) -> Result<Network> {
-    let (network, seen) = calsm::read(&config.data)?;
+    let (network, seen) = crate::read(&config.data)?;
     console.note(&print::short_inspection(&seen));
     seen.warnings.iter().for_each(|warning| console.warning(warning));
     Ok(network)
@@ -164,12 +163,14 @@ fn predict(args: &PredictArgs, console: &mut Console) -> Result<()> {
     if fit.predates_calibration() {
         console.warning("this run is of an earlier release, so its highest missing_probability may be several times too high; fit again to calibrate it");
     }
-    let observed = |i, j| fit.graph().has_edge(i, j);
+    let write = |links: &[crate::Link], header| {
+        print(|out| crate::write_link_table(out, links, fit.ids(), &[fit.ties()], header))
+    };
     if let Some(path) = &args.pairs {
-        let links = fit.predict(&calsm::read_pairs(path, fit.ids(), &data, |warning| {
+        let asked = crate::read_ties(path, fit.ids(), fit.ties(), false, &data, |warning| {
             console.warning(warning)
-        })?)?;
-        return print(|out| calsm::write_links(out, &links, fit.ids(), observed));
+        })?;
+        return write(&fit.predict_pairs(&without_weights(asked))?, true);
     }
     let find = |id: &String| {
         let unknown =
@@ -180,10 +181,14 @@ fn predict(args: &PredictArgs, console: &mut Console) -> Result<()> {
         [] => (0..fit.ids().len()).collect(),
         ids => ids.iter().map(find).collect::<Result<_>>()?,
     };
-    print(|out| calsm::write_links(out, &[], fit.ids(), observed))?;
+    write(&[], true)?;
     fit.stream_missing_links(&nodes, args.top.map_or(0, usize::from), args.exact, |links| {
-        print(|out| calsm::append_links(out, links, fit.ids(), observed))
+        write(links, false)
     })
+}
+
+fn without_weights(ties: Vec<(crate::Pair, f32)>) -> Vec<crate::Pair> {
+    ties.into_iter().map(|tie| tie.0).collect()
 }
 
 fn communities(run: &Path, count: usize, basis: Option<&str>, console: &mut Console) -> Result<()> {
@@ -202,7 +207,7 @@ fn communities(run: &Path, count: usize, basis: Option<&str>, console: &mut Cons
             found.sizes().len()
         ));
     }
-    print(|out| calsm::write_communities(out, &found, fit.ids()))
+    print(|out| crate::write_communities(out, &found, fit.ids()))
 }
 
 fn embed(args: &EmbedArgs, console: &mut Console) -> Result<()> {
@@ -214,31 +219,32 @@ fn embed(args: &EmbedArgs, console: &mut Console) -> Result<()> {
         console.warning("this fit does not use covariates, so only edges can place a new node");
     }
     let (ids, fitted) = ([fit.ids(), &new.ids].concat(), fit.ids().len() as u32);
-    let mut pairs = |path: &Option<PathBuf>| {
+    let mut pairs = |path: &Option<PathBuf>, with_weights| {
         path.as_ref()
-            .map(|path| calsm::read_pairs(path, &ids, &data, |warning| console.warning(warning)))
+            .map(|path| {
+                crate::read_ties(path, &ids, fit.ties(), with_weights, &data, |warning| {
+                    console.warning(warning)
+                })
+            })
             .transpose()
     };
-    let (edges, asked) = (pairs(&args.edges)?.unwrap_or_default(), pairs(&args.pairs)?);
-    let (edges, old): (Vec<_>, Vec<_>) = edges.into_iter().partition(|&(i, j)| i.max(j) >= fitted);
+    let (edges, asked) =
+        (pairs(&args.edges, true)?.unwrap_or_default(), pairs(&args.pairs, false)?);
+    let (edges, old): (Vec<_>, Vec<_>) =
+        edges.into_iter().partition(|(pair, _)| pair.source.max(pair.target) >= fitted);
     if !old.is_empty() {
         console.warning(&format!(
             "edges between two fitted nodes were not used, since that takes a new fit: {}",
             old.len()
         ));
     }
-    let embedding = fit.embed(&new.covariates, &edges)?;
+    let embedding = fit.embed_ties(&new.covariates, new.sides.as_deref(), edges)?;
     let links = match (asked, args.top) {
-        (Some(asked), _) => embedding.predict(&asked)?,
+        (Some(asked), _) => embedding.predict_pairs(&without_weights(asked))?,
         (_, Some(count)) => embedding.missing_links(count.into()),
-        _ => return print(|out| calsm::write_embedding(out, &embedding, &new.ids)),
+        _ => return print(|out| crate::write_embedding(out, &embedding, &new.ids)),
     };
-    let given = calsm::Graph::new(ids.len(), edges)?;
-    print(|out| {
-        calsm::write_links(out, &links, &ids, |i, j| {
-            if i.max(j) < fitted { fit.graph().has_edge(i, j) } else { given.has_edge(i, j) }
-        })
-    })
+    print(|out| crate::write_link_table(out, &links, &ids, &[fit.ties(), embedding.ties()], true))
 }
 
 fn export(args: &ExportArgs) -> Result<()> {
@@ -277,13 +283,14 @@ fn simulate(args: &SimulateArgs) -> Result<()> {
         args.words.unwrap_or(it.words),
         args.mixing.unwrap_or(it.mixing),
     );
+    it.kind = args.kind;
     it.edges = args.edges.unwrap_or(edges_a_node.saturating_mul(it.nodes));
     it.mismatch = args
         .case
         .map(|case| [0.0, (5.0 / it.nodes as f64).min(1.0), 1.0][usize::from(case) - 1])
         .or(args.mismatch)
         .unwrap_or(it.mismatch);
-    let size = calsm::Size::of(&it.write(&args.out, args.force)?);
+    let size = crate::Size::of(&it.write(&args.out, args.force)?);
     say(&format!(
         "Wrote {} nodes, {} edges and {} covariates to {}\n",
         size.nodes,
@@ -306,7 +313,7 @@ fn compare(args: &CompareArgs, console: &mut Console) -> Result<()> {
         .map(|folder| Truth::open(folder, &network))
         .transpose()?
         .flatten();
-    let rows = calsm::compare(
+    let rows = crate::compare(
         &network,
         truth.as_ref(),
         &config,
@@ -323,7 +330,7 @@ fn compare(args: &CompareArgs, console: &mut Console) -> Result<()> {
         print::comparison(&rows)
     });
     file.iter()
-        .try_for_each(|path| calsm::write_atomically(path, |out| out.write_all(csv.as_bytes())))
+        .try_for_each(|path| crate::write_atomically(path, |out| out.write_all(csv.as_bytes())))
         .and(shown)
 }
 
@@ -340,7 +347,6 @@ fn devices(check: bool) -> Result<()> {
                 ]
             }
             DeviceStatus::Absent(why) => vec![device.to_string(), format!("not available: {why}")],
-            _ => continue,
         });
         if check && !matches!(status, DeviceStatus::Absent(_)) {
             let outcome = device.check();

@@ -1,6 +1,6 @@
 //! Results as text for a person to read.
 
-use calsm::{Comparison, Fit, Inspection};
+use crate::{Comparison, Fit, Inspection};
 use std::fmt::Write;
 use std::path::Path;
 
@@ -48,6 +48,7 @@ pub fn inspection(seen: &Inspection) -> String {
     text += &aligned(&[
         vec!["nodes".into(), seen.nodes.to_string()],
         vec!["edges".into(), seen.edges.to_string()],
+        vec!["kind".into(), seen.kind.words().unwrap_or("undirected, unweighted".into())],
         vec![
             "covariates".into(),
             format!("{} ({} entries that are not zero)", seen.features, seen.entries),
@@ -95,10 +96,8 @@ pub fn inspection(seen: &Inspection) -> String {
 pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fmt::Error> {
     const SHOWN: usize = 5;
     let (summary, names, mut text) = (fit.summary(), fit.covariate_names(), String::new());
-    writeln!(text, "{}", summary.convergence())?;
-    summary.relation().into_iter().try_for_each(|sentence| writeln!(text, "{sentence}"))?;
-    writeln!(text, "{}\n{}", summary.covariates.sentence(), summary.communities.sentence())?;
-    let line = |(community, (size, markers)): (usize, (&usize, Vec<calsm::Marker>))| {
+    summary.sentences().iter().try_for_each(|sentence| writeln!(text, "{sentence}"))?;
+    let line = |(community, (size, markers)): (usize, (&usize, Vec<crate::Marker>))| {
         let markers: Vec<&str> = markers
             .iter()
             .filter(|marker| marker.difference > 0.0)

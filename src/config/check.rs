@@ -59,6 +59,7 @@ impl Config {
             (data.date_order.as_ref().filter(|order| !matches!(order.as_str(), "dmy" | "mdy"))).map(|order| {
                 ("data.date_order", format!("`data.date_order` is \"{order}\", but must be \"dmy\" or \"mdy\""))
             }),
+            whole("threads", self.threads.value(), 1..=1024),
             whole("model.dim", model.dim.value(), 1..=256),
             real("model.node_scale", model.node_scale.value(), ("from 0.001 to 1000", |x| (1e-3..=1e3).contains(&x))),
             real("model.power", Some(model.power), FRACTION),

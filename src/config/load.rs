@@ -38,8 +38,15 @@ fn line_at(text: &str, offset: usize) -> usize {
 }
 
 impl DataConfig {
-    fn paths_mut(&mut self) -> [&mut Option<PathBuf>; 5] {
-        [&mut self.path, &mut self.edges, &mut self.features, &mut self.nodes, &mut self.labels]
+    fn paths_mut(&mut self) -> [&mut Option<PathBuf>; 6] {
+        [
+            &mut self.path,
+            &mut self.edges,
+            &mut self.features,
+            &mut self.nodes,
+            &mut self.labels,
+            &mut self.unobserved,
+        ]
     }
 }
 

@@ -40,6 +40,8 @@ section! {
         device: DeviceChoice = DeviceChoice::Auto,
         /// How the posterior is fitted.
         method: Method = Method::Svi,
+        /// The processor's threads that a fit uses. They change no result.
+        threads: Auto<usize> = Auto::Auto,
         /// The input files.
         data: DataConfig = DataConfig::default(),
         /// The model.
@@ -80,6 +82,18 @@ section! {
         target_column: Option<String> = None,
         /// The column that says which rows of the edge file are ties, or "none".
         tie_column: Option<String> = None,
+        /// Whether an edge from i to j is another than that from j to i.
+        directed: bool = false,
+        /// The column of the edges' weights.
+        weight_column: Option<String> = None,
+        /// The column of each edge's layer.
+        layer_column: Option<String> = None,
+        /// The column of the node table that gives each node's side, in a two-mode network.
+        side_column: Option<String> = None,
+        /// Whether the sources and the targets are two kinds of node. `auto` goes by the file's form.
+        two_mode: Auto<bool> = Auto::Auto,
+        /// A list of pairs that are neither edges nor non-edges.
+        unobserved: Option<PathBuf> = None,
         /// The sheet of a workbook that holds the edges.
         sheet: Option<String> = None,
         /// The sheet that holds the nodes.
@@ -120,6 +134,8 @@ section! {
         node_scale: Auto<f64> = Auto::Auto,
         /// The power on the likelihood, in (0, 1].
         power: f64 = 1.0,
+        /// Whether unlike nodes may link. `auto` allows it if validation edges clearly favour it.
+        across: Auto<bool> = Auto::Auto,
     }
 }
 
@@ -214,7 +230,15 @@ section! {
 impl DataConfig {
     /// The columns of the edge file that the settings name.
     pub(crate) fn edge_columns(&self) -> impl Iterator<Item = &String> {
-        [&self.source_column, &self.target_column, &self.tie_column].into_iter().flatten()
+        [
+            &self.source_column,
+            &self.target_column,
+            &self.tie_column,
+            &self.weight_column,
+            &self.layer_column,
+        ]
+        .into_iter()
+        .flatten()
     }
 
     #[cfg(feature = "workbooks")]
@@ -224,6 +248,21 @@ impl DataConfig {
 }
 
 impl Config {
+    /// Whether the way of fitting is one that knows only the paper's model: CAVI, draws, or minibatches.
+    pub fn fits_only_the_papers_model(&self) -> bool {
+        self.method == Method::Cavi || self.train.draws > 0 || self.train.sampler != Scheme::Cyclic
+    }
+
+    /// The settings alone that shape a fit's results.
+    pub(crate) fn essentials(&self) -> Self {
+        Self {
+            threads: Auto::Auto,
+            data: DataConfig::default(),
+            output: OutputConfig::default(),
+            ..self.clone()
+        }
+    }
+
     /// The published model and recipe, with none of this crate's additions.
     pub fn paper() -> Self {
         Self {
@@ -233,6 +272,7 @@ impl Config {
                 covariates: CovariateUse::Always,
                 scaling: ScalingRule::UnitRows,
                 node_effects: false,
+                across: Auto::Value(false),
                 ..ModelConfig::default()
             },
             train: TrainConfig {

@@ -6,33 +6,42 @@ use crate::analysis::association::Association;
 use crate::analysis::communities::{Clusterer, Communities, Recipe};
 use crate::analysis::covariates::{self, ColumnImportance, Importance, Marker};
 use crate::analysis::links::{Link, LinkRules, Predictor};
+use crate::analysis::replicate;
 use crate::config::{Basis, Config};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::model::{Epoch, Posterior, Scaling};
-use crate::network::{Graph, Labels, Origin, table_columns};
+use crate::model::{Design, Epoch, Posterior};
+use crate::network::{Graph, Labels, Origin, Pair, Ties, table_columns};
+use std::ops::Range;
 
 /// The links that a search finds at a time.
 const LINKS_A_BATCH: usize = 160_000;
+/// About a minute's work.
+const MOST_SIMULATED_PAIRS: u64 = 2_000_000_000;
 
 /// A fitted model. Nodes and covariates are known by their index in the input.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fit {
     pub(crate) ids: Vec<String>,
     pub(crate) labels: Option<Labels>,
-    pub(crate) graph: Graph,
+    pub(crate) ties: Ties,
+    /// The graph in which groups were sought: of the edges that the fit saw, or the heaviest of them.
+    pub(crate) backbone: Graph,
+    pub(crate) config: Config,
     pub(crate) held_out: Option<HeldOut>,
+    /// Of the columns of Z, and of the covariates as they were given. They differ only with two sides.
     pub(crate) covariate_names: Vec<String>,
+    pub(crate) given_names: Vec<String>,
     pub(crate) origins: Vec<Origin>,
     pub(crate) id_column: Option<String>,
-    pub(crate) scaling: Scaling,
+    pub(crate) design: Design,
     pub(crate) z: Sparse,
     pub(crate) no_z: Sparse,
     pub(crate) posterior: Posterior,
     /// Whether a position's variance holds that of Z B, as in SVI's non-centred family.
     pub(crate) non_centred: bool,
     pub(crate) association: Option<Association>,
-    pub(crate) rules: LinkRules,
+    pub(crate) rules: Vec<LinkRules>,
     pub(crate) communities: Communities,
     /// Other levels of communities, for the report.
     pub(crate) levels: Vec<Communities>,
@@ -45,19 +54,20 @@ pub struct Fit {
 /// as many non-edges.
 #[derive(Clone, Debug, PartialEq)]
 pub struct HeldOut {
-    pub seen: Graph,
+    pub seen: Ties,
     pub edges: Vec<f64>,
     pub non_edges: Vec<f64>,
 }
 
-pub(super) fn check_pairs(pairs: &[(u32, u32)], nodes: usize) -> Result<()> {
-    match pairs.iter().find(|&&(i, j)| i == j || i.max(j) as usize >= nodes) {
-        Some((i, j)) => Err(Error::invalid(format!(
-            "({i}, {j}) is not a pair of two different nodes from 0 to {}",
-            nodes - 1
-        ))),
-        None => Ok(()),
-    }
+pub(super) fn check_pairs(pairs: &[Pair], ties: &Ties) -> Result<()> {
+    pairs
+        .iter()
+        .find_map(|&pair| ties.fault_of(pair))
+        .map_or(Ok(()), |fault| Err(Error::Invalid(fault)))
+}
+
+pub(super) fn in_first_layer(pairs: &[(u32, u32)]) -> Vec<Pair> {
+    pairs.iter().map(|&pair| pair.into()).collect()
 }
 
 impl Fit {
@@ -76,9 +86,30 @@ impl Fit {
         &self.covariate_names
     }
 
-    /// The graph that was given.
+    /// The graph that was given, without directions, weights or layers.
     pub fn graph(&self) -> &Graph {
-        &self.graph
+        self.ties.graph()
+    }
+
+    /// The edges with all that was known of them.
+    pub fn ties(&self) -> &Ties {
+        &self.ties
+    }
+
+    /// The settings that shaped it.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// The names of the covariates as they were given, which new nodes must have too. In a two-mode network
+    /// [`Fit::covariate_names`] has each once for each side that varies in it.
+    pub fn given_covariate_names(&self) -> &[String] {
+        &self.given_names
+    }
+
+    /// Whether the covariates were all made from the columns of a table, so that new ones are for [`Fit::encode`].
+    pub fn has_table(&self) -> bool {
+        !self.origins.is_empty() && self.origins.len() == self.given_names.len()
     }
 
     /// Positions, coefficients and their uncertainty.
@@ -120,14 +151,14 @@ impl Fit {
             "that many communities",
             "ask for fewer",
         )?;
-        let own = self.summary.communities.recipe(self.summary.seed);
+        let own = self.summary.communities.recipe(self.summary.across, self.summary.seed);
         let recipe = match basis {
             Basis::Auto => own,
             basis => {
                 Recipe { basis, structured: own.structured || basis == Basis::Covariates, ..own }
             }
         };
-        Ok(Clusterer::new(&self.posterior, self.seen_graph(), &self.z, recipe).partition(count))
+        Ok(Clusterer::new(&self.posterior, &self.backbone, &self.z, recipe).partition(count))
     }
 
     /// Changes the share of real links that are taken to be unrecorded. It needs no refit.
@@ -139,7 +170,7 @@ impl Fit {
 
     /// Whether the run is of format version 1, whose likeliest links were never calibrated.
     pub fn predates_calibration(&self) -> bool {
-        self.rules.version_1
+        self.rules[0].version_1
     }
 
     /// Which nodes disagree with their covariates? A standard score, higher for more disagreement.
@@ -154,7 +185,7 @@ impl Fit {
 
     /// The same for each column of the node table as a whole, such as a category or a text.
     pub fn column_importance(&self) -> Vec<ColumnImportance> {
-        let columns = table_columns(&self.origins, self.z.cols());
+        let columns = self.table_columns();
         covariates::column_importance(&self.posterior, &self.z, self.association.as_ref(), columns)
     }
 
@@ -163,9 +194,28 @@ impl Fit {
         covariates::markers(&self.communities, &self.z, most)
     }
 
-    /// The chance of a link for each pair.
+    /// The chance of a link for each pair, in the first layer.
     pub fn predict(&self, pairs: &[(u32, u32)]) -> Result<Vec<Link>> {
-        check_pairs(pairs, self.ids.len())?;
+        self.predict_pairs(&in_first_layer(pairs))
+    }
+
+    /// A network drawn from the fitted model, without the link correction. Its time grows as the pairs do.
+    pub fn simulate(&self, seed: u64) -> Result<Ties> {
+        if self.ties.pair_count() > MOST_SIMULATED_PAIRS {
+            return Err(Error::invalid(format!(
+                "drawing a network visits every pair, and this has more than {MOST_SIMULATED_PAIRS}; use a part of it"
+            )));
+        }
+        Ties::new(
+            self.ids.len(),
+            replicate::draw(&self.posterior, &self.ties, seed),
+            self.ties.kind(),
+        )
+    }
+
+    /// The chance of a link for each pair, in its own layer.
+    pub fn predict_pairs(&self, pairs: &[Pair]) -> Result<Vec<Link>> {
+        check_pairs(pairs, &self.ties)?;
         Ok(self.predictor().pairs(pairs))
     }
 
@@ -195,7 +245,7 @@ impl Fit {
             )));
         }
         let predictor = self.predictor();
-        let search = predictor.search(&self.graph, nodes.len(), exact);
+        let search = predictor.search(&self.ties, nodes.len(), exact);
         let mut batches =
             nodes.chunks((LINKS_A_BATCH / count.clamp(10, self.ids.len().max(10))).max(1));
         batches.try_for_each(|nodes| take(&predictor.top(&search, nodes, count)))
@@ -206,19 +256,18 @@ impl Fit {
         self.posterior.coefficients.rows() > 0
     }
 
-    pub(crate) fn seen_graph(&self) -> &Graph {
-        self.held_out.as_ref().map_or(&self.graph, |held_out| &held_out.seen)
+    /// Each column of the node table, with its run of columns of Z.
+    pub(crate) fn table_columns(&self) -> Vec<(String, Range<usize>)> {
+        self.design.runs(table_columns(&self.origins, self.given_names.len()), self.ties.sides())
+    }
+
+    pub(crate) fn seen(&self) -> &Ties {
+        self.held_out.as_ref().map_or(&self.ties, |held_out| &held_out.seen)
     }
 
     pub(crate) fn predictor(&self) -> Predictor<'_> {
         let z = if self.uses_covariates() { &self.z } else { &self.no_z };
-        Predictor::new(
-            &self.posterior,
-            self.seen_graph(),
-            z,
-            &self.rules,
-            self.summary.missing_share,
-        )
-        .with_spread(self.non_centred)
+        Predictor::new(&self.posterior, self.seen(), z, &self.rules, self.summary.missing_share)
+            .with_spread(self.non_centred)
     }
 }

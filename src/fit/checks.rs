@@ -1,7 +1,7 @@
 //! What is refused before any work, and the choice of a device.
 
 use super::grouping::check_basis;
-use super::summary::Size;
+use super::summary::{KindSummary, Size};
 use super::trials::ladder;
 use crate::config::{Config, DeviceChoice, Method};
 use crate::error::{Error, Result};
@@ -28,6 +28,17 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
         }
     }
     check_basis(config.communities.basis, network.covariates.values.cols())?;
+    if config.fits_only_the_papers_model() {
+        let asked =
+            KindSummary::of(&network.ties).words().map(|words| format!("this network is {words}"));
+        if let Some(asked) = asked
+            .or((config.model.across.value() == Some(true)).then(|| "model.across is true".into()))
+        {
+            return Err(Error::invalid(format!(
+                "CAVI, draws and minibatches fit only the paper's model, and {asked}; set method = \"svi\", train.draws = 0 and train.sampler = \"cyclic\""
+            )));
+        }
+    }
     let dim = ladder(config, nodes)[0];
     if config.method == Method::Cavi {
         crate::cavi::check_size(nodes, dim)?;
@@ -41,7 +52,11 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
 
 /// The formula of `docs/devices.md`.
 fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
-    let Size { nodes, edges, features, .. } = Size::of(network);
+    let Size { nodes, features, .. } = Size::of(network);
+    let (ties, edges) = (&network.ties, network.ties.edge_count());
+    let passes = ties.layers.len()
+        * (1 + usize::from(ties.is_directed()))
+        * (1 + usize::from(ties.is_weighted()));
     let drawn = nodes * (dim + 1) * config.train.draws.next_multiple_of(8);
     let negatives = if config.train.sampler == crate::config::Scheme::Cyclic {
         usize::from(config.train.draws > 0) * edges * config.train.negatives
@@ -53,6 +68,7 @@ fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
         20 * nodes * config.communities.count.value().unwrap_or(config.communities.max_count);
     (beliefs.max(56 * (nodes + features) * (dim + 8))
         + 80 * edges
+        + 100 * nodes * (passes - 1)
         + 32 * network.covariates.values.nnz()
         + 4 * drawn
         + 24 * negatives) as u64
@@ -62,7 +78,7 @@ pub fn select_device(network: &Network, config: &Config) -> Result<(Device, Stri
     match (config.method, config.device) {
         (Method::Svi, choice) => Device::select(
             choice,
-            network.graph.edge_count() + network.covariates.values.nnz(),
+            network.ties.edge_count() + network.covariates.values.nnz(),
             Device::status,
         ),
         (Method::Cavi, DeviceChoice::Auto | DeviceChoice::Cpu) => {

@@ -1,13 +1,13 @@
 //! New nodes, placed among the fitted ones without refitting.
 
-use super::answers::{Fit, check_pairs};
+use super::answers::{Fit, check_pairs, in_first_layer};
 use crate::analysis::communities::{self, Communities};
 use crate::analysis::embed;
 use crate::analysis::links::{Link, LinkRules, Predictor};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::Posterior;
-use crate::network::{Covariates, Graph};
+use crate::network::{Covariates, Kind, Pair, Sides, Ties};
 
 /// New nodes, placed among the fitted ones.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,7 +17,7 @@ pub struct Embedding {
     pub posterior: Posterior,
     /// The communities of the new nodes alone.
     pub communities: Communities,
-    given: Graph,
+    given: Ties,
     missing_share: f64,
 }
 
@@ -25,31 +25,85 @@ impl Fit {
     /// Where does a new node go? `covariates` has a row for each, in the units and columns of the
     /// fit's own. In `edges`, new nodes are numbered on from the fitted ones.
     pub fn embed(&self, covariates: &Covariates, edges: &[(u32, u32)]) -> Result<Embedding> {
+        self.embed_ties(covariates, None, edges.iter().map(|&pair| (pair.into(), 1.0)).collect())
+    }
+
+    /// The same for any kind of network: each edge has its layer and its weight. In a two-mode network
+    /// `sides` names each new node's side. Without it, each must have an edge to a fitted node.
+    pub fn embed_ties(
+        &self,
+        covariates: &Covariates,
+        sides: Option<&[String]>,
+        edges: Vec<(Pair, f32)>,
+    ) -> Result<Embedding> {
         let (n, added, columns) =
             (self.ids.len(), covariates.values.rows(), covariates.values.cols());
-        if columns != self.z.cols() || covariates.absent.len() != added {
+        if columns != self.given_names.len() || covariates.absent.len() != added {
             return Err(Error::invalid(format!(
                 "the new nodes have {columns} covariates, but the fit had {}; give the same columns",
-                self.z.cols()
+                self.given_names.len()
             )));
         }
-        check_pairs(edges, n + added)?;
-        if let Some((i, j)) = edges.iter().find(|&&(i, j)| (i.max(j) as usize) < n) {
+        let pairs: Vec<Pair> = edges.iter().map(|edge| edge.0).collect();
+        if let Some(Pair { source, target, .. }) =
+            pairs.iter().find(|pair| (pair.source.max(pair.target) as usize) < n)
+        {
             return Err(Error::invalid(format!(
-                "edge ({i}, {j}) joins two fitted nodes; give only edges of new nodes, or fit again"
+                "edge ({source}, {target}) joins two fitted nodes; give only edges of new nodes, or fit again"
             )));
         }
-        let given = Graph::new(n + added, edges.to_vec())?;
+        let sides =
+            self.ties.sides().map(|old| with_new_sides(old, added, sides, &pairs)).transpose()?;
+        let given = Ties::new(
+            n + added,
+            edges,
+            Kind { sides, unobserved: Vec::new(), ..self.ties.kind() },
+        )?;
+        check_pairs(&pairs, &given)?;
         let z = if self.uses_covariates() {
-            self.scaling.apply(covariates)
+            self.design
+                .apply(covariates, given.sides().map_or(&[], |sides| &sides.is_second()[n..]))
         } else {
             Sparse::empty(added, 0)
         };
         let posterior = embed::extend(&self.posterior, &z, &given, self.summary.seed);
         let communities =
-            communities::place(&self.communities, (self.seen_graph(), &self.z), (&given, &z));
+            communities::place(&self.communities, (&self.backbone, &self.z), (given.graph(), &z));
         Ok(Embedding { posterior, communities, given, missing_share: self.summary.missing_share })
     }
+}
+
+fn with_new_sides(
+    old: &Sides,
+    added: usize,
+    names: Option<&[String]>,
+    edges: &[Pair],
+) -> Result<Sides> {
+    let n = old.is_second().len();
+    let mut found: Vec<Option<bool>> = vec![None; added];
+    for pair in edges.iter().filter(|_| names.is_none()) {
+        let (fitted, new) =
+            (pair.source.min(pair.target) as usize, pair.source.max(pair.target) as usize);
+        if fitted < n && new < n + added {
+            found[new - n] = Some(old.of(fitted) == 0);
+        }
+    }
+    for (side, name) in found.iter_mut().zip(names.unwrap_or_default()) {
+        *side = old.names().iter().position(|known| known == name).map(|at| at == 1);
+    }
+    if let Some(row) = found.iter().position(Option::is_none) {
+        let [first, second] = old.names();
+        return Err(Error::Column {
+            row: Some(row),
+            message: format!(
+                "this new node's side is not known; give it as {first:?} or {second:?}, with --side-column"
+            ),
+        });
+    }
+    Sides::new(
+        old.names().clone(),
+        old.is_second().iter().copied().chain(found.into_iter().flatten()).collect(),
+    )
 }
 
 impl Embedding {
@@ -59,14 +113,24 @@ impl Embedding {
             &self.posterior,
             &self.given,
             &no_z,
-            &LinkRules::default(),
+            &vec![LinkRules::default(); self.given.layers.len()],
             self.missing_share,
         ))
     }
 
-    /// The chance of a link for each pair, by the model alone.
+    /// The chance of a link for each pair in the first layer, by the model alone.
     pub fn predict(&self, pairs: &[(u32, u32)]) -> Result<Vec<Link>> {
-        check_pairs(pairs, self.given.node_count())?;
+        self.predict_pairs(&in_first_layer(pairs))
+    }
+
+    /// The edges that the new nodes were given.
+    pub fn ties(&self) -> &Ties {
+        &self.given
+    }
+
+    /// The chance of a link for each pair in its own layer, by the model alone.
+    pub fn predict_pairs(&self, pairs: &[Pair]) -> Result<Vec<Link>> {
+        check_pairs(pairs, &self.given)?;
         Ok(self.with_predictor(|predictor| predictor.pairs(pairs)))
     }
 

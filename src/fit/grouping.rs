@@ -16,6 +16,10 @@ pub struct Findings {
     pub groups: bool,
     /// Whether its covariates are related to it, and may be used.
     pub related: bool,
+    /// Whether groups that link across are worth a trial.
+    pub may_link_across: bool,
+    /// The share of the heaviest edges among which groups show best: 1 without weights.
+    pub heaviest_share: f64,
 }
 
 pub struct Grouping {
@@ -38,6 +42,7 @@ pub fn check_basis(basis: Basis, covariates: usize) -> Result<()> {
 pub fn group(
     (posterior, graph, z): (&Posterior, &Graph, &Sparse),
     findings: Findings,
+    across: bool,
     config: &CommunitiesConfig,
     seed: u64,
     journal: &mut Journal,
@@ -47,7 +52,7 @@ pub fn group(
         Basis::Auto => Basis::Links,
         basis => basis,
     };
-    let structured = findings.groups || findings.related || basis == Basis::Covariates;
+    let structured = findings.groups || across || findings.related || basis == Basis::Covariates;
     let smoothing = config.smoothing.value().unwrap_or(USUAL_SMOOTHING);
     let recipe = Recipe {
         basis,
@@ -55,10 +60,13 @@ pub fn group(
         restarts: config.restarts,
         refine: config.refine,
         structured,
+        across,
         seed,
     };
-    let summary =
-        |communities: &Communities, choice| CommunitySummary::new(communities, &recipe, choice);
+    let summary = |communities: &Communities, choice| CommunitySummary {
+        heaviest_share: findings.heaviest_share,
+        ..CommunitySummary::new(communities, &recipe, choice)
+    };
     let asked = config.count.value();
     if asked.is_none() && !structured {
         let communities = Communities::one(graph.node_count());

@@ -4,30 +4,34 @@ mod answers;
 mod checks;
 mod embedding;
 mod grouping;
+mod job;
 mod journal;
 mod observer;
 mod summary;
+mod survey;
 mod trainer;
 mod trials;
+mod validation;
 
 pub use answers::{Fit, HeldOut};
 pub use checks::check;
 pub use embedding::Embedding;
+pub use job::{Job, Progress, Seconds, with_threads};
 pub use observer::{Checkpoints, Observer};
-pub use summary::{CommunitySummary, CovariateVerdict, Size, Summary, Trial};
+pub use summary::{CommunitySummary, CovariateVerdict, KindSummary, Size, Summary, Trial};
 
 use crate::analysis::association::Association;
 use crate::analysis::links::LinkRules;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::analysis::mismatch::mismatch;
-use crate::analysis::structure::Structure;
 use crate::config::{Config, CovariateUse, Family, Method};
 use crate::error::Result;
 use crate::linalg::Sparse;
-use crate::model::Scaling;
-use crate::network::{Graph, Network, Split, table_columns};
-use grouping::{Findings, Grouping};
+use crate::model::Design;
+use crate::network::{Network, Split, Ties};
+use grouping::Grouping;
 use journal::Journal;
+use survey::Survey;
 use trainer::{Effort, Stage, Trained, Trainer};
 use trials::Plan;
 
@@ -60,7 +64,11 @@ pub fn fit_with_checkpoints(
     check(network, config)?;
     let journal = Journal { observer, warnings: network.warnings.clone() };
     // On one of the pool's own threads, each short parallel step starts without a hand-over.
-    rayon::scope(|_| steps(network, config, journal, checkpoints))
+    let work = || steps(network, config, journal, checkpoints);
+    match config.threads.value() {
+        Some(threads) => with_threads(Some(threads), work)?,
+        None => rayon::scope(|_| work()),
+    }
 }
 
 fn steps(
@@ -71,36 +79,38 @@ fn steps(
 ) -> Result<(Fit, f64)> {
     let (device, device_reason) = checks::select_device(network, config)?;
     journal.observer.note(&format!("device: {device} ({device_reason})"));
-    let scaling = Scaling::learn(&network.covariates, config.model.scaling);
-    let z = scaling.apply(&network.covariates);
+    let sides = network.ties.sides();
+    let design = Design::learn(&network.covariates, sides, config.model.scaling);
+    let z = design.apply(&network.covariates, sides.map_or(&[], |sides| sides.is_second()));
     let no_z = Sparse::empty(z.rows(), 0);
-    let test = hold_out(&network.graph, config, &mut journal);
-    let graph = test.as_ref().map_or(&network.graph, |test| &test.kept);
+    let test = hold_out(&network.ties, config, &mut journal);
+    let ties = test.as_ref().map_or(&network.ties, |test| &test.kept);
     warn_of_shape(network, &mut journal);
 
     journal.begin("testing for structure")?;
-    let association = test_covariates(network, graph, &z, config);
-    let related = association.as_ref().map(Association::related);
-    let findings =
-        Findings { groups: Structure::of(graph).has_groups(), related: related == Some(true) };
+    let is_tested = z.cols() > 0 && config.model.covariates != CovariateUse::Never;
+    let Survey { findings, backbone, association } =
+        survey::survey(ties, &design, is_tested.then_some((&network.covariates, &z)));
 
     let mut trainer = Trainer {
         config,
         checkpoints,
         z: &z,
         no_z: &no_z,
+        heaviest_share: findings.heaviest_share,
         device,
         device_reason,
         effort: Effort::default(),
     };
-    let mut plan = trials::plan(&mut trainer, &mut journal, graph, findings.related)?;
-    let trained = last_fit(&mut trainer, &mut journal, graph, &mut plan)?;
+    let mut plan = trials::plan(&mut trainer, &mut journal, ties, findings)?;
+    let trained = last_fit(&mut trainer, &mut journal, ties, &mut plan)?;
     let Trainer { device, device_reason, effort, .. } = trainer;
 
     journal.begin("finding communities")?;
     let Grouping { communities, levels, summary } = grouping::group(
-        (&trained.posterior, graph, &z),
+        (&trained.posterior, &backbone, &z),
         findings,
+        plan.choices.across,
         &config.communities,
         config.seed,
         &mut journal,
@@ -113,6 +123,8 @@ fn steps(
         device_reason,
         seed: config.seed,
         data: Size::of(network),
+        kind: KindSummary::of(&network.ties),
+        across: plan.choices.across,
         epochs: effort.epochs,
         final_epochs: trained.epochs,
         best_epoch: trained.best_epoch,
@@ -122,9 +134,9 @@ fn steps(
         dim: plan.choices.dim,
         node_scale: plan.choices.node_scale,
         covariates: plan.verdict,
-        covariates_related: related,
+        covariates_related: association.as_ref().map(Association::related),
         trials: plan.trials,
-        link_correction: plan.rules.correction.is_some(),
+        link_correction: plan.rules.iter().any(|rules| rules.correction.is_some()),
         missing_share: config.links.missing_share,
         communities: summary,
         metrics: network
@@ -137,13 +149,21 @@ fn steps(
     let mut fit = Fit {
         ids: network.ids.clone(),
         labels: network.labels.clone(),
-        graph: network.graph.clone(),
+        ties: network.ties.clone(),
+        config: config.essentials(),
         held_out: None,
-        covariate_names: network.covariates.names.clone(),
+        covariate_names: design.names(&network.covariates.names, sides),
+        given_names: network.covariates.names.clone(),
         origins: network.covariates.origins.clone(),
         id_column: network.covariates.id_column.clone(),
-        mismatch: mismatch(&trained.posterior, graph, &z),
-        scaling,
+        mismatch: mismatch(
+            &trained.posterior,
+            &backbone,
+            &z,
+            plan.choices.across || sides.is_some(),
+        ),
+        backbone,
+        design,
         z,
         no_z,
         posterior: trained.posterior,
@@ -161,9 +181,9 @@ fn steps(
     Ok((fit, effort.seconds))
 }
 
-fn hold_out(graph: &Graph, config: &Config, journal: &mut Journal) -> Option<Split> {
+fn hold_out(ties: &Ties, config: &Config, journal: &mut Journal) -> Option<Split> {
     let share = Some(config.links.holdout).filter(|&share| share > 0.0)?;
-    let split = Split::new(graph, share, config.seed, 0);
+    let split = Split::new(ties, share, config.seed, 0).filter(|split| !split.non_edges.is_empty());
     if split.is_none() {
         journal.warn("no edges were held out: that needs two edges and one non-edge".into());
     }
@@ -171,7 +191,7 @@ fn hold_out(graph: &Graph, config: &Config, journal: &mut Journal) -> Option<Spl
 }
 
 fn warn_of_shape(network: &Network, journal: &mut Journal) {
-    let isolated = network.graph.isolated_count();
+    let isolated = network.graph().isolated_count();
     if isolated > 0 {
         let placed = if network.covariates.values.cols() > 0 {
             "only their covariates, if those are used, can place them"
@@ -180,7 +200,9 @@ fn warn_of_shape(network: &Network, journal: &mut Journal) {
         };
         journal.warn(format!("isolated nodes: {isolated}; {placed} (degree 0 in nodes.csv)"));
     }
-    if network.graph.non_edge_count() == 0 {
+    if !network.ties.is_weighted()
+        && (0..network.ties.layers.len()).all(|layer| network.ties.non_edge_count(layer) == 0)
+    {
         journal.warn(
             "every pair of nodes is linked, so the edges say nothing of positions or communities"
                 .into(),
@@ -188,26 +210,14 @@ fn warn_of_shape(network: &Network, journal: &mut Journal) {
     }
 }
 
-fn test_covariates(
-    network: &Network,
-    graph: &Graph,
-    z: &Sparse,
-    config: &Config,
-) -> Option<Association> {
-    let columns = table_columns(&network.covariates.origins, z.cols());
-    let groups: Vec<_> = columns.into_iter().map(|column| column.1).collect();
-    (z.cols() > 0 && config.model.covariates != CovariateUse::Never)
-        .then(|| Association::test(graph, z, &groups))
-}
-
 /// The fit to all the edges.
 fn last_fit(
     trainer: &mut Trainer,
     journal: &mut Journal,
-    graph: &Graph,
+    ties: &Ties,
     plan: &mut Plan,
 ) -> Result<Trained> {
-    let stage = Stage { purpose: "fit", graph, choices: plan.choices, start: plan.start.take() };
+    let stage = Stage { purpose: "fit", ties, choices: plan.choices, start: plan.start.take() };
     let mut trained = trainer.fit(stage, journal)?;
     let shrunk = trainer.config.method == Method::Svi
         && trained.posterior.typical_node_scale() < COLLAPSED_SCALE;
@@ -220,9 +230,9 @@ fn last_fit(
                 .into(),
         );
         plan.choices.node_scale = Some(1.0);
-        plan.rules = LinkRules::default();
+        plan.rules.fill(LinkRules::default());
         let stage =
-            Stage { purpose: "fit with a fixed scale", graph, choices: plan.choices, start: None };
+            Stage { purpose: "fit with a fixed scale", ties, choices: plan.choices, start: None };
         trained = trainer.fit(stage, journal)?;
     }
     if trained.skipped_steps > 0 {

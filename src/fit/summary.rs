@@ -5,7 +5,7 @@ use crate::analysis::links::USUAL_MISSING_SHARE;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::config::{Basis, CommunitiesConfig, Method};
 use crate::model::Stop;
-use crate::network::Network;
+use crate::network::{Network, Ties};
 use crate::svi::Device;
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +23,12 @@ pub struct Summary {
     pub seed: u64,
     /// The size of the input.
     pub data: Size,
+    /// Its kind.
+    #[serde(default)]
+    pub kind: KindSummary,
+    /// Whether the fit lets unlike nodes link.
+    #[serde(default)]
+    pub across: bool,
     /// Epochs, or sweeps, of all stages together.
     pub epochs: usize,
     /// Those of the last stage, which gave the posterior.
@@ -65,6 +71,56 @@ fn usual_missing_share() -> f64 {
     USUAL_MISSING_SHARE
 }
 
+/// What kind of network was fitted. The default is the paper's.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct KindSummary {
+    /// Whether the edges have directions.
+    pub directed: bool,
+    /// Whether they have weights.
+    pub weighted: bool,
+    /// The name and the nodes of each side of a two-mode network.
+    pub sides: Vec<(String, usize)>,
+    /// The name and the edges of each layer, if there are layers.
+    pub layers: Vec<(String, usize)>,
+    /// The pairs that were not observed.
+    pub unobserved: usize,
+}
+
+impl KindSummary {
+    pub(crate) fn of(ties: &Ties) -> Self {
+        let sides = ties.sides().into_iter().flat_map(|sides| {
+            [0, 1].map(|side| (sides.names()[side].clone(), sides.members(side).len()))
+        });
+        Self {
+            directed: ties.is_directed(),
+            weighted: ties.is_weighted(),
+            sides: sides.collect(),
+            layers: ties
+                .layer_names()
+                .zip(&ties.layers)
+                .map(|(name, layer)| (name.to_owned(), layer.edge_count()))
+                .collect(),
+            unobserved: ties.unobserved.len(),
+        }
+    }
+
+    /// The kind in a few words, unless it is the paper's.
+    pub fn words(&self) -> Option<String> {
+        let sides: Vec<String> =
+            self.sides.iter().map(|(name, nodes)| format!("{name}: {nodes}")).collect();
+        let words = [
+            self.directed.then(|| "directed".to_owned()),
+            self.weighted.then(|| "weighted".to_owned()),
+            (!sides.is_empty()).then(|| format!("two-mode ({})", sides.join(", "))),
+            (self.layers.len() > 1).then(|| format!("in {} layers", self.layers.len())),
+            (self.unobserved > 0).then(|| format!("unobserved at {} pairs", self.unobserved)),
+        ];
+        Some(words.into_iter().flatten().collect::<Vec<_>>().join(", "))
+            .filter(|words| !words.is_empty())
+    }
+}
+
 /// The size of a network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -82,7 +138,7 @@ pub struct Size {
 impl Size {
     /// Counts a network.
     pub fn of(network: &Network) -> Self {
-        let graph = &network.graph;
+        let graph = network.graph();
         Self {
             nodes: graph.node_count(),
             edges: graph.edge_count(),
@@ -153,6 +209,9 @@ pub struct Trial {
     /// Which validation edges scored it, from 0. Only a small network has more than one fold.
     #[serde(default)]
     pub fold: usize,
+    /// Whether it let unlike nodes link.
+    #[serde(default)]
+    pub across: bool,
 }
 
 /// The communities in brief.
@@ -179,6 +238,13 @@ pub struct CommunitySummary {
     /// Starts of k-means.
     #[serde(default = "usual_restarts")]
     pub restarts: usize,
+    /// The share of the edges, the heaviest first, that they were found from: 1 without weights.
+    #[serde(default = "every_edge")]
+    pub heaviest_share: f64,
+}
+
+fn every_edge() -> f64 {
+    1.0
 }
 
 fn auto_basis() -> Basis {
@@ -205,16 +271,18 @@ impl CommunitySummary {
             structure: Some(recipe.structured),
             refined: recipe.refine,
             restarts: recipe.restarts,
+            heaviest_share: 1.0,
         }
     }
 
-    pub(super) fn recipe(&self, seed: u64) -> Recipe {
+    pub(super) fn recipe(&self, across: bool, seed: u64) -> Recipe {
         Recipe {
             basis: self.basis,
             smoothing: self.smoothing,
             restarts: self.restarts.max(1),
             refine: self.refined,
             structured: self.structure != Some(false),
+            across,
             seed,
         }
     }
@@ -250,6 +318,21 @@ impl CommunitySummary {
 }
 
 impl Summary {
+    /// What was found, a sentence a line, with the communities last.
+    pub fn sentences(&self) -> Vec<String> {
+        let share = self.communities.heaviest_share;
+        let lines = [
+self.kind.words().map(|words| format!("The network is {words}.")),
+Some(self.convergence()),
+self.across.then(|| "Unlike nodes link here, so a community is nodes with like partners, which need not link to each other.".to_owned()),
+self.relation().map(str::to_owned),
+Some(self.covariates.sentence().to_owned()),
+(share < 1.0).then(|| format!("Groups show best among the heaviest {}% of the edges, so those were used to find them.", 100.0 * share)),
+Some(self.communities.sentence()),
+];
+        lines.into_iter().flatten().collect()
+    }
+
     /// Whether the covariates are related to the network, in a sentence, if that was asked.
     pub fn relation(&self) -> Option<&'static str> {
         self.covariates_related.map(|related| match related {

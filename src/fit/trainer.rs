@@ -7,7 +7,7 @@ use crate::config::{Config, DeviceChoice, Family, Method};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::{Epoch, Posterior, Stop};
-use crate::network::Graph;
+use crate::network::{Relations, Ties};
 use crate::svi::{Device, Objective, State, Svi};
 use std::time::Instant;
 
@@ -16,6 +16,7 @@ use std::time::Instant;
 pub struct Choices {
     pub dim: usize,
     pub covariates: bool,
+    pub across: bool,
     pub node_scale: Option<f64>,
 }
 
@@ -44,6 +45,8 @@ pub struct Trainer<'a> {
     /// The scaled covariates, and a matrix of no columns to stand in for them.
     pub z: &'a Sparse,
     pub no_z: &'a Sparse,
+    /// The share of the heaviest edges from which a fit starts.
+    pub heaviest_share: f64,
     pub device: Device,
     pub device_reason: String,
     pub effort: Effort,
@@ -52,7 +55,7 @@ pub struct Trainer<'a> {
 /// One fit to be run.
 pub struct Stage<'a> {
     pub purpose: &'a str,
-    pub graph: &'a Graph,
+    pub ties: &'a Ties,
     pub choices: Choices,
     pub start: Option<Vec<f32>>,
 }
@@ -67,14 +70,16 @@ impl<'a> Trainer<'a> {
         let config = self.config;
         let without =
             if stage.choices.covariates || self.z.cols() == 0 { "" } else { ", no covariates" };
+        let across = if stage.choices.across { ", linking across" } else { "" };
         let limit = if config.method == Method::Cavi {
             config.cavi.max_sweeps
         } else {
             config.train.max_epochs
         };
-        journal
-            .observer
-            .stage(&format!("{} (d = {}{without})", stage.purpose, stage.choices.dim), limit);
+        journal.observer.stage(
+            &format!("{} (d = {}{without}{across})", stage.purpose, stage.choices.dim),
+            limit,
+        );
         let trained = match config.method {
             Method::Svi => self.svi_with_fallback(stage, journal)?,
             Method::Cavi => self.cavi(&stage, journal)?,
@@ -118,13 +123,15 @@ impl<'a> Trainer<'a> {
 
     fn train(
         &mut self,
-        Stage { graph, choices, start, .. }: Stage,
+        Stage { ties, choices, start, .. }: Stage,
         journal: &mut Journal,
     ) -> Result<Trained> {
         let config = self.config;
         let number = self.effort.stages;
+        let relations = Relations::new(ties, ties.backbone(self.heaviest_share));
         let objective = Objective {
-            graph,
+            relations: &relations,
+            across: choices.across,
             covariates: self.covariates(choices.covariates),
             dim: choices.dim,
             centred: config.model.family == Family::Centred,
@@ -166,13 +173,9 @@ impl<'a> Trainer<'a> {
         })
     }
 
-    fn cavi(
-        &self,
-        &Stage { graph, choices, .. }: &Stage,
-        journal: &mut Journal,
-    ) -> Result<Trained> {
+    fn cavi(&self, &Stage { ties, choices, .. }: &Stage, journal: &mut Journal) -> Result<Trained> {
         let cavi = Cavi::new(
-            graph,
+            ties.graph(),
             self.covariates(choices.covariates),
             choices.dim,
             choices.node_scale,

@@ -1,14 +1,15 @@
 //! Choosing the `auto` settings by trial fits that are scored on validation edges.
 
+use super::grouping::Findings;
 use super::journal::Journal;
 use super::summary::{CovariateVerdict, Trial};
 use super::trainer::{Choices, Stage, Trained, Trainer};
+use super::validation;
 use crate::analysis::links::{self, Experiment, LinkRules};
-use crate::analysis::metrics::{LinkScores, mean, paired_z};
+use crate::analysis::metrics::{mean, paired_z};
 use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
-use crate::model::special::sigmoid;
-use crate::network::{Graph, Split};
+use crate::network::{Split, Ties};
 
 /// The dimensions that `auto` tries. With the four lanes that the kernels add, 28, 12 and 4 fill whole vectors.
 const DIMENSIONS: [usize; 7] = [28, 12, 8, 6, 4, 3, 2];
@@ -22,19 +23,15 @@ const NEGLIGIBLE: f64 = 0.002;
 const NEGLIGIBLE_AUC: f64 = 0.01;
 /// A difference of this many standard errors is clear.
 const CLEAR: f64 = 2.0;
-/// No pair's probability is scored as nearer than this to 0 or 1, so that no one pair decides.
-const LEAST_PROBABILITY: f64 = 1e-3;
 /// A small network is split several times, until this many edges have been set aside in all.
 const ENOUGH_EDGES: usize = 400;
 const MOST_FOLDS: usize = 5;
-/// The validation edges that are scored. More would add only time.
-const MOST_SCORED: usize = 50_000;
 
 /// What the trials settled.
 pub struct Plan {
     pub choices: Choices,
     pub verdict: CovariateVerdict,
-    pub rules: LinkRules,
+    pub rules: Vec<LinkRules>,
     /// The winning trial's parameters, from which the last fit starts.
     pub start: Option<Vec<f32>>,
     pub trials: Vec<Trial>,
@@ -65,7 +62,7 @@ pub fn ladder(config: &Config, nodes: usize) -> Vec<usize> {
 struct Trials<'a, 'b, 'c> {
     trainer: &'a mut Trainer<'b>,
     journal: &'a mut Journal<'c>,
-    graph: &'a Graph,
+    ties: &'a Ties,
     folds: Vec<Split>,
     log: Vec<Trial>,
 }
@@ -89,29 +86,14 @@ impl Trials<'_, '_, '_> {
         let (choices, fold) = (candidate.choices, candidate.fits.len());
         let split = &self.folds[fold];
         let trained = self.trainer.fit(
-            Stage { purpose: "trial", graph: &split.kept, choices, start: None },
+            Stage { purpose: "trial", ties: &split.kept, choices, start: None },
             self.journal,
         )?;
-        let probabilities = |pairs: &[(u32, u32)]| -> Vec<f64> {
-            pairs
-                .iter()
-                .take(MOST_SCORED)
-                .map(|&(i, j)| trained.posterior.probability(i as usize, j as usize))
-                .collect()
-        };
-        let edges = probabilities(&split.edges);
-        let non_edges = probabilities(&split.non_edges);
-        // Edges and non-edges are equally common here, so the network's own odds are divided out.
-        let balanced = |&p: &f64| {
-            sigmoid((p / (1.0 - p)).ln() - self.graph.log_odds())
-                .clamp(LEAST_PROBABILITY, 1.0 - LEAST_PROBABILITY)
-        };
-        let truths = edges.iter().map(balanced).chain(non_edges.iter().map(|p| 1.0 - balanced(p)));
-        let scores: Vec<f64> = truths.map(f64::ln).collect();
-        let auc = LinkScores::new(&edges, &non_edges).auc;
+        let (scores, auc) = validation::score(&trained.posterior, split, self.ties);
         self.log.push(Trial {
             dim: choices.dim,
             covariates: choices.covariates,
+            across: choices.across,
             dimensions_in_use: trained.posterior.dimensions_in_use(),
             log_score: mean(&scores),
             auc,
@@ -126,7 +108,7 @@ impl Trials<'_, '_, '_> {
     /// Steps down the ladder while the best fit so far leaves dimensions idle. Spare dimensions are
     /// not free: their variance crowds out the others, and can crush a weak signal altogether.
     fn descend(&mut self, top: Choices) -> Result<Candidate> {
-        let rungs = ladder(self.trainer.config, self.graph.node_count());
+        let rungs = ladder(self.trainer.config, self.ties.node_count());
         let mut best = self.first_fold(top)?;
         let mut lowest = top.dim;
         loop {
@@ -159,6 +141,12 @@ impl Trials<'_, '_, '_> {
         self.all_folds(best)
     }
 
+    /// Lets unlike nodes link, if that clearly predicts better.
+    fn test_across(&mut self, best: Candidate, top: usize) -> Result<Candidate> {
+        let other = self.descend(Choices { dim: top, across: true, ..best.choices })?;
+        Ok(if paired_z(&other.scores, &best.scores) > CLEAR { other } else { best })
+    }
+
     /// Whether the covariates predict links better. Those that are related to the network are in `best`
     /// and stay in, whatever the answer. Others come in only if they clearly help.
     fn test_covariates(&mut self, best: Candidate) -> Result<(Candidate, CovariateVerdict)> {
@@ -176,61 +164,65 @@ impl Trials<'_, '_, '_> {
     }
 }
 
-/// `related` is whether the covariates are related to the network.
 pub fn plan(
     trainer: &mut Trainer,
     journal: &mut Journal,
-    graph: &Graph,
-    related: bool,
+    ties: &Ties,
+    findings: Findings,
 ) -> Result<Plan> {
     let config = trainer.config;
-    let dims = ladder(config, graph.node_count());
+    let dims = ladder(config, ties.node_count());
     let offered = trainer.z.cols() > 0 && config.model.covariates != CovariateUse::Never;
     let tests_covariates = offered && config.model.covariates == CovariateUse::Auto;
-    let first =
-        Choices { dim: dims[0], covariates: offered, node_scale: config.model.node_scale.value() };
+    let first = Choices {
+        dim: dims[0],
+        covariates: offered,
+        across: config.model.across.value() == Some(true),
+        node_scale: config.model.node_scale.value(),
+    };
     let untested = match (trainer.z.cols(), offered) {
         (0, _) => CovariateVerdict::None,
         (_, true) => CovariateVerdict::Untested,
         (_, false) => CovariateVerdict::Ignored,
     };
+    let tests_across = findings.may_link_across
+        && config.model.across.value().is_none()
+        && !config.fits_only_the_papers_model();
     let share = config.train.validation;
-    let wanted = share > 0.0 && (dims.len() > 1 || tests_covariates || config.links.correction);
-    let count = (ENOUGH_EDGES as f64 / (share * graph.edge_count() as f64)).ceil() as usize;
+    let wanted = share > 0.0
+        && (dims.len() > 1 || tests_covariates || tests_across || config.links.correction);
+    let count = (ENOUGH_EDGES as f64 / (share * ties.edge_count() as f64)).ceil() as usize;
     // The folds take no seed, so that no verdict hangs on which edges a seed happened to draw.
     let folds =
-        if wanted { Split::folds(graph, share, count.min(MOST_FOLDS), 0, 1) } else { Vec::new() };
+        if wanted { Split::folds(ties, share, count.min(MOST_FOLDS), 0, 1) } else { Vec::new() };
     if folds.is_empty() {
         return Ok(Plan {
             choices: first,
             verdict: untested,
-            rules: LinkRules::default(),
+            rules: vec![LinkRules::default(); ties.layers.len()],
             start: None,
             trials: Vec::new(),
         });
     }
 
-    let mut trials = Trials { trainer, journal, graph, folds, log: Vec::new() };
+    let mut trials = Trials { trainer, journal, ties, folds, log: Vec::new() };
     let best = trials.descend(Choices {
-        covariates: if tests_covariates { related } else { offered },
+        covariates: if tests_covariates { findings.related } else { offered },
         ..first
     })?;
+    let best = if tests_across { trials.test_across(best, dims[0])? } else { best };
     let (best, verdict) =
         if tests_covariates { trials.test_covariates(best)? } else { (best, untested) };
     let Candidate { choices, mut fits, .. } = best;
-    let mut rules = LinkRules::default();
+    let mut rules = vec![LinkRules::default(); ties.layers.len()];
     if config.links.correction {
         trials.journal.begin("learning from the validation edges")?;
         let experiments: Vec<Experiment> = (fits.iter().zip(&trials.folds))
-            .map(|(fit, split)| Experiment {
-                posterior: &fit.posterior,
-                kept: &split.kept,
-                hidden: &split.edges,
-            })
+            .map(|(fit, split)| Experiment { posterior: &fit.posterior, split })
             .collect();
         rules = links::learn(
             &experiments,
-            graph,
+            ties,
             trials.trainer.covariates(choices.covariates),
             config.seed,
         );

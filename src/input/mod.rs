@@ -1,5 +1,6 @@
 //! Reading a network from the files that people have. `docs/data.md` describes the rules.
 
+mod assemble;
 mod cells;
 mod delimited;
 mod edges;
@@ -8,26 +9,30 @@ mod folder;
 mod formats;
 mod ids;
 mod join;
+mod kinds;
 mod limits;
+mod memory;
 mod node_table;
 mod notes;
 mod parts;
 mod queries;
 mod sheet;
-mod simplify;
 mod source;
+mod spellings;
 mod table;
 #[cfg(test)]
 mod tests;
 
 pub use cells::needs_guard;
 pub use encoder::{Column, encode_columns};
+pub use memory::EdgeTable;
 pub use notes::{ColumnReport, Inspection};
-pub use queries::{Fitted, NewNodes, read_new_nodes, read_pairs};
+pub use queries::{Fitted, NewNodes, read_new_nodes, read_pairs, read_ties};
 
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::network::{Covariates, Network};
+use assemble::{Asked, assemble};
 use folder::Files;
 use foldhash::HashSet;
 use formats::{read_graph, read_nodes};
@@ -61,8 +66,8 @@ pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
     let GraphFile { mut edges, attributes, features: own_features, labels: own_labels } =
         read_graph(edge_file, config, known.as_ref(), &mut notes)?;
     drop(known);
-    simplify::merge_spellings(&mut edges, &mut notes);
-    simplify::warn_of_twins(&edges, &mut notes);
+    spellings::merge_spellings(&mut edges, &mut notes);
+    spellings::warn_of_twins(&edges, &mut notes);
 
     // Sheets come in the order in which they may fix the order of the nodes.
     let mentioned: HashSet<&str> = edges.ids.iter().map(String::as_str).collect();
@@ -155,15 +160,32 @@ pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
     };
     let rows = sheets.iter().enumerate().map(rows).collect::<Result<Vec<_>>>()?;
 
-    let graph = simplify::simplify(edges, &places, nodes.names.len(), &mut notes)?;
-    let labels = sheet::labels(&sheets, &rows, graph.node_count(), &mut notes);
+    let sides = match kinds::sides_by_column(&sheets, &rows, &nodes.names, config)? {
+        None => assemble::sides_by_form(&edges, &places, nodes.names.len(), config, &mut notes)?,
+        sides => sides,
+    };
+    let unobserved = config.unobserved.as_ref().map(|path| {
+        read_pairs(path, &nodes.names, config, |warning| notes.warnings.push(warning.to_owned()))
+    });
+    let asked = Asked {
+        directed: config.directed,
+        weighted: config.weight_column.is_some(),
+        layered: config.layer_column.is_some(),
+        sides,
+        unobserved: unobserved.transpose()?.unwrap_or_default(),
+    };
+    let ties = assemble(edges, &places, nodes.names.len(), asked, &mut notes)?;
+    // The sides are no covariate.
+    let mut config = config.clone();
+    config.ignore_columns.extend(config.side_column.clone());
+    let labels = sheet::labels(&sheets, &rows, ties.node_count(), &mut notes);
     let id_column = sheets.iter().find_map(Sheet::id_header).cloned();
     let covariates = Covariates {
         id_column,
-        ..sheet::covariates(sheets, &rows, graph.node_count(), config, &mut notes)?
+        ..sheet::covariates(sheets, &rows, ties.node_count(), &config, &mut notes)?
     };
     let network =
-        Network { graph, ids: nodes.names, covariates, labels, warnings: notes.warnings.clone() };
+        Network { ties, ids: nodes.names, covariates, labels, warnings: notes.warnings.clone() };
     let inspection = Inspection::new(&network, notes);
     Ok((network, inspection))
 }
@@ -187,6 +209,7 @@ fn check_named_columns(sheets: &[Sheet], config: &DataConfig) -> Result<()> {
     let named = [
         (config.id_column.as_slice(), "--id-column"),
         (config.label_column.as_slice(), "--label-column"),
+        (config.side_column.as_slice(), "--side-column"),
         (&config.ignore_columns, "--ignore-columns"),
         (&config.category_columns, "--category-columns"),
     ];

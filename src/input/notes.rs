@@ -1,5 +1,6 @@
 //! The account of what reading understood, merged and dropped.
 
+use crate::fit::KindSummary;
 use crate::network::Network;
 use serde::Serialize;
 use std::path::Path;
@@ -66,6 +67,8 @@ pub struct Inspection {
     pub labelled: usize,
     /// Distinct labels.
     pub classes: usize,
+    /// The kind of network.
+    pub kind: KindSummary,
     /// Each file, with its part and format.
     pub files: Vec<String>,
     /// Each column of the node tables.
@@ -90,6 +93,7 @@ impl Inspection {
             largest_component: sizes.first().copied().unwrap_or(0),
             labelled: network.labels().map_or(0, |labels| labels.codes.iter().flatten().count()),
             classes: network.labels().map_or(0, |labels| labels.names.len()),
+            kind: KindSummary::of(network.ties()),
             files,
             columns,
             notes,

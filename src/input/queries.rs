@@ -6,14 +6,14 @@ use super::formats::{read_nodes, read_table};
 use super::ids::Ids;
 use super::node_table::expect_table;
 use super::notes::Notes;
-use super::parts::{Features, NodeFile};
+use super::parts::{EdgeList, Features, NodeFile, Tie};
 use super::sheet::{Content, Places, Sheet, side_by_side};
 use super::source::{Source, shown};
 use super::table::{is_unnamed, plain};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::network::{Covariates, Origin};
+use crate::network::{Covariates, Origin, Pair, Ties};
 use foldhash::HashSet;
 use std::path::Path;
 
@@ -22,11 +22,67 @@ pub fn read_pairs(
     path: &Path,
     ids: &[String],
     config: &DataConfig,
-    mut warn: impl FnMut(&str),
+    warn: impl FnMut(&str),
 ) -> Result<Vec<(u32, u32)>> {
+    let config = DataConfig { weight_column: None, layer_column: None, ..config.clone() };
+    Ok(placed(path, ids, &config, warn)?.ties.iter().map(|tie| tie.ends).collect())
+}
+
+/// The same, for a network `like` this one: each pair with its layer, and `with_weights` its weight. The
+/// columns are `layer` and `weight`, unless the settings name others.
+pub fn read_ties(
+    path: &Path,
+    ids: &[String],
+    like: &Ties,
+    with_weights: bool,
+    config: &DataConfig,
+    warn: impl FnMut(&str),
+) -> Result<Vec<(Pair, f32)>> {
+    let layers: Vec<&str> = like.layer_names().collect();
+    let column = |given: &Option<String>, usual: &str, needed: bool| {
+        needed.then(|| given.clone().unwrap_or(usual.to_owned()))
+    };
+    let config = DataConfig {
+        weight_column: column(&config.weight_column, "weight", with_weights && like.is_weighted()),
+        layer_column: column(&config.layer_column, "layer", layers.len() > 1),
+        ..config.clone()
+    };
+    let list = placed(path, ids, &config, warn)?;
+    let tie = |tie: &Tie| {
+        let (i, j) = (tie.ends.0 as usize, tie.ends.1 as usize);
+        let name = list.layers.get(tie.layer as usize);
+        let fault = match name.map_or(Some(0), |name| layers.iter().position(|known| known == name))
+        {
+            None => format!(
+                "the layer {} is not in the fit, which has {}; check its spelling",
+                shown(&list.layers[tie.layer as usize]),
+                layers.iter().map(|name| shown(name)).collect::<Vec<_>>().join(", ")
+            ),
+            Some(_) if i.max(j) < like.node_count() && !like.could_link(i, j) => format!(
+                "{} and {} are on one side, and a two-mode network links only across; remove the line",
+                shown(&ids[i]),
+                shown(&ids[j])
+            ),
+            Some(layer) if tie.value > 0.0 => {
+                return Ok((Pair { layer: layer as u32, ..tie.ends.into() }, tie.value));
+            }
+            Some(_) => "an edge needs a positive weight; mend it, or remove the line".to_owned(),
+        };
+        Err(list.error(Some(tie), fault))
+    };
+    list.ties.iter().map(tie).collect()
+}
+
+/// The rows of a file, with their ends as places in `ids`.
+fn placed(
+    path: &Path,
+    ids: &[String],
+    config: &DataConfig,
+    mut warn: impl FnMut(&str),
+) -> Result<EdgeList> {
     let (mut notes, known) = (Notes::default(), Ids::distinct(ids.to_vec()).unwrap_or_default());
     let table = read_table(Source::read(path)?, config, &mut notes)?;
-    let list = edges::pairs(table, config, Some(&known), &mut notes)?;
+    let mut list = edges::pairs(table, config, Some(&known), &mut notes)?;
     let place = |(at, (id, found)): (usize, (&String, Option<u32>))| {
         let unknown = || {
             format!(
@@ -46,20 +102,18 @@ pub fn read_pairs(
         .enumerate()
         .map(place)
         .collect::<Result<_>>()?;
-    let pairs: Vec<_> = list
-        .ties
-        .iter()
-        .map(|tie| (places[tie.ends.0 as usize], places[tie.ends.1 as usize]))
-        .collect();
-    if let Some(at) = pairs.iter().position(|(i, j)| i == j) {
-        let id = shown(&ids[pairs[at].0 as usize]);
+    list.ties
+        .iter_mut()
+        .for_each(|tie| tie.ends = (places[tie.ends.0 as usize], places[tie.ends.1 as usize]));
+    if let Some(tie) = list.ties.iter().find(|tie| tie.ends.0 == tie.ends.1) {
+        let id = shown(&ids[tie.ends.0 as usize]);
         return Err(list.error(
-            list.ties.get(at),
+            Some(tie),
             format!("{id} is paired with itself, and the model has no self-loops; remove the line"),
         ));
     }
     notes.warnings.iter().for_each(|warning| warn(warning));
-    Ok(pairs)
+    Ok(list)
 }
 
 /// Nodes that a fit never saw, as they were read.
@@ -70,6 +124,8 @@ pub struct NewNodes {
     pub ids: Vec<String>,
     /// Their covariates, in the fit's columns.
     pub covariates: Covariates,
+    /// Their sides, if their table has the column.
+    pub sides: Option<Vec<String>>,
     /// What was assumed in reading them.
     pub warnings: Vec<String>,
 }
@@ -81,6 +137,8 @@ pub struct Fitted<'a> {
     pub names: &'a [String],
     pub origins: &'a [Origin],
     pub id_column: Option<&'a String>,
+    /// The column that may hold their sides, in a two-mode network.
+    pub side_column: Option<&'a str>,
 }
 
 impl Fitted<'_> {
@@ -189,6 +247,7 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
                     Some(column) != nodes.id_column
                         && Some(column) != nodes.label_column(config)
                         && !is_unnamed(&table.header[column])
+                        && Some(column) != fit.side_column.and_then(|name| table.find(name))
                 };
                 let columns: Vec<usize> = (0..table.header.len()).filter(is_data).collect();
                 if columns.len() != plain_width {
@@ -226,8 +285,12 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
         blocks.push((encode_table(table, group, config, &mut notes)?, places));
     }
     let (values, absent) = side_by_side(blocks, count);
+    let sides = first.table().and_then(|table| {
+        Some(table.column(table.find(fit.side_column?)?).map(str::to_owned).collect())
+    });
     Ok(NewNodes {
         ids: nodes.names,
+        sides,
         covariates: Covariates { absent, ..Covariates::new(values) },
         warnings: notes.warnings,
     })

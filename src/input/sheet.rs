@@ -94,7 +94,10 @@ impl Sheet {
             let table = &nodes.table;
             let others: Vec<usize> = (0..table.header.len())
                 .filter(|&column| {
-                    Some(column) != nodes.id_column && !is_unnamed(&table.header[column])
+                    Some(column) != nodes.id_column
+                        && !is_unnamed(&table.header[column])
+                        && config.side_column.as_ref().and_then(|name| table.find(name))
+                            != Some(column)
                 })
                 .collect();
             match (&sheet.labels, &others[..]) {

@@ -14,4 +14,4 @@ mod sparse;
 pub use columns::Columns;
 pub use dense::{Matrix, dot, squared_distance};
 pub use product::Transpose;
-pub use sparse::Sparse;
+pub use sparse::{Sparse, check_offsets};

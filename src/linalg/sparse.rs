@@ -13,6 +13,18 @@ pub struct Sparse {
     values: Vec<f32>,
 }
 
+pub fn check_offsets(offsets: &[u32], entries: usize) -> Result<()> {
+    if offsets.first() == Some(&0)
+        && offsets.is_sorted()
+        && offsets[offsets.len() - 1] as usize == entries
+    {
+        return Ok(());
+    }
+    Err(Error::invalid(
+        "the row offsets of a sparse matrix must rise from 0 to its number of entries",
+    ))
+}
+
 impl Sparse {
     /// Builds a matrix from (row, column, value) entries. Repeated entries add up.
     pub fn from_entries(
@@ -48,6 +60,27 @@ impl Sparse {
             matrix.push_row(row.iter().map(|e| (e.1 as usize, e.2)));
         }
         Ok(matrix)
+    }
+
+    /// Builds a matrix from the three arrays of compressed sparse rows, as SciPy keeps them.
+    pub fn from_csr(cols: usize, offsets: &[u32], columns: &[u32], values: &[f32]) -> Result<Self> {
+        check_offsets(offsets, columns.len())?;
+        check_offsets(offsets, values.len())?;
+        let spans = || offsets.windows(2).map(|span| span[0] as usize..span[1] as usize);
+        let is_tidy = spans().all(|span| columns[span].is_sorted_by(|a, b| a < b))
+            && columns.iter().all(|&k| (k as usize) < cols)
+            && values.iter().all(|&x| x.is_finite() && x != 0.0);
+        if is_tidy {
+            return Ok(Self {
+                cols,
+                offsets: offsets.to_vec(),
+                columns: columns.to_vec(),
+                values: values.to_vec(),
+            });
+        }
+        let entries =
+            spans().zip(0..).flat_map(|(span, i)| span.map(move |at| (i, columns[at], values[at])));
+        Self::from_entries(offsets.len() - 1, cols, entries.collect())
     }
 
     /// The inverse of `parts`, if they make a matrix.

@@ -1,13 +1,17 @@
 //! What every way of fitting shares: the prior, the covariates' scaling, the start and the posterior.
 
+mod design;
 pub mod horseshoe;
 mod posterior;
 mod scaling;
 pub mod special;
 pub mod spectral;
+mod terms;
 
+pub use design::Design;
 pub use posterior::{Logit, Posterior};
 pub use scaling::Scaling;
+pub use terms::{Affinity, Effects, EffectsView, Terms, TermsView};
 
 use serde::{Deserialize, Serialize};
 

@@ -1,11 +1,14 @@
 //! The fitted variational posterior, the same from SVI and from CAVI.
 
 use super::special::sigmoid;
+use super::{Affinity, Effects, EffectsView, Terms, TermsView};
 use crate::linalg::{Matrix, dot, eigen};
+use crate::network::WeightScale;
 
 /// Means and variances of the model's unknowns.
 ///
 /// Positions are identified only up to a rotation: compare probabilities between fits, never coordinates.
+/// The intercept and the effects are those of the first layer, and with directions the senders'.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Posterior {
@@ -31,6 +34,12 @@ pub struct Posterior {
     pub coefficient_variances: Vec<f32>,
     /// For each node, lambda_i tau: how far it may stray from where its covariates put it.
     pub node_scales: Vec<f32>,
+    /// The rest of the first relation: the receivers' effects, where `effects` are the senders', and M.
+    pub(crate) receivers: Option<Effects>,
+    pub(crate) affinity: Option<Affinity>,
+    /// The links of the other layers, and then the weights of each layer.
+    pub(crate) later_relations: Vec<Terms>,
+    pub(crate) weight_scales: Vec<WeightScale>,
 }
 
 /// The posterior of one pair's log odds, taken as normal.
@@ -69,7 +78,123 @@ impl Posterior {
         self.positions.cols()
     }
 
+    /// The paper's model, sure of these positions and with nothing else.
+    pub(crate) fn sure_of(positions: Matrix) -> Self {
+        let (nodes, dim) = (positions.rows(), positions.cols());
+        Self {
+            intercept: 0.0,
+            intercept_variance: 0.0,
+            positions,
+            position_variances: vec![1e-4; nodes],
+            position_covariances: Matrix::zeros(nodes, 0),
+            effects: vec![0.0; nodes],
+            effect_variances: vec![0.0; nodes],
+            effect_prior_variance: 0.0,
+            coefficients: Matrix::zeros(0, dim),
+            coefficient_variances: Vec::new(),
+            node_scales: vec![1.0; nodes],
+            receivers: None,
+            affinity: None,
+            later_relations: Vec::new(),
+            weight_scales: Vec::new(),
+        }
+    }
+
+    /// With these terms, of which there is at least one, each with its effects.
+    pub(crate) fn with_relations(self, mut relations: Vec<Terms>) -> Self {
+        let Terms { intercept, intercept_variance, mut effects, affinity, .. } =
+            relations.remove(0);
+        let Effects { means, variances, prior_variance } = effects.remove(0);
+        Self {
+            intercept,
+            intercept_variance,
+            effects: means,
+            effect_variances: variances,
+            effect_prior_variance: prior_variance,
+            receivers: effects.pop(),
+            affinity,
+            later_relations: relations,
+            ..self
+        }
+    }
+
+    /// The inverse of that.
+    pub(crate) fn relations(&self) -> Vec<Terms> {
+        let senders = Effects {
+            means: self.effects.clone(),
+            variances: self.effect_variances.clone(),
+            prior_variance: self.effect_prior_variance,
+        };
+        let first = Terms {
+            intercept: self.intercept,
+            intercept_variance: self.intercept_variance,
+            effects: [senders].into_iter().chain(self.receivers.clone()).collect(),
+            affinity: self.affinity.clone(),
+            noise_variance: 0.0,
+        };
+        [first].into_iter().chain(self.later_relations.iter().cloned()).collect()
+    }
+
+    pub(crate) fn relation_count(&self) -> usize {
+        1 + self.later_relations.len()
+    }
+
+    pub(crate) fn terms(&self, relation: usize) -> TermsView<'_> {
+        if relation > 0 {
+            return self.later_relations[relation - 1].view();
+        }
+        let senders = EffectsView {
+            means: &self.effects,
+            variances: &self.effect_variances,
+            prior_variance: self.effect_prior_variance,
+        };
+        TermsView {
+            intercept: self.intercept,
+            intercept_variance: self.intercept_variance,
+            effects: [senders, self.receivers.as_ref().map_or(senders, Effects::view)],
+            affinity: self.affinity.as_ref(),
+            noise_variance: 0.0,
+        }
+    }
+
+    /// The linear predictor of a pair, from i to j, in one relation.
+    pub(crate) fn eta(&self, relation: usize, i: usize, j: usize) -> Logit {
+        let TermsView { intercept, intercept_variance, effects: [a, b], affinity, .. } =
+            self.terms(relation);
+        let product = affinity.map_or_else(
+            || self.inner_product(i, j),
+            |affinity| self.bilinear_form(affinity, i, j),
+        );
+        Logit {
+            mean: intercept + (a.means[i] + b.means[j]) + product.mean,
+            variance: intercept_variance + (a.variances[i] + b.variances[j]) + product.variance,
+        }
+    }
+
+    /// That of the first layer's links.
     pub(crate) fn logit(&self, i: usize, j: usize) -> Logit {
+        self.eta(0, i, j)
+    }
+
+    /// The predictive distribution of a pair's standardised log weight, given that it is an edge.
+    pub(crate) fn log_weight(&self, layer: usize, i: usize, j: usize) -> Logit {
+        let relation = self.weight_scales.len() + layer;
+        let eta = self.eta(relation, i, j);
+        Logit { variance: eta.variance + self.terms(relation).noise_variance, ..eta }
+    }
+
+    fn bilinear_form(&self, affinity: &Affinity, i: usize, j: usize) -> Logit {
+        let (mi, mj) = (self.positions.row(i), self.positions.row(j));
+        let (si, sj) = (self.position_variances[i], self.position_variances[j]);
+        let mut form = Logit { mean: 0.0, variance: si * sj * affinity.squared_norm() };
+        for ((sent, received), x) in affinity.transposed_times(mi).zip(affinity.times(mj)).zip(mj) {
+            form.mean += sent * x;
+            form.variance += si * received * received + sj * sent * sent;
+        }
+        form
+    }
+
+    fn inner_product(&self, i: usize, j: usize) -> Logit {
         let (mi, mj) = (self.positions.row(i), self.positions.row(j));
         let product_variance = if self.position_covariances.cols() == 0 {
             let (si, sj) = (self.position_variances[i], self.position_variances[j]);
@@ -81,15 +206,11 @@ impl Posterior {
             };
             form(si, mj) + form(sj, mi) + dot(si, sj)
         };
-        Logit {
-            mean: self.intercept + (self.effects[i] + self.effects[j]) + dot(mi, mj),
-            variance: self.intercept_variance
-                + (self.effect_variances[i] + self.effect_variances[j])
-                + product_variance.max(0.0),
-        }
+        Logit { mean: dot(mi, mj), variance: product_variance.max(0.0) }
     }
 
-    /// The posterior predictive probability that nodes `i` and `j`, which must exist, are linked.
+    /// The posterior predictive probability that nodes `i` and `j`, which must exist, are linked:
+    /// from i to j, and in the first layer.
     pub fn probability(&self, i: usize, j: usize) -> f64 {
         self.logit(i, j).probability()
     }

@@ -35,17 +35,32 @@ pub fn coefficients(graph: &Graph, z: &Sparse, dim: usize, seed: u64) -> Matrix 
     directions.scaled(if mean_square > 0.0 { mean_square.powf(-0.5) as f32 } else { 0.0 })
 }
 
-/// Unit positions from the leading eigenvectors of the regularised adjacency matrix. Adding the mean
-/// degree keeps stray twigs and small components from taking every eigenvector.
-pub fn positions(graph: &Graph, dim: usize, seed: u64) -> Matrix {
-    let n = graph.node_count();
-    let scale: Vec<f32> = (0..n)
-        .map(|i| (graph.degree(i) as f32 + graph.mean_degree() as f32 + 1.0).powf(-0.5))
-        .collect();
-    // The diagonal puts the eigenvalues that mean "alike nodes link" on top.
-    let operator = graph.matrix(|i, j| scale[i] * scale[j], |_| 0.25);
+/// The regularised adjacency matrix, times `sign`. Adding the mean degree keeps stray twigs and small
+/// components from taking every eigenvector. The diagonal puts the eigenvalues of that sign on top.
+fn regularised(graph: &Graph, sign: f32) -> Sparse {
+    let usual = (graph.total_strength() / graph.node_count() as f64) as f32;
+    let scale: Vec<f32> =
+        (0..graph.node_count()).map(|i| (graph.strength(i) + usual + 1.0).powf(-0.5)).collect();
+    graph.matrix(|i, j| sign * scale[i] * scale[j], |_| 0.25)
+}
+
+fn leading_vectors(operator: &Sparse, dim: usize, seed: u64) -> Matrix {
     let twice =
         |block: &Matrix| operator.times(&operator.times(&block.clone().centred())).centred();
-    let eigen = leading(n, dim, Effort { products: 8, ..ROUGH }, seed, twice);
-    eigen.vectors.scaled_columns(&eigen.values).unit_rows()
+    let eigen = leading(operator.rows(), dim, Effort { products: 8, ..ROUGH }, seed, twice);
+    eigen.vectors.scaled_columns(&eigen.values)
+}
+
+/// Unit positions along which alike nodes link.
+pub fn positions(graph: &Graph, dim: usize, seed: u64) -> Matrix {
+    leading_vectors(&regularised(graph, 1.0), dim, seed).unit_rows()
+}
+
+/// The same in the first `alike` dimensions. Along the rest, unlike nodes link.
+pub fn signed_positions(graph: &Graph, dim: usize, alike: usize, seed: u64) -> Matrix {
+    let parts = [(1.0, alike), (-1.0, dim - alike)].into_iter().filter(|part| part.1 > 0);
+    let parts: Vec<Matrix> = parts
+        .map(|(sign, count)| leading_vectors(&regularised(graph, sign), count, seed))
+        .collect();
+    Matrix::beside(&parts).unit_rows()
 }

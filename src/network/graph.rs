@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::random::{Stream, subset};
+use rand::RngExt;
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -43,12 +44,14 @@ impl Lists {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Graph {
     lists: Arc<Lists>,
+    /// What each entry counts for, where layers were merged. Else it is empty, and each counts as 1.
+    strengths: Arc<Vec<f32>>,
 }
 
 impl Graph {
     /// Builds the graph on nodes `0..nodes`. Repeated and reversed pairs are one edge, and
     /// self-loops are left out: compare [`Graph::edge_count`] with the number of pairs given.
-    pub fn new(nodes: usize, mut pairs: Vec<(u32, u32)>) -> Result<Self> {
+    pub fn new(nodes: usize, pairs: Vec<(u32, u32)>) -> Result<Self> {
         if nodes.max(pairs.len()) > MOST_NODES_OR_EDGES {
             return Err(Error::invalid(format!(
                 "a graph holds at most {MOST_NODES_OR_EDGES} nodes and as many edges"
@@ -59,18 +62,52 @@ impl Graph {
                 "edge ({i}, {j}) lies outside the {nodes} nodes, which count from 0"
             )));
         }
+        Ok(Self::from_pairs(nodes, pairs))
+    }
+
+    /// The same of pairs that are known to be in range.
+    pub(crate) fn from_pairs(nodes: usize, mut pairs: Vec<(u32, u32)>) -> Self {
         pairs.retain(|(i, j)| i != j);
         pairs.iter_mut().for_each(|pair| *pair = (pair.0.min(pair.1), pair.0.max(pair.1)));
         pairs.par_sort_unstable();
         pairs.dedup();
-        Ok(Self::from_sorted(nodes, &pairs))
+        Self::from_sorted(nodes, &pairs)
     }
 
     /// From distinct pairs (i < j) in ascending order, which leaves each list ascending too.
     pub(crate) fn from_sorted(nodes: usize, edges: &[(u32, u32)]) -> Self {
-        Self {
-            lists: Arc::new(Lists::group(nodes, edges.iter().flat_map(|&(i, j)| [(i, j), (j, i)]))),
+        Self::with_strengths(
+            Lists::group(nodes, edges.iter().flat_map(|&(i, j)| [(i, j), (j, i)])),
+            Vec::new(),
+        )
+    }
+
+    pub(crate) fn with_strengths(lists: Lists, strengths: Vec<f32>) -> Self {
+        Self { lists: Arc::new(lists), strengths: Arc::new(strengths) }
+    }
+
+    /// Each neighbour with the strength of its edge.
+    #[inline(always)]
+    pub(crate) fn weighted_neighbours(
+        &self,
+        node: usize,
+    ) -> impl Iterator<Item = (usize, f32)> + Clone + '_ {
+        let entries = self.neighbours(node).iter().zip(self.lists.offsets[node] as usize..);
+        entries.map(|(&j, at)| (j as usize, self.strengths.get(at).copied().unwrap_or(1.0)))
+    }
+
+    /// The sum of the strengths of a node's edges.
+    #[inline(always)]
+    pub(crate) fn strength(&self, node: usize) -> f32 {
+        if self.strengths.is_empty() {
+            self.degree(node) as f32
+        } else {
+            self.weighted_neighbours(node).map(|entry| entry.1).sum()
         }
+    }
+
+    pub(crate) fn total_strength(&self) -> f64 {
+        (0..self.node_count()).map(|i| f64::from(self.strength(i))).sum()
     }
 
     /// The number of nodes.
@@ -128,8 +165,18 @@ impl Graph {
         })
     }
 
-    /// At most `most` edges, in order: all of them if they fit.
+    /// About `most` edges at most, in order, each as likely as it is strong.
     pub(crate) fn sample_edges(&self, most: usize, rng: &mut Stream) -> Vec<(u32, u32)> {
+        if !self.strengths.is_empty() {
+            let rate = (2.0 * most as f64 / self.total_strength()).min(1.0) as f32;
+            let all = (0..self.node_count()).flat_map(|i| {
+                self.weighted_neighbours(i).map(move |(j, strength)| (i as u32, j as u32, strength))
+            });
+            return all
+                .filter(|&(i, j, strength)| i < j && rng.random::<f32>() < rate * strength)
+                .map(|(i, j, _)| (i, j))
+                .collect();
+        }
         let mut chosen = subset(self.edge_count(), most, rng).into_iter().peekable();
         self.edges()
             .enumerate()
@@ -164,7 +211,7 @@ impl Graph {
         sizes
     }
 
-    /// The matrix with `weight(i, j)` at each edge and `diagonal(i)` on the diagonal.
+    /// The matrix with `weight(i, j)` times the strength at each edge, and `diagonal(i)` on the diagonal.
     pub(crate) fn matrix(
         &self,
         weight: impl Fn(usize, usize) -> f32,
@@ -172,13 +219,11 @@ impl Graph {
     ) -> Sparse {
         let mut matrix = Sparse::empty(0, self.node_count());
         for i in 0..self.node_count() {
-            let neighbours = self.neighbours(i);
-            let (before, after) =
-                neighbours.split_at(neighbours.partition_point(|&j| (j as usize) < i));
-            let entry = |&j: &u32| (j as usize, weight(i, j as usize));
-            matrix.push_row(
-                before.iter().map(entry).chain([(i, diagonal(i))]).chain(after.iter().map(entry)),
-            );
+            let before = self.neighbours(i).partition_point(|&j| (j as usize) < i);
+            let entries =
+                self.weighted_neighbours(i).map(|(j, strength)| (j, weight(i, j) * strength));
+            let first = entries.clone().take(before);
+            matrix.push_row(first.chain([(i, diagonal(i))]).chain(entries.skip(before)));
         }
         matrix
     }
@@ -186,8 +231,14 @@ impl Graph {
     /// (D + I)^-1/2 (A + I) (D + I)^-1/2: one step of averaging over neighbours.
     pub(crate) fn smoother(&self) -> Sparse {
         let scale: Vec<f32> =
-            (0..self.node_count()).map(|i| (self.degree(i) as f32 + 1.0).powf(-0.5)).collect();
+            (0..self.node_count()).map(|i| (self.strength(i) + 1.0).powf(-0.5)).collect();
         self.matrix(|i, j| scale[i] * scale[j], |i| scale[i] * scale[i])
+    }
+
+    /// D^-1/2 A D^-1/2: one step that always moves on. Two of them reach the nodes with like neighbours.
+    pub(crate) fn walker(&self) -> Sparse {
+        let scale: Vec<f32> = (0..self.node_count()).map(|i| self.strength(i).powf(-0.5)).collect();
+        self.matrix(|i, j| scale[i] * scale[j], |_| 0.0)
     }
 }
 

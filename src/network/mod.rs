@@ -1,10 +1,19 @@
 //! A network as the model sees it: a graph, names, covariates and labels.
 
 mod graph;
+mod layer;
 mod pairs;
+mod relation;
+mod sides;
+mod split;
+mod ties;
 
 pub use graph::{Graph, Lists, MOST_NODES_OR_EDGES};
-pub use pairs::{NonEdges, Split};
+pub use pairs::NonEdges;
+pub use relation::{Half, Likelihood, NON_EDGE, Relation, Relations, WeightScale};
+pub use sides::Sides;
+pub use split::Split;
+pub use ties::{Kind, Pair, Ties};
 
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
@@ -162,7 +171,7 @@ impl Covariates {
 /// A graph with what is known of its nodes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Network {
-    pub(crate) graph: Graph,
+    pub(crate) ties: Ties,
     pub(crate) ids: Vec<String>,
     pub(crate) covariates: Covariates,
     pub(crate) labels: Option<Labels>,
@@ -172,9 +181,14 @@ pub struct Network {
 impl Network {
     /// A network without covariates or labels, whose nodes are named by their numbers, from 0.
     pub fn new(graph: Graph) -> Self {
-        let n = graph.node_count();
+        Self::from_ties(graph.into())
+    }
+
+    /// The same, of any kind.
+    pub fn from_ties(ties: Ties) -> Self {
+        let n = ties.node_count();
         Self {
-            graph,
+            ties,
             ids: (0..n).map(|i| i.to_string()).collect(),
             covariates: Covariates::new(Sparse::empty(n, 0)),
             labels: None,
@@ -183,7 +197,7 @@ impl Network {
     }
 
     fn one_a_node(&self, count: usize, what: &str) -> Result<()> {
-        let n = self.graph.node_count();
+        let n = self.ties.node_count();
         if count == n {
             Ok(())
         } else {
@@ -219,9 +233,20 @@ impl Network {
         Ok(Self { labels: (!labels.names.is_empty()).then_some(labels), ..self })
     }
 
-    /// The graph.
+    /// The graph, without directions, weights or layers.
     pub fn graph(&self) -> &Graph {
-        &self.graph
+        self.ties.graph()
+    }
+
+    /// The edges with all that is known of them.
+    pub fn ties(&self) -> &Ties {
+        &self.ties
+    }
+
+    /// Adds warnings of what was done to the data, which a fit keeps in its summary.
+    pub fn with_warnings(mut self, warnings: Vec<String>) -> Self {
+        self.warnings.extend(warnings);
+        self
     }
 
     /// The id of each node.

@@ -1,20 +1,96 @@
-//! Drawing non-edges, and holding edges out.
+//! Drawing non-edges.
 
-use super::Graph;
-use crate::random::{Purpose, Stream, stream};
+use super::{Graph, Pair, Ties};
+use crate::random::Stream;
 use rand::RngExt;
-use rand::seq::SliceRandom;
-use rayon::slice::ParallelSliceMut;
 
-/// Draws non-edges by rank, not by rejection, so a draw ends at once however dense the graph.
-pub struct NonEdges<'a> {
+/// Tries at a node's partner, before its non-edges are counted out.
+const MOST_TRIES: usize = 16;
+
+/// The non-edges of one layer of any kind of network.
+pub enum NonEdges<'a> {
+    Ranked(Ranked<'a>),
+    /// `totals` are running totals of each node's non-edges as a source.
+    Rejected {
+        ties: &'a Ties,
+        layer: u32,
+        totals: Vec<u64>,
+    },
+}
+
+impl<'a> NonEdges<'a> {
+    pub fn new(graph: &'a Graph) -> Self {
+        Self::Ranked(Ranked::new(graph))
+    }
+
+    pub fn of(ties: &'a Ties, layer: usize) -> Self {
+        let own = &ties.layers[layer];
+        if !ties.is_directed() && ties.sides().is_none() && ties.unobserved.is_empty() {
+            return Self::new(&own.graph);
+        }
+        let n = ties.node_count();
+        let others = |i: usize| ties.sides().map_or(n - 1, |sides| sides.opposite(i).len());
+        let mut totals: Vec<u64> =
+            (0..n).map(|i| (others(i) - own.lists(0).of(i).len()) as u64).collect();
+        for &(i, j) in ties.unobserved.iter().filter(|&&(i, j)| !own.has_edge(i, j)) {
+            totals[i as usize] -= 1;
+            totals[j as usize] -= u64::from(!ties.is_directed());
+        }
+        (1..n).for_each(|i| totals[i] += totals[i - 1]);
+        Self::Rejected { ties, layer: layer as u32, totals }
+    }
+
+    /// The non-edges that have `node` as their source.
+    pub fn count(&self, node: usize) -> u64 {
+        match self {
+            Self::Ranked(Ranked { graph, .. }) => {
+                (graph.node_count() - 1 - graph.degree(node)) as u64
+            }
+            Self::Rejected { totals, .. } => {
+                totals[node] - node.checked_sub(1).map_or(0, |before| totals[before])
+            }
+        }
+    }
+
+    /// The target of a uniform one of those, if there are any.
+    pub fn partner(&self, source: u32, rng: &mut Stream) -> Option<u32> {
+        let (ties, layer) = match self {
+            Self::Ranked(ranked) => return ranked.partner(source, rng),
+            Self::Rejected { ties, layer, .. } => (ties, *layer),
+        };
+        let count = Some(self.count(source as usize)).filter(|&count| count > 0)?;
+        let opposite = ties.sides().map(|sides| sides.opposite(source as usize));
+        let choices = opposite.map_or(ties.node_count(), <[u32]>::len);
+        let node = |at: usize| opposite.map_or(at as u32, |opposite| opposite[at]);
+        let is_open = |&target: &u32| ties.is_non_edge(Pair { layer, source, target });
+        let tried = (0..MOST_TRIES).map(|_| node(rng.random_range(0..choices))).find(is_open);
+        tried.or_else(|| {
+            (0..choices).map(node).filter(is_open).nth(rng.random_range(0..count) as usize)
+        })
+    }
+
+    /// A uniform non-edge, if there are any.
+    pub fn pair(&self, rng: &mut Stream) -> Option<(u32, u32)> {
+        match self {
+            Self::Ranked(ranked) => ranked.pair(rng),
+            Self::Rejected { totals, .. } => {
+                let rank = rng.random_range(0..*totals.last().filter(|&&total| total > 0)?);
+                let i = totals.partition_point(|&before| before <= rank) as u32;
+                self.partner(i, rng).map(|j| (i, j))
+            }
+        }
+    }
+}
+
+/// Draws a simple graph's non-edges by rank, so a draw ends at once however dense the graph.
+pub struct Ranked<'a> {
     graph: &'a Graph,
     /// Running totals of each node's non-neighbours. Left empty where rejection of anchors is quicker.
     totals: Vec<u64>,
 }
 
-impl<'a> NonEdges<'a> {
-    pub fn new(graph: &'a Graph) -> Self {
+impl<'a> Ranked<'a> {
+    fn new(graph: &'a Graph) -> Self {
         let n = graph.node_count();
         let dense = graph.edge_count() as u64 * 2 > graph.pair_count();
         let totals = (0..if dense { n } else { 0 }).scan(0, |total, i| {
@@ -69,48 +145,11 @@ impl<'a> NonEdges<'a> {
     }
 }
 
-/// A graph with some edges taken out, and non-edges to set against them.
-pub struct Split {
-    pub kept: Graph,
-    pub edges: Vec<(u32, u32)>,
-    pub non_edges: Vec<(u32, u32)>,
-}
-
-impl Split {
-    /// Holds out `share` of the edges: at least one, and never all. `round` tells splits of one
-    /// seed apart. `None` if the graph has under two edges or no non-edge.
-    pub fn new(graph: &Graph, share: f64, seed: u64, round: u64) -> Option<Self> {
-        Self::folds(graph, share, 1, seed, round).pop()
-    }
-
-    /// Up to `count` such splits, no two of which hold out the same edge.
-    pub fn folds(graph: &Graph, share: f64, count: usize, seed: u64, round: u64) -> Vec<Self> {
-        let m = graph.edge_count();
-        if m < 2 {
-            return Vec::new();
-        }
-        let rng = &mut stream(seed, Purpose::Split, round);
-        let mut all: Vec<_> = graph.edges().collect();
-        all.shuffle(rng);
-        let size = ((share * m as f64).round() as usize).clamp(1, m - 1);
-        let source = NonEdges::new(graph);
-        let fold = |(fold, edges): (usize, &[(u32, u32)])| {
-            let mut kept = [&all[..fold * size], &all[(fold + 1) * size..]].concat();
-            kept.par_sort_unstable();
-            let non_edges = (0..size).map(|_| source.pair(rng)).collect::<Option<_>>()?;
-            Some(Self {
-                kept: Graph::from_sorted(graph.node_count(), &kept),
-                edges: edges.to_vec(),
-                non_edges,
-            })
-        };
-        all.chunks_exact(size).take(count).enumerate().map_while(fold).collect()
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::network::{Kind, Sides, Split};
+    use crate::random::{Purpose, stream};
     use std::collections::BTreeMap;
 
     fn graph_where(n: u32, linked: impl Fn(u32, u32) -> bool) -> Graph {
@@ -140,17 +179,34 @@ mod tests {
     fn a_complete_graph_has_no_non_edge_and_no_split() {
         let graph = graph_where(5, |_, _| true);
         assert_eq!(NonEdges::new(&graph).partner(2, &mut stream(0, Purpose::Sample, 0)), None);
-        assert!(Split::new(&graph, 0.1, 0, 0).is_none());
+        assert!(Split::new(&graph.into(), 0.1, 0, 0).is_none());
     }
 
     #[test]
     fn a_small_disconnected_graph_splits() {
         let graph = graph_where(13, |i, j| i / 4 == j / 4);
+        let graph = Ties::from(graph);
         let split = Split::new(&graph, 0.1, 0, 0).unwrap();
         assert_eq!((split.edges.len(), split.non_edges.len(), split.kept.edge_count()), (2, 2, 16));
-        assert!(
-            split.edges.iter().all(|&(i, j)| graph.has_edge(i, j) && !split.kept.has_edge(i, j))
-        );
-        assert!(split.non_edges.iter().all(|&(i, j)| !graph.has_edge(i, j)));
+        assert!(split.edges.iter().all(|&pair| graph.has_edge(pair) && !split.kept.has_edge(pair)));
+        assert!(split.non_edges.iter().all(|&pair| !graph.has_edge(pair)));
+    }
+
+    #[test]
+    fn non_edges_are_uniform_with_directions_sides_and_gaps() {
+        let sides = Sides::new(Default::default(), (0..9).map(|i| i < 3).collect()).unwrap();
+        let kind = Kind {
+            directed: true,
+            sides: Some(sides),
+            unobserved: vec![(1, 8), (7, 2)],
+            ..Kind::default()
+        };
+        let edges = (3..9).map(|j| (0, j)).chain([(1, 3), (4, 1)]).map(|pair| (pair.into(), 1.0));
+        let ties = Ties::new(9, edges.collect(), kind).unwrap();
+        let (source, rng) = (NonEdges::of(&ties, 0), &mut stream(0, Purpose::Sample, 0));
+        let mut counts = BTreeMap::new();
+        (0..26 * 2000).for_each(|_| *counts.entry(source.pair(rng).unwrap()).or_insert(0) += 1);
+        assert_eq!((counts.len(), ties.non_edge_count(0)), (26, 26));
+        assert!(counts.iter().all(|(&pair, count)| ties.is_non_edge(pair.into()) && (1800..2200).contains(count)));
     }
 }

@@ -10,6 +10,8 @@ use rayon::prelude::*;
 
 /// The most points in a plot.
 const MOST_POINTS: usize = 500;
+/// The nodes against which a degree is worked out.
+const MOST_PARTNERS: usize = 3000;
 
 fn figure(name: &str, title: &str, caption: &str, plot: &Plot) -> String {
     format!(
@@ -25,11 +27,11 @@ fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
 
 /// (observed, expected) for a sample of nodes, each against a sample of the others.
 fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
-    let (graph, rng) = (fit.seen_graph(), &mut stream(fit.summary.seed, Purpose::Sample, 4));
-    let n = graph.node_count();
-    let (nodes, others) = (subset(n, MOST_POINTS, rng), subset(n, 20_000, rng));
-    let probability = |i: usize, j: usize| {
-        let logit = fit.posterior.logit(i, j);
+    let (ties, rng) = (fit.seen(), &mut stream(fit.summary.seed, Purpose::Sample, 4));
+    let n = ties.node_count();
+    let (nodes, others) = (subset(n, MOST_POINTS, rng), subset(n, MOST_PARTNERS, rng));
+    let probability = |layer: usize, i: usize, j: usize| {
+        let logit = fit.posterior.eta(layer, i, j);
         // For a rare link the mean odds are the probability, and far cheaper.
         if logit.log_mean_odds() < -4.0 {
             sigmoid(logit.log_mean_odds().into())
@@ -38,10 +40,18 @@ fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
         }
     };
     let expected = |i: usize| {
-        others.iter().filter(|&&j| j != i).map(|&j| probability(i, j)).sum::<f64>() * n as f64
+        let partners = others
+            .iter()
+            .filter(|&&j| ties.could_link(i, j) && !ties.is_unobserved(i as u32, j as u32));
+        partners
+            .flat_map(|&j| (0..ties.layers.len()).map(move |layer| probability(layer, i, j)))
+            .sum::<f64>()
+            * n as f64
             / others.len() as f64
     };
-    nodes.par_iter().map(|&i| [graph.degree(i) as f64, expected(i)]).collect()
+    let observed =
+        |i: usize| ties.layers.iter().map(|layer| layer.lists(0).of(i).len()).sum::<usize>();
+    nodes.par_iter().map(|&i| [observed(i) as f64, expected(i)]).collect()
 }
 
 /// (predicted, observed) shares of edges in bins of equal size, at even odds.
@@ -63,15 +73,15 @@ fn calibration(held_out: &HeldOut, log_odds: f64) -> Vec<[f64; 2]> {
 
 /// How the likeliest pairs fared on the validation edges.
 pub fn top_calibration(fit: &Fit) -> String {
-    if fit.rules.top.len() < 2 {
+    let mut bins: Vec<_> = fit.rules.iter().flat_map(|rules| &rules.top).collect();
+    bins.sort_by(|a, b| a.stated.total_cmp(&b.stated));
+    if bins.len() < 2 {
         return String::new();
     }
     let share = fit.summary.missing_share;
     let plot = Plot {
         labels: ["stated chance that a link is missing", "share that were"],
-        points: fit
-            .rules
-            .top
+        points: bins
             .iter()
             .map(|bin| [bin.stated, bin.found].map(|odds| missing_probability(odds, share)))
             .collect(),
@@ -157,7 +167,11 @@ pub fn figures(fit: &Fit) -> String {
             &format!("The area under the curve is {:.3}; guessing gives 0.5.", scores.auc),
             &roc,
         );
-        let points = calibration(held_out, fit.seen_graph().log_odds());
+        if held_out.seen.layers.len() > 1 {
+            // Each layer has odds of its own, so no one shift makes them even.
+            return html;
+        }
+        let points = calibration(held_out, held_out.seen.log_odds(0));
         let plot = Plot {
             labels: ["predicted share of edges", "observed share"],
             points,

@@ -21,9 +21,17 @@ pub fn shown_nodes(fit: &Fit, wanted: &[usize]) -> Vec<usize> {
     nodes
 }
 
+/// These nodes in a plane, each near those whose averaged positions are like its own.
+pub fn neighbourhood_map(fit: &Fit, nodes: &[usize]) -> Matrix {
+    let smoother = fit.backbone.smoother();
+    let steps = if fit.summary.across { 0 } else { fit.summary.communities.smoothing.min(2) };
+    let averaged = (0..steps).fold(fit.posterior.positions.clone(), |now, _| smoother.times(&now));
+    neighbourhoods(&averaged.select_rows(nodes).unit_rows(), fit.summary.seed)
+}
+
 /// The JSON, safe inside a `<script>`, and a sentence on what was left out of it, if anything was.
 pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
-    let (q, graph) = (&fit.posterior, &fit.graph);
+    let (q, graph) = (&fit.posterior, fit.graph());
     let place = |node: u32| nodes.binary_search(&(node as usize)).ok();
     let edges: Vec<[usize; 2]> = nodes
         .iter()
@@ -38,12 +46,6 @@ pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
             .flat_map(|e| edges[e])
             .collect();
 
-    let smoother = fit.seen_graph().smoother();
-    let steps = fit.summary.communities.smoothing.min(2);
-    let directions = (0..steps)
-        .fold(q.positions.clone(), |now, _| smoother.times(&now))
-        .select_rows(nodes)
-        .unit_rows();
     let round = |x: f32| (f64::from(x) * 1e3).round() / 1e3;
     let flat = |plane: Matrix| plane.values().iter().map(|&x| round(x)).collect::<Vec<_>>();
     let column =
@@ -59,7 +61,7 @@ pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
     };
     let data = json!({
         "names": nodes.iter().map(|&i| short(&fit.ids[i])).collect::<Vec<_>>(),
-        "views": { "neighbours": flat(neighbourhoods(&directions, fit.summary.seed)), "axes": flat(principal_plane(&q.positions.select_rows(nodes))) },
+        "views": { "neighbours": flat(neighbourhood_map(fit, nodes)), "axes": flat(principal_plane(&q.positions.select_rows(nodes))) },
         "levels": ([&fit.communities].into_iter().chain(&fit.levels).map(level).collect::<Vec<_>>()),
         "degree": nodes.iter().map(|&i| graph.degree(i)).collect::<Vec<_>>(),
         "mismatch": (fit.z.cols() > 0).then(|| column(&|i| fit.mismatch[i])),

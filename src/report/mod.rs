@@ -1,9 +1,12 @@
 //! `report.html`: one file, needing no network, for a reader who has not read the paper.
 
 mod checks;
+mod layers;
 pub mod layout;
 mod map;
 mod plot;
+
+pub use map::neighbourhood_map;
 
 use crate::analysis::communities::Communities;
 use crate::analysis::covariates::markers;
@@ -59,20 +62,11 @@ fn highest(scores: impl Iterator<Item = f64>, count: usize) -> Vec<usize> {
 
 fn overview(fit: &Fit) -> String {
     let (summary, size) = (&fit.summary, fit.summary.data);
-    let mut lines = vec![
-        format!(
-            "The network has {} nodes, {} edges and {} covariates (facts about each node).",
-            size.nodes, size.edges, size.features
-        ),
-        summary.convergence(),
-        summary
-            .relation()
-            .into_iter()
-            .chain([summary.covariates.sentence()])
-            .collect::<Vec<_>>()
-            .join(" "),
-        format!("The nodes fall into {}", summary.communities.sentence()),
-    ];
+    let mut lines = vec![format!(
+        "The network has {} nodes, {} edges and {} covariates (facts about each node).",
+        size.nodes, size.edges, size.features
+    )];
+    lines.extend(summary.sentences());
     lines.extend(summary.metrics.map(|scores| {
         format!("The communities agree with the labels, which the fit never saw, at NMI {:.2} and ARI {:.2} (0 is chance, and 1 a perfect match).", scores.nmi, scores.ari)
     }));
@@ -192,11 +186,14 @@ fn communities(fit: &Fit, communities: &Communities) -> String {
 /// The likeliest missing links of as many of the best-connected nodes as can be searched quickly, and their number.
 fn missing_links(fit: &Fit) -> (Vec<Link>, usize) {
     let n = fit.ids.len();
-    let sources = highest((0..n).map(|i| fit.graph.degree(i) as f64 + 1.0), MOST_SEARCHED);
+    let sources = highest((0..n).map(|i| fit.graph().degree(i) as f64 + 1.0), MOST_SEARCHED);
     let predictor = fit.predictor();
     let mut links =
-        predictor.top(&predictor.search(&fit.graph, usize::MAX, false), &sources, LINKS_A_NODE);
-    let pair = |link: &Link| (link.source.min(link.target), link.source.max(link.target));
+        predictor.top(&predictor.search(&fit.ties, usize::MAX, false), &sources, LINKS_A_NODE);
+    let pair = |link: &Link| match fit.ties.is_directed() {
+        true => (link.layer, link.source, link.target),
+        false => (link.layer, link.source.min(link.target), link.source.max(link.target)),
+    };
     links.sort_by(|a, b| b.probability.total_cmp(&a.probability).then(pair(a).cmp(&pair(b))));
     links.dedup_by_key(|link| pair(link));
     links.truncate(LISTED);
@@ -228,7 +225,7 @@ pub fn page(fit: &Fit) -> String {
             vec![
                 node(i),
                 format!("{:.2}", fit.mismatch[i]),
-                fit.graph.degree(i).to_string(),
+                fit.graph().degree(i).to_string(),
                 (fit.communities.assignments[i] + 1).to_string(),
             ]
         };
@@ -249,8 +246,17 @@ pub fn page(fit: &Fit) -> String {
             format!("{:.2}", link.missing_probability),
             format!("{:.2} ({:.2} to {:.2})", link.probability, link.lower, link.upper),
         ]
+        .into_iter()
+        .chain(fit.ties.layer_names().nth(link.layer as usize).map(|name| escaped(&short(name))))
+        .chain(link.weight.map(|weight| format!("{:.3e}", weight.expected)))
+        .collect()
     };
-    let caution = if fit.rules.top.is_empty() {
+    let mut headers =
+        if fit.ties.is_directed() { vec!["From", "To"] } else { vec!["Node", "Node"] };
+    headers.extend(["Chance it is missing", "Pairs like it (90% interval)"]);
+    headers.extend(fit.ties.layer_names().next().map(|_| "Layer"));
+    headers.extend(fit.ties.is_weighted().then_some("Expected weight"));
+    let caution = if fit.rules.iter().any(|rules| rules.top.is_empty()) {
         " No validation edges checked these figures, so they may be too high."
     } else {
         ""
@@ -260,10 +266,7 @@ pub fn page(fit: &Fit) -> String {
          unrecorded, if {} of all real links are (<code>links.missing_share</code>). The second is how often such a pair has an \
          edge.{caution}{among}</p>",
         percent(fit.summary.missing_share)
-    ) + &table(
-        &["Node", "Node", "Chance it is missing", "Pairs like it (90% interval)"],
-        links.iter().map(row),
-    );
+    ) + &table(&headers, links.iter().map(row));
 
     format!(
         include_str!("page.html"),
@@ -275,6 +278,7 @@ pub fn page(fit: &Fit) -> String {
         communities = levels(fit),
         mismatch = mismatch,
         links = links,
+        layers = layers::likeness(fit),
         top = checks::top_calibration(fit),
         checks = checks::figures(fit),
         data = data,

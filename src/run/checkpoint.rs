@@ -12,6 +12,8 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 pub const FOLDER: &str = "checkpoint";
+/// The part of a fingerprint that only other kinds of network than the paper's have.
+const KIND: &str = "directions, weights, layers, sides or unobserved pairs";
 
 /// Checksums of the data as they were understood, and every setting that shapes the result.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,7 +29,7 @@ impl Fingerprint {
             parts.iter().for_each(|part| hasher.update(part));
             Value::from(format!("{:08x}", hasher.finalize()))
         };
-        let (lists, covariates) = (network.graph.lists(), &network.covariates);
+        let (lists, covariates) = (network.graph().lists(), &network.covariates);
         let (offsets, columns, values) = covariates.values.parts();
         let words = bytemuck::cast_slice::<u32, u8>;
         let json = |value: Value| value.to_string().into_bytes();
@@ -48,24 +50,32 @@ impl Fingerprint {
             ),
             ("labels", sum(&[&json(labels.into())])),
         ];
-        // Where the files lie, and where and how often the run is saved, change no result.
-        let settings = config
-            .entries()
-            .into_iter()
-            .filter(|(key, _)| !key.starts_with("data.") && !key.starts_with("output."));
+        let mut kind = Writer::default();
+        let kind = (!network.ties.is_plain()).then(|| {
+            super::kinds::write_ties(&mut kind, "", &network.ties);
+            sum(&[&kind.into_bytes()])
+        });
+        // Where the files lie, the threads, and where and how often the run is saved, change no result.
+        let settings = config.entries().into_iter().filter(|(key, _)| {
+            !key.starts_with("data.") && !key.starts_with("output.") && key != "threads"
+        });
         Self {
-            data: data.into_iter().map(|(part, sum)| (part.to_owned(), sum)).collect(),
+            data: data
+                .into_iter()
+                .chain(kind.map(|sum| (KIND, sum)))
+                .map(|(part, sum)| (part.to_owned(), sum))
+                .collect(),
             settings: settings.collect(),
         }
     }
 
     /// Refuses, by name, whatever differs from the run that was begun.
     pub fn check_against(&self, begun: &Self, folder: &Path) -> Result<()> {
-        let data = begun
-            .data
-            .iter()
-            .filter(|(part, sum)| self.data.get(*part) != Some(sum))
-            .map(|(part, _)| format!("the data's {part} differ"));
+        let parts =
+            begun.data.keys().map(String::as_str).filter(|&part| part != KIND).chain([KIND]);
+        let data = parts
+            .filter(|&part| self.data.get(part) != begun.data.get(part))
+            .map(|part| format!("the data's {part} differ"));
         let settings = begun.settings.iter().filter_map(|(key, was)| {
             self.settings
                 .get(key)

@@ -1,6 +1,7 @@
 //! A fit in other tools' formats: GraphML for Gephi and igraph, and `.npy` for NumPy.
 
 use super::atomic::write_atomically;
+use super::frames::Values;
 use crate::error::{Error, Result};
 use crate::fit::Fit;
 use crate::report::layout;
@@ -23,7 +24,14 @@ impl Fit {
         let is_forbidden = |c: char| {
             (c < ' ' && !matches!(c, '\t' | '\n' | '\r')) || matches!(c, '\u{fffe}' | '\u{ffff}')
         };
-        if let Some(name) = self.ids.iter().chain(labels).find(|name| name.contains(is_forbidden)) {
+        if let Some(name) = self
+            .ids
+            .iter()
+            .chain(labels)
+            .chain(self.ties.layers.iter().map(|layer| &layer.name))
+            .chain(self.ties.sides().into_iter().flat_map(|sides| sides.names()))
+            .find(|name| name.contains(is_forbidden))
+        {
             return Err(Error::invalid(format!(
                 "{name:?} holds a control character, which XML cannot; rename it and fit again, or use nodes.csv"
             )));
@@ -51,7 +59,31 @@ impl Fit {
                 "<key id=\"{name}\" for=\"node\" attr.name=\"{name}\" attr.type=\"{kind}\"/>"
             )?;
         }
-        writeln!(out, "<graph edgedefault=\"undirected\">")?;
+        let (of_kind, layers) =
+            (self.kind_frame().columns, self.ties.layer_names().map(xml).collect::<Vec<_>>());
+        for (number, (name, values)) in of_kind.iter().enumerate() {
+            let kind = if matches!(values, Values::Text(_)) { "string" } else { "double" };
+            writeln!(
+                out,
+                "<key id=\"k{number}\" for=\"node\" attr.name=\"{}\" attr.type=\"{kind}\"/>",
+                xml(name)
+            )?;
+        }
+        for (name, kind, _) in
+            [("weight", "double", self.ties.is_weighted()), ("layer", "string", !layers.is_empty())]
+                .iter()
+                .filter(|key| key.2)
+        {
+            writeln!(
+                out,
+                "<key id=\"{name}\" for=\"edge\" attr.name=\"{name}\" attr.type=\"{kind}\"/>"
+            )?;
+        }
+        writeln!(
+            out,
+            "<graph edgedefault=\"{}directed\">",
+            if self.ties.is_directed() { "" } else { "un" }
+        )?;
         let ids: Vec<String> = self.ids.iter().map(|id| xml(id)).collect();
         for (i, id) in ids.iter().enumerate() {
             write!(
@@ -73,11 +105,33 @@ impl Fit {
                 .iter()
                 .zip(own.iter().chain(q.positions.row(i)))
                 .try_for_each(|(name, value)| write!(out, "<data key=\"{name}\">{value}</data>"))?;
+            for (number, (_, values)) in of_kind.iter().enumerate() {
+                let value = match values {
+                    Values::Text(texts) => xml(&texts[i]),
+                    Values::Real(reals) => (reals[i] as f32).to_string(),
+                    Values::Whole(counts) | Values::Nodes(counts) => counts[i].to_string(),
+                    Values::Truth(truths) => u8::from(truths[i]).to_string(),
+                };
+                write!(out, "<data key=\"k{number}\">{value}</data>")?;
+            }
             writeln!(out, "</node>")?;
         }
-        self.graph.edges().try_for_each(|(i, j)| {
-            writeln!(out, "<edge source=\"{}\" target=\"{}\"/>", ids[i as usize], ids[j as usize])
-        })?;
+        for (pair, weight) in self.ties.edges() {
+            write!(
+                out,
+                "<edge source=\"{}\" target=\"{}\"",
+                ids[pair.source as usize], ids[pair.target as usize]
+            )?;
+            let weight =
+                self.ties.is_weighted().then(|| format!("<data key=\"weight\">{weight}</data>"));
+            let layer = layers
+                .get(pair.layer as usize)
+                .map(|name| format!("<data key=\"layer\">{name}</data>"));
+            match weight.into_iter().chain(layer).collect::<String>() {
+                data if data.is_empty() => writeln!(out, "/>")?,
+                data => writeln!(out, ">{data}</edge>")?,
+            }
+        }
         writeln!(out, "</graph>\n</graphml>")
     }
 

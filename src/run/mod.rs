@@ -3,6 +3,8 @@
 mod atomic;
 mod checkpoint;
 mod export;
+pub mod frames;
+mod kinds;
 mod model;
 mod store;
 pub mod tables;
@@ -11,7 +13,7 @@ pub use atomic::write_atomically;
 
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::fit::{self, Fit, Observer};
+use crate::fit::{self, Fit, Observer, Seconds};
 use crate::network::Network;
 use checkpoint::Fingerprint;
 use serde_json::{Value, json};
@@ -145,19 +147,31 @@ impl Run {
                 }
             })?;
         observer.stage("writing", 0);
-        self.write(&fit, &settings, &fingerprint, seconds)?;
+        self.write(&fit, &settings, Some(&fingerprint), || Seconds {
+            train: seconds,
+            total: self.clock.elapsed().as_secs_f64(),
+        })?;
         self.clear_checkpoints(true);
         Ok(fit)
+    }
+
+    /// Writes a fit that was made in memory.
+    pub fn save(self, fit: &Fit, seconds: Seconds) -> Result<()> {
+        let _lock = self.lock()?;
+        self.write(fit, &fit.config.to_toml()?, None, || seconds)?;
+        self.clear_checkpoints(true);
+        Ok(())
     }
 
     /// Not even `--force` may write over the data.
     fn spare_inputs(&self, config: &Config) -> Result<()> {
         let Ok(folder) = self.folder.canonicalize() else { return Ok(()) };
         let data = &config.data;
-        let inputs = [&data.path, &data.edges, &data.features, &data.nodes, &data.labels]
-            .into_iter()
-            .flatten()
-            .filter_map(|path| path.canonicalize().ok());
+        let inputs =
+            [&data.path, &data.edges, &data.features, &data.nodes, &data.labels, &data.unobserved]
+                .into_iter()
+                .flatten()
+                .filter_map(|path| path.canonicalize().ok());
         match inputs
             .into_iter()
             .find(|input| *input == folder || outputs().any(|name| *input == folder.join(name)))
@@ -214,38 +228,46 @@ impl Run {
         &self,
         fit: &Fit,
         settings: &str,
-        fingerprint: &Fingerprint,
-        train_seconds: f64,
+        fingerprint: Option<&Fingerprint>,
+        seconds: impl FnOnce() -> Seconds,
     ) -> Result<()> {
         let summary_path = self.folder.join(SUMMARY);
         if summary_path.exists() {
             fs::remove_file(&summary_path).map_err(Error::writing(&summary_path))?;
         }
-        fit.save(&self.folder.join(model::FILE))?;
+        write_atomically(&self.folder.join(model::FILE), |out| out.write_all(&fit.to_bytes()))?;
         for (name, table) in TABLES {
             write_atomically(&self.folder.join(name), |out| table(fit, out))?;
         }
         write_atomically(&self.folder.join(CONFIG), |out| out.write_all(settings.as_bytes()))?;
         fit.write_report(&self.folder)?;
-        let mut summary =
-            json!({ "format_version": FORMAT_VERSION, "calsm_version": env!("CARGO_PKG_VERSION") });
-        summary["seconds"] =
-            json!({ "train": train_seconds, "total": self.clock.elapsed().as_secs_f64() });
-        json!(fit.summary)
-            .as_object()
-            .into_iter()
-            .flatten()
-            .for_each(|(key, value)| summary[key] = value.clone());
+        let mut summary = fit.summary_json(seconds());
         summary["fingerprint"] = json!(fingerprint);
         write_json(&summary_path, &summary)
     }
 }
 
 impl Fit {
+    /// What `summary.json` holds.
+    pub fn summary_json(&self, seconds: Seconds) -> Value {
+        let mut summary = json!({ "format_version": FORMAT_VERSION, "calsm_version": env!("CARGO_PKG_VERSION"), "seconds": seconds });
+        json!(self.summary)
+            .as_object()
+            .into_iter()
+            .flatten()
+            .for_each(|(key, value)| summary[key] = value.clone());
+        summary
+    }
+
+    /// The report, as one page of HTML.
+    pub fn report(&self) -> String {
+        crate::report::page(self)
+    }
+
     /// Writes `report.html` into a folder, and returns its path.
     pub fn write_report(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
         let path = folder.as_ref().join(REPORT);
-        write_atomically(&path, |out| out.write_all(crate::report::page(self).as_bytes()))?;
+        write_atomically(&path, |out| out.write_all(self.report().as_bytes()))?;
         Ok(path)
     }
 }

@@ -1,22 +1,19 @@
 //! `model.safetensors`: all of a fit, so that predicting and reporting need no other file.
 
+use super::kinds::{read_relations, read_ties, write_relations, write_ties};
 use super::store::{Reader, Writer, check_version};
 use crate::analysis::communities::Communities;
 use crate::analysis::links::{Correction, LinkRules, Version1};
-use crate::config::{Basis, DataConfig};
+use crate::config::{Basis, Config, DataConfig};
 use crate::error::{Error, Result};
-use crate::fit::{CovariateVerdict, Fit, HeldOut};
+use crate::fit::{CovariateVerdict, Fit, HeldOut, Summary};
 use crate::input::{Column, Fitted, NewNodes, encode_columns, read_new_nodes};
 use crate::linalg::Sparse;
-use crate::model::Posterior;
-use crate::network::{Covariates, Graph, Labels, table_columns};
+use crate::model::{Posterior, Scaling};
+use crate::network::{Covariates, Labels};
 use std::path::Path;
 
 pub const FILE: &str = "model.safetensors";
-
-fn ends(graph: &Graph) -> Vec<u32> {
-    graph.edges().flat_map(|(i, j)| [i, j]).collect()
-}
 
 /// The name of an array of the communities, or from 1 on, of another level of them.
 fn of_level(name: &str, level: usize) -> String {
@@ -26,7 +23,10 @@ fn of_level(name: &str, level: usize) -> String {
 /// Version 1 had a correction with fewer parts, and did not say what its communities were found from.
 fn from_version_1(fit: Fit, file: &Reader) -> Result<Fit> {
     let correction = file.json::<Option<Version1>>("correction")?.map(Correction::from);
-    let mut fit = Fit { rules: LinkRules { correction, top: Vec::new(), version_1: true }, ..fit };
+    let mut fit = Fit {
+        rules: vec![LinkRules { correction, version_1: true, ..LinkRules::default() }],
+        ..fit
+    };
     let communities = &mut fit.summary.communities;
     let used_covariates =
         fit.summary.covariates == CovariateVerdict::Helped && communities.smoothing > 0;
@@ -35,11 +35,11 @@ fn from_version_1(fit: Fit, file: &Reader) -> Result<Fit> {
 }
 
 impl Fit {
-    pub(super) fn save(&self, path: &Path) -> Result<()> {
+    /// All of the fit, as `model.safetensors` holds it.
+    pub fn to_bytes(&self) -> Vec<u8> {
         let (q, (offsets, columns, values)) = (&self.posterior, self.z.parts());
         let scalars = [q.intercept, q.intercept_variance, q.effect_prior_variance];
-        let (edges, seen) =
-            (ends(&self.graph), self.held_out.as_ref().map(|held_out| ends(&held_out.seen)));
+
         let mut file = Writer::default();
         file.vector("scalars", &scalars);
         file.matrix("positions", &q.positions);
@@ -50,7 +50,8 @@ impl Fit {
         file.matrix("coefficients", &q.coefficients);
         file.vector("coefficient_variances", &q.coefficient_variances);
         file.vector("node_scales", &q.node_scales);
-        file.vector("edges", &edges);
+        write_relations(&mut file, q);
+        write_ties(&mut file, "edges", &self.ties);
         file.vector("z.offsets", offsets);
         file.vector("z.columns", columns);
         file.vector("z.values", values);
@@ -60,23 +61,24 @@ impl Fit {
             file.vector(&of_level("confidence", level), &communities.confidence);
         }
         file.vector("mismatch", &self.mismatch);
-        if let Some((held_out, seen)) = self.held_out.as_ref().zip(seen.as_ref()) {
-            file.vector("held_out.seen", seen);
+        if let Some(held_out) = &self.held_out {
+            write_ties(&mut file, "held_out.seen", &held_out.seen);
             file.vector("held_out.edges", &held_out.edges);
             file.vector("held_out.non_edges", &held_out.non_edges);
         }
         file.json("ids", &self.ids);
         file.json("labels", &self.labels.as_ref().map(|labels| (&labels.names, &labels.codes)));
-        file.json("covariate_names", &self.covariate_names);
+        file.json("covariate_names", &self.given_names);
         file.json("origins", &self.origins);
         file.json("id_column", &self.id_column);
-        file.json("scaling", &self.scaling);
+        file.json("design", &self.design);
+        file.json("config", &self.config);
         file.json("link_rules", &self.rules);
         file.json("association", &self.association);
         file.json("non_centred", &self.non_centred);
         file.json("history", &self.history);
         file.json("summary", &self.summary);
-        file.save(path)
+        file.into_bytes()
     }
 
     /// Opens a run folder that this release or an earlier one wrote.
@@ -96,25 +98,38 @@ impl Fit {
         let bytes = std::fs::read(&path).map_err(|error| {
             Error::in_file(&path, format!("cannot read the model ({error}); {remedy}"))
         })?;
-        let file = Reader::new(&path, &bytes, "restore it from a copy, or fit again")?;
+        let mut fit = Self::decode(&path, &bytes)?;
+        if fit.predates_calibration() {
+            // Format version 1 kept its settings only beside the model.
+            fit.config = Config::load(folder.join(super::CONFIG)).unwrap_or_default().essentials();
+        }
+        Ok(fit)
+    }
 
-        let (ids, covariate_names): (Vec<String>, Vec<String>) =
+    /// The inverse of [`Fit::to_bytes`], of this release or an earlier one.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::decode(Path::new("the saved fit"), bytes)
+    }
+
+    fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let file = Reader::new(path, bytes, "restore it from a copy, or fit again")?;
+        let (ids, given_names): (Vec<String>, Vec<String>) =
             (file.json("ids")?, file.json("covariate_names")?);
-        let (n, p) = (ids.len(), covariate_names.len());
-        let graph = |name: &str| {
-            Graph::new(
-                n,
-                file.vector::<u32>(name)?.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect(),
-            )
-            .map_err(|_| file.damaged(name))
+        let n = ids.len();
+        let ties = read_ties(&file, "edges", n)?;
+        let design = if file.version == 1 {
+            file.json::<Scaling>("scaling")?.into()
+        } else {
+            file.json::<crate::model::Design>("design")?
         };
+        let p = design.width(given_names.len()).ok_or_else(|| file.damaged("design"))?;
         let [intercept, intercept_variance, effect_prior_variance] = file.vector("scalars")?[..]
         else {
             return Err(file.damaged("scalars"));
         };
         let held_out = || {
             Ok(HeldOut {
-                seen: graph("held_out.seen")?,
+                seen: read_ties(&file, "held_out.seen", n)?,
                 edges: file.vector("held_out.edges")?,
                 non_edges: file.vector("held_out.non_edges")?,
             })
@@ -125,13 +140,19 @@ impl Fit {
                 confidence: file.vector(&of_level("confidence", level))?,
             })
         };
+        let held_out = file.has("held_out.seen").then(held_out).transpose()?;
+        let summary: Summary = file.json("summary")?;
         let fit = Self {
             labels: file.json::<Option<_>>("labels")?.map(|(names, codes)| Labels { names, codes }),
-            graph: graph("edges")?,
-            held_out: file.has("held_out.seen").then(held_out).transpose()?,
+            backbone: held_out
+                .as_ref()
+                .map_or(&ties, |held_out| &held_out.seen)
+                .backbone(summary.communities.heaviest_share),
+            config: file.json_since(2, "config")?,
+            held_out,
             origins: file.json("origins")?,
             id_column: file.json_since(2, "id_column")?,
-            scaling: file.json("scaling")?,
+
             z: Sparse::from_parts(
                 p,
                 file.vector("z.offsets")?,
@@ -140,19 +161,27 @@ impl Fit {
             )
             .ok_or_else(|| file.damaged("z"))?,
             no_z: Sparse::empty(n, 0),
-            posterior: Posterior {
-                intercept,
-                intercept_variance,
-                positions: file.matrix("positions")?,
-                position_variances: file.vector("position_variances")?,
-                position_covariances: file.matrix("position_covariances")?,
-                effects: file.vector("effects")?,
-                effect_variances: file.vector("effect_variances")?,
-                effect_prior_variance,
-                coefficients: file.matrix("coefficients")?,
-                coefficient_variances: file.vector("coefficient_variances")?,
-                node_scales: file.vector("node_scales")?,
-            },
+            posterior: read_relations(
+                &file,
+                Posterior {
+                    intercept,
+                    intercept_variance,
+                    positions: file.matrix("positions")?,
+                    position_variances: file.vector("position_variances")?,
+                    position_covariances: file.matrix("position_covariances")?,
+                    effects: file.vector("effects")?,
+                    effect_variances: file.vector("effect_variances")?,
+                    effect_prior_variance,
+                    coefficients: file.matrix("coefficients")?,
+                    coefficient_variances: file.vector("coefficient_variances")?,
+                    node_scales: file.vector("node_scales")?,
+                    receivers: None,
+                    affinity: None,
+                    later_relations: Vec::new(),
+                    weight_scales: Vec::new(),
+                },
+                &ties,
+            )?,
             rules: file.json_since(2, "link_rules")?,
             association: file.json_since(2, "association")?,
             non_centred: file.json_since(2, "non_centred")?,
@@ -163,9 +192,12 @@ impl Fit {
                 .collect::<Result<_>>()?,
             mismatch: file.vector("mismatch")?,
             history: file.json("history")?,
-            summary: file.json("summary")?,
+            summary,
             ids,
-            covariate_names,
+            covariate_names: design.names(&given_names, ties.sides()),
+            given_names,
+            design,
+            ties,
         };
         let fit = if file.version == 1 { from_version_1(fit, &file)? } else { fit };
         if fit.sizes_agree() { Ok(fit) } else { Err(file.damaged("an array's size")) }
@@ -173,8 +205,12 @@ impl Fit {
 
     /// Reads new nodes for [`Fit::embed`] from `data.features` and `data.nodes`, as the fit's own were read.
     pub fn read_new_nodes(&self, data: &DataConfig) -> Result<NewNodes> {
-        let (names, id_column) = (&self.covariate_names, self.id_column.as_ref());
-        read_new_nodes(data, &Fitted { ids: &self.ids, names, origins: &self.origins, id_column })
+        let (names, id_column) = (&self.given_names, self.id_column.as_ref());
+        let side_column = self.ties.sides().map(|_| data.side_column.as_deref().unwrap_or("side"));
+        read_new_nodes(
+            data,
+            &Fitted { ids: &self.ids, names, origins: &self.origins, id_column, side_column },
+        )
     }
 
     /// Encodes a table of `rows` new nodes in memory for [`Fit::embed`], as the fit's own was encoded.
@@ -213,12 +249,14 @@ impl Fit {
             && [0, p].contains(&q.coefficients.rows())
             && (q.coefficients.rows(), q.coefficients.cols())
                 == (q.coefficient_variances.len(), q.dim())
-            && self.scaling.columns() == Some(p)
-            && self.origins.len() <= p
+            && self.covariate_names.len() == p
+            && self.rules.len() == self.ties.layers.len()
+            && self.held_out.iter().all(|held_out| held_out.seen.layers.len() == self.rules.len())
+            && self.origins.len() <= self.given_names.len()
             && self.levels.iter().chain([&self.communities]).all(level_fits)
-            && self.rules.correction.as_ref().is_none_or(Correction::is_whole)
+            && self.rules.iter().flat_map(|rules| &rules.correction).all(Correction::is_whole)
             && self.association.as_ref().is_none_or(|test| {
-                [test.parts.len(), test.wholes.len()] == [p, table_columns(&self.origins, p).len()]
+                [test.parts.len(), test.wholes.len()] == [p, self.table_columns().len()]
             })
             && self.labels.as_ref().is_none_or(labels_fit)
     }

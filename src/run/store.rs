@@ -59,6 +59,14 @@ impl<'a> Writer<'a> {
         );
     }
 
+    /// The same, of items that are kept nowhere else.
+    pub fn owned<T: Item>(&mut self, name: &str, items: impl Iterator<Item = T>) {
+        let mut bytes = Vec::new();
+        items.for_each(|item| bytes.extend_from_slice(bytemuck::bytes_of(&item)));
+        self.arrays
+            .insert(name.to_owned(), (T::DTYPE, vec![bytes.len() / size_of::<T>()], bytes.into()));
+    }
+
     pub fn matrix(&mut self, name: &str, matrix: &'a Matrix) {
         self.arrays.insert(
             name.to_owned(),
@@ -76,7 +84,12 @@ impl<'a> Writer<'a> {
         self.arrays.insert(name.to_owned(), (Dtype::U8, vec![bytes.len()], bytes.into()));
     }
 
-    pub fn save(mut self, path: &Path) -> Result<()> {
+    pub fn save(self, path: &Path) -> Result<()> {
+        let bytes = self.into_bytes();
+        write_atomically(path, |out| out.write_all(&bytes))
+    }
+
+    pub fn into_bytes(mut self) -> Vec<u8> {
         let sum = checksum(
             self.arrays
                 .iter()
@@ -92,11 +105,7 @@ impl<'a> Writer<'a> {
         });
         // One key only: the crate writes its metadata in no fixed order, and equal fits must give equal bytes.
         let metadata = [("format_version".to_owned(), FORMAT_VERSION.to_string())].into();
-        write_atomically(path, |out| {
-            out.write_all(
-                &safetensors::serialize(views, Some(metadata)).map_err(std::io::Error::other)?,
-            )
-        })
+        safetensors::serialize(views, Some(metadata)).expect("the header holds only a few names")
     }
 }
 

@@ -1,11 +1,13 @@
 //! The CSV outputs.
 
+use super::frames::{Frame, Values};
 use crate::analysis::communities::Communities;
 use crate::analysis::covariates::ColumnImportance;
 use crate::analysis::links::Link;
 use crate::fit::{Embedding, Fit};
 use crate::input::needs_guard;
 use crate::model::Posterior;
+use crate::network::Ties;
 use rayon::prelude::*;
 use std::fmt::{self, Display, Write as _};
 use std::io::{self, Write};
@@ -87,11 +89,30 @@ fn position(row: &mut String, q: &Posterior, i: usize) -> fmt::Result {
     write_all(row, &[q.position_variances[i].sqrt()])
 }
 
+/// The header of some columns, each after a comma.
+fn names(columns: &[(String, Values)]) -> String {
+    columns.iter().map(|column| format!(",{}", Text(&column.0))).collect()
+}
+
+/// Their row `at`, each cell after a comma.
+fn cells(row: &mut String, columns: &[(String, Values)], at: usize) -> fmt::Result {
+    columns.iter().try_for_each(|column| match &column.1 {
+        Values::Nodes(values) | Values::Whole(values) => write!(row, ",{}", values[at]),
+        Values::Real(values) => write!(row, ",{}", values[at] as f32),
+        Values::Truth(values) => write!(row, ",{}", values[at]),
+        Values::Text(values) => write!(row, ",{}", Text(&values[at])),
+    })
+}
+
 pub fn nodes(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let of_kind = fit.kind_frame().columns;
     let (q, label) = (&fit.posterior, if fit.labels.is_some() { ",label" } else { "" });
     write_rows(
         out,
-        &format!("node,community,confidence,mismatch,scale,degree,effect,effect_sd{label}"),
+        &format!(
+            "node,community,confidence,mismatch,scale,degree,effect,effect_sd{label}{}",
+            names(&of_kind)
+        ),
         fit.ids.len(),
         |row, i| {
             write!(row, "{}", Text(&fit.ids[i]))?;
@@ -101,13 +122,14 @@ pub fn nodes(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
                 ",{},{},{},{},{}",
                 fit.mismatch[i],
                 q.node_scales[i],
-                fit.graph.degree(i),
+                fit.graph().degree(i),
                 q.effects[i],
                 q.effect_variances[i].sqrt()
             )?;
-            fit.labels
-                .iter()
-                .try_for_each(|labels| write!(row, ",{}", Text(labels.of(i).unwrap_or_default())))
+            fit.labels.iter().try_for_each(|labels| {
+                write!(row, ",{}", Text(labels.of(i).unwrap_or_default()))
+            })?;
+            cells(row, &of_kind, i)
         },
     )
 }
@@ -134,7 +156,7 @@ pub fn covariates(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
             write!(
                 row,
                 "{},{},{:e},{},{:.2},{:.2}",
-                k + 1,
+                fit.design.source(k) + 1,
                 Text(&fit.covariate_names[k]),
                 found[k].importance as f32,
                 found[k].selected,
@@ -184,7 +206,7 @@ pub fn markers(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
         write!(
             row,
             "{community},{rank},{},{},{:.4}",
-            marker.column + 1,
+            fit.design.source(marker.column) + 1,
             Text(&fit.covariate_names[marker.column]),
             marker.difference
         )
@@ -202,35 +224,43 @@ pub fn history(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     })
 }
 
-/// Writes links as CSV. `ids` names their nodes, and `observed` says which are edges already.
+const LINK_COLUMNS: &str = "source,target,probability,lower,upper,model_probability,observed,missing_probability,missing_share";
+
+fn link(row: &mut String, link: &Link, ids: &[String], observed: bool) -> fmt::Result {
+    write!(row, "{},{}", Text(&ids[link.source as usize]), Text(&ids[link.target as usize]))?;
+    for value in [link.probability, link.lower, link.upper, link.model_probability] {
+        write!(row, ",{value:.7e}")?;
+    }
+    write!(row, ",{observed},{:.7e},{}", link.missing_probability, link.missing_share)
+}
+
+/// Writes links as CSV, without layers or weights. `ids` names their nodes, and `observed` says which are edges already.
 pub fn write_links(
     out: &mut dyn Write,
     links: &[Link],
     ids: &[String],
     observed: impl Fn(u32, u32) -> bool + Sync,
 ) -> io::Result<()> {
-    writeln!(
-        out,
-        "source,target,probability,lower,upper,model_probability,observed,missing_probability,missing_share"
-    )?;
-    append_links(out, links, ids, observed)
+    write_rows(out, LINK_COLUMNS, links.len(), |row, at| {
+        link(row, &links[at], ids, observed(links[at].source, links[at].target))
+    })
 }
 
-/// Writes more links after those of [`write_links`], without a header.
-pub fn append_links(
+/// Writes links of any kind of network as CSV, after a `header` if asked. Its edges are among `known`.
+pub fn write_link_table(
     out: &mut dyn Write,
     links: &[Link],
     ids: &[String],
-    observed: impl Fn(u32, u32) -> bool + Sync,
+    known: &[&Ties],
+    header: bool,
 ) -> io::Result<()> {
+    let of_kind = Frame::of_links(links, known).columns.split_off(LINK_COLUMNS.split(',').count());
+    if header {
+        writeln!(out, "{LINK_COLUMNS}{}", names(&of_kind))?;
+    }
     write_body(out, links.len(), |row, at| {
-        let link = &links[at];
-        write!(row, "{},{}", Text(&ids[link.source as usize]), Text(&ids[link.target as usize]))?;
-        for value in [link.probability, link.lower, link.upper, link.model_probability] {
-            write!(row, ",{value:.7e}")?;
-        }
-        let observed = observed(link.source, link.target);
-        write!(row, ",{observed},{:.7e},{}", link.missing_probability, link.missing_share)
+        link(row, &links[at], ids, known.iter().any(|ties| ties.has_edge(links[at].pair())))?;
+        cells(row, &of_kind, at)
     })
 }
 

@@ -37,6 +37,32 @@ fn write_features(network: &Network, out: &mut dyn Write) -> std::io::Result<()>
     })
 }
 
+fn write_edges(Network { ties, ids, .. }: &Network, folder: &Path) -> Result<()> {
+    let (edges, layers): (Vec<_>, Vec<_>) = (ties.edges().collect(), ties.layer_names().collect());
+    let ends = |row: &mut String, i: u32, j: u32| {
+        write!(row, "{},{}", Text(&ids[i as usize]), Text(&ids[j as usize]))
+    };
+    let header = format!(
+        "source,target{}{}",
+        if layers.is_empty() { "" } else { ",layer" },
+        if ties.is_weighted() { ",weight" } else { "" }
+    );
+    let edge = |row: &mut String, at: usize| {
+        let (pair, weight) = edges[at];
+        ends(row, pair.source, pair.target)?;
+        layers.get(pair.layer as usize).into_iter().try_for_each(|name| write!(row, ",{name}"))?;
+        if ties.is_weighted() { write!(row, ",{weight}") } else { Ok(()) }
+    };
+    write_atomically(&folder.join("edges.csv"), |out| write_rows(out, &header, edges.len(), edge))?;
+    let gaps = &ties.unobserved;
+    if gaps.is_empty() {
+        return Ok(());
+    }
+    write_atomically(&folder.join("unobserved.csv"), |out| {
+        write_rows(out, "source,target", gaps.len(), |row, at| ends(row, gaps[at].0, gaps[at].1))
+    })
+}
+
 impl Simulation {
     /// Makes the network and writes it. A folder that holds anything is refused, unless `replace`.
     pub fn write(&self, folder: impl AsRef<Path>, replace: bool) -> Result<Network> {
@@ -54,29 +80,21 @@ impl Simulation {
         let file = |name: &str, fill: &dyn Fn(&mut dyn Write) -> std::io::Result<()>| {
             write_atomically(&folder.join(name), fill)
         };
-        let edges: Vec<_> = network.graph().edges().collect();
-        file("edges.csv", &|out| {
-            write_rows(out, "source,target", edges.len(), |row, e| {
-                write!(
-                    row,
-                    "{},{}",
-                    Text(&ids[edges[e].0 as usize]),
-                    Text(&ids[edges[e].1 as usize])
-                )
-            })
-        })?;
+        write_edges(&network, folder)?;
+        let sides = network.ties.sides();
+        let header = format!(
+            "node{}{}",
+            if network.labels().is_some() { ",label" } else { "" },
+            if sides.is_some() { ",side" } else { "" }
+        );
         file("nodes.csv", &|out| {
-            write_rows(
-                out,
-                if network.labels().is_some() { "node,label" } else { "node" },
-                ids.len(),
-                |row, i| {
-                    write!(row, "{}", Text(&ids[i]))?;
-                    network.labels().iter().try_for_each(|labels| {
-                        write!(row, ",{}", Text(labels.of(i).unwrap_or_default()))
-                    })
-                },
-            )
+            write_rows(out, &header, ids.len(), |row, i| {
+                write!(row, "{}", Text(&ids[i]))?;
+                network.labels().iter().try_for_each(|labels| {
+                    write!(row, ",{}", Text(labels.of(i).unwrap_or_default()))
+                })?;
+                sides.iter().try_for_each(|sides| write!(row, ",{}", sides.names()[sides.of(i)]))
+            })
         })?;
         for stale in FEATURES
             .iter()

@@ -2,7 +2,10 @@
 
 mod blocks;
 mod folder;
+mod kinds;
 mod latent;
+
+pub use kinds::SimulatedKind;
 
 use crate::error::{Error, Result};
 use crate::linalg::Matrix;
@@ -52,6 +55,9 @@ pub struct Simulation {
     pub words: usize,
     /// Planted blocks: the share of edges that join two blocks.
     pub mixing: f64,
+    /// Planted blocks: the kind of network.
+    #[serde(default)]
+    pub kind: SimulatedKind,
 }
 
 /// What made a simulated network.
@@ -92,6 +98,7 @@ impl Simulation {
             edges: 10_000,
             words: 10,
             mixing: 0.2,
+            kind: SimulatedKind::default(),
         };
         match design {
             Design::Recovery | Design::Communities => paper,
@@ -131,6 +138,10 @@ impl Simulation {
                 self.covariates >= 5 && (1..=64).contains(&self.dim),
                 "the paper's designs need 5 covariates or more, and --dim from 1 to 64",
             )?;
+            require(
+                self.kind == SimulatedKind::default(),
+                "the paper's designs are of the paper's kind; use --design blocks for others",
+            )?;
             require((0.0..=100.0).contains(&self.signal), "--signal must be from 0 to 100")?;
             memory(12.0 * n * p + 4.0 * n * n)?;
             return latent::simulate(self);
@@ -149,7 +160,19 @@ impl Simulation {
                 || (self.blocks == 4 && self.covariates == blocks::VOCABULARY),
             "the papers design has fixed topics and words; use --design blocks to choose their numbers",
         )?;
-        memory(40.0 * self.edges as f64 + n * (100.0 + 12.0 * self.words as f64) + 60.0 * p)?;
-        blocks::simulate(self)
+        require(
+            (1..=100).contains(&self.kind.layers) && (0.0..=10.0).contains(&self.kind.unobserved),
+            "--layers must be from 1 to 100, and --unobserved from 0 to 10",
+        )?;
+        memory(
+            40.0 * self.edges as f64 * (self.kind.layers as f64 + self.kind.unobserved)
+                + n * (100.0 + 12.0 * self.words as f64)
+                + 60.0 * p,
+        )?;
+        let (mut network, truth) = blocks::simulate(self)?;
+        if self.kind != SimulatedKind::default() {
+            network.ties = kinds::redraw(self, &network)?;
+        }
+        Ok((network, truth))
     }
 }

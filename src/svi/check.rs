@@ -1,17 +1,13 @@
 //! A self-check of a device: its kernels against the CPU's, and a short timing.
 
+use super::batch::Batch;
 use super::device::Device;
-use super::layout::{Layer, Layout};
+use super::layout::{Layout, Level};
 use super::objective::Objective;
 use super::optimiser::{Tally, Update, Vectors};
-use super::parameters;
-use super::sampler::{Batch, Sampler, Sampling};
-use crate::config::{Scheme, Start};
+use super::problem::{Problem, kind, scattered};
+use crate::config::Scheme;
 use crate::error::{Error, Result};
-use crate::linalg::Sparse;
-use crate::network::Graph;
-use crate::random::{Purpose, normal, stream};
-use rand::RngExt;
 use std::time::Instant;
 
 /// How a device compared with the CPU.
@@ -34,82 +30,6 @@ impl DeviceCheck {
     }
 }
 
-/// A random network with a hub, an isolated node, empty rows of covariates and a full column.
-pub struct Problem {
-    pub graph: Graph,
-    pub z: Sparse,
-}
-
-impl Problem {
-    pub fn random(
-        nodes: usize,
-        edges: usize,
-        covariates: usize,
-        entries: usize,
-        seed: u64,
-    ) -> Self {
-        let rng = &mut stream(seed, Purpose::Simulation, 0);
-        let linked = (nodes as u32 - 1).max(2);
-        let mut pairs: Vec<_> = (0..edges)
-            .map(|_| (rng.random_range(0..linked), rng.random_range(0..linked)))
-            .collect();
-        pairs.extend((1..linked.min(2000)).step_by(2).map(|j| (0, j)));
-        let mut cells: Vec<_> = (0..entries)
-            .filter(|_| covariates > 0)
-            .map(|_| {
-                (
-                    rng.random_range(0..nodes as u32),
-                    rng.random_range(0..covariates as u32),
-                    normal(rng),
-                )
-            })
-            .collect();
-        cells.extend((0..nodes as u32).filter(|_| covariates > 0).map(|i| (i, 0, 0.5)));
-        cells.retain(|cell| cell.0 % 7 != 3);
-        Self {
-            graph: Graph::new(nodes, pairs).expect("the pairs are in range"),
-            z: Sparse::from_entries(nodes, covariates, cells)
-                .expect("the cells are in range")
-                .unit_rows(),
-        }
-    }
-
-    /// The low bits of `options` choose the family, the node effects, a fixed scale and a power.
-    pub fn objective(&self, dim: usize, draws: usize, options: u8) -> Objective<'_> {
-        let on = |bit: u8| options >> bit & 1 == 1;
-        let (graph, covariates) = (&self.graph, &self.z);
-        Objective {
-            graph,
-            covariates,
-            dim,
-            centred: on(0),
-            effects: !on(1),
-            draws,
-            node_precision: on(2).then_some(2.5),
-            power: if on(3) { 0.6 } else { 1.0 },
-        }
-    }
-
-    pub fn batch(&self, scheme: Scheme, seed: u64) -> Batch {
-        let sampling =
-            Sampling { scheme, batch: self.graph.edge_count().div_ceil(2), negatives: 5, seed };
-        Sampler::new(&self.graph, sampling).first_batch()
-    }
-}
-
-/// Parameters with nothing special about them.
-pub fn scattered(objective: &Objective, seed: u64) -> Vec<f32> {
-    let rng = &mut stream(seed, Purpose::Start, 1);
-    let mut flat = parameters::start(objective, Start::Random, seed);
-    flat.iter_mut().for_each(|x| *x += 0.3 * normal(rng));
-    for layer in [Layer::Nodes, Layer::Covariates] {
-        flat[objective.layout().layer(layer).log_shape]
-            .iter_mut()
-            .for_each(|x| *x -= 3.0 * rng.random::<f32>());
-    }
-    flat
-}
-
 /// What one step gave.
 #[derive(Debug, PartialEq)]
 pub struct Outcome {
@@ -124,7 +44,7 @@ pub fn one_step(
     fused: bool,
     objective: Objective,
     parameters: &[f32],
-    batch: &Batch,
+    batch: &[Batch],
 ) -> Result<Outcome> {
     let filled = |value: f32| vec![value; parameters.len()];
     let vectors = Vectors {
@@ -144,7 +64,7 @@ pub fn skips_a_non_finite_step(device: Device, fused: bool) -> Result<bool> {
     let problem = Problem::random(20, 30, 4, 30, 0);
     let objective = problem.objective(3, 0, 0);
     let mut parameters = scattered(&objective, 0);
-    parameters[objective.layout().layer(Layer::Nodes).log_sd.start] = 60.0;
+    parameters[objective.layout().level(Level::Nodes).log_sd.start] = 60.0;
     let Outcome { tally, vectors, .. } =
         one_step(device, fused, objective, &parameters, &problem.batch(Scheme::Cyclic, 0))?;
     let unchanged = vectors.parameters == parameters && vectors.first.iter().all(|&x| x == 1e-3);
@@ -160,19 +80,13 @@ impl Outcome {
             };
             norm(&mut a.iter().zip(b).map(|(a, b)| a - b)) / norm(&mut b.iter().copied()).max(1e-30)
         };
-        let [x, b] = [Layer::Nodes, Layer::Covariates].map(|layer| layout.layer(layer));
-        let groups = [
-            x.mean,
-            x.log_sd,
-            x.log_shape,
-            x.log_rate,
-            b.mean,
-            b.log_sd,
-            b.log_shape.start..b.log_rate.end,
-            layout.effect_mean(),
-            layout.effect_log_sd(),
-            layout.shared(),
-        ];
+        // The tail's blocks are a number or two each, which may cancel to nothing, so they go together.
+        let of_rows = layout
+            .blocks()
+            .into_iter()
+            .map(|block| block.1)
+            .filter(|place| place.start < layout.tail());
+        let groups = of_rows.chain(std::iter::once(layout.tail()..layout.len()));
         let (own, theirs) = (&self.vectors, &other.vectors);
         let vectors = [
             (&own.parameters, &theirs.parameters),
@@ -195,13 +109,21 @@ impl Device {
     /// The CPU itself is compared with the tensor ELBO.
     pub fn check(self) -> Result<DeviceCheck> {
         self.guarded(|| {
-            let (problem, mut error) = (Problem::random(700, 2000, 90, 5000, 0), 0.0f64);
-            for (dim, draws, options, scheme) in [
-                (28, 0, 0, Scheme::Cyclic),
-                (5, 10, 0b11, Scheme::Anchored),
-                (9, 0, 0b1101, Scheme::Uniform),
-                (3, 4, 0, Scheme::Cyclic),
+            let mut error = 0.0f64;
+            let every_kind = kind::DIRECTED
+                | kind::WEIGHTED
+                | kind::TWO_MODE
+                | kind::LAYERED
+                | kind::UNOBSERVED
+                | kind::ACROSS;
+            for (kinds, dim, draws, options, scheme) in [
+                (0, 28, 0, 0, Scheme::Cyclic),
+                (0, 5, 10, 0b11, Scheme::Anchored),
+                (0, 9, 0, 0b1101, Scheme::Uniform),
+                (0, 3, 4, 0, Scheme::Cyclic),
+                (every_kind, 7, 0, 0, Scheme::Cyclic),
             ] {
+                let problem = Problem::of_kind(kinds, 700, 2000, 90, 5000, 0);
                 let (objective, batch) =
                     (problem.objective(dim, draws, options), problem.batch(scheme, 0));
                 let parameters = scattered(&objective, 0);

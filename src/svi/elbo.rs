@@ -2,10 +2,11 @@
 //!
 //! Terms that no parameter touches are left out.
 
-use super::layout::{Layer, Layout, shared};
+use super::batch::{Batch, Term};
+use super::layout::{LEAST_NOISE, Layout, Level, Pass};
 use super::noise;
 use super::objective::Objective;
-use super::sampler::{Batch, NON_EDGE};
+use crate::network::Likelihood;
 use burn_tensor::activation::log_sigmoid;
 use burn_tensor::backend::Backend;
 use burn_tensor::{DType, Int, Tensor, TensorData};
@@ -32,12 +33,22 @@ pub struct Horseshoe<B: Backend> {
     global: Gammas<B>,
 }
 
+/// One relation's own parameters.
+struct Relation<B: Backend> {
+    intercept: Gaussians<B>,
+    /// The senders' and, with directions, the receivers'. None without node effects.
+    effects: Vec<Horseshoe<B>>,
+    /// The entries of M, [1, d] or [1, 2 d]. None for the identity.
+    affinity: Option<Tensor<B, 2>>,
+    /// The log of the noise variance over its floor, [1, 1], under the normal likelihood.
+    noise: Option<Tensor<B, 2>>,
+}
+
 /// The variational posterior.
 pub struct Variational<B: Backend> {
-    intercept: Gaussians<B>,
     nodes: Horseshoe<B>,
     covariates: Option<Horseshoe<B>>,
-    effects: Option<Horseshoe<B>>,
+    relations: Vec<Relation<B>>,
 }
 
 /// Means [rows, width] and variances [rows, 1].
@@ -150,97 +161,168 @@ impl<B: Backend> Variational<B> {
         let part = |range: Range<usize>, width: usize| {
             flat.clone().slice(range.clone()).reshape([range.len() / width, width])
         };
-        let scalar = |offset: usize| {
-            part(layout.shared().start + offset..layout.shared().start + offset + 1, 1)
-        };
-        let global =
-            |offset: usize| Gammas { log_shape: scalar(offset), log_rate: scalar(offset + 1) };
-        let layer = |layer: Layer| {
-            let at = layout.layer(layer);
+        let column = |start: usize, len: usize| part(start..start + len, 1);
+        let global = |at: usize| Gammas { log_shape: column(at, 1), log_rate: column(at + 1, 1) };
+        let level = |level: Level| {
+            let at = layout.level(level);
             Horseshoe {
                 rows: Gaussians { mean: part(at.mean, layout.dim), log_sd: part(at.log_sd, 1) },
                 local: Some(Gammas {
                     log_shape: part(at.log_shape, 1),
                     log_rate: part(at.log_rate, 1),
                 }),
-                global: global(layer.global()),
+                global: global(at.global),
+            }
+        };
+        let effects = |pass: &Pass| Horseshoe {
+            rows: Gaussians {
+                mean: column(pass.own.mean, layout.nodes),
+                log_sd: column(pass.own.log_sd, layout.nodes),
+            },
+            local: None,
+            global: global(pass.own.precision),
+        };
+        let relation = |passes: &[Pass]| {
+            let Pass { intercept, affinity, affinity_len, noise, likelihood, .. } = passes[0];
+            Relation {
+                intercept: Gaussians {
+                    mean: column(intercept, 1),
+                    log_sd: column(intercept + 1, 1),
+                },
+                effects: passes.iter().filter(|_| layout.effects).map(effects).collect(),
+                affinity: (affinity_len > 0)
+                    .then(|| part(affinity..affinity + affinity_len, affinity_len)),
+                noise: (likelihood == Likelihood::Normal).then(|| column(noise, 1)),
             }
         };
         Self {
-            intercept: Gaussians {
-                mean: scalar(shared::INTERCEPT),
-                log_sd: scalar(shared::INTERCEPT + 1),
-            },
-            nodes: layer(Layer::Nodes),
-            covariates: (layout.covariates > 0).then(|| layer(Layer::Covariates)),
-            effects: layout.effects.then(|| Horseshoe {
-                rows: Gaussians {
-                    mean: part(layout.effect_mean(), 1),
-                    log_sd: part(layout.effect_log_sd(), 1),
-                },
-                local: None,
-                global: global(shared::EFFECTS),
-            }),
+            nodes: level(Level::Nodes),
+            covariates: (layout.covariates > 0).then(|| level(Level::Covariates)),
+            relations: layout
+                .passes()
+                .collect::<Vec<_>>()
+                .chunks(layout.halves())
+                .map(relation)
+                .collect(),
         }
     }
 
-    /// The ELBO, with the likelihood estimated on `batch`.
+    /// The ELBO, with the likelihood estimated on a batch for each pass.
     pub fn elbo(
         &self,
         objective: &Objective,
         design: Option<&Design<B>>,
-        batch: &Batch,
+        batches: &[Batch],
     ) -> Tensor<B, 1> {
-        let beta = self.intercept.moments();
-        let mut total = (self.intercept.log_sd.clone()
-            - (square(beta.mean) + beta.variance) / (2.0 * objective.intercept_variance()))
-        .sum();
-        let mut centre = None;
-        if let (Some(b), Some(design)) = (&self.covariates, design) {
-            total = total + b.elbo(None, None);
-            centre = Some(design.times(b.rows.moments()));
-        }
+        let mut centre =
+            self.covariates.as_ref().zip(design).map(|(b, design)| design.times(b.rows.moments()));
         let mut x = self.nodes.rows.moments();
         if let Some(centre) = centre.take_if(|_| !objective.centred) {
             x = Moments { mean: x.mean + centre.mean, variance: x.variance + centre.variance };
         }
-        total = total + self.nodes.elbo(centre, objective.node_precision);
-        if let Some(effects) = &self.effects {
-            total = total + effects.elbo(None, None);
+        let mut total = self.nodes.elbo(centre, objective.node_precision);
+        if let Some(b) = &self.covariates {
+            total = total + b.elbo(None, None);
         }
-        match Pairs::new(batch, &x.mean) {
-            None => total,
-            Some(pairs) if objective.draws == 0 => {
-                total + self.bounded_likelihood(x, &pairs) * objective.power
-            }
-            Some(pairs) => {
-                total
-                    + self.drawn_likelihood(x, &pairs, objective.draws, batch.noise_key)
-                        * objective.power
+        let from_sources = batches.iter().step_by(objective.layout().halves());
+        for (number, (relation, batch)) in self.relations.iter().zip(from_sources).enumerate() {
+            total = total + relation.priors(objective, number);
+            if let Some(pairs) = Pairs::new(batch, &x.mean) {
+                let likelihood = match objective.draws {
+                    0 => relation.likelihood(x.clone(), &pairs),
+                    draws => relation.drawn_likelihood(x.clone(), &pairs, draws, batch.noise_key),
+                };
+                total = total + likelihood * objective.power;
             }
         }
+        total
+    }
+}
+
+/// A constant of the same type as `like`, and on its device.
+fn constant<B: Backend>(values: Vec<f32>, shape: [usize; 2], like: &Tensor<B, 2>) -> Tensor<B, 2> {
+    Tensor::from_data(TensorData::new(values, shape), (&like.device(), like.dtype()))
+}
+
+fn indices<B: Backend>(values: Vec<u32>, like: &Tensor<B, 2>) -> Tensor<B, 1, Int> {
+    let shape = [values.len()];
+    Tensor::from_data(TensorData::new(values, shape), &like.device())
+}
+
+impl<B: Backend> Relation<B> {
+    /// E[log prior] + entropy of its own parameters.
+    fn priors(&self, objective: &Objective, number: usize) -> Tensor<B, 1> {
+        let (layout, beta) = (objective.layout(), self.intercept.moments());
+        let mut squares = square(beta.mean) + beta.variance;
+        if let Some(noise) = &self.noise {
+            squares = squares + square(noise.clone());
+        }
+        let mut total = (self.intercept.log_sd.clone()
+            - squares / (2.0 * objective.intercept_variance()))
+        .sum();
+        if let Some(entries) = &self.affinity {
+            let centre =
+                (0..entries.dims()[1]).map(|entry| layout.affinity_centre(number, entry)).collect();
+            let away = entries.clone() - constant(centre, entries.dims(), entries);
+            total = total - square(away).sum() * (layout.affinity_precision() / 2.0);
+        }
+        self.effects.iter().fold(total, |total, effects| total + effects.elbo(None, None))
     }
 
-    /// y mu - softplus(mu + v/2), for a logit of mean mu and variance v.
-    fn bounded_likelihood(&self, x: Moments<B>, pairs: &Pairs<B>) -> Tensor<B, 1> {
-        let dim = x.mean.dims()[1] as f64;
-        let ([mi, mj], [vi, vj]) = (pairs.ends(x.mean), pairs.ends(x.variance));
+    /// The rows of M' m and of M m, and the sum of the squares of M's entries.
+    fn transformed(&self, m: Tensor<B, 2>) -> ([Tensor<B, 2>; 2], Tensor<B, 2>) {
+        let dim = m.dims()[1];
+        let Some(entries) = &self.affinity else {
+            return ([m.clone(), m.clone()], constant(vec![dim as f32], [1, 1], &m));
+        };
+        let diagonal = entries.clone().narrow(1, 0, dim);
+        let straight = m.clone() * diagonal.clone();
+        if entries.dims()[1] == dim {
+            return ([straight.clone(), straight], square(diagonal).sum_dim(1));
+        }
+        // An odd last dimension is a block of its own, with no cross entry.
+        let paired = constant((0..dim).map(|k| f32::from(k ^ 1 < dim)).collect(), [1, dim], &m);
+        let cross = entries.clone().narrow(1, dim, dim) * paired;
+        let partners = indices((0..dim).map(|k| (k ^ 1).min(dim - 1) as u32).collect(), &m);
+        let swapped = |rows: Tensor<B, 2>| rows.select(1, partners.clone());
+        let both = [
+            straight.clone() + swapped(m.clone() * cross.clone()),
+            straight + swapped(m) * cross.clone(),
+        ];
+        (both, (square(diagonal) + square(cross)).sum_dim(1))
+    }
+
+    /// The mean and the variance of each pair's eta = beta + a_i + b_j + x_i' M x_j.
+    fn eta(&self, x: Moments<B>, pairs: &Pairs<B>) -> Moments<B> {
+        let ([sent, received], norm) = self.transformed(x.mean.clone());
+        let (sent, received) = (pairs.end(0, sent), pairs.end(1, received));
+        let [vi, vj] = [0, 1].map(|end| pairs.end(end, x.variance.clone()));
         let beta = self.intercept.moments();
-        let mut mu = (mi.clone() * mj.clone()).sum_dim(1) + beta.mean;
-        let mut v = vi.clone() * square(mj).sum_dim(1)
-            + vj.clone() * square(mi).sum_dim(1)
-            + vi * vj * dim
+        let mut mean = (sent.clone() * pairs.end(1, x.mean)).sum_dim(1) + beta.mean;
+        let mut variance = vi.clone() * square(received).sum_dim(1)
+            + vj.clone() * square(sent).sum_dim(1)
+            + vi * vj * norm
             + beta.variance;
-        if let Some(effects) = &self.effects {
-            let a = effects.rows.moments();
-            let ([ai, aj], [vi, vj]) = (pairs.ends(a.mean), pairs.ends(a.variance));
-            (mu, v) = (mu + ai + aj, v + vi + vj);
+        for (end, effects) in self.effects.iter().cycle().take(2).enumerate() {
+            let own = effects.rows.moments();
+            mean = mean + pairs.end(end, own.mean);
+            variance = variance + pairs.end(end, own.variance);
         }
-        ((pairs.linked.clone() * mu.clone() + log_sigmoid(-(mu + v / 2.0))) * pairs.weight.clone())
-            .sum()
+        Moments { mean, variance }
     }
 
-    /// The mean over reparameterised draws of y logit - softplus(logit).
+    /// For links, the bound y mu - softplus(mu + v/2). For weights, the normal's expected log density.
+    fn likelihood(&self, x: Moments<B>, pairs: &Pairs<B>) -> Tensor<B, 1> {
+        let Moments { mean, variance } = self.eta(x, pairs);
+        let y = pairs.value.clone();
+        let terms = match self.noise.clone().map(|noise| noise.exp() + LEAST_NOISE) {
+            None => y * mean.clone() + log_sigmoid(-(mean + variance / 2.0)),
+            Some(noise) => ((square(y - mean) + variance) / noise.clone() + noise.log()) * -0.5,
+        };
+        (terms * pairs.weight.clone()).sum()
+    }
+
+    /// The mean over reparameterised draws of y logit - softplus(logit), for the paper's model.
     fn drawn_likelihood(
         &self,
         x: Moments<B>,
@@ -255,15 +337,15 @@ impl<B: Backend> Variational<B> {
             let noise = Tensor::<B, 3>::from_data(noise, (&q.mean.device(), q.mean.dtype()));
             q.mean.unsqueeze_dim::<3>(2) + q.variance.sqrt().unsqueeze_dim::<3>(2) * noise
         };
-        let [xi, xj] = pairs.ends(draw(x, 0..n, 0..dim));
-        let mut logits = (xi * xj).sum_dim(1) + draw(self.intercept.moments(), n..n + 1, 0..1);
-        if let Some(effects) = &self.effects {
-            let [ai, aj] = pairs.ends(draw(effects.rows.moments(), 0..n, dim..dim + 1));
-            logits = logits + ai + aj;
+        let x = draw(x, 0..n, 0..dim);
+        let mut logits = (pairs.end(0, x.clone()) * pairs.end(1, x)).sum_dim(1)
+            + draw(self.intercept.moments(), n..n + 1, 0..1);
+        if let Some(effects) = self.effects.first() {
+            let a = draw(effects.rows.moments(), 0..n, dim..dim + 1);
+            logits = logits + pairs.end(0, a.clone()) + pairs.end(1, a);
         }
         let logits = logits.squeeze_dim::<2>(1);
-        ((pairs.linked.clone() * logits.clone() + log_sigmoid(-logits)) * pairs.weight.clone())
-            .sum()
+        ((pairs.value.clone() * logits.clone() + log_sigmoid(-logits)) * pairs.weight.clone()).sum()
             / draws as f64
     }
 }
@@ -271,34 +353,25 @@ impl<B: Backend> Variational<B> {
 /// A batch as tensors with one row a pair.
 struct Pairs<B: Backend> {
     ends: [Tensor<B, 1, Int>; 2],
-    linked: Tensor<B, 2>,
+    value: Tensor<B, 2>,
     weight: Tensor<B, 2>,
 }
 
 impl<B: Backend> Pairs<B> {
     fn new(batch: &Batch, like: &Tensor<B, 2>) -> Option<Self> {
-        let (pairs, device) = (batch.pairs(), like.device());
-        let index =
-            |ends: Vec<u32>| Tensor::from_data(TensorData::new(ends, [pairs.len()]), &device);
-        let column = |edge: f32, non_edge: f32| {
-            let values = pairs
-                .iter()
-                .map(|pair| if pair.1 & NON_EDGE == 0 { edge } else { non_edge })
-                .collect();
-            Tensor::from_data(TensorData::new(values, [pairs.len(), 1]), (&device, like.dtype()))
-        };
-        (!pairs.is_empty()).then(|| Self {
-            ends: [
-                index(pairs.iter().map(|pair| pair.0).collect()),
-                index(pairs.iter().map(|pair| pair.1 & !NON_EDGE).collect()),
-            ],
-            linked: column(1.0, 0.0),
-            weight: column(batch.edge_weight, batch.non_edge_weight),
+        let terms = batch.terms();
+        let column =
+            |of: fn(&Term) -> f32| constant(terms.iter().map(of).collect(), [terms.len(), 1], like);
+        let end = |of: fn(&Term) -> u32| indices(terms.iter().map(of).collect(), like);
+        (!terms.is_empty()).then(|| Self {
+            ends: [end(|term| term.ends.0), end(|term| term.ends.1)],
+            value: column(|term| term.value),
+            weight: column(|term| term.weight),
         })
     }
 
-    /// The rows of a node table at the two ends of each pair.
-    fn ends<const D: usize>(&self, table: Tensor<B, D>) -> [Tensor<B, D>; 2] {
-        self.ends.clone().map(|ends| table.clone().select(0, ends))
+    /// The rows of a node table at the source (0) or the target (1) of each pair.
+    fn end<const D: usize>(&self, end: usize, table: Tensor<B, D>) -> Tensor<B, D> {
+        table.select(0, self.ends[end].clone())
     }
 }

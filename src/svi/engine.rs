@@ -1,9 +1,9 @@
 //! What the training loop needs from a device, and the engine that gets it by autodiff.
 
+use super::batch::Batch;
 use super::elbo::{Design, Variational};
 use super::objective::Objective;
 use super::optimiser::{EPSILON, FIRST_DECAY, SECOND_DECAY, Tally, Update, Vectors};
-use super::sampler::Batch;
 use crate::error::{Error, Result};
 use burn_autodiff::Autodiff;
 use burn_tensor::backend::Backend;
@@ -11,8 +11,8 @@ use burn_tensor::{DType, ElementConversion, Tensor, TensorData};
 
 /// Holds the training vectors on a device and moves them a step at a time.
 pub trait Engine {
-    /// One step. If its ELBO or gradient is not finite, it is counted and changes no parameter.
-    fn step(&mut self, batch: &Batch, update: Update);
+    /// One step, on a batch for each pass. If its ELBO or gradient is not finite, it is counted and changes no parameter.
+    fn step(&mut self, batch: &[Batch], update: Update);
     /// The tally since the last call.
     fn tally(&mut self) -> Result<Tally>;
     /// A copy of the training vectors.
@@ -75,7 +75,7 @@ impl<'a, B: Backend> TensorEngine<'a, B> {
 }
 
 impl<B: Backend> Engine for TensorEngine<'_, B> {
-    fn step(&mut self, batch: &Batch, update: Update) {
+    fn step(&mut self, batch: &[Batch], update: Update) {
         let Vectors { parameters, first, second, best } = &mut self.vectors;
         if update.keep_best {
             *best = parameters.clone();

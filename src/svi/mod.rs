@@ -1,5 +1,6 @@
 //! Stochastic variational inference on Burn. Burn's types go no further than this module.
 
+mod batch;
 mod check;
 mod device;
 mod elbo;
@@ -10,6 +11,7 @@ mod noise;
 mod objective;
 mod optimiser;
 mod parameters;
+mod problem;
 mod sampler;
 mod schedule;
 #[cfg(test)]
@@ -22,7 +24,7 @@ pub use objective::Objective;
 pub use optimiser::Vectors;
 pub use train::{Progress, Watcher};
 
-use crate::config::{Auto, TrainConfig};
+use crate::config::TrainConfig;
 use crate::error::{Error, Result};
 use crate::model::{Posterior, Stop};
 use sampler::{Sampler, Sampling};
@@ -47,54 +49,22 @@ pub struct Svi<'a> {
 
 impl Svi<'_> {
     fn training(&self) -> Training {
-        let TrainConfig {
-            learning_rate,
-            rate_factor,
-            rate_patience,
-            patience,
-            max_epochs,
-            tolerance,
-            weight_decay,
-            clip_norm,
-            ..
-        } = *self.config;
-        // Patience is for seeing through the ELBO's noise, which for each edge falls as the root of their number.
-        let edges = self.objective.graph.edge_count() as f64;
-        let haste = (edges / 100_000.0).sqrt().clamp(1.0, 3.0);
-        // It must still outlast the swings of Adam's momentum, which take about twelve epochs at any size.
-        let epochs = |set: Auto<usize>, usual: f64| {
-            set.value().unwrap_or((usual / haste.min(2.0)).round() as usize)
-        };
-        let hurried = haste > 1.0 && patience == Auto::Auto;
-        let (rate_patience, patience) = (epochs(rate_patience, 10.0), epochs(patience, 25.0));
-        let least_gain = tolerance.value().unwrap_or(0.003 * haste * haste)
-            * edges
-            * f64::from(self.objective.power);
-        let (learning_rate, settling) = match (self.warm, hurried) {
-            // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
-            (true, _) => (learning_rate / 2.0, rate_patience),
-            // From a cold start its momentum overshoots once, for longer than a short patience would wait.
-            (false, true) => (learning_rate, 30),
-            (false, false) => (learning_rate, 0),
-        };
+        let Objective { relations, power, .. } = self.objective;
         Training {
-            rules: Rules {
-                learning_rate,
-                rate_factor,
-                rate_patience,
-                patience,
-                max_epochs,
-                least_gain,
-                settling,
-            },
-            weight_decay,
-            clip_norm,
+            rules: Rules::new(self.config, relations.effective_edges(), power.into(), self.warm),
+            weight_decay: self.config.weight_decay,
+            clip_norm: self.config.clip_norm,
         }
     }
 
     fn sampler(&self) -> Sampler<'_> {
         let TrainConfig { sampler: scheme, batch, negatives, .. } = *self.config;
-        Sampler::new(self.objective.graph, Sampling { scheme, batch, negatives, seed: self.seed })
+        let mut sampler = Sampler::new(
+            self.objective.relations,
+            Sampling { scheme, batch, negatives, seed: self.seed },
+        );
+        sampler.groups_ahead = self.objective.draws == 0;
+        sampler
     }
 
     /// The state before the first step, at `parameters` or else at the configured start.
@@ -135,7 +105,9 @@ impl Svi<'_> {
             if !self.config.fused && device != Device::Cpu {
                 self.confirm_tensor_step(device, &engine.vectors()?.parameters)?;
             }
-            train::train(engine, &self.sampler(), &self.training(), &mut progress, watch)
+            let mut sampler = self.sampler();
+            sampler.groups_ahead |= device != Device::Cpu;
+            train::train(engine, &sampler, &self.training(), &mut progress, watch)
         })?;
         Ok((State { progress, vectors: Vectors { best, ..Vectors::default() } }, stop))
     }
@@ -144,7 +116,7 @@ impl Svi<'_> {
     fn confirm_tensor_step(&self, device: Device, parameters: &[f32]) -> Result<()> {
         /// Far past rounding, and far short of what a lost kernel does.
         const TOLERANCE: f64 = 0.01;
-        let batch = self.sampler().first_batch();
+        let batch = self.sampler().first_step();
         let [own, wanted] = [(device, false), (Device::Cpu, true)].map(|(device, fused)| {
             check::one_step(device, fused, self.objective, parameters, &batch)
         });

@@ -1,19 +1,21 @@
 //! Everything that fixes the ELBO, bar the parameters and the batch.
 
-use super::layout::{Layer, Layout};
+use super::layout::{Layout, Level};
 use crate::linalg::Sparse;
-use crate::network::Graph;
+use crate::network::Relations;
 
 /// One model on one network.
 #[derive(Clone, Copy)]
 pub struct Objective<'a> {
-    pub graph: &'a Graph,
+    pub relations: &'a Relations,
     /// The scaled covariates, with no columns if there are none.
     pub covariates: &'a Sparse,
     pub dim: usize,
     /// Whether the Gaussian factors are on X and B, and not on X - Z B and B.
     pub centred: bool,
     pub effects: bool,
+    /// Whether unlike nodes may link.
+    pub across: bool,
     /// Draws a step. Zero asks for the closed-form bound.
     pub draws: usize,
     /// The fractional power on the likelihood.
@@ -25,10 +27,14 @@ pub struct Objective<'a> {
 impl Objective<'_> {
     pub fn layout(&self) -> Layout {
         Layout {
-            nodes: self.graph.node_count(),
+            nodes: self.relations.graph.node_count(),
             covariates: self.covariates.cols(),
             dim: self.dim,
             effects: self.effects,
+            layers: self.relations.layers,
+            directed: self.relations.is_directed(),
+            weighted: self.relations.list.len() > self.relations.layers,
+            across: self.across,
         }
     }
 
@@ -36,12 +42,12 @@ impl Objective<'_> {
         self.covariates.cols() > 0
     }
 
-    /// The layer's prior precision, if it is fixed and not learnt.
-    pub fn fixed_precision(&self, layer: Layer) -> Option<f32> {
-        self.node_precision.filter(|_| layer == Layer::Nodes)
+    /// The level's prior precision, if it is fixed and not learnt.
+    pub fn fixed_precision(&self, level: Level) -> Option<f32> {
+        self.node_precision.filter(|_| level == Level::Nodes)
     }
 
     pub fn intercept_variance(&self) -> f32 {
-        crate::model::intercept_prior_variance(self.graph.node_count()) as f32
+        crate::model::intercept_prior_variance(self.relations.graph.node_count()) as f32
     }
 }

@@ -1,58 +1,117 @@
 //! The flat vector's first values, and its reading as a posterior.
 
-use super::layout::{Layer, shared};
+use super::layout::{Block, LEAST_NOISE, Level, Pass};
 use super::objective::Objective;
 use crate::config::Start;
 use crate::linalg::Matrix;
 use crate::model::horseshoe::Gamma;
-use crate::model::{Posterior, spectral};
+use crate::model::{Affinity, Effects, Posterior, Terms, spectral};
 use crate::random::{Purpose, stream};
 
 const FIRST_SD: f32 = 0.1;
+/// A spectral start keeps a little noise, since a coordinate that is zero everywhere stays so.
+const SPECTRAL_NOISE: f32 = 0.01;
+
+/// The first means of X, or of X - Z B, and of B.
+fn first_means(objective: &Objective, start: Start, seed: u64) -> [Matrix; 2] {
+    let (layout, graph) = (objective.layout(), &objective.relations.graph);
+    let rng = &mut stream(seed, Purpose::Start, 0);
+    let noise = if start == Start::Random { FIRST_SD } else { SPECTRAL_NOISE };
+    let x = Matrix::normal(layout.nodes, layout.dim, noise, rng);
+    let b = Matrix::normal(layout.covariates, layout.dim, noise, rng);
+    match start {
+        Start::Random => [x, b],
+        Start::Spectral if layout.across => [
+            x.plus(1.0, &spectral::signed_positions(graph, layout.dim, layout.alike_dims(), seed)),
+            b,
+        ],
+        Start::Spectral if objective.has_covariates() => {
+            let b =
+                b.plus(1.0, &spectral::coefficients(graph, objective.covariates, layout.dim, seed));
+            [if objective.centred { x.plus(1.0, &objective.covariates.times(&b)) } else { x }, b]
+        }
+        Start::Spectral => [x.plus(1.0, &spectral::positions(graph, layout.dim, seed)), b],
+    }
+}
 
 pub fn start(objective: &Objective, start: Start, seed: u64) -> Vec<f32> {
-    let (layout, rng) = (objective.layout(), &mut stream(seed, Purpose::Start, 0));
-    // A spectral start keeps a little noise, since a coordinate that is zero everywhere stays so.
-    let noise = if start == Start::Random { FIRST_SD } else { 0.01 };
-    let mut x = Matrix::normal(layout.nodes, layout.dim, noise, rng);
-    let mut b = Matrix::normal(layout.covariates, layout.dim, noise, rng);
-    if start == Start::Spectral && objective.has_covariates() {
-        b = b.plus(
-            1.0,
-            &spectral::coefficients(objective.graph, objective.covariates, layout.dim, seed),
-        );
-        if objective.centred {
-            x = x.plus(1.0, &objective.covariates.times(&b));
-        }
-    } else if start == Start::Spectral {
-        x = x.plus(1.0, &spectral::positions(objective.graph, layout.dim, seed));
-    }
+    let layout = objective.layout();
+    let [x, b] = first_means(objective, start, seed);
+    let [log_shape, log_rate] = Gamma::START.logs();
     let mut flat = vec![0.0; layout.len()];
-    let logs = Gamma::START.logs();
-    for (layer, means) in [(Layer::Nodes, x), (Layer::Covariates, b)] {
-        let at = layout.layer(layer);
-        flat[at.mean].copy_from_slice(means.values());
-        flat[at.log_sd].fill(FIRST_SD.ln());
-        flat[at.log_shape].fill(logs[0]);
-        flat[at.log_rate].fill(logs[1]);
+    for (block, place) in layout.blocks() {
+        let values = &mut flat[place];
+        match block {
+            Block::Means(level) => {
+                values.copy_from_slice(if level == Level::Nodes { &x } else { &b }.values())
+            }
+            Block::LogSds(_) | Block::EffectLogSds { .. } => values.fill(FIRST_SD.ln()),
+            Block::LocalPrecisions(_)
+            | Block::GlobalPrecision(_)
+            | Block::EffectPrecision { .. } => {
+                let (shapes, rates) = values.split_at_mut(values.len() / 2);
+                shapes.fill(log_shape);
+                rates.fill(log_rate);
+            }
+            Block::Intercept { relation } => values
+                .copy_from_slice(&[objective.relations.list[relation].baseline, FIRST_SD.ln()]),
+            Block::Affinity { relation } => values
+                .iter_mut()
+                .enumerate()
+                .for_each(|(entry, x)| *x = layout.affinity_centre(relation, entry)),
+            Block::EffectMeans { .. } | Block::Noise { .. } => {}
+        }
     }
-    flat[layout.effect_log_sd()].fill(FIRST_SD.ln());
-    flat[layout.shared()].copy_from_slice(
-        [[objective.graph.log_odds() as f32, FIRST_SD.ln()], logs, logs, logs].as_flattened(),
-    );
     flat
+}
+
+fn variances(log_sds: &[f32]) -> Vec<f32> {
+    log_sds.iter().map(|log_sd| (2.0 * log_sd).exp()).collect()
+}
+
+/// One over the mean of the precision whose (log shape, log rate) start `logs`.
+fn prior_variance(logs: &[f32]) -> f32 {
+    (logs[1] - logs[0]).exp()
+}
+
+pub fn affinity(dim: usize, pass: &Pass, flat: &[f32]) -> Option<Affinity> {
+    (pass.affinity_len > 0).then(|| Affinity::new(dim, &flat[pass.affinity..][..pass.affinity_len]))
+}
+
+/// The variance of a standardised log weight about its eta.
+pub fn noise_variance(pass: &Pass, flat: &[f32]) -> f32 {
+    LEAST_NOISE + flat[pass.noise].exp()
+}
+
+fn terms(objective: &Objective, passes: &[Pass], flat: &[f32]) -> Terms {
+    let (n, first) = (objective.layout().nodes, &passes[0]);
+    let effects = |pass: &Pass| match objective.effects {
+        true => Effects {
+            means: flat[pass.own.mean..][..n].to_vec(),
+            variances: variances(&flat[pass.own.log_sd..][..n]),
+            prior_variance: prior_variance(&flat[pass.own.precision..]),
+        },
+        false => Effects { means: vec![0.0; n], variances: vec![0.0; n], prior_variance: 0.0 },
+    };
+    Terms {
+        intercept: flat[first.intercept],
+        intercept_variance: (2.0 * flat[first.intercept + 1]).exp(),
+        effects: passes.iter().map(effects).collect(),
+        affinity: affinity(objective.dim, first, flat),
+        noise_variance: if first.noise < first.affinity {
+            noise_variance(first, flat)
+        } else {
+            0.0
+        },
+    }
 }
 
 pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
     let layout = objective.layout();
-    let (n, tail) = (layout.nodes, &flat[layout.shared()]);
-    let (x, b) = (layout.layer(Layer::Nodes), layout.layer(Layer::Covariates));
-    let variances =
-        |log_sds: &[f32]| log_sds.iter().map(|log_sd| (2.0 * log_sd).exp()).collect::<Vec<_>>();
-    let prior_variance = |at: usize| (tail[at + 1] - tail[at]).exp();
+    let (x, b) = (layout.level(Level::Nodes), layout.level(Level::Covariates));
     let coefficients = Matrix::from_values(layout.covariates, layout.dim, flat[b.mean].to_vec());
     let coefficient_variances = variances(&flat[b.log_sd]);
-    let mut positions = Matrix::from_values(n, layout.dim, flat[x.mean].to_vec());
+    let mut positions = Matrix::from_values(layout.nodes, layout.dim, flat[x.mean].to_vec());
     let mut position_variances = variances(&flat[x.log_sd]);
     if !objective.centred {
         positions = positions.plus(1.0, &objective.covariates.times(&coefficients));
@@ -66,20 +125,18 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
     }
     let scale = |(log_shape, log_rate): (&f32, &f32)| match objective.node_precision {
         Some(precision) => precision.powf(-0.5),
-        None => ((log_rate - log_shape).exp() * prior_variance(shared::NODES)).sqrt(),
+        None => ((log_rate - log_shape).exp() * prior_variance(&flat[x.global..])).sqrt(),
     };
-    let or_zeros = |values: Vec<f32>| if layout.effects { values } else { vec![0.0; n] };
-    Posterior {
-        intercept: tail[shared::INTERCEPT],
-        intercept_variance: (2.0 * tail[shared::INTERCEPT + 1]).exp(),
-        positions,
+    let passes: Vec<Pass> = layout.passes().collect();
+    let posterior = Posterior {
         position_variances,
-        position_covariances: Matrix::zeros(n, 0),
-        effects: or_zeros(flat[layout.effect_mean()].to_vec()),
-        effect_variances: or_zeros(variances(&flat[layout.effect_log_sd()])),
-        effect_prior_variance: if layout.effects { prior_variance(shared::EFFECTS) } else { 0.0 },
         coefficients,
         coefficient_variances,
         node_scales: flat[x.log_shape].iter().zip(&flat[x.log_rate]).map(scale).collect(),
-    }
+        weight_scales: objective.relations.weight_scales.clone(),
+        ..Posterior::sure_of(positions)
+    };
+    posterior.with_relations(
+        passes.chunks(layout.halves()).map(|passes| terms(objective, passes, flat)).collect(),
+    )
 }

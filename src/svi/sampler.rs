@@ -1,57 +1,16 @@
 //! Batches of node pairs whose weighted sum stands in for the likelihood of all pairs.
 
+use super::batch::Batch;
 use crate::config::Scheme;
-use crate::network::{Graph, Lists, NonEdges};
-use crate::random::{Purpose, key, stream};
+use crate::network::{Half, Likelihood, NON_EDGE, NonEdges, Relation, Relations};
+use crate::random::{Purpose, Stream, key, stream};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
-use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-/// Marks a partner as a non-edge.
-pub const NON_EDGE: u32 = 1 << 31;
-
-/// The pairs of one step. A kernel takes them one by one, or grouped by node.
-#[derive(Clone)]
-pub struct Batch {
-    pub nodes: usize,
-    /// A minibatch's pairs. The cyclic scheme has none, and comes with its lists.
-    drawn: Vec<(u32, u32)>,
-    listed: OnceLock<Arc<Lists>>,
-    /// Node i is also paired with i + s mod n for each s here, unless the two are linked. Ascending,
-    /// and with each s comes n - s. When there are any, the lists are the graph itself.
-    pub shifts: Vec<u32>,
-    pub edge_weight: f32,
-    pub non_edge_weight: f32,
-    pub noise_key: u32,
-}
-
-impl Batch {
-    /// Each node's partners, without the shifts. Each pair is seen from both its ends, so a node can
-    /// sum its own gradient.
-    pub fn listed(&self) -> &Arc<Lists> {
-        let ends =
-            self.drawn.iter().flat_map(|&(i, j)| [(i, j), (j & !NON_EDGE, i | j & NON_EDGE)]);
-        self.listed.get_or_init(|| Arc::new(Lists::group(self.nodes, ends)))
-    }
-
-    /// Each pair once, with the mark of a non-edge on its second end.
-    pub fn pairs(&self) -> Cow<'_, [(u32, u32)]> {
-        if !self.drawn.is_empty() {
-            return Cow::Borrowed(&self.drawn);
-        }
-        let (n, lists) = (self.nodes as u32, self.listed());
-        let of = |i: u32| {
-            let listed = lists.of(i as usize);
-            let shifted = self.shifts.iter().map(move |s| i + s).take_while(move |&j| j < n);
-            let non_edges =
-                shifted.filter(|j| listed.binary_search(j).is_err()).map(|j| j | NON_EDGE);
-            listed.iter().copied().filter(move |&j| i < j).chain(non_edges).map(move |j| (i, j))
-        };
-        Cow::Owned((0..n).into_par_iter().flat_map_iter(of).collect())
-    }
-}
+/// A small graph gets this many non-edges a step whatever it asks for, since they cost nothing.
+const FEWEST_NON_EDGES: usize = 8192;
 
 /// How batches are drawn.
 #[derive(Clone, Copy, Debug)]
@@ -65,25 +24,29 @@ pub struct Sampling {
 }
 
 pub struct Sampler<'a> {
-    graph: &'a Graph,
+    relations: &'a Relations,
     sampling: Sampling,
+    /// For the minibatches, which only the paper's model takes.
     non_edges: NonEdges<'a>,
     edges: Vec<(u32, u32)>,
+    /// Whether a minibatch is wanted grouped by node, which is then done ahead and in parallel.
+    pub groups_ahead: bool,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(graph: &'a Graph, sampling: Sampling) -> Self {
+    pub fn new(relations: &'a Relations, sampling: Sampling) -> Self {
+        let graph = &relations.graph;
         let edges =
             if sampling.scheme == Scheme::Cyclic { Vec::new() } else { graph.edges().collect() };
-        Self { graph, sampling, non_edges: NonEdges::new(graph), edges }
+        Self { relations, sampling, non_edges: NonEdges::new(graph), edges, groups_ahead: false }
     }
 
     pub fn steps_an_epoch(&self) -> usize {
         self.edges.len().div_ceil(self.sampling.batch).max(1)
     }
 
-    /// Calls `take(step, batch)` on one pass over the edges. Steps count on from epoch to epoch.
-    pub fn epoch(&self, epoch: usize, mut take: impl FnMut(u64, &Batch)) {
+    /// Calls `take(step, batches)` on one sweep of the edges, with a batch for each pass. Steps count on from epoch to epoch.
+    pub fn epoch(&self, epoch: usize, mut take: impl FnMut(u64, &[Batch])) {
         let first = (epoch * self.steps_an_epoch()) as u64;
         if self.edges.is_empty() {
             return take(first, &self.cyclic(first));
@@ -95,13 +58,16 @@ impl<'a> Sampler<'a> {
         for parts in parts.chunks(8) {
             let batches: Vec<_> =
                 parts.par_iter().map(|&(step, edges)| self.minibatch(step, edges)).collect();
-            parts.iter().zip(&batches).for_each(|(part, batch)| take(part.0, batch));
+            parts
+                .iter()
+                .zip(&batches)
+                .for_each(|(part, batch)| take(part.0, std::slice::from_ref(batch)));
         }
     }
 
-    pub fn first_batch(&self) -> Batch {
+    pub fn first_step(&self) -> Vec<Batch> {
         let mut first = None;
-        self.epoch(0, |_, batch| _ = first.get_or_insert_with(|| batch.clone()));
+        self.epoch(0, |_, batch| _ = first.get_or_insert_with(|| batch.to_vec()));
         first.expect("an epoch has a step")
     }
 
@@ -116,7 +82,7 @@ impl<'a> Sampler<'a> {
             edges.iter().map(|&(i, j)| [i, j][usize::from(rng.random::<bool>())]).collect();
         // One quick pass lets the cache fetch many anchors' neighbours at once.
         std::hint::black_box(
-            anchors.iter().map(|&anchor| self.graph.neighbours(anchor as usize)[0]).max(),
+            anchors.iter().map(|&anchor| self.relations.graph.neighbours(anchor as usize)[0]).max(),
         );
         for (&(i, j), &anchor) in edges.iter().zip(&anchors) {
             drawn.push((i, j));
@@ -131,58 +97,95 @@ impl<'a> Sampler<'a> {
             }
         }
         let non_edges = drawn.len() - edges.len();
-        Batch {
-            nodes: self.graph.node_count(),
+        let graph = &self.relations.graph;
+        let batch = Batch {
+            nodes: graph.node_count(),
             drawn,
             listed: OnceLock::new(),
+            values: Arc::default(),
             shifts: Vec::new(),
+            sides: None,
+            directed: false,
             edge_weight: self.edges.len() as f32 / edges.len() as f32,
-            non_edge_weight: (self.graph.non_edge_count() as f64 / non_edges.max(1) as f64) as f32,
+            marked_weight: (graph.non_edge_count() as f64 / non_edges.max(1) as f64) as f32,
+            shift_weight: 0.0,
             noise_key: self.noise_key(step),
+        };
+        if self.groups_ahead {
+            batch.listed();
         }
+        batch
     }
 
-    /// Every edge, and the pairs at a few cyclic distances. The distances 1..n/2 split all pairs
-    /// evenly, so one drawn from each of some equal strata gives an unbiased sum.
-    fn cyclic(&self, step: u64) -> Batch {
-        let n = self.graph.node_count();
-        let strata = cyclic_strata(self.graph, self.sampling.negatives);
-        let mut shifts: Vec<u32> = if 2 * strata + 1 >= n {
-            (1..n as u32).collect()
-        } else {
-            let rng = &mut stream(self.sampling.seed, Purpose::Batch, step);
-            let stratum = (n - 1) as f64 / (2 * strata) as f64;
-            // Each distance is uniform in its stratum, but they lie a stride apart that has no small factor.
-            // So where node i's kind is i mod 2 or mod 10, each step still meets every kind equally.
-            let stride = (stratum.ceil() as u64..)
-                .find(|q| [2, 3, 5, 7].iter().all(|p| q % p != 0))
-                .unwrap_or(1) as f64;
-            let first = rng.random::<f64>() * stratum;
-            let drawn = (0..strata)
-                .map(|r| 1 + (r as f64 * stratum + (first + r as f64 * stride) % stratum) as u32);
-            drawn.flat_map(|s| [s, n as u32 - s]).collect()
+    /// Every edge, and the pairs that a few shifts make. All the shifts together would make every pair
+    /// once, so one drawn from each of some equal strata gives an unbiased sum.
+    fn cyclic(&self, step: u64) -> Vec<Batch> {
+        let rng = &mut stream(self.sampling.seed, Purpose::Batch, step);
+        let (nodes, sides) = (self.relations.graph.node_count(), &self.relations.sides);
+        let all_shifts = sides.as_ref().map_or(nodes - 1, |sides| sides.period());
+        let of = |relation: &Relation| {
+            let shifts = self.shifts(relation, rng);
+            let batch = |half: &Half| Batch {
+                nodes,
+                drawn: Vec::new(),
+                listed: half.lists.clone().into(),
+                values: half.values.clone(),
+                shifts: shifts.clone(),
+                sides: sides.clone(),
+                directed: self.relations.is_directed(),
+                edge_weight: relation.power,
+                marked_weight: 0.0,
+                shift_weight: relation.power
+                    * (all_shifts as f64 / shifts.len().max(1) as f64) as f32,
+                noise_key: self.noise_key(step),
+            };
+            relation.halves.iter().map(batch).collect::<Vec<_>>()
+        };
+        self.relations.list.iter().flat_map(of).collect()
+    }
+
+    fn shifts(&self, relation: &Relation, rng: &mut Stream) -> Vec<u32> {
+        if relation.likelihood == Likelihood::Normal {
+            return Vec::new();
+        }
+        let n = self.relations.graph.node_count();
+        // A layer that counts for less needs fewer, though never fewer than it has edges.
+        let asked = (self.sampling.negatives as f64 * f64::from(relation.power)).max(1.0)
+            * relation.edges as f64;
+        let wanted = (asked as usize).max(FEWEST_NON_EDGES) / relation.halves.len();
+        let mut shifts: Vec<u32> = match &self.relations.sides {
+            None if 2 * wanted.div_ceil(n) + 1 >= n => (1..n as u32).collect(),
+            None => spread((n - 1) as f64 / 2.0, wanted.div_ceil(n), rng)
+                .flat_map(|s| [1 + s, n as u32 - 1 - s])
+                .collect(),
+            Some(sides) => match (sides.period(), wanted.div_ceil(n - sides.period())) {
+                (period, count) if count >= period => (0..period as u32).collect(),
+                (period, count) => spread(period as f64, count, rng).collect(),
+            },
         };
         shifts.sort_unstable();
-        Batch {
-            nodes: n,
-            drawn: Vec::new(),
-            listed: self.graph.lists().clone().into(),
-            edge_weight: 1.0,
-            non_edge_weight: ((n - 1) as f64 / shifts.len().max(1) as f64) as f32,
-            shifts,
-            noise_key: self.noise_key(step),
-        }
+        shifts
     }
 }
 
-/// Each stratum gives n pairs. A small graph gets more than it asks for, since they cost nothing.
-pub fn cyclic_strata(graph: &Graph, negatives: usize) -> usize {
-    (negatives * graph.edge_count()).max(8192).div_ceil(graph.node_count().max(1))
+/// One whole number from each of `count` equal strata of `0..length`. Each is uniform in its stratum,
+/// but they lie a stride apart that has no small factor. So where node i's kind is i mod 2 or mod 10,
+/// each step still meets every kind equally.
+fn spread(length: f64, count: usize, rng: &mut Stream) -> impl Iterator<Item = u32> + use<> {
+    let stratum = length / count as f64;
+    let stride = (stratum.ceil() as u64..)
+        .find(|q| [2, 3, 5, 7].iter().all(|p| q % p != 0))
+        .unwrap_or(1) as f64;
+    let first = rng.random::<f64>() * stratum;
+    (0..count).map(move |r| (r as f64 * stratum + (first + r as f64 * stride) % stratum) as u32)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::network::{Graph, Ties};
+    use crate::svi::batch::Term;
+    use crate::svi::problem::{Problem, kind};
 
     /// A hub, a path, and isolated nodes.
     fn uneven(n: u32) -> Graph {
@@ -190,26 +193,47 @@ mod tests {
     }
 
     /// The mean estimate of a sum over pairs, over the exact sum.
-    fn bias(graph: &Graph, scheme: Scheme, epochs: usize) -> f64 {
-        let n = graph.node_count() as u32;
-        let term = |i: u32, j: u32, edge: bool| {
-            f64::from(i * j % 7 + i + j) * if edge { 3.0 } else { 1.0 }
+    fn bias_of(ties: &Ties, scheme: Scheme, epochs: usize) -> f64 {
+        let n = ties.node_count() as u32;
+        let term = |(i, j): (u32, u32), edge: bool| {
+            f64::from(i * j % 7 + i + 2 * j) * if edge { 3.0 } else { 1.0 }
         };
-        let all = (0..n).flat_map(|i| (0..i).map(move |j| (i, j)));
-        let exact: f64 = all.map(|(i, j)| term(i, j, graph.has_edge(i, j))).sum();
-        let sampler = Sampler::new(graph, Sampling { scheme, batch: 7, negatives: 5, seed: 1 });
+        let all = (0..n)
+            .flat_map(|i| (0..n).map(move |j| (i, j)))
+            .filter(|(i, j)| i < j || ties.is_directed());
+        let seen = all.filter(|&pair| ties.has_edge(pair.into()) || ties.is_non_edge(pair.into()));
+        let exact: f64 = seen.map(|pair| term(pair, ties.has_edge(pair.into()))).sum();
+        let relations = Relations::new(ties, ties.graph().clone());
+        let sampler =
+            Sampler::new(&relations, Sampling { scheme, batch: 7, negatives: 5, seed: 1 });
         let mut total = 0.0;
         for epoch in 0..epochs {
-            sampler.epoch(epoch, |_, batch| {
-                for &(i, j) in batch.pairs().iter() {
-                    let (j, edge) = (j & !NON_EDGE, j & NON_EDGE == 0);
-                    assert_eq!(edge, graph.has_edge(i, j));
-                    total += term(i, j, edge)
-                        * f64::from(if edge { batch.edge_weight } else { batch.non_edge_weight });
+            sampler.epoch(epoch, |_, batches| {
+                for Term { ends, weight, value } in batches[0].terms() {
+                    assert_eq!(value == 1.0, ties.has_edge(ends.into()));
+                    total += term(ends, value == 1.0) * f64::from(weight);
                 }
             });
         }
         total / (epochs * sampler.steps_an_epoch()) as f64 / exact
+    }
+
+    fn bias(graph: &Graph, scheme: Scheme, epochs: usize) -> f64 {
+        bias_of(&graph.clone().into(), scheme, epochs)
+    }
+
+    #[test]
+    fn the_cyclic_scheme_is_unbiased_with_directions_sides_and_gaps() {
+        use kind::*;
+        for kinds in [DIRECTED, TWO_MODE, DIRECTED | TWO_MODE | UNOBSERVED, UNOBSERVED] {
+            for (nodes, epochs, tolerance) in [(30, 1, 1e-6), (400, 200, 0.003)] {
+                let ties = Problem::of_kind(kinds, nodes, nodes, 0, 0, 0).ties;
+                assert!(
+                    (bias_of(&ties, Scheme::Cyclic, epochs) - 1.0).abs() < tolerance,
+                    "{kinds:b}, {nodes} nodes"
+                );
+            }
+        }
     }
 
     #[test]
@@ -229,11 +253,12 @@ mod tests {
             (0..80_000).map(|e| (e / 4, (e / 4 + e % 4 + 1) % 20_000)).collect(),
         )
         .unwrap();
+        let ring = Relations::new(&ring.clone().into(), ring);
         let sampler = Sampler::new(
             &ring,
             Sampling { scheme: Scheme::Cyclic, batch: 1, negatives: 5, seed: 0 },
         );
-        for shifts in (0..100).map(|step| sampler.cyclic(step).shifts) {
+        for shifts in (0..100).map(|step| sampler.cyclic(step).remove(0).shifts) {
             let alike = |period: u32| shifts.iter().filter(|&s| s % period == 0).count();
             assert!(
                 shifts.len() == 40 && alike(2).abs_diff(20) <= 2 && alike(10).abs_diff(4) <= 2,

@@ -1,7 +1,21 @@
 //! The plateau schedule and the stopping rule.
 
+use crate::config::{Auto, TrainConfig};
 use crate::model::Stop;
 use serde::{Deserialize, Serialize};
+
+/// What `auto` waits on a small network, in epochs, and the gain for each edge that it waits for.
+const RATE_PATIENCE: f64 = 10.0;
+const PATIENCE: f64 = 25.0;
+const TOLERANCE: f64 = 0.003;
+/// Patience is for seeing through the ELBO's noise, which for each edge falls as the root of their
+/// number. So past this many edges a fit is in haste, up to a limit.
+const UNHURRIED_EDGES: f64 = 100_000.0;
+const MOST_HASTE: f64 = 3.0;
+/// Patience must still outlast the swings of Adam's momentum, which take twelve epochs at any size.
+const MOST_IMPATIENCE: f64 = 2.0;
+/// From a cold start that momentum overshoots once, for longer than a short patience would wait.
+const FIRST_SWING: usize = 30;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Rules {
@@ -16,6 +30,34 @@ pub struct Rules {
     pub least_gain: f64,
     /// Epochs at the start that are not held against later ones.
     pub settling: usize,
+}
+
+impl Rules {
+    /// `warm` is whether the fit starts from the end of a like one.
+    pub fn new(config: &TrainConfig, edges: f64, power: f64, warm: bool) -> Self {
+        let haste = (edges / UNHURRIED_EDGES).sqrt().clamp(1.0, MOST_HASTE);
+        let epochs = |set: Auto<usize>, usual: f64| {
+            set.value().unwrap_or((usual / haste.min(MOST_IMPATIENCE)).round() as usize)
+        };
+        let rate_patience = epochs(config.rate_patience, RATE_PATIENCE);
+        let hurried = haste > 1.0 && config.patience == Auto::Auto;
+        Self {
+            // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
+            learning_rate: config.learning_rate / if warm { 2.0 } else { 1.0 },
+            rate_factor: config.rate_factor,
+            rate_patience,
+            patience: epochs(config.patience, PATIENCE),
+            max_epochs: config.max_epochs,
+            least_gain: config.tolerance.value().unwrap_or(TOLERANCE * haste * haste)
+                * edges
+                * power,
+            settling: match (warm, hurried) {
+                (true, _) => rate_patience,
+                (false, true) => FIRST_SWING,
+                (false, false) => 0,
+            },
+        }
+    }
 }
 
 /// Where the schedule stands.

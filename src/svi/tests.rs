@@ -1,10 +1,11 @@
 //! The tensor ELBO against finite differences, and everything else against the tensor ELBO.
 
-use super::check::{DeviceCheck, Problem, one_step, scattered};
+use super::batch::Batch;
+use super::check::{DeviceCheck, one_step};
 use super::elbo::{Design, Variational};
 use super::engine::Engine;
 use super::optimiser::{Tally, Update, Vectors};
-use super::sampler::Batch;
+use super::problem::{Problem, kind::*, scattered};
 use super::*;
 use crate::config::{Auto, Scheme};
 use crate::model::horseshoe::Gamma;
@@ -27,8 +28,19 @@ pub fn has_wgpu() -> bool {
     false
 }
 
+/// Each kind alone, and all together.
+const KINDS: [u8; 7] = [
+    DIRECTED,
+    WEIGHTED,
+    TWO_MODE,
+    LAYERED,
+    UNOBSERVED,
+    ACROSS,
+    DIRECTED | WEIGHTED | TWO_MODE | LAYERED | UNOBSERVED | ACROSS,
+];
+
 /// The ELBO and its gradient in double precision.
-fn precise(objective: &Objective, flat: &[f64], batch: &Batch) -> (f64, Vec<f64>) {
+fn precise(objective: &Objective, flat: &[f64], batch: &[Batch]) -> (f64, Vec<f64>) {
     let device = Default::default();
     let tensor = Tensor::<Autodiff<NdArray>, 1>::from_data(
         TensorData::new(flat.to_vec(), [flat.len()]),
@@ -44,12 +56,19 @@ fn precise(objective: &Objective, flat: &[f64], batch: &Batch) -> (f64, Vec<f64>
 
 #[test]
 fn the_tensor_gradient_matches_finite_differences() {
-    for (covariates, draws, options) in
-        [(3, 3, 0b0011), (3, 0, 0b1000), (0, 2, 0b0000), (3, 0, 0b0101), (3, 2, 0b1000)]
+    let plain = [
+        (0, 3, 3, 0b0011),
+        (0, 3, 0, 0b1000),
+        (0, 0, 2, 0b0000),
+        (0, 3, 0, 0b0101),
+        (0, 3, 2, 0b1000),
+    ];
+    for (kinds, covariates, draws, options) in
+        plain.into_iter().chain(KINDS.map(|kinds| (kinds, 1, 0, 0)))
     {
-        let problem = Problem::random(6, 6, covariates, 9, 1);
-        let (objective, batch) =
-            (problem.objective(2, draws, options), problem.batch(Scheme::Uniform, 0));
+        let problem = Problem::of_kind(kinds, 6, 6, covariates, 9, 1);
+        let scheme = if kinds == 0 { Scheme::Uniform } else { Scheme::Cyclic };
+        let (objective, batch) = (problem.objective(2, draws, options), problem.batch(scheme, 0));
         let flat: Vec<f64> = scattered(&objective, 2).into_iter().map(f64::from).collect();
         let (_, gradient) = precise(&objective, &flat, &batch);
         for (at, slope) in gradient.into_iter().enumerate() {
@@ -64,7 +83,7 @@ fn the_tensor_gradient_matches_finite_differences() {
             let want = (moved(1e-5) - moved(-1e-5)) / 2e-5;
             assert!(
                 (slope - want).abs() < 1e-5 * want.abs().max(1.0),
-                "options {options:b}, parameter {at}: {slope} against {want}"
+                "kinds {kinds:b}, options {options:b}, parameter {at}: {slope} against {want}"
             );
         }
     }
@@ -78,13 +97,14 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
     let q = parameters::posterior(&objective, &flat);
     let mut want = 0.0;
     for (i, j) in (0..9).flat_map(|i| (0..i).map(move |j| (i, j))) {
-        let (logit, y) = (q.logit(i, j), f64::from(problem.graph.has_edge(i as u32, j as u32)));
+        let (logit, y) =
+            (q.logit(i, j), f64::from(problem.ties.graph().has_edge(i as u32, j as u32)));
         want += 0.6
             * (y * f64::from(logit.mean)
                 - crate::model::special::softplus(logit.log_mean_odds().into()));
     }
-    let tail = &flat[layout.shared()];
-    let global = |at: usize| Gamma::from_logs(tail[at], tail[at + 1]);
+
+    let global = |at: usize| Gamma::from_logs(flat[at], flat[at + 1]);
     let centres = problem.z.times(&q.coefficients);
     let node = |i: usize| {
         let centre_variance: f32 =
@@ -96,13 +116,13 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
         crate::linalg::dot(q.coefficients.row(k), q.coefficients.row(k))
             + 3.0 * q.coefficient_variances[k]
     };
-    for (layer, spread) in [
-        (layout::Layer::Nodes, &node as &dyn Fn(usize) -> f32),
-        (layout::Layer::Covariates, &covariate),
+    for (level, spread) in [
+        (layout::Level::Nodes, &node as &dyn Fn(usize) -> f32),
+        (layout::Level::Covariates, &covariate),
     ] {
-        let (at, t) = (layout.layer(layer), global(layer.global()));
-        want += t.elbo(3.0 * layout.rows(layer) as f64);
-        for row in 0..layout.rows(layer) {
+        let (at, t) = (layout.level(level), global(layout.level(level).global));
+        want += t.elbo(3.0 * layout.rows(level) as f64);
+        for row in 0..layout.rows(level) {
             let w = Gamma::from_logs(flat[at.log_shape.start + row], flat[at.log_rate.start + row]);
             want += w.elbo(3.0) - w.mean() * t.mean() * f64::from(spread(row)) / 2.0
                 + 3.0 * f64::from(flat[at.log_sd.start + row]);
@@ -111,7 +131,7 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
     let normal = |mean: f32, variance: f32, precision: f64| {
         f64::from(variance).ln() / 2.0 - precision * f64::from(mean * mean + variance) / 2.0
     };
-    let t = global(layout::shared::EFFECTS);
+    let t = global(layout.pass(0).own.precision);
     want += t.elbo(9.0)
         + (0..9).map(|i| normal(q.effects[i], q.effect_variances[i], t.mean())).sum::<f64>();
     want += normal(q.intercept, q.intercept_variance, 1.0 / 9f64.ln());
@@ -122,6 +142,81 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
     )
     .0;
     assert!((got - want).abs() < 1e-3, "{got} against {want}");
+}
+
+#[test]
+fn each_kinds_likelihood_is_the_sum_over_its_pairs_of_what_the_posterior_says() {
+    for kinds in KINDS {
+        let problem = Problem::of_kind(kinds, 9, 14, 0, 0, 3);
+        let (objective, batch, ties) =
+            (problem.objective(3, 0, 0), problem.batch(Scheme::Cyclic, 0), &problem.ties);
+        let flat = scattered(&objective, 0);
+        let q = parameters::posterior(&objective, &flat);
+        let power = |relation: usize| f64::from(problem.relations.list[relation].power);
+        let mut want = 0.0;
+        for (layer, i, j) in
+            (0..ties.layers.len()).flat_map(|layer| (0..81).map(move |at| (layer, at / 9, at % 9)))
+        {
+            let pair = crate::Pair { layer: layer as u32, source: i as u32, target: j as u32 };
+            if (i < j || ties.is_directed()) && (ties.has_edge(pair) || ties.is_non_edge(pair)) {
+                let eta = q.eta(layer, i, j);
+                want += power(layer)
+                    * (f64::from(ties.has_edge(pair)) * f64::from(eta.mean)
+                        - crate::model::special::softplus(eta.log_mean_odds().into()));
+            }
+        }
+        for (pair, weight) in ties.edges().filter(|_| ties.is_weighted()) {
+            let relation = ties.layers.len() + pair.layer as usize;
+            let (eta, noise) = (
+                q.eta(relation, pair.source as usize, pair.target as usize),
+                q.terms(relation).noise_variance,
+            );
+            let residual = q.weight_scales[pair.layer as usize].standardised(weight) - eta.mean;
+            want -= power(relation)
+                * f64::from((residual * residual + eta.variance) / noise + noise.ln())
+                / 2.0;
+        }
+        let flat: Vec<f64> = flat.into_iter().map(f64::from).collect();
+        let [whole, priors] =
+            [1.0, 0.0].map(|power| precise(&Objective { power, ..objective }, &flat, &batch).0);
+        assert!(
+            (whole - priors - want).abs() < 1e-3,
+            "kinds {kinds:b}: {} against {want}",
+            whole - priors
+        );
+    }
+}
+
+/// Compares two engines on each kind of network, and on a few mixtures.
+fn agree_on_kinds(tested: (Device, bool), reference: (Device, bool)) {
+    let mixtures = [DIRECTED | WEIGHTED, TWO_MODE | UNOBSERVED, LAYERED | WEIGHTED | ACROSS];
+    for (kinds, case) in KINDS.into_iter().chain(mixtures).zip(0..) {
+        let nodes = [400, 41][case % 2];
+        let problem =
+            Problem::of_kind(kinds, nodes, 2 * nodes, 7 * (case % 3), 3 * nodes, case as u64);
+        let objective = problem.objective([5, 28, 12, 3, 1][case % 5], 0, (5 * case % 16) as u8);
+        let (batch, parameters) = (problem.batch(Scheme::Cyclic, 0), scattered(&objective, 0));
+        let [got, want] = [tested, reference].map(|(device, fused)| {
+            one_step(device, fused, objective, &parameters, &batch).unwrap()
+        });
+        let error = got.difference(&want, objective.layout());
+        assert!(
+            want.tally.taken == 1 && error < DeviceCheck::TOLERANCE,
+            "kinds {kinds:b}: {error}"
+        );
+    }
+}
+
+#[test]
+fn the_cpu_kernels_match_the_tensor_elbo_on_every_kind() {
+    agree_on_kinds((Device::Cpu, true), (Device::Cpu, false));
+}
+
+#[test]
+fn the_gpu_kernels_match_the_cpu_kernels_on_every_kind() {
+    if has_wgpu() {
+        agree_on_kinds((Device::Wgpu, true), (Device::Cpu, true));
+    }
 }
 
 /// Compares two engines on random shapes, models and samplers.
@@ -172,7 +267,7 @@ fn the_cpu_kernels_match_on_more_drawn_pairs_than_one_round_holds() {
     let [got, want] = [true, false]
         .map(|fused| one_step(Device::Cpu, fused, objective, &parameters, &batch).unwrap());
     assert!(
-        batch.pairs().len() > 20_000
+        batch[0].pairs().len() > 20_000
             && got.difference(&want, objective.layout()) < DeviceCheck::TOLERANCE
     );
 }
@@ -258,7 +353,7 @@ fn the_update_is_clipped_adamw() {
 struct Scripted(Vectors<Vec<f32>>, fn(f32) -> f64);
 
 impl Engine for Scripted {
-    fn step(&mut self, _: &Batch, update: Update) {
+    fn step(&mut self, _: &[Batch], update: Update) {
         if update.keep_best {
             self.0.best = self.0.parameters.clone();
         }

@@ -89,6 +89,8 @@ fn covariate_evidence(components: &Matrix, squares: &DMatrix<f64>, beliefs: &Mat
 struct Sweep<'a> {
     graph: &'a Graph,
     model: &'a BlockModel,
+    /// What each edge of each node counts for.
+    edge_weights: &'a [f32],
     logs: &'a Matrix,
     /// The beliefs of the sweep before, which the neighbours have heard. There are none at first.
     heard: Option<&'a Matrix>,
@@ -117,11 +119,11 @@ impl Sweep<'_> {
         if let Some(heard) = self.heard {
             self.message(simd, heard.row(i), echo);
         }
-        let weight = self.model.edge_weight(self.graph.degree(i));
-        for &j in self.graph.neighbours(i) {
-            let theirs = self.model.edge_weight(self.graph.degree(j as usize));
-            for ((cavity, log), echo) in
-                cavity.iter_mut().zip(chunks(self.logs.row(j as usize))).zip(&*echo)
+
+        for (j, strength) in self.graph.weighted_neighbours(i) {
+            let (weight, theirs) =
+                (strength * self.edge_weights[i], strength * self.edge_weights[j]);
+            for ((cavity, log), echo) in cavity.iter_mut().zip(chunks(self.logs.row(j))).zip(&*echo)
             {
                 load(simd, echo).mul_add(-theirs, load(simd, log)).store_array(cavity);
             }
@@ -164,12 +166,20 @@ pub fn propagate(
         let shares = log_shares(&beliefs, count);
         next.update_rows(|_, row| row.iter_mut().zip(&shares).for_each(|(x, share)| *x += share));
         if let Some((graph, model)) = &model {
-            let degrees = Matrix::from_fn(n, 1, |i, _| {
-                graph.degree(i) as f32 / (2 * graph.edge_count()) as f32
-            });
+            let total = graph.total_strength() as f32;
+            let degrees = Matrix::from_fn(n, 1, |i, _| graph.strength(i) / total);
+            let edge_weights: Vec<f32> =
+                (0..n).map(|i| model.edge_weight(graph.strength(i))).collect();
             let ends = Matrix::from_small(&degrees.cross(&beliefs)).with_cols(count);
             let field = ends.times(&model.affinity).values().to_vec();
-            let sweep = Sweep { graph, model, logs: &logs, heard: heard.as_ref(), field };
+            let sweep = Sweep {
+                graph,
+                model,
+                edge_weights: &edge_weights,
+                logs: &logs,
+                heard: heard.as_ref(),
+                field,
+            };
             // The positions hold what the block model misses, and count for as much as it misses.
             let pull = model.dispersion / variance;
             let offsets: Vec<f32> =

@@ -25,10 +25,12 @@ impl BlockModel {
     pub fn estimate(graph: &Graph, assignments: &[u32], count: usize) -> Self {
         let n = graph.node_count();
         let mut edges = Matrix::from_fn(count, count, |_, _| PRIOR_EDGES / count as f32);
-        let mut tally = vec![0u32; count * count];
+        let mut tally = vec![0.0f64; count * count];
         for (i, &own) in assignments.iter().enumerate() {
             let row = &mut tally[own as usize * count..][..count];
-            graph.neighbours(i).iter().for_each(|&j| row[assignments[j as usize] as usize] += 1);
+            graph
+                .weighted_neighbours(i)
+                .for_each(|(j, strength)| row[assignments[j] as usize] += f64::from(strength));
         }
         edges.values_mut().iter_mut().zip(tally).for_each(|(edges, seen)| *edges += seen as f32);
         let degrees: Vec<f32> = (0..count).map(|c| edges.row(c).iter().sum()).collect();
@@ -65,7 +67,7 @@ impl BlockModel {
 
     /// What each edge of a node of this degree counts for: one over Kish's design effect.
     #[inline(always)]
-    pub fn edge_weight(&self, degree: usize) -> f32 {
-        1.0 / (1.0 + degree.saturating_sub(1) as f32 * self.dispersion)
+    pub fn edge_weight(&self, degree: f32) -> f32 {
+        1.0 / (1.0 + (degree - 1.0).max(0.0) * self.dispersion)
     }
 }

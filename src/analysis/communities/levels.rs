@@ -3,6 +3,7 @@
 //! The score is how far apart the clusters lie, times how much of the network they explain. The
 //! first favours few clusters and the second many, so their product has a peak where each is flat.
 
+use super::Recipe;
 use super::points::Points;
 use crate::analysis::kmeans::{self, Cloud, map_distances};
 use crate::analysis::metrics::mean;
@@ -94,6 +95,22 @@ fn modularity(ends: &[u32]) -> f64 {
     2.0 * inside / ends.len() as f64 - chance
 }
 
+/// Its like for groups that may link across: the share of the edges that would have to move, for the
+/// communities of their two ends to be independent.
+fn dependence(ends: &[u32]) -> f64 {
+    let sizes = super::sizes(ends);
+    let (count, total) = (sizes.len(), ends.len() as f64);
+    let mut shares = vec![0.0; count * count];
+    for (a, b) in ends.chunks(2).map(|ends| (ends[0] as usize, ends[1] as usize)) {
+        shares[a * count + b] += 1.0 / total;
+        shares[b * count + a] += 1.0 / total;
+    }
+    let excess = |(at, share): (usize, &f64)| {
+        (share - (sizes[at / count] * sizes[at % count]) as f64 / (total * total)).max(0.0)
+    };
+    shares.iter().enumerate().map(excess).sum()
+}
+
 /// The share of the variance that lies between the clusters, beyond what chance would put there.
 fn explained_variance(centred: &Matrix, assignments: &[u32], count: usize) -> f64 {
     let (centres, sizes) = kmeans::means(centred, assignments, count);
@@ -108,7 +125,7 @@ pub fn choose(
     points: &Points,
     graph: Option<&Graph>,
     most: usize,
-    seed: u64,
+    &Recipe { seed, across, .. }: &Recipe,
 ) -> (usize, CountChoice) {
     let rng = &mut stream(0, Purpose::Sample, 2);
     let sample = points.select(&subset(points.len(), SAMPLED_NODES.max(20 * most), rng));
@@ -120,13 +137,14 @@ pub fn choose(
             .flat_map(|(i, j)| [i as usize, j as usize]);
         points.select(&ends.collect::<Vec<_>>())
     });
+    let explained_links = if across { dependence } else { modularity };
     let judge = |count: usize| {
         let own = sample.for_count(count);
         let found = kmeans::finalists(&own, count, RESTARTS, seed).swap_remove(0);
         let assign = |points: &Matrix| Cloud::new(points).nearest(&found.centres).0;
         let assignments = assign(&own);
         let of_links =
-            ends.as_ref().map_or(0.0, |ends| modularity(&assign(&ends.for_count(count))));
+            ends.as_ref().map_or(0.0, |ends| explained_links(&assign(&ends.for_count(count))));
         let of_covariates =
             components.as_ref().map_or(0.0, |own| explained_variance(own, &assignments, count));
         let separation = silhouette(&own, &assignments, count).max(0.0);

@@ -45,6 +45,8 @@ pub struct Recipe {
     pub refine: bool,
     /// Whether the network has structure. Without it, any partition is as good as another.
     pub structured: bool,
+    /// Whether unlike nodes link.
+    pub across: bool,
     pub seed: u64,
 }
 
@@ -62,7 +64,7 @@ impl<'a> Clusterer<'a> {
 
     /// The count from 2 to `most` that suits the network best.
     pub fn choose_count(&self, most: usize) -> (usize, CountChoice) {
-        levels::choose(&self.points, self.links(), most, self.recipe.seed)
+        levels::choose(&self.points, self.links(), most, &self.recipe)
     }
 
     fn links(&self) -> Option<&Graph> {

@@ -98,8 +98,8 @@ pub fn place(old: &Communities, fitted: (&Graph, &Sparse), new: (&Graph, &Sparse
             let belief: Vec<f32> =
                 (0..row.len()).map(|c| old.belief(j as usize, c, count)).collect();
             for (c, log) in row[..count].iter_mut().enumerate() {
-                *log +=
-                    model.edge_weight(neighbours.len()) * dot(model.affinity.row(c), &belief).ln();
+                *log += model.edge_weight(neighbours.len() as f32)
+                    * dot(model.affinity.row(c), &belief).ln();
             }
         }
     });

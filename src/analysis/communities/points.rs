@@ -27,10 +27,11 @@ pub struct Points {
 
 /// Personalised PageRank: each step averages over neighbours and goes back to the node's own value
 /// with probability 1 / steps.
-fn diffused(smoother: &Sparse, own: &Matrix, steps: usize) -> Matrix {
-    let back = 1.0 / steps.max(2) as f32;
-    (0..steps).fold(own.clone(), |mut now, _| {
-        now = smoother.times(&now);
+/// Where unlike nodes link, each step is two hops.
+fn diffused(smoother: &Sparse, hops: usize, own: &Matrix, steps: usize) -> Matrix {
+    let back = (hops as f32 / steps.max(1) as f32).min(0.5);
+    (0..steps.div_ceil(hops)).fold(own.clone(), |mut now, _| {
+        (0..hops).for_each(|_| now = smoother.times(&now));
         now.update_rows(|i, row| {
             row.iter_mut().zip(own.row(i)).for_each(|(x, own)| *x += back * (own - *x))
         });
@@ -56,8 +57,10 @@ impl Points {
             });
             components
         });
-        let smoother = graph.smoother();
-        let smoothed = |view: &Matrix| diffused(&smoother, view, recipe.smoothing).unit_rows();
+        let (smoother, hops) =
+            if recipe.across { (graph.walker(), 2) } else { (graph.smoother(), 1) };
+        let smoothed =
+            |view: &Matrix| diffused(&smoother, hops, view, recipe.smoothing).unit_rows();
         let views = match &components {
             None => vec![smoothed(&posterior.positions)],
             Some(components) if recipe.basis == Basis::Covariates => vec![components.clone()],

@@ -11,6 +11,7 @@ fn recipe(basis: Basis) -> Recipe {
         restarts: 20,
         refine: true,
         structured: true,
+        across: false,
         seed: 0,
     }
 }

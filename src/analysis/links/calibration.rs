@@ -6,14 +6,15 @@
 //! than BIC allows for chance: where the model is true, its own probability stands.
 
 use super::LinkRules;
-use super::correction::{Correction, KNOTS, SLOPES, TERMS};
+use super::correction::{Correction, KNOTS, SLOPES};
 use super::evidence::{Evidence, FEATURES, Features, MODEL};
 use super::search::Search;
+use super::weights;
 use crate::analysis::logistic::{Regression, Solution};
 use crate::linalg::Sparse;
 use crate::model::Posterior;
 use crate::model::special::sigmoid;
-use crate::network::{Graph, NonEdges};
+use crate::network::{Graph, NonEdges, Split, Ties};
 use crate::random::{Purpose, stream};
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
@@ -45,9 +46,8 @@ const EDGES_A_BIN: usize = 15;
 /// A fit that saw the graph without some edges.
 pub struct Experiment<'a> {
     pub posterior: &'a Posterior,
-    pub kept: &'a Graph,
-    /// In random order.
-    pub hidden: &'a [(u32, u32)],
+    /// Its edges are in random order.
+    pub split: &'a Split,
 }
 
 /// Some of the likeliest pairs: the odds that were stated for them, and those that were found.
@@ -65,6 +65,8 @@ struct Sample {
     /// The non-edges that each negative stands for.
     weights: Vec<f32>,
     edges_a_positive: f64,
+    /// The features that are in use.
+    width: usize,
 }
 
 /// About `count` nodes, hubs more often, each with the number of nodes that it stands for.
@@ -86,28 +88,30 @@ fn sources(graph: &Graph, count: usize, seed: u64) -> Vec<(usize, f32)> {
 /// A sample of the non-edges of `whole`, with each node's candidates if there is a `search`.
 fn negatives(
     evidence: &Evidence,
-    whole: &Graph,
+    whole: &Ties,
     search: Option<&Search>,
     count: usize,
     seed: u64,
 ) -> Vec<(Features, f32)> {
-    let (nodes, weights): (Vec<usize>, Vec<f32>) = sources(whole, count, seed).into_iter().unzip();
+    let (nodes, weights): (Vec<usize>, Vec<f32>) =
+        sources(&whole.layers[evidence.layer].graph, count, seed).into_iter().unzip();
     let shortlists = search.map(|search| search.shortlists(&nodes, LEADERS));
-    let non_edges = NonEdges::new(whole);
+    let non_edges = NonEdges::of(whole, evidence.layer);
     let own = evidence.with_sources(&nodes, true, |source, at, &i| {
         source.move_to(i);
         let mut found = search.zip(shortlists.as_ref()).map_or(Vec::new(), |(search, lists)| {
             search.candidates(source, i, &lists[at], LEADERS)
         });
+        found.retain(|found| !whole.is_unobserved(i as u32, found.node));
         found.sort_unstable_by(|a, b| b.log_odds.total_cmp(&a.log_odds).then(a.node.cmp(&b.node)));
-        // Each pair has two ends from which it could be drawn.
-        let weight = weights[at] / 2.0;
+        // An undirected pair has two ends from which it could be drawn.
+        let weight = weights[at] / if whole.is_directed() { 1.0 } else { 2.0 };
         let rng = &mut stream(seed, Purpose::Calibration, i as u64);
         let leaders = found.iter().take(LEADERS).map(|found| (found.features, weight));
         let others = found.iter().skip(LEADERS + rng.random_range(0..THINNING)).step_by(THINNING);
         let mut rows: Vec<_> =
             leaders.chain(others.map(|found| (found.features, weight * THINNING as f32))).collect();
-        let strangers = (whole.node_count() - 1 - whole.degree(i)) as f32;
+        let strangers = non_edges.count(i) as f32;
         for j in (0..DRAWS).map_while(|_| non_edges.partner(i as u32, rng)) {
             if found.iter().all(|found| found.node != j) {
                 rows.push((source.features(j as usize), weight * strangers / DRAWS as f32));
@@ -146,13 +150,13 @@ impl Sample {
         let scale = (RANKING_RATIO * self.positives.len() as f64 / total).min(1.0);
         let [_, variances] = moments(self.rows());
         let regression = Regression {
-            inputs: self.rows().flatten().copied().collect(),
+            inputs: self.rows().flat_map(|features| &features[..self.width]).copied().collect(),
             offsets: vec![-(scale * self.edges_a_positive).ln() as f32; self.rows().count()],
             positives: self.positives.len(),
             negative_weights: self.weights.iter().map(|weight| weight * scale as f32).collect(),
             // The prior is centred on the model as it stands.
-            prior_mean: DVector::from_fn(FEATURES, |k, _| f64::from(k == MODEL)),
-            prior_precision: DVector::from_fn(FEATURES, |k, _| variances[k] + 1e-3),
+            prior_mean: DVector::from_fn(self.width, |k, _| f64::from(k == MODEL)),
+            prior_precision: DVector::from_fn(self.width, |k, _| variances[k] + 1e-3),
         };
         regression.solve()
     }
@@ -165,19 +169,23 @@ impl Sample {
         correction.knots =
             KNOT_QUANTILES.map(|quantile| scores[(quantile * scores.len() as f64) as usize]);
         let [means, variances] = moments(self.positives.iter());
-        correction.means = means.map(|mean| mean as f32).to_vec();
+        correction.means = means[..self.width].iter().map(|&mean| mean as f32).collect();
+        let terms = correction.coefficients.len();
         let prior = |k: usize| match k {
             0 => (correction.knots[0].into(), LEVEL_PRECISION),
             _ if SLOPES.contains(&k) => (1.0, SLOPE_PRECISION),
             _ => (0.0, SECOND_SAY_PRECISION * variances[k - SLOPES.end].max(0.01)),
         };
         let regression = Regression {
-            inputs: self.rows().flat_map(|features| correction.terms(features)).collect(),
+            inputs: self
+                .rows()
+                .flat_map(|features| correction.terms(features).into_iter().take(terms))
+                .collect(),
             offsets: vec![-self.edges_a_positive.ln() as f32; self.rows().count()],
             positives: self.positives.len(),
             negative_weights: self.weights.clone(),
-            prior_mean: DVector::from_fn(TERMS, |k, _| prior(k).0),
-            prior_precision: DVector::from_fn(TERMS, |k, _| prior(k).1),
+            prior_mean: DVector::from_fn(terms, |k, _| prior(k).0),
+            prior_precision: DVector::from_fn(terms, |k, _| prior(k).1),
         };
         let Solution { mode, covariance, gain } = regression.solve();
         correction.coefficients = mode.iter().map(|&x| x as f32).collect();
@@ -215,17 +223,35 @@ impl Sample {
     }
 }
 
-/// `whole` is the graph that the experiments hid edges of, and `z` the covariates that they used.
-pub fn learn(experiments: &[Experiment], whole: &Graph, z: &Sparse, seed: u64) -> LinkRules {
-    let evidence: Vec<Evidence> =
-        experiments.iter().map(|fit| Evidence::new(fit.posterior, fit.kept, z, true)).collect();
-    let mut sample = Sample::default();
+/// The rules of each layer. `whole` is the network that the experiments hid edges of, and `z` the covariates that they used.
+pub fn learn(experiments: &[Experiment], whole: &Ties, z: &Sparse, seed: u64) -> Vec<LinkRules> {
+    let of = |layer: usize| LinkRules {
+        weights: weights::learn(experiments, layer),
+        ..learn_layer(experiments, whole, layer, z, seed)
+    };
+    (0..whole.layers.len()).map(of).collect()
+}
+
+fn learn_layer(
+    experiments: &[Experiment],
+    whole: &Ties,
+    layer: usize,
+    z: &Sparse,
+    seed: u64,
+) -> LinkRules {
+    let evidence: Vec<Evidence> = experiments
+        .iter()
+        .map(|fit| Evidence::new(fit.posterior, &fit.split.kept, layer, z, true))
+        .collect();
+    let mut sample = Sample { width: evidence[0].width(), ..Sample::default() };
     for (experiment, evidence) in experiments.iter().zip(&evidence) {
-        let hidden = &experiment.hidden[..experiment.hidden.len().min(MOST_EDGES)];
-        sample.positives.extend(evidence.map_features(hidden, |features| *features));
-        sample.edges_a_positive = experiment.kept.edge_count() as f64 / hidden.len() as f64;
+        let own = experiment.split.edges.iter().filter(|pair| pair.layer as usize == layer);
+        let hidden: Vec<_> = own.map(|pair| (pair.source, pair.target)).take(MOST_EDGES).collect();
+        sample.positives.extend(evidence.map_features(&hidden, |features| *features));
+        sample.edges_a_positive += experiment.split.kept.layers[layer].edge_count() as f64;
     }
-    if sample.positives.len() < FEWEST_EDGES || whole.non_edge_count() == 0 {
+    sample.edges_a_positive /= sample.positives.len() as f64;
+    if sample.positives.len() < FEWEST_EDGES || whole.non_edge_count(layer) == 0 {
         return LinkRules::default();
     }
     let draw = |correction: Option<&Correction>| -> (Vec<_>, Vec<_>) {
@@ -245,15 +271,15 @@ pub fn learn(experiments: &[Experiment], whole: &Graph, z: &Sparse, seed: u64) -
     };
     (sample.negatives, sample.weights) = draw(None);
     let ranking = sample.ranking();
-    let ranks_better = sample.is_real(ranking.gain, FEATURES);
-    let mut correction = Correction::identity();
+    let ranks_better = sample.is_real(ranking.gain, sample.width);
+    let mut correction = Correction::identity(sample.width);
     if ranks_better {
         correction.weights = ranking.mode.iter().map(|&x| x as f32).collect();
         correction.weight_covariance = to_rows(&ranking.covariance);
     }
     (sample.negatives, sample.weights) = draw(Some(&correction));
-    let bends = sample.is_real(sample.bend(&mut correction), TERMS);
+    let bends = sample.is_real(sample.bend(&mut correction), SLOPES.end + sample.width);
     let correction = (ranks_better || bends).then_some(correction);
-    let top = sample.top_bins(correction.as_ref().unwrap_or(&Correction::identity()));
-    LinkRules { correction, top, version_1: false }
+    let top = sample.top_bins(correction.as_ref().unwrap_or(&Correction::identity(sample.width)));
+    LinkRules { correction, top, ..LinkRules::default() }
 }

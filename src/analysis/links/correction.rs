@@ -5,7 +5,7 @@
 //! piecewise linear curve turns the score into log odds, and among the likeliest pairs the features
 //! have a second say.
 
-use super::evidence::{CONSTANT, FEATURES, Features, MODEL};
+use super::evidence::{CONSTANT, FEATURES, Features, MODEL, PLAIN_FEATURES};
 use crate::linalg::dot;
 use crate::model::Logit;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 /// The most knots of a curve.
 pub const KNOTS: usize = 3;
 /// The curve's level, the length of the score on each of its pieces, and the features again.
-pub const TERMS: usize = 2 + KNOTS + FEATURES;
+const MOST_TERMS: usize = 2 + KNOTS + FEATURES;
 pub const SLOPES: std::ops::Range<usize> = 1..2 + KNOTS;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,7 +41,7 @@ pub struct Version1 {
 
 impl From<Version1> for Correction {
     fn from(Version1 { weights, knot, level, slopes: [below, above] }: Version1) -> Self {
-        let mut correction = Self::identity();
+        let mut correction = Self::identity(PLAIN_FEATURES);
         correction.weights[..weights.len()].copy_from_slice(&weights);
         correction.knots = [knot; KNOTS];
         correction.coefficients[..2 + KNOTS].copy_from_slice(&[level, below, above, above, above]);
@@ -55,13 +55,13 @@ fn quadratic_form(matrix: &[f32], x: &[f32]) -> f32 {
 }
 
 impl Correction {
-    /// The model as it stands.
-    pub fn identity() -> Self {
+    /// The model as it stands, on this many features.
+    pub fn identity(width: usize) -> Self {
         Self {
-            weights: (0..FEATURES).map(|k| f32::from(k == MODEL)).collect(),
+            weights: (0..width).map(|k| f32::from(k == MODEL)).collect(),
             knots: [0.0; KNOTS],
-            means: vec![0.0; FEATURES],
-            coefficients: (0..TERMS).map(|k| f32::from(SLOPES.contains(&k))).collect(),
+            means: vec![0.0; width],
+            coefficients: (0..SLOPES.end + width).map(|k| f32::from(SLOPES.contains(&k))).collect(),
             weight_covariance: Vec::new(),
             covariance: Vec::new(),
         }
@@ -69,22 +69,23 @@ impl Correction {
 
     /// Whether its parts have the sizes that they should.
     pub fn is_whole(&self) -> bool {
-        [self.weights.len(), self.means.len(), self.coefficients.len()]
-            == [FEATURES, FEATURES, TERMS]
-            && [0, FEATURES * FEATURES].contains(&self.weight_covariance.len())
-            && [0, TERMS * TERMS].contains(&self.covariance.len())
+        let (width, terms) = (self.weights.len(), self.coefficients.len());
+        [PLAIN_FEATURES, FEATURES].contains(&width)
+            && [self.means.len(), terms] == [width, SLOPES.end + width]
+            && [0, width * width].contains(&self.weight_covariance.len())
+            && [0, terms * terms].contains(&self.covariance.len())
             && self.knots.is_sorted()
     }
 
     pub fn score(&self, features: &Features) -> f32 {
-        dot(features, &self.weights)
+        dot(&features[..self.weights.len()], &self.weights)
     }
 
-    /// What the coefficients multiply.
-    pub fn terms(&self, features: &Features) -> [f32; TERMS] {
+    /// What the coefficients multiply, and then zeros.
+    pub fn terms(&self, features: &Features) -> [f32; MOST_TERMS] {
         let score = self.score(features);
         let [low, middle, high] = self.knots;
-        let mut terms = [0.0; TERMS];
+        let mut terms = [0.0; MOST_TERMS];
         terms[..2 + KNOTS].copy_from_slice(&[
             1.0,
             (score - low).min(0.0),
@@ -101,16 +102,17 @@ impl Correction {
     }
 
     pub fn log_odds(&self, features: &Features) -> f32 {
-        dot(&self.terms(features), &self.coefficients)
+        dot(&self.terms(features)[..self.coefficients.len()], &self.coefficients)
     }
 
     /// The log odds, with the variance that comes of the correction's own doubt.
     pub fn logit(&self, features: &Features) -> Logit {
-        let terms = self.terms(features);
+        let terms = &self.terms(features)[..self.coefficients.len()];
         // The curve would absorb any shift that all linked pairs share, so only the rest counts.
-        let centred: Features = std::array::from_fn(|k| features[k] - self.means[k]);
-        let variance = quadratic_form(&self.covariance, &terms)
-            + quadratic_form(&self.weight_covariance, &centred);
-        Logit { mean: dot(&terms, &self.coefficients), variance }
+        let centred: Features =
+            std::array::from_fn(|k| features[k] - self.means.get(k).unwrap_or(&0.0));
+        let variance = quadratic_form(&self.covariance, terms)
+            + quadratic_form(&self.weight_covariance, &centred[..self.means.len()]);
+        Logit { mean: dot(terms, &self.coefficients), variance }
     }
 }

@@ -1,8 +1,9 @@
 //! What the model and the graph around it say of a pair: the features of the link correction.
 
-use crate::linalg::{Matrix, Sparse, dot};
+use super::source::Source;
+use crate::linalg::{Matrix, Sparse};
 use crate::model::{Logit, Posterior};
-use crate::network::Graph;
+use crate::network::{Graph, Pair, Ties};
 use rayon::prelude::*;
 use std::sync::OnceLock;
 
@@ -23,16 +24,33 @@ pub const ISOLATED: usize = 7;
 pub const CONSTANT: usize = 8;
 /// The root of the resource allocation index: common neighbours, each over its degree.
 pub const COMMON_NEIGHBOURS: usize = 9;
-pub const FEATURES: usize = 10;
+/// The paper's kind of network has only the features so far.
+pub const PLAIN_FEATURES: usize = 10;
+/// The log of the source's out-degree, or of the degree on the first side; and of the target's in-degree.
+pub const SOURCE_DEGREE: usize = 10;
+pub const TARGET_DEGREE: usize = 11;
+/// Whether the pair is linked the other way, and the share of the other layers that link it.
+pub const REVERSE: usize = 12;
+pub const OTHER_LAYERS: usize = 13;
+/// Roots of the weights of the paths i -> k -> j, and of the walks i -> k <- l -> j.
+pub const PATHS: usize = 14;
+pub const SHARED_TARGETS: usize = 15;
+pub const FEATURES: usize = 16;
 pub type Features = [f32; FEATURES];
 
 /// The most cells of averaged covariates that are held dense.
 const MOST_DENSE_CELLS: usize = 1 << 24;
+/// Past this many walks of two steps from an average node, they cost much and add nothing to the model.
+const MOST_WALKS: usize = 100_000;
 
 pub struct Evidence<'a> {
     pub posterior: &'a Posterior,
+    pub ties: &'a Ties,
+    pub layer: usize,
+    /// That layer, without directions.
     pub graph: &'a Graph,
     pub z: &'a Sparse,
+    pub counts_walks: bool,
     /// The mean of `shared_covariance` over all pairs, if that is used.
     usual_covariance: Option<f32>,
     surroundings: OnceLock<Surroundings>,
@@ -40,14 +58,14 @@ pub struct Evidence<'a> {
 
 /// What the features need beyond the model. A fit without a correction never makes it.
 pub struct Surroundings {
-    smoother: Sparse,
+    pub smoother: Sparse,
     pub directions: Matrix,
     pub log_degrees: Vec<f32>,
-    averaged: Averaged,
+    pub averaged: Averaged,
 }
 
 /// The covariates averaged over one step of neighbours, as unit rows.
-enum Averaged {
+pub enum Averaged {
     Dense(Matrix),
     /// Only one over each row's length: the rows are worked out when they are needed.
     Lengths(Vec<f32>),
@@ -60,16 +78,16 @@ pub struct Scatter {
 }
 
 impl Scatter {
-    fn new(len: usize) -> Self {
+    pub fn new(len: usize) -> Self {
         Self { values: vec![0.0; len], touched: Vec::new() }
     }
 
-    fn clear(&mut self) {
+    pub fn clear(&mut self) {
         self.touched.drain(..).for_each(|k| self.values[k as usize] = 0.0);
     }
 
     #[inline]
-    fn add(&mut self, place: u32, value: f32) {
+    pub fn add(&mut self, place: u32, value: f32) {
         let slot = &mut self.values[place as usize];
         if *slot == 0.0 {
             self.touched.push(place);
@@ -78,14 +96,14 @@ impl Scatter {
     }
 
     /// Becomes the sum of the rows of `matrix` with these weights.
-    fn set(&mut self, matrix: &Sparse, weights: impl Iterator<Item = (usize, f32)>) {
+    pub fn set(&mut self, matrix: &Sparse, weights: impl Iterator<Item = (usize, f32)>) {
         self.clear();
         for (row, weight) in weights {
             matrix.row(row).for_each(|(k, x)| self.add(k as u32, weight * x));
         }
     }
 
-    fn dot(&self, matrix: &Sparse, row: usize) -> f32 {
+    pub fn dot(&self, matrix: &Sparse, row: usize) -> f32 {
         matrix.row(row).map(|(k, x)| x * self.values[k]).sum()
     }
 }
@@ -123,7 +141,15 @@ impl Averaged {
 impl<'a> Evidence<'a> {
     /// `z` has no columns if the fit used no covariates. With `shared`, the model's logits take in the
     /// covariance that two nodes have through B.
-    pub fn new(posterior: &'a Posterior, graph: &'a Graph, z: &'a Sparse, shared: bool) -> Self {
+    pub fn new(
+        posterior: &'a Posterior,
+        ties: &'a Ties,
+        layer: usize,
+        z: &'a Sparse,
+        shared: bool,
+    ) -> Self {
+        let graph = &ties.layers[layer].graph;
+        let walks: usize = (0..z.rows()).map(|i| graph.degree(i).pow(2)).sum();
         let usual = || {
             let mut sums = vec![0.0f64; z.cols()];
             (0..z.rows()).flat_map(|i| z.row(i)).for_each(|(k, x)| sums[k] += f64::from(x));
@@ -133,11 +159,30 @@ impl<'a> Evidence<'a> {
         };
         Self {
             posterior,
+            ties,
+            layer,
             graph,
             z,
+            counts_walks: !shared || walks <= MOST_WALKS * z.rows(),
             usual_covariance: (shared && z.cols() > 0).then(usual),
             surroundings: OnceLock::new(),
         }
+    }
+
+    /// The features that this kind of network has. They come first.
+    pub fn width(&self) -> usize {
+        let is_plain =
+            !self.ties.is_directed() && self.ties.layers.len() == 1 && self.ties.sides().is_none();
+        if is_plain { PLAIN_FEATURES } else { FEATURES }
+    }
+
+    pub fn pair(&self, source: usize, target: usize) -> Pair {
+        Pair { layer: self.layer as u32, source: source as u32, target: target as u32 }
+    }
+
+    /// A node's targets, or for `half` 1 its sources.
+    pub fn arcs(&self, half: usize, node: usize) -> &'a [u32] {
+        self.ties.layers[self.layer].lists(half).of(node)
     }
 
     /// It is made on first use, which must not be inside a parallel loop.
@@ -158,10 +203,20 @@ impl<'a> Evidence<'a> {
     /// The model's logit. Nodes that share a covariate share the doubt of its coefficients, which adds
     /// d sum_k z_ik z_jk var(b_k) to the mean of x_i . x_j. Training takes the nodes as independent,
     /// so the intercept holds that term's usual value.
-    fn logit_given(&self, i: usize, j: usize, shared_covariance: impl FnOnce() -> f32) -> Logit {
-        let mut logit = self.posterior.logit(i, j);
+    pub fn logit_given(
+        &self,
+        i: usize,
+        j: usize,
+        shared_covariance: impl FnOnce() -> f32,
+    ) -> Logit {
+        let mut logit = self.posterior.eta(self.layer, i, j);
         if let Some(usual) = self.usual_covariance {
-            logit.mean += self.posterior.dim() as f32 * (shared_covariance() - usual);
+            let trace = self
+                .posterior
+                .terms(self.layer)
+                .affinity
+                .map_or(self.posterior.dim() as f32, |affinity| affinity.trace());
+            logit.mean += trace * (shared_covariance() - usual);
         }
         logit
     }
@@ -199,14 +254,16 @@ impl<'a> Evidence<'a> {
         items.par_chunks(size).enumerate().flat_map_iter(part).collect()
     }
 
-    /// `each` of the features of each pair, which do not depend on the order of its ends.
+    /// `each` of the features of each pair, which depend on the order of its ends only if it is directed.
     pub fn map_features<T: Send>(
         &self,
         pairs: &[(u32, u32)],
         each: impl Fn(&Features) -> T + Sync,
     ) -> Vec<T> {
-        let mut order: Vec<(u32, u32, usize)> =
-            pairs.iter().enumerate().map(|(at, &(i, j))| (i.min(j), i.max(j), at)).collect();
+        let oriented = |(at, &(i, j)): (usize, &(u32, u32))| {
+            if self.ties.is_directed() { (i, j, at) } else { (i.min(j), i.max(j), at) }
+        };
+        let mut order: Vec<(u32, u32, usize)> = pairs.iter().enumerate().map(oriented).collect();
         order.par_sort_unstable();
         let mut found = self.with_sources(&order, true, |source, _, &(i, j, at)| {
             source.move_to(i as usize);
@@ -214,102 +271,5 @@ impl<'a> Evidence<'a> {
         });
         found.par_sort_unstable_by_key(|entry| entry.0);
         found.into_iter().map(|entry| entry.1).collect()
-    }
-}
-
-/// One node's side of the features, spread out so that many partners can be looked up against it.
-pub struct Source<'a> {
-    evidence: &'a Evidence<'a>,
-    surroundings: Option<&'a Surroundings>,
-    node: usize,
-    /// The node's covariates, and those times their coefficients' variances.
-    own: Vec<[f32; 2]>,
-    averaged: Scatter,
-    /// z_k . averaged, for the nodes k asked for so far.
-    products: Scatter,
-    two_steps: Scatter,
-    /// The resource allocation index of each node two steps away.
-    pub common: Scatter,
-}
-
-impl<'a> Source<'a> {
-    fn new(evidence: &'a Evidence<'a>, surroundings: Option<&'a Surroundings>) -> Self {
-        let n = if surroundings.is_some() { evidence.z.rows() } else { 0 };
-        Self {
-            evidence,
-            surroundings,
-            node: usize::MAX,
-            own: vec![[0.0; 2]; evidence.z.cols()],
-            averaged: Scatter::new(evidence.z.cols()),
-            products: Scatter::new(n),
-            two_steps: Scatter::new(n),
-            common: Scatter::new(n),
-        }
-    }
-
-    pub fn move_to(&mut self, i: usize) {
-        let Evidence { posterior, graph, z, .. } = *self.evidence;
-        let before = std::mem::replace(&mut self.node, i);
-        if before == i {
-            return;
-        }
-        if before != usize::MAX {
-            z.row(before).for_each(|(k, _)| self.own[k] = [0.0; 2]);
-        }
-        z.row(i).for_each(|(k, x)| self.own[k] = [x, x * posterior.coefficient_variances[k]]);
-        let Some(Surroundings { smoother, averaged, .. }) = self.surroundings else { return };
-        if matches!(averaged, Averaged::Lengths(_)) {
-            self.averaged.set(z, smoother.row(i));
-            self.products.clear();
-        }
-        self.two_steps.set(smoother, smoother.row(i));
-        self.common.clear();
-        for &k in graph.neighbours(i) {
-            let share = 1.0 / graph.degree(k as usize) as f32;
-            graph.neighbours(k as usize).iter().for_each(|&j| self.common.add(j, share));
-        }
-    }
-
-    /// The model's logit for the partner j, and the product of their covariates.
-    pub fn logit(&self, j: usize) -> (Logit, f32) {
-        let add = |sums: [f32; 2], (k, x): (usize, f32)| {
-            [sums[0] + x * self.own[k][0], sums[1] + x * self.own[k][1]]
-        };
-        let [product, covariance] = self.evidence.z.row(j).fold([0.0; 2], add);
-        (self.evidence.logit_given(self.node, j, || covariance), product)
-    }
-
-    pub fn features(&mut self, j: usize) -> Features {
-        let (logit, product) = self.logit(j);
-        let mut features = [0.0; FEATURES];
-        features[MODEL] = logit.log_mean_odds();
-        features[COVARIATES] = product;
-        features[CONSTANT] = 1.0;
-        let Some(Surroundings { smoother, directions, log_degrees, averaged }) = self.surroundings
-        else {
-            return features;
-        };
-        let degrees = [log_degrees[self.node], log_degrees[j]];
-        features[DIRECTION] = dot(directions.row(self.node), directions.row(j));
-        features[WALKS] = self.two_steps.dot(smoother, j).sqrt().sqrt();
-        features[DEGREE_SUM] = degrees[0] + degrees[1];
-        features[GREATER_DEGREE] = degrees[0].max(degrees[1]);
-        features[ISOLATED] = f32::from(degrees[0] == 0.0) + f32::from(degrees[1] == 0.0);
-        features[COMMON_NEIGHBOURS] = self.common.values[j].sqrt();
-        if let Averaged::Dense(rows) = averaged {
-            features[AVERAGED_COVARIATES] = dot(rows.row(self.node), rows.row(j));
-        }
-        if let Averaged::Lengths(inverse_lengths) = averaged {
-            let mut sum = 0.0;
-            for (k, weight) in smoother.row(j) {
-                if self.products.values[k] == 0.0 {
-                    self.products
-                        .add(k as u32, self.averaged.dot(self.evidence.z, k) + f32::MIN_POSITIVE);
-                }
-                sum += weight * self.products.values[k];
-            }
-            features[AVERAGED_COVARIATES] = sum * inverse_lengths[self.node] * inverse_lengths[j];
-        }
-        features
     }
 }

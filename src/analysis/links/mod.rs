@@ -4,22 +4,26 @@ mod calibration;
 mod correction;
 mod evidence;
 mod search;
+mod source;
 mod spread;
 #[cfg(test)]
 mod tests;
+mod weights;
 
 pub use calibration::{Experiment, TopBin, learn};
 pub use correction::{Correction, Version1};
 pub use search::Search;
+pub use weights::Weight;
 
 use crate::linalg::Sparse;
 use crate::model::special::sigmoid;
 use crate::model::{Logit, Posterior};
-use crate::network::Graph;
+use crate::network::{Pair, Ties};
 use evidence::Evidence;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use spread::Spread;
+use weights::WeightRules;
 
 /// Half a 90% normal interval, in standard deviations.
 const REACH: f64 = 1.644_854;
@@ -43,18 +47,31 @@ pub struct Link {
     pub upper: f64,
     /// The posterior predictive probability of the model alone.
     pub model_probability: f64,
-    /// The chance that the pair is a real, unrecorded link, given that it has no edge.
+    /// The chance that the pair is a real, unrecorded link, given that it has no edge. For a pair that
+    /// was not observed it is `probability`.
     pub missing_probability: f64,
     /// The share of all real links that `missing_probability` takes to be unrecorded.
     pub missing_share: f64,
+    /// The layer's index: 0 in a network of one.
+    pub layer: u32,
+    /// The weight that it would have, if the network has weights.
+    pub weight: Option<Weight>,
 }
 
-/// What a fit knows of its links beyond the posterior.
+impl Link {
+    /// Its two nodes and its layer.
+    pub fn pair(&self) -> Pair {
+        Pair { layer: self.layer, source: self.source, target: self.target }
+    }
+}
+
+/// What a fit knows of one layer's links beyond the posterior.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct LinkRules {
     pub correction: Option<Correction>,
     /// How the likeliest pairs fared on the validation edges.
     pub top: Vec<TopBin>,
+    pub weights: WeightRules,
     /// Whether the run is of format version 1, whose probabilities and intervals stay as they were.
     pub version_1: bool,
 }
@@ -73,38 +90,92 @@ pub fn missing_probability(odds: f64, share: f64) -> f64 {
 
 /// The one predictor of pairs, which serves links, new nodes, the search and the report.
 pub struct Predictor<'a> {
+    layers: Vec<LayerPredictor<'a>>,
+}
+
+impl<'a> Predictor<'a> {
+    /// `seen` and `z` are those that the fit saw, and `rules` has one for each layer.
+    pub fn new(
+        posterior: &'a Posterior,
+        seen: &'a Ties,
+        z: &'a Sparse,
+        rules: &'a [LinkRules],
+        missing_share: f64,
+    ) -> Self {
+        let layer = |(layer, rules): (usize, &'a LinkRules)| LayerPredictor {
+            evidence: Evidence::new(posterior, seen, layer, z, !rules.version_1),
+            rules,
+            spread: None,
+            missing_share,
+        };
+        Self { layers: rules.iter().enumerate().map(layer).collect() }
+    }
+
+    /// Gives the intervals the spread of [`Spread`] in place of the posterior's own, where the model is
+    /// the paper's. `non_centred` says that the posterior is of SVI's non-centred family.
+    pub fn with_spread(mut self, non_centred: bool) -> Self {
+        let first = &mut self.layers[0];
+        let Evidence { posterior, graph, z, .. } = first.evidence;
+        let is_papers = posterior.affinity.is_none() && posterior.relation_count() == 1;
+        let applies =
+            is_papers && !first.rules.version_1 && posterior.position_covariances.cols() == 0;
+        first.spread = applies.then(|| Spread::new(posterior, graph, z, non_centred));
+        self
+    }
+
+    pub fn pairs(&self, pairs: &[Pair]) -> Vec<Link> {
+        let answers = |(own, layer): (&LayerPredictor, u32)| {
+            let asked: Vec<_> = pairs
+                .iter()
+                .filter(|pair| pair.layer == layer)
+                .map(|pair| (pair.source, pair.target))
+                .collect();
+            if asked.is_empty() { Vec::new() } else { own.pairs(&asked) }.into_iter()
+        };
+        let mut answers: Vec<_> = self.layers.iter().zip(0..).map(answers).collect();
+        pairs.iter().filter_map(|pair| answers[pair.layer as usize].next()).collect()
+    }
+
+    /// A search of each layer for the likeliest pairs that are not edges in `known`, for `sources` nodes
+    /// in all. It scores every pair if `exact` or if they are few, and else a shortlist for each node.
+    pub fn search(&self, known: &'a Ties, sources: usize, exact: bool) -> Vec<Search<'_>> {
+        self.layers
+            .iter()
+            .map(|own| {
+                Search::new(&own.evidence, own.rules.correction.as_ref(), known, sources, exact)
+            })
+            .collect()
+    }
+
+    /// The `count` likeliest links of each source in turn, in any layer, the likeliest first.
+    pub fn top(&self, searches: &[Search], sources: &[usize], count: usize) -> Vec<Link> {
+        let mut found: Vec<_> = self
+            .layers
+            .iter()
+            .zip(searches)
+            .map(|(own, search)| own.top(search, sources, count).into_iter())
+            .collect();
+        let merged = |_| {
+            let mut links: Vec<Link> =
+                found.iter_mut().flat_map(Iterator::next).flatten().collect();
+            links.sort_by(|a, b| {
+                b.probability.total_cmp(&a.probability).then(a.pair().cmp(&b.pair()))
+            });
+            links.into_iter().take(count)
+        };
+        sources.iter().flat_map(merged).collect()
+    }
+}
+
+struct LayerPredictor<'a> {
     evidence: Evidence<'a>,
     rules: &'a LinkRules,
     spread: Option<Spread>,
     missing_share: f64,
 }
 
-impl<'a> Predictor<'a> {
-    /// `graph` and `z` are those that the fit saw.
-    pub fn new(
-        posterior: &'a Posterior,
-        graph: &'a Graph,
-        z: &'a Sparse,
-        rules: &'a LinkRules,
-        missing_share: f64,
-    ) -> Self {
-        Self {
-            evidence: Evidence::new(posterior, graph, z, !rules.version_1),
-            rules,
-            spread: None,
-            missing_share,
-        }
-    }
-
-    /// Gives the intervals the spread of [`Spread`] in place of the posterior's own. `non_centred`
-    /// says that the posterior is of SVI's non-centred family.
-    pub fn with_spread(self, non_centred: bool) -> Self {
-        let Evidence { posterior, graph, z, .. } = self.evidence;
-        let applies = !self.rules.version_1 && posterior.position_covariances.cols() == 0;
-        Self { spread: applies.then(|| Spread::new(posterior, graph, z, non_centred)), ..self }
-    }
-
-    pub fn pairs(&self, pairs: &[(u32, u32)]) -> Vec<Link> {
+impl LayerPredictor<'_> {
+    fn pairs(&self, pairs: &[(u32, u32)]) -> Vec<Link> {
         let corrected = self.rules.correction.as_ref().map(|correction| {
             self.evidence.map_features(pairs, |features| correction.logit(features))
         });
@@ -135,6 +206,8 @@ impl<'a> Predictor<'a> {
         };
         let reach = REACH * variance.sqrt();
         let odds = probability / (1.0 - probability);
+        let Evidence { posterior, ties, .. } = self.evidence;
+        let pair = self.evidence.pair(i, j);
         Link {
             source,
             target,
@@ -143,32 +216,25 @@ impl<'a> Predictor<'a> {
             lower: sigmoid(median - reach).min(probability),
             upper: sigmoid(median + reach).max(probability),
             model_probability,
-            missing_probability: missing_probability(odds, self.missing_share),
+            missing_probability: if ties.is_unobserved(source, target) {
+                probability
+            } else {
+                missing_probability(odds, self.missing_share)
+            },
+            layer: pair.layer,
+            weight: weights::predict(posterior, ties, &self.rules.weights, pair),
             missing_share: self.missing_share,
         }
     }
 
-    /// A search for the likeliest partners that are not neighbours in `known`, for `sources` nodes in
-    /// all. It scores every pair if `exact` or if they are few, and else a shortlist for each node.
-    pub fn search(&self, known: &'a Graph, sources: usize, exact: bool) -> Search<'_> {
-        Search::new(&self.evidence, self.rules.correction.as_ref(), known, sources, exact)
-    }
-
-    /// The `count` likeliest partners of each source in turn, the likeliest first.
-    pub fn top(&self, search: &Search, sources: &[usize], count: usize) -> Vec<Link> {
-        let own = |i: usize, best: Vec<search::Candidate>| {
-            let corrected = |features| {
-                self.rules.correction.as_ref().map(|correction| correction.logit(features))
-            };
-            let mut links: Vec<Link> = best
-                .iter()
-                .map(|found| self.link(i as u32, found.node, corrected(&found.features)))
-                .collect();
-            links.sort_by(|a, b| {
-                b.probability.total_cmp(&a.probability).then(a.target.cmp(&b.target))
-            });
-            links
+    fn top(&self, search: &Search, sources: &[usize], count: usize) -> Vec<Vec<Link>> {
+        let link = |i: usize, found: &search::Candidate| {
+            self.link(
+                i as u32,
+                found.node,
+                self.rules.correction.as_ref().map(|correction| correction.logit(&found.features)),
+            )
         };
-        search.best(sources, count, own).concat()
+        search.best(sources, count, |i, best| best.iter().map(|found| link(i, found)).collect())
     }
 }

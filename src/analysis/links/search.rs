@@ -5,9 +5,11 @@
 
 use super::correction::Correction;
 use super::evidence::*;
+use super::source::Source;
 use crate::analysis::index::{Index, cut_to_top};
 use crate::linalg::{Matrix, dot};
-use crate::network::Graph;
+use crate::model::TermsView;
+use crate::network::Ties;
 use crate::random::{Purpose, stream, subset};
 
 /// Up to this many pairs in all, every one is scored.
@@ -30,16 +32,16 @@ pub struct Candidate {
 pub struct Search<'a> {
     evidence: &'a Evidence<'a>,
     correction: Option<&'a Correction>,
-    known: &'a Graph,
-    /// None if every pair is scored.
-    keys: Option<(Matrix, Index)>,
+    known: &'a Ties,
+    /// With an index of each side. None if every pair is scored.
+    keys: Option<(Matrix, Vec<Index>)>,
 }
 
 impl<'a> Search<'a> {
     pub(super) fn new(
         evidence: &'a Evidence<'a>,
         correction: Option<&'a Correction>,
-        known: &'a Graph,
+        known: &'a Ties,
         sources: usize,
         exact: bool,
     ) -> Self {
@@ -48,8 +50,15 @@ impl<'a> Search<'a> {
         if !exact && sources.saturating_mul(n) > MOST_EXHAUSTIVE_PAIRS {
             let keys = search.rows(&(0..n).collect::<Vec<_>>(), false);
             let queries = search.rows(&subset(n, 1000, &mut stream(0, Purpose::Sample, 8)), true);
-            let index = Index::new(&keys, (0..n as u32).collect(), &queries.column_mean_squares());
-            search.keys = Some((keys, index));
+            let groups = match known.sides() {
+                Some(sides) => vec![sides.members(0).to_vec(), sides.members(1).to_vec()],
+                None => vec![(0..n as u32).collect()],
+            };
+            let indexes = groups
+                .into_iter()
+                .map(|members| Index::new(&keys, members, &queries.column_mean_squares()))
+                .collect();
+            search.keys = Some((keys, indexes));
         }
         search
     }
@@ -59,6 +68,8 @@ impl<'a> Search<'a> {
     fn rows(&self, nodes: &[usize], as_queries: bool) -> Matrix {
         let q = self.evidence.posterior;
         let dim = q.dim();
+        let TermsView { effects: [_, receivers], affinity, .. } = q.terms(self.evidence.layer);
+        let squared_norm = affinity.map_or(dim as f32, |affinity| affinity.squared_norm());
         let corrected =
             self.correction.map(|correction| (&correction.weights, self.evidence.surroundings()));
         let model_weight =
@@ -67,10 +78,20 @@ impl<'a> Search<'a> {
         rows.update_rows(|at, row| {
             let i = nodes[at];
             let (mean, variance) = (q.positions.row(i), q.position_variances[i]);
-            let spread = dot(mean, mean) / 2.0 + dim as f32 * variance / 4.0;
-            let effect = model_weight * (q.effects[i] + q.effect_variances[i] / 2.0);
+            let effect = model_weight * (receivers.means[i] + receivers.variances[i] / 2.0);
             let (model, rest) = row.split_at_mut(dim + 2);
             model[..dim].copy_from_slice(mean);
+            let square = match affinity {
+                Some(affinity) if !as_queries => affinity.times(mean).map(|x| x * x).sum(),
+                _ => {
+                    model
+                        .iter_mut()
+                        .zip(affinity.iter().flat_map(|affinity| affinity.transposed_times(mean)))
+                        .for_each(|(x, sent)| *x = sent);
+                    dot(&model[..dim], &model[..dim])
+                }
+            };
+            let spread = square / 2.0 + squared_norm * variance / 4.0;
             model[dim..].copy_from_slice(&if as_queries {
                 [spread, variance]
             } else {
@@ -81,6 +102,7 @@ impl<'a> Search<'a> {
                 let log_degree = surroundings.log_degrees[i];
                 rest[0] += (weights[DEGREE_SUM] + weights[GREATER_DEGREE] / 2.0) * log_degree;
                 rest[0] += weights[ISOLATED] * f32::from(log_degree == 0.0);
+                rest[0] += self.weight_of_target(weights, i);
                 // The averaged covariates' cosine goes with that of the averaged positions.
                 let weight = if as_queries {
                     (weights[DIRECTION] + weights[AVERAGED_COVARIATES] / 2.0).max(0.0)
@@ -100,17 +122,40 @@ impl<'a> Search<'a> {
         rows
     }
 
+    /// What the features of other kinds of network add to the score for the target alone.
+    fn weight_of_target(&self, weights: &[f32], j: usize) -> f32 {
+        let feature = match self.known.sides() {
+            _ if self.known.is_directed() => TARGET_DEGREE,
+            Some(sides) if sides.of(j) == 0 => SOURCE_DEGREE,
+            _ => return 0.0,
+        };
+        weights[feature] * (self.evidence.arcs(1, j).len() as f32).ln_1p()
+    }
+
+    fn degree(&self, i: usize) -> usize {
+        self.known.layers[self.evidence.layer].lists(0).of(i).len()
+    }
+
     fn list_length(&self, count: usize) -> usize {
         SLACK.saturating_mul(count).clamp(SHORTEST_LIST, self.known.node_count().max(SHORTEST_LIST))
     }
 
     /// For each source, its query and the nodes that the index finds for it.
     pub(super) fn shortlists(&self, sources: &[usize], count: usize) -> Vec<(Vec<f32>, Vec<u32>)> {
-        let Some((_, index)) = &self.keys else { return vec![Default::default(); sources.len()] };
-        let queries = self.rows(sources, true);
-        let found = index
-            .best(&queries, EFFORT, |at| self.list_length(count) + self.known.degree(sources[at]));
-        found.into_iter().enumerate().map(|(at, found)| (queries.row(at).to_vec(), found)).collect()
+        let mut lists = vec![Default::default(); sources.len()];
+        for (side, index) in self.keys.iter().flat_map(|keys| keys.1.iter().enumerate()) {
+            let asks =
+                |&at: &usize| self.known.sides().is_none_or(|sides| sides.of(sources[at]) != side);
+            let places: Vec<usize> = (0..sources.len()).filter(asks).collect();
+            let nodes: Vec<usize> = places.iter().map(|&at| sources[at]).collect();
+            let queries = self.rows(&nodes, true);
+            let found = index
+                .best(&queries, EFFORT, |row| self.list_length(count) + self.degree(nodes[row]));
+            for (row, found) in found.into_iter().enumerate() {
+                lists[places[row]] = (queries.row(row).to_vec(), found);
+            }
+        }
+        lists
     }
 
     /// The partners that could be among the `count` likeliest of node i, to which `source` has moved.
@@ -121,7 +166,10 @@ impl<'a> Search<'a> {
         (query, shortlist): &(Vec<f32>, Vec<u32>),
         count: usize,
     ) -> Vec<Candidate> {
-        let is_open = |j: &u32| *j as usize != i && !self.known.has_edge(i as u32, *j);
+        let is_open = |&j: &u32| {
+            self.known.could_link(i, j as usize)
+                && !self.known.has_edge(self.evidence.pair(i, j as usize))
+        };
         let mut nodes = shortlist.clone();
         match (&self.keys, self.correction) {
             (None, _) => nodes.extend(0..self.known.node_count() as u32),
@@ -132,9 +180,23 @@ impl<'a> Search<'a> {
                         weights[COMMON_NEIGHBOURS] * common + weights[WALKS] * common.sqrt() / 2.0;
                     (dot(query, keys.row(j as usize)) + walks, j)
                 };
-                let mut near: Vec<(f32, u32)> = source.common.touched.iter().map(promise).collect();
-                cut_to_top(&mut near, self.list_length(count) + self.known.degree(i));
+                let mut near: Vec<(f32, u32)> = source
+                    .common
+                    .touched
+                    .iter()
+                    .filter(|&&j| self.known.could_link(i, j as usize))
+                    .map(promise)
+                    .collect();
+                cut_to_top(&mut near, self.list_length(count) + self.degree(i));
                 nodes.extend(near.iter().map(|entry| entry.1));
+                // A tie the other way, or in another layer, is a strong sign.
+                nodes.extend(
+                    self.known
+                        .graph()
+                        .neighbours(i)
+                        .iter()
+                        .filter(|_| weights.len() > PLAIN_FEATURES),
+                );
                 nodes.sort_unstable();
                 nodes.dedup();
             }

@@ -1,7 +1,7 @@
 //! A table with one pair of nodes a row.
 
 use super::{ends, header, values};
-use crate::config::DataConfig;
+use crate::config::{Auto, DataConfig};
 use crate::error::Result;
 use crate::input::cells::{is_absent, unguard};
 use crate::input::ids::{Ids, as_integer};
@@ -101,7 +101,7 @@ fn missing_ends(
     missing
 }
 
-fn warn_of_unused(table: &Table, unused: &[usize], notes: &mut Notes) {
+fn warn_of_unused(table: &Table, unused: &[usize], remedy: &str, notes: &mut Notes) {
     let has_data = |&&column: &&usize| {
         table.column(column).any(|cell| !matches!(cell, "" | "{}"))
             && !table.header.get(column).is_some_and(|name| is_unnamed(name))
@@ -111,7 +111,7 @@ fn warn_of_unused(table: &Table, unused: &[usize], notes: &mut Notes) {
     if !names.is_empty() {
         notes.warn(
             &table.path,
-            format!("columns beside the two ends were not used: {}", names.join(", ")),
+            format!("columns beside the two ends were not used: {}{remedy}", names.join(", ")),
         );
     }
 }
@@ -133,10 +133,48 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
         }
         _ if !roles.contains(&[true; 2]) && edges.ids.iter().all(|id| as_integer(id).is_none()) => notes.warn(
             &edges.path,
-            format!("the two ends share no id, as in a two-mode network; if it is not one, check {flags}"),
+            format!("the two ends share no id, as in a two-mode network; if it is one, use --two-mode, and else check {flags}"),
         ),
         _ => {}
     }
+}
+
+/// Gives the ties, which stand in these `rows`, the weights and layers that the settings name. Returns their columns.
+fn weights_and_layers(
+    table: &Table,
+    rows: &[usize],
+    config: &DataConfig,
+    edges: &mut EdgeList,
+) -> Result<Vec<usize>> {
+    let mut used = Vec::new();
+    if let Some(name) = &config.weight_column {
+        let values::Values { column, values } =
+            values::named(table, name, "--weight-column", config)?;
+        edges
+            .ties
+            .iter_mut()
+            .zip(rows)
+            .filter(|(tie, _)| tie.value > 0.0)
+            .for_each(|(tie, &row)| tie.value = values[row]);
+        used.push(column);
+    }
+    if let Some(name) = &config.layer_column {
+        let (column, mut layers) = (table.column_named(name, "--layer-column")?, Ids::default());
+        for (tie, &row) in edges.ties.iter_mut().zip(rows) {
+            tie.layer = match table.cell(row, column) {
+                "" => {
+                    return Err(
+                        table.error(row, "this pair has no layer; fill it in, or remove the line")
+                    );
+                }
+                layer => layers.add(layer),
+            };
+        }
+        edges.layers = layers.names;
+        unguard(&mut edges.layers);
+        used.push(column);
+    }
+    Ok(used)
 }
 
 /// Every row as a pair, in order, with nothing dropped or merged: the form of a question.
@@ -151,12 +189,12 @@ pub fn pairs(
     }
     header::skip_preamble(&mut table, config, notes);
     let ends = prepare(&mut table, config, known, notes)?;
-    warn_of_unused(
-        &table,
-        &(0..table.full_width()).filter(|column| !ends.contains(column)).collect::<Vec<_>>(),
-        notes,
-    );
-    Ok(ties(&table, ends, &[])?.0)
+    let (mut edges, rows) = ties(&table, ends, &[])?;
+    let used = [weights_and_layers(&table, &rows, config, &mut edges)?, ends.to_vec()].concat();
+    let unused: Vec<usize> =
+        (0..table.full_width()).filter(|column| !used.contains(column)).collect();
+    warn_of_unused(&table, &unused, "", notes);
+    Ok(edges)
 }
 
 /// The rows as a network's ties, with their values.
@@ -177,13 +215,25 @@ pub fn edges(
         );
         notes.warn(&table.path, message);
     }
-    warn_of_shape(&edges, notes);
+    let is_two_mode = table.says_two_mode
+        || (config.two_mode == Auto::Value(true) && config.side_column.is_none());
+    if !is_two_mode && config.side_column.is_none() {
+        warn_of_shape(&edges, notes);
+    }
 
     let mut others: Vec<usize> =
         (0..table.full_width()).filter(|column| !ends.contains(column)).collect();
     let nodes = edges.ids.len() as f64;
+    others.retain(|column| {
+        !config
+            .layer_column
+            .iter()
+            .chain(&config.weight_column)
+            .any(|name| table.column_named(name, "").ok() == Some(*column))
+    });
     let values = match config.tie_column.as_deref() {
         Some("none") => None,
+        None if config.weight_column.is_some() => None,
         Some(name) => Some(values::named(&table, name, "--tie-column", config)?),
         None => values::guess(&table, &others, nodes * (nodes - 1.0) / 2.0, config, notes)?,
     };
@@ -204,8 +254,10 @@ pub fn edges(
     edges.directed = table.find("type").is_some_and(|column| {
         table.column(column).any(|cell| cell.eq_ignore_ascii_case("directed"))
     });
-    warn_of_unused(&table, &others, notes);
-    if table.says_two_mode {
+    let used = weights_and_layers(&table, &rows, config, &mut edges)?;
+    others.retain(|column| !used.contains(column));
+    warn_of_unused(&table, &others, "; --weight-column and --layer-column can name them", notes);
+    if is_two_mode {
         split_sides(&mut edges);
     }
     Ok(edges)

@@ -202,7 +202,7 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
     let (rows, columns) =
         (body.distinct(body.row_names(), "rows")?, body.distinct(body.column_names(), "columns")?);
     let (height, width) = (body.rows.len(), body.columns.len());
-    if *two_mode {
+    if *two_mode || (config.two_mode.value() == Some(true) && config.side_column.is_none()) {
         notes.note(&table.path, format!("read as a {height} x {width} incidence matrix"));
         let names = |ids: Option<Ids>, count: usize| {
             ids.map_or_else(|| Ids::counting(1, count), |ids| ids.names)

@@ -28,7 +28,9 @@ pub fn read(
         return Ok(EdgeList::new(&table.path));
     }
     header::skip_preamble(&mut table, config, notes);
-    let is_named = config.source_column.is_some() || header::names_the_ends(&table, 0, config);
+    let is_named = config.source_column.is_some()
+        || config.layer_column.is_some()
+        || header::names_the_ends(&table, 0, config);
     if !is_named {
         if let Some(edges) = matrix::read(&table, config, notes)? {
             return Ok(edges);

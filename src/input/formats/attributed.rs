@@ -14,6 +14,9 @@ use foldhash::HashSet;
 /// The most cells that the table of attributes may have for each byte of its file.
 const MOST_CELLS_A_BYTE: usize = 64;
 
+/// The layer of an edge that has been given none.
+const NO_LAYER: u32 = u32::MAX;
+
 pub struct Attributed<'a> {
     text: &'a Text,
     config: &'a DataConfig,
@@ -74,8 +77,8 @@ impl<'a> Attributed<'a> {
     }
 
     pub fn edge(&mut self, line: usize, source: &str, target: &str, directed: bool) {
-        self.ties
-            .push((Tie::new((self.ends.add(source), self.ends.add(target)), 1.0, line), directed));
+        let tie = Tie::new((self.ends.add(source), self.ends.add(target)), 1.0, line);
+        self.ties.push((Tie { layer: NO_LAYER, ..tie }, directed));
     }
 
     /// Puts the last edge in a layer.
@@ -84,10 +87,14 @@ impl<'a> Attributed<'a> {
         self.ties.last_mut().into_iter().for_each(|(tie, _)| tie.layer = layer);
     }
 
-    /// Gives the last edge an attribute, which is kept if it is its value.
+    /// Gives the last edge an attribute, which is kept if it is its value or its layer.
     pub fn set_on_edge(&mut self, name: &str, value: &str) -> Result<()> {
+        if self.config.layer_column.as_ref().is_some_and(|asked| plain(asked) == plain(name)) {
+            self.set_layer(value.trim());
+            return Ok(());
+        }
         let Some((tie, _)) = self.ties.last_mut() else { return Ok(()) };
-        let asked = self.config.tie_column.as_deref();
+        let asked = self.config.weight_column.as_deref().or(self.config.tie_column.as_deref());
         if asked.map_or(["weight", "value"].contains(&plain(name).as_str()), |asked| {
             plain(asked) == plain(name)
         }) {
@@ -165,7 +172,15 @@ impl<'a> Attributed<'a> {
             ));
         }
         let mut ties = Vec::with_capacity(self.ties.len());
-        for &(tie, _) in &self.ties {
+        let has_arcs = self.ties.iter().any(|tie| tie.1);
+        let needs_layers = self.config.layer_column.is_some() && !self.layers.names.is_empty();
+        for &(tie, is_arc) in &self.ties {
+            if needs_layers && tie.layer == NO_LAYER {
+                return Err(self.text.error(
+                    tie.line as usize,
+                    "this edge has no layer; give it one, or remove it",
+                ));
+            }
             let line = tie.line as usize;
             let [source, target] = [tie.ends.0, tie.ends.1].map(|end| {
                 let key = &self.ends.names[end as usize];
@@ -179,7 +194,12 @@ impl<'a> Attributed<'a> {
                     )
                 })
             });
-            ties.push(Tie { ends: (source?, target?), ..tie });
+            let (source, target) = (source?, target?);
+            ties.push(Tie { ends: (source, target), ..tie });
+            // Among arcs, an undirected edge runs both ways.
+            if self.config.directed && has_arcs && !is_arc && !self.is_matrix {
+                ties.push(Tie { ends: (target, source), ..tie });
+            }
         }
         let naming = self.naming_attribute(notes)?;
         let ids: Vec<String> = naming.map_or(self.keys.names.clone(), |attribute| {
@@ -213,7 +233,7 @@ impl<'a> Attributed<'a> {
             ties,
             layers: self.layers.names,
             sides: self.sides,
-            directed: self.ties.iter().any(|tie| tie.1),
+            directed: has_arcs,
             is_matrix: self.is_matrix,
         };
         Ok(GraphFile { attributes: Some(table), ..edges.into() })

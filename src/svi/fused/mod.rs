@@ -7,11 +7,11 @@ mod cpu;
 #[cfg(feature = "gpu")]
 mod gpu;
 
+use super::batch::Batch;
 use super::engine::{Engine, download, download_all, upload};
-use super::layout::Layer;
+use super::layout::Level;
 use super::objective::Objective;
 use super::optimiser::{Tally, Update, Vectors};
-use super::sampler::Batch;
 use crate::error::Result;
 use burn_tensor::Tensor;
 use burn_tensor::backend::Backend;
@@ -21,9 +21,9 @@ use burn_tensor::backend::Backend;
 pub mod lane {
     /// S, the variance of each coordinate.
     pub const VARIANCE: usize = 0;
-    /// Q = |mean|^2 / 2 + dim S / 4.
+    /// Q = |T mean|^2 / 2 + |T|^2 S / 4, where T is M' at a source and M at a target.
     pub const SPREAD: usize = 1;
-    /// The node effect's mean plus half its variance.
+    /// The node effect's mean, and for links half its variance too.
     pub const EFFECT: usize = 2;
     /// The constant 1.
     pub const ONE: usize = 3;
@@ -45,13 +45,19 @@ pub trait FusedBackend: Backend {
     ) -> Result<Self::Workspace<'a>>;
     /// The mean and variance of Z B.
     fn project(work: &mut Self::Workspace<'_>, parameters: &Tensor<Self, 1>);
-    /// The batch's expected log likelihood, and its gradient with respect to each node's moments.
-    fn pair_likelihood(work: &mut Self::Workspace<'_>, parameters: &Tensor<Self, 1>, batch: &Batch);
-    /// One layer's prior and entropy, and the whole gradient of its rows. For the nodes this takes
-    /// in their effects, and leaves the gradient with respect to Z B.
+    /// Each pass over its batch: the expected log likelihood, and its gradient with respect to each
+    /// node's moments and to the relation's own parameters.
+    fn pair_passes(
+        work: &mut Self::Workspace<'_>,
+        parameters: &Tensor<Self, 1>,
+        gradient: &mut Tensor<Self, 1>,
+        batches: &[Batch],
+    );
+    /// One level's prior and entropy, and the whole gradient of its rows. For the nodes this
+    /// leaves the gradient with respect to Z B.
     fn horseshoe(
         work: &mut Self::Workspace<'_>,
-        layer: Layer,
+        level: Level,
         parameters: &Tensor<Self, 1>,
         gradient: &mut Tensor<Self, 1>,
     );
@@ -101,17 +107,17 @@ impl<'a, B: FusedBackend> FusedEngine<'a, B> {
 }
 
 impl<B: FusedBackend> Engine for FusedEngine<'_, B> {
-    fn step(&mut self, batch: &Batch, update: Update) {
+    fn step(&mut self, batch: &[Batch], update: Update) {
         let (work, parameters, gradient) =
             (&mut self.work, &self.vectors.parameters, &mut self.gradient);
         if self.has_covariates {
             B::project(work, parameters);
         }
-        B::pair_likelihood(work, parameters, batch);
-        B::horseshoe(work, Layer::Nodes, parameters, gradient);
+        B::pair_passes(work, parameters, gradient, batch);
+        B::horseshoe(work, Level::Nodes, parameters, gradient);
         if self.has_covariates {
             B::project_back(work);
-            B::horseshoe(work, Layer::Covariates, parameters, gradient);
+            B::horseshoe(work, Level::Covariates, parameters, gradient);
         }
         B::shared_terms(work, parameters, gradient);
         B::adamw(work, &mut self.vectors, gradient, update);

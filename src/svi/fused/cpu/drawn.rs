@@ -4,11 +4,13 @@
 //! shares of the gradient are then added to the nodes' rows in the order of the pairs.
 
 use super::tables::{Rows, Table};
-use super::{BLOCK, Sums, lane};
+use super::tail::PairSums;
+use super::{BLOCK, lane};
 use crate::linalg::simd::*;
+use crate::network::NON_EDGE;
+use crate::svi::batch::Batch;
 use crate::svi::noise;
 use crate::svi::objective::Objective;
-use crate::svi::sampler::{Batch, NON_EDGE};
 use rayon::prelude::*;
 
 /// Enough for the most draws that the settings allow.
@@ -84,14 +86,13 @@ pub fn likelihood(
     positions: &Table,
     Scratch { draws, touched, shares }: &mut Scratch,
     slopes: &mut Table,
-) -> Sums {
+) -> PairSums {
     let (layout, pairs) = (objective.layout(), batch.pairs());
     touched.fill(false);
     pairs.iter().for_each(|&(i, j)| {
         (touched[i as usize], touched[(j & !NON_EDGE) as usize]) = (true, true)
     });
-    let (mean, sd) =
-        (parameters[layout.shared().start], parameters[layout.shared().start + 1].exp());
+    let (mean, sd) = (parameters[layout.tail()], parameters[layout.tail() + 1].exp());
     let noise = noise::table(
         batch.noise_key,
         layout.nodes..layout.nodes + 1,
@@ -102,12 +103,13 @@ pub fn likelihood(
         positions: positions.view(),
         touched,
         noise_key: batch.noise_key,
-        weights: [batch.edge_weight, batch.non_edge_weight]
+        weights: [batch.edge_weight, batch.non_edge_weight()]
             .map(|w| w * objective.power / objective.draws as f32),
         dim: layout.dim,
         draws: objective.draws,
         has_effects: layout.effects,
-        effects: [&parameters[layout.effect_mean()], &parameters[layout.effect_log_sd()]],
+        effects: [layout.pass(0).own.mean, layout.pass(0).own.log_sd]
+            .map(|at| &parameters[at..][..layout.effect_count()]),
         intercept: (mean, sd * sd),
         intercept_draws: &noise.iter().map(|noise| mean + sd * noise).collect::<Vec<_>>(),
     };
@@ -115,14 +117,14 @@ pub fn likelihood(
         slopes.fill([0.0; LANES]);
         specialised!(kernel.draw(first, rows))
     });
-    let (draws, mut sums) = (draws.values(), Sums::default());
+    let (draws, mut sums) = (draws.values(), PairSums::default());
     shares.resize(pairs.len().min(ROUND) * kernel.share_stride(), [0.0; LANES]);
     for round in pairs.chunks(ROUND) {
         let tiles = round.par_chunks(TILE).zip(shares.par_chunks_mut(TILE * kernel.share_stride()));
         let tile = |tile: &mut Tile, (pairs, shares)| {
             specialised!(kernel.tile(draws, pairs, tile, shares))
         };
-        sums = sums.plus(&Sums::total(tiles.map_init(|| Tile::new(kernel.draws), tile)));
+        sums = sums.plus(&PairSums::total(tiles.map_init(|| Tile::new(kernel.draws), tile)));
         specialised!(kernel.add(round, shares, slopes.values_mut()));
     }
     slopes.blocks().for_each(|(first, rows)| specialised!(kernel.finish(first, rows)));
@@ -247,7 +249,7 @@ impl Kernel<'_> {
         pairs: &[(u32, u32)],
         tile: &mut Tile,
         shares: &mut [Chunk],
-    ) -> Sums {
+    ) -> PairSums {
         self.logits(simd, draws, pairs, &mut tile.logits);
         let logits = tile
             .logits
@@ -301,7 +303,7 @@ impl Kernel<'_> {
         pairs: &[(u32, u32)],
         tile: &Tile,
         shares: &mut [Chunk],
-    ) -> Sums {
+    ) -> PairSums {
         let (dim, count, vectors, zero) =
             (self.dim, self.draws, self.draws.div_ceil(LANES), splat(simd, 0.0));
         let (width, span) = (self.share_width(), count.max(LANES));
@@ -350,9 +352,11 @@ impl Kernel<'_> {
             }
         }
         let by_variance = by_intercept_noise.reduce_sum() / (2.0 * self.intercept.1);
-        Sums {
-            elbo: value.reduce_sum().into(),
-            parts: [by_intercept.reduce_sum().into(), by_variance.into()],
+        PairSums {
+            likelihood: value.reduce_sum().into(),
+            by_intercept_mean: by_intercept.reduce_sum().into(),
+            by_intercept_variance: by_variance.into(),
+            by_affinity: Vec::new(),
         }
     }
 
@@ -376,7 +380,7 @@ impl Kernel<'_> {
 
     #[inline(always)]
     fn add<S: Simd>(&self, _: S, pairs: &[(u32, u32)], shares: &[Chunk], slopes: &mut [f32]) {
-        let (width, row_width) = (self.share_width(), padded(self.dim + 3));
+        let (width, row_width) = (self.share_width(), self.positions.stride * LANES);
         for (&(i, j), share) in pairs.iter().zip(shares.chunks_exact(self.share_stride())) {
             for (node, share) in
                 [i, j & !NON_EDGE].into_iter().zip(share.as_flattened().chunks_exact(width))
@@ -391,7 +395,7 @@ impl Kernel<'_> {
     /// shares summed over the draws, and here the mean comes off.
     #[inline(always)]
     fn finish<S: Simd>(&self, _: S, first: usize, rows: &mut [Chunk]) {
-        let stride = (self.dim + 3).div_ceil(LANES);
+        let stride = self.positions.stride;
         for (i, row) in (first..).zip(rows.chunks_exact_mut(stride)) {
             let (by_mean, extra) = row.as_flattened_mut().split_at_mut(self.dim);
             let moments = &self.positions.row(i).as_flattened()[..=self.dim];

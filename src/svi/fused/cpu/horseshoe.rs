@@ -1,10 +1,11 @@
 //! The prior and entropy of each row, and the whole gradient of its parameters, eight rows at a time.
 
 use super::tables::{Rows, Table, mean_chunk, variances};
-use super::{BLOCK, Sums, lane};
+use super::tail::PriorSums;
+use super::{BLOCK, lane};
 use crate::linalg::simd::*;
 use crate::model::horseshoe::Gamma;
-use crate::svi::layout::{Layer, LayerPlaces, shared};
+use crate::svi::layout::{EffectPlaces, Level, LevelPlaces};
 use crate::svi::objective::Objective;
 use rayon::prelude::*;
 
@@ -47,7 +48,7 @@ fn gamma_terms<S: Simd>(
 #[derive(Clone, Copy)]
 struct Kernel<'a> {
     parameters: &'a [f32],
-    at: &'a LayerPlaces,
+    at: &'a LevelPlaces,
     dim: usize,
     /// Vectors that hold a mean.
     chunks: usize,
@@ -59,16 +60,16 @@ struct Kernel<'a> {
 
 /// `slopes` comes in as the gradient with respect to the rows' moments. If the rows have `centres`,
 /// it leaves as the gradient with respect to those.
-pub fn layer(
+pub fn level(
     objective: &Objective,
-    layer: Layer,
+    level: Level,
     parameters: &[f32],
     centres: Option<&Table>,
     slopes: &mut Table,
     gradient: &mut [f32],
-) -> Sums {
-    let (layout, fixed) = (objective.layout(), objective.fixed_precision(layer));
-    let at = layout.layer(layer);
+) -> PriorSums {
+    let (layout, fixed) = (objective.layout(), objective.fixed_precision(level));
+    let at = layout.level(level);
     let [mean, log_sd, log_shape, log_rate] = gradient
         .get_disjoint_mut([
             at.mean.clone(),
@@ -76,7 +77,7 @@ pub fn layer(
             at.log_shape.clone(),
             at.log_rate.clone(),
         ])
-        .expect("a layer's places do not overlap");
+        .expect("a level's places do not overlap");
     let kernel = Kernel {
         parameters,
         at: &at,
@@ -84,7 +85,7 @@ pub fn layer(
         chunks: layout.dim.div_ceil(LANES),
         stride: slopes.stride,
         local: fixed.is_none(),
-        global: global_precision(fixed, &parameters[layout.shared().start + layer.global()..]),
+        global: global_precision(fixed, &parameters[at.global..]),
         centres: centres.map(Table::view),
     };
     let blocks = (
@@ -94,7 +95,7 @@ pub fn layer(
         log_shape.par_chunks_mut(BLOCK),
         log_rate.par_chunks_mut(BLOCK),
     );
-    Sums::total(blocks.into_par_iter().map(|((first, slopes), mean, log_sd, log_shape, log_rate)| {
+    PriorSums::total(blocks.into_par_iter().map(|((first, slopes), mean, log_sd, log_shape, log_rate)| {
         let gradient = [mean, log_sd, log_shape, log_rate];
         vectorised!(simd => match (kernel.chunks, kernel.stride) {
             (1, 1) => Kernel { chunks: 1, stride: 1, ..kernel }.block(simd, first, slopes, gradient),
@@ -112,7 +113,7 @@ impl Kernel<'_> {
         first: usize,
         slopes: &mut [Chunk],
         [by_mean, by_log_sd, by_log_shape, by_log_rate]: [&mut [f32]; 4],
-    ) -> Sums {
+    ) -> PriorSums {
         let (dim, d, zero) = (self.dim, self.dim as f32, splat(simd, 0.0));
         let (mut elbo, mut weighted_spread) = (zero, zero);
         // A group's rows less their prior centres.
@@ -179,27 +180,28 @@ impl Kernel<'_> {
                 }
             }
         }
-        Sums { elbo: elbo.reduce_sum().into(), parts: [weighted_spread.reduce_sum().into(), 0.0] }
+        PriorSums { elbo: elbo.reduce_sum().into(), spread: weighted_spread.reduce_sum().into() }
     }
 }
 
-/// The node effects: a layer of one coordinate, with a global precision alone.
+/// The node effects: a level of one coordinate, with a global precision alone.
 pub fn effects(
     objective: &Objective,
+    at: EffectPlaces,
     parameters: &[f32],
     slopes: &Table,
     gradient: &mut [f32],
-) -> Sums {
+) -> PriorSums {
     let layout = objective.layout();
-    let precision = global_precision(None, &parameters[layout.shared().start + shared::EFFECTS..]);
+    let precision = global_precision(None, &parameters[at.precision..]);
     let (means, log_sds, slopes) =
-        (&parameters[layout.effect_mean()], &parameters[layout.effect_log_sd()], slopes.view());
+        (&parameters[at.mean..], &parameters[at.log_sd..], slopes.view());
     let (by_mean, by_log_sd) =
-        gradient[layout.effect_mean().start..layout.effect_log_sd().end].split_at_mut(layout.nodes);
+        gradient[at.mean..][..2 * layout.effect_count()].split_at_mut(layout.effect_count());
     let blocks =
         by_mean.par_chunks_mut(8 * BLOCK).zip(by_log_sd.par_chunks_mut(8 * BLOCK)).enumerate();
-    Sums::total(blocks.map(|(block, (by_mean, by_log_sd))| {
-        let mut sums = Sums::default();
+    PriorSums::total(blocks.map(|(block, (by_mean, by_log_sd))| {
+        let mut sums = PriorSums::default();
         for (i, (by_mean, by_log_sd)) in
             (block * 8 * BLOCK..).zip(by_mean.iter_mut().zip(by_log_sd))
         {
@@ -208,7 +210,7 @@ pub fn effects(
             *by_log_sd = 1.0
                 + variance * (2.0 * slopes.lane(i, layout.dim + lane::EFFECT_VARIANCE) - precision);
             sums.elbo += f64::from(log_sds[i]);
-            sums.parts[0] += f64::from(means[i] * means[i] + variance);
+            sums.spread += f64::from(means[i] * means[i] + variance);
         }
         sums
     }))

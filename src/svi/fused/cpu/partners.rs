@@ -1,16 +1,17 @@
 //! One node's partners in a batch, spelt out with their weights.
 
 use crate::linalg::simd::wide;
-use crate::network::Lists;
-use crate::svi::sampler::{Batch, NON_EDGE};
+use crate::network::{Lists, NON_EDGE, Sides};
+use crate::svi::batch::Batch;
 
 /// A batch with its weights scaled, and a quick test of which cyclic distances it holds.
 pub struct Pairing<'a> {
     pub listed: &'a Lists,
     pub shifts: &'a [u32],
+    pub batch: &'a Batch,
     nodes: u32,
-    /// (edge, non-edge).
-    weights: [f32; 2],
+    /// Of an edge, of a marked entry, and of a pair that a shift makes.
+    weights: [f32; 3],
     is_shift: Vec<u64>,
 }
 
@@ -33,7 +34,9 @@ impl<'a> Pairing<'a> {
             listed: batch.listed(),
             shifts: &batch.shifts,
             nodes: nodes as u32,
-            weights: [batch.edge_weight * scale, batch.non_edge_weight * scale],
+            batch,
+            weights: [batch.edge_weight, batch.marked_weight, batch.shift_weight]
+                .map(|weight| weight * scale),
             is_shift,
         }
     }
@@ -51,10 +54,39 @@ impl<'a> Pairing<'a> {
         (entry & !NON_EDGE, self.weights[kind], [self.weights[0], 0.0][kind])
     }
 
+    /// The places among the shifts that hold `shift`.
+    #[inline(always)]
+    fn places_of(&self, shift: u32) -> std::ops::Range<usize> {
+        if self.is_shift[shift as usize / 64] >> (shift % 64) & 1 == 0 {
+            return 0..0;
+        }
+        self.shifts.partition_point(|&s| s < shift)..self.shifts.partition_point(|&s| s <= shift)
+    }
+
+    /// The partners that the shifts give a node of a two-mode network, lap by lap.
+    fn across_sides(&self, sides: &Sides, node: usize, partners: &mut [u32], weights: &mut [f32]) {
+        let (period, count) = (sides.period() as u32, self.shifts.len());
+        let own = sides.rank(node) as u32 % period;
+        let laps = partners.chunks_mut(count).zip(weights.chunks_mut(count));
+        for ((partners, weights), others) in laps.zip(sides.opposite(node).chunks(period as usize))
+        {
+            for ((j, weight), &s) in partners.iter_mut().zip(weights).zip(self.shifts) {
+                let rank = if s >= own { s - own } else { s + period - own };
+                (*j, *weight) =
+                    others.get(rank as usize).map_or((node as u32, 0.0), |&other| (other, *weight));
+            }
+        }
+        for &j in self.listed.of(node) {
+            let rank = sides.rank((j & !NON_EDGE) as usize) as u32;
+            self.places_of((own + rank) % period)
+                .for_each(|r| weights[(rank / period) as usize * count + r] = 0.0);
+        }
+    }
+
     #[inline(always)]
     pub fn list(&self, node: usize, out: &mut Partners) {
         let (listed, shifts, i) = (self.listed.of(node), self.shifts, node as u32);
-        out.count = listed.len() + shifts.len();
+        out.count = listed.len() + shifts.len() * self.batch.laps(node);
         if out.weights.len() < out.count + wide::LANES {
             out.nodes.resize(out.count + wide::LANES, 0);
             out.weights.resize(out.count + wide::LANES, 0.0);
@@ -64,21 +96,19 @@ impl<'a> Pairing<'a> {
         for (&entry, ((j, weight), linked)) in listed.iter().zip(&mut slots) {
             (*j, *weight, *linked) = self.spelt(entry);
         }
-        if !shifts.is_empty() {
-            let span = listed.len()..out.count;
-            out.nodes[span.clone()]
-                .iter_mut()
-                .zip(shifts)
-                .for_each(|(j, s)| *j = self.wrapped(i + s));
-            out.weights[span.clone()].fill(self.weights[1]);
-            out.linked[span].fill(0.0);
-            // A shift that lands on a neighbour is no non-edge.
-            for &j in listed {
-                let s = self.wrapped(j + self.nodes - i);
-                if self.is_shift[s as usize / 64] >> (s % 64) & 1 == 1 {
-                    let same = (shifts.partition_point(|&t| t < s)..shifts.len())
-                        .take_while(|&r| shifts[r] == s);
-                    same.for_each(|r| out.weights[listed.len() + r] = 0.0);
+        let span = listed.len()..out.count;
+        out.linked[span.clone()].fill(0.0);
+        let (partners, weights) = (&mut out.nodes[span.clone()], &mut out.weights[span]);
+        weights.fill(self.weights[2]);
+        // A shift that lands on a listed partner makes no non-edge.
+        match &self.batch.sides {
+            _ if shifts.is_empty() => {}
+            Some(sides) => self.across_sides(sides, node, partners, weights),
+            None => {
+                partners.iter_mut().zip(shifts).for_each(|(j, s)| *j = self.wrapped(i + s));
+                for &j in listed {
+                    self.places_of(self.wrapped((j & !NON_EDGE) + self.nodes - i))
+                        .for_each(|r| weights[r] = 0.0);
                 }
             }
         }

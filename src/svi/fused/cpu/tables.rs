@@ -2,8 +2,10 @@
 
 use super::{BLOCK, lane};
 use crate::linalg::simd::*;
-use crate::svi::layout::Layer;
+use crate::network::Likelihood;
+use crate::svi::layout::{Level, Pass};
 use crate::svi::objective::Objective;
+use crate::svi::parameters::affinity;
 use rayon::prelude::*;
 
 /// Rows of whole vectors, starting on a cache line so that no load straddles two.
@@ -80,24 +82,76 @@ pub fn variances<S: Simd>(simd: S, log_sds: &[f32]) -> Floats<S> {
     exp(load_some(simd, log_sds) * 2.0)
 }
 
-/// Writes a layer's moments, plus those in `added`, to `out`. For the nodes under the closed-form
-/// bound it also writes the lanes that the bound needs.
+/// The matrix T that a pass applies to its own end's mean, on whole vectors: M' at a source, and M at
+/// a target. Lanes past the mean are zero.
+pub struct Transform {
+    pub diagonal: Vec<Chunk>,
+    /// For each row, its entry in the other column of its block.
+    pub cross: Vec<Chunk>,
+    pub squared_norm: f32,
+}
+
+/// Each lane exchanged with the other of its pair.
+#[inline(always)]
+pub fn swapped<S: Simd>(vector: Floats<S>) -> Floats<S> {
+    let [a, b, c, d, e, f, g, h] = vector.to_array();
+    load(vector.simd, &[b, a, d, c, f, e, h, g])
+}
+
+impl Transform {
+    /// None for the identity.
+    pub fn of(dim: usize, pass: &Pass, parameters: &[f32]) -> Option<Self> {
+        let affinity = affinity(dim, pass, parameters)?;
+        let entries =
+            if pass.half == 0 { affinity.transposed() } else { affinity.clone() }.entries();
+        let vectors = |values: &[f32]| chunks(&[values, &[0.0; 2 * LANES]].concat()).to_vec();
+        Some(Self {
+            diagonal: vectors(&entries[..dim]),
+            cross: vectors(&entries[dim..]),
+            squared_norm: affinity.squared_norm(),
+        })
+    }
+
+    /// Vector `c` of T x, from that of x.
+    #[inline(always)]
+    pub fn times<S: Simd>(&self, c: usize, x: Floats<S>) -> Floats<S> {
+        load(x.simd, &self.cross[c]).mul_add(swapped(x), load(x.simd, &self.diagonal[c]) * x)
+    }
+
+    /// The same of T' x.
+    #[inline(always)]
+    pub fn transposed_times<S: Simd>(&self, c: usize, x: Floats<S>) -> Floats<S> {
+        load(x.simd, &self.diagonal[c]).mul_add(x, swapped(load(x.simd, &self.cross[c]) * x))
+    }
+}
+
+/// Writes the moments of the nodes as the own end of a `pass`, plus those in `added`, to `out`; or
+/// without a pass, those of the covariates. Without draws it also writes the lanes that a pass needs.
 pub fn fill(
     objective: &Objective,
-    layer: Layer,
+    pass: Option<&Pass>,
     parameters: &[f32],
     added: Option<&Table>,
     out: &mut Table,
 ) {
     let layout = objective.layout();
-    let (at, bounded) = (layout.layer(layer), layer == Layer::Nodes && objective.draws == 0);
+    let at = layout.level(if pass.is_some() { Level::Nodes } else { Level::Covariates });
+    let pass = pass.filter(|_| objective.draws == 0);
+    let transform = pass.and_then(|pass| Transform::of(layout.dim, pass, parameters));
     let kernel = Filling {
         means: &parameters[at.mean.start..],
         log_sds: &parameters[at.log_sd],
-        effects: (bounded && layout.effects)
-            .then(|| [&parameters[layout.effect_mean()], &parameters[layout.effect_log_sd()]]),
+        effects: pass.filter(|_| layout.effects).map(|pass| {
+            [pass.own.mean, pass.own.log_sd].map(|at| &parameters[at..][..layout.nodes])
+        }),
+        effect_variance_share: if pass.is_some_and(|pass| pass.likelihood == Likelihood::Normal) {
+            0.0
+        } else {
+            0.5
+        },
         added: added.map(Table::view),
-        bounded,
+        transform: transform.as_ref(),
+        bounded: pass.is_some(),
         dim: layout.dim,
         chunks: layout.dim.div_ceil(LANES),
         stride: out.stride,
@@ -117,7 +171,10 @@ struct Filling<'a> {
     log_sds: &'a [f32],
     /// The node effects' means and log sds, if the bound needs them.
     effects: Option<[&'a [f32]; 2]>,
+    /// How much of an effect's variance goes into its lane.
+    effect_variance_share: f32,
     added: Option<Rows<'a>>,
+    transform: Option<&'a Transform>,
     bounded: bool,
     dim: usize,
     /// Vectors that hold a mean.
@@ -129,12 +186,13 @@ impl Filling<'_> {
     #[inline(always)]
     fn block<S: Simd>(&self, simd: S, first: usize, rows: &mut [Chunk]) {
         let Self { dim, stride, added, .. } = *self;
+        let squared_norm = self.transform.map_or(dim as f32, |transform| transform.squared_norm);
         for (first, rows) in (first..).step_by(LANES).zip(rows.chunks_mut(LANES * stride)) {
             let (variance, mut effect) =
                 (variances(simd, &self.log_sds[first..]).to_array(), [0.0; LANES]);
             if let Some([means, log_sds]) = self.effects {
                 effect = variances(simd, &log_sds[first..])
-                    .mul_add(0.5, load_some(simd, &means[first..]))
+                    .mul_add(self.effect_variance_share, load_some(simd, &means[first..]))
                     .to_array();
             }
             for (r, row) in rows.chunks_exact_mut(stride).enumerate() {
@@ -144,7 +202,11 @@ impl Filling<'_> {
                     if let Some(added) = added {
                         mean += first_lanes(load(simd, &added.row(i)[c]), dim - c * LANES);
                     }
-                    squares = mean.mul_add(mean, squares);
+                    let mut turned = mean;
+                    if let Some(transform) = self.transform {
+                        turned = transform.times(c, mean);
+                    }
+                    squares = turned.mul_add(turned, squares);
                     mean.store_array(out);
                 }
                 let (extra, variance) = (
@@ -153,7 +215,8 @@ impl Filling<'_> {
                 );
                 extra[lane::VARIANCE] = variance;
                 if self.bounded {
-                    extra[lane::SPREAD] = squares.reduce_sum() / 2.0 + dim as f32 * variance / 4.0;
+                    extra[lane::SPREAD] =
+                        squares.reduce_sum() / 2.0 + squared_norm * variance / 4.0;
                     (extra[lane::EFFECT], extra[lane::ONE]) = (effect[r % LANES], 1.0);
                 }
             }

@@ -1,15 +1,15 @@
-//! The prior and entropy terms with their gradients: the rows of a layer, and then the shared tail.
+//! The prior and entropy terms with their gradients, for the rows of a level.
 
 use super::segments::row_total;
-use super::shape::{Shape, THREADS, TILE_THREADS, slope, status, sum};
+use super::shape::{Shape, slope, sum};
 use super::tables::sign;
-use crate::svi::layout::{Layer, shared};
+use crate::svi::layout::{Level, Pass};
 use cubecl::prelude::*;
 
 /// `Gamma::elbo` and `Gamma::gradient` from Stirling's series at shape + 4, in a form that keeps its
 /// digits when the shape is in the millions: (mean, ELBO, slope in the log shape, in the log rate).
 #[cube]
-fn gamma_terms(log_shape: f32, log_rate: f32, count: f32, spread: f32) -> (f32, f32, f32, f32) {
+pub fn gamma_terms(log_shape: f32, log_rate: f32, count: f32, spread: f32) -> (f32, f32, f32, f32) {
     let (a, mean) = (f32::exp(log_shape), f32::exp(log_shape - log_rate));
     let r = 1.0 / (a + 4.0);
     let r2 = r * r;
@@ -36,8 +36,34 @@ fn gamma_terms(log_shape: f32, log_rate: f32, count: f32, spread: f32) -> (f32, 
     )
 }
 
+/// A pass's effects: writes their gradient, and returns (entropy, spread, that gradient's squared norm).
+#[cube]
+fn effect_terms(
+    parameters: &Array<f32>,
+    gradient: &mut Array<f32>,
+    row: usize,
+    by_effect: f32,
+    by_variance: f32,
+    #[comptime] pass: Pass,
+) -> (f32, f32, f32) {
+    let (mean_at, log_sd_at) = (comptime!(pass.own.mean) + row, comptime!(pass.own.log_sd) + row);
+    let prior = f32::exp(
+        parameters[comptime!(pass.own.precision)] - parameters[comptime!(pass.own.precision + 1)],
+    );
+    let (mean, log_sd) = (parameters[mean_at], parameters[log_sd_at]);
+    let variance = f32::exp(2.0 * log_sd);
+    let (by_mean, by_log_sd) =
+        (by_effect - prior * mean, 1.0 + variance * (2.0 * by_variance - prior));
+    gradient[mean_at] = by_mean;
+    gradient[log_sd_at] = by_log_sd;
+    (log_sd, mean * mean + variance, by_mean * by_mean + by_log_sd * by_log_sd)
+}
+
 /// A cube takes a few rows. `index` and `partials` give the slopes in their moments. For the nodes,
 /// `table` holds the prior's centres if it has any, and is left as the gradient with respect to Z B.
+///
+/// The nodes are visited after each pass. Until the last, which brings in their prior, the slopes in
+/// their moments are carried in `gradient`.
 #[cube(launch)]
 pub fn rows(
     state: &mut Array<f32>,
@@ -49,29 +75,32 @@ pub fn rows(
     sums: &mut Array<f32>,
     fixed_precision: f32,
     #[comptime] shape: Shape,
-    #[comptime] layer: Layer,
+    #[comptime] level: Level,
+    #[comptime] pass: Pass,
 ) {
     sign(state);
     let (dim, d, nodes) = (
         comptime!(shape.layout.dim),
         comptime!(shape.layout.dim as f32),
-        comptime!(layer == Layer::Nodes),
+        comptime!(level == Level::Nodes),
     );
-    let (per_cube, stride) = (comptime!(shape.rows_a_cube()), comptime!((dim + 1) | 1));
-    let width = comptime!(dim + if nodes { slope::COUNT } else { 1 });
-    let (centred, means, tail) = (
-        comptime!(nodes && shape.centres_prior),
-        comptime!(shape.layout.layer(layer).mean.start),
-        comptime!(shape.layout.shared().start),
+    let (per_cube, stride, threads) =
+        (comptime!(shape.rows_a_cube()), comptime!((dim + 1) | 1), comptime!(shape.threads));
+    let width = comptime!(if nodes { shape.slope_width(pass) } else { dim + 1 });
+    let (centred, carries) =
+        (comptime!(nodes && shape.centres_prior), comptime!(nodes && !pass.is_first));
+    let (means, log_sds) = (
+        comptime!(shape.layout.level(level).mean.start),
+        comptime!(shape.layout.level(level).log_sd.start),
     );
     let mut residuals = SharedMemory::<f32>::new(comptime!(per_cube * stride));
     let mut precisions = SharedMemory::<f32>::new(per_cube);
-    let mut totals = SharedMemory::<f32>::new(comptime!(sum::COUNT * TILE_THREADS));
+    let mut totals = SharedMemory::<f32>::new(comptime!(sum::COUNT * threads));
     let (unit, first) = (UNIT_POS as usize, CUBE_POS * per_cube);
 
-    if first < comptime!(shape.layout.rows(layer)) {
-        let count = usize::min(comptime!(shape.layout.rows(layer)) - first, per_cube);
-        for cell in range_stepped(unit, count * dim, TILE_THREADS) {
+    if first < comptime!(shape.layout.rows(level)) {
+        let count = usize::min(comptime!(shape.layout.rows(level)) - first, per_cube);
+        for cell in range_stepped(unit, count * dim, threads) {
             let mut residual = parameters[means + first * dim + cell];
             if centred {
                 residual -= table[(first + cell / dim) * (dim + 1) + cell % dim];
@@ -79,59 +108,71 @@ pub fn rows(
             residuals[cell / dim * stride + cell % dim] = residual;
         }
         for k in 0..sum::COUNT {
-            totals[k * TILE_THREADS + unit] = 0.0;
+            totals[k * threads + unit] = 0.0;
         }
         sync_cube();
 
         let mut squared_norm = 0.0f32;
         if unit < count {
             let row = first + unit;
-            let log_sd = parameters[comptime!(shape.layout.layer(layer).log_sd.start) + row];
-            let variance = f32::exp(2.0 * log_sd);
-            let mut spread = d * variance;
-            if centred {
-                spread += d * table[row * (dim + 1) + dim];
+            let mut elbo = 0.0f32;
+            let mut by_variance = row_total(index, partials, row, dim, width);
+            if carries {
+                by_variance += gradient[log_sds + row];
             }
-            for k in 0..dim {
-                spread += residuals[unit * stride + k] * residuals[unit * stride + k];
-            }
-            let mut elbo = d * log_sd;
-            let mut precision = fixed_precision;
-            if comptime!(!(nodes && shape.fixed_precision)) {
-                let global = f32::exp(
-                    parameters[comptime!(tail + layer.global())]
-                        - parameters[comptime!(tail + layer.global() + 1)],
-                );
-                let (log_shape, log_rate) = (
-                    comptime!(shape.layout.layer(layer).log_shape.start) + row,
-                    comptime!(shape.layout.layer(layer).log_rate.start) + row,
-                );
-                let (local, terms, by_shape, by_rate) =
-                    gamma_terms(parameters[log_shape], parameters[log_rate], d, spread * global);
-                gradient[log_shape] = by_shape;
-                gradient[log_rate] = by_rate;
-                squared_norm += by_shape * by_shape + by_rate * by_rate;
-                elbo += terms;
-                spread *= local;
-                precision = local * global;
-            }
-            let by_variance = row_total(index, partials, row, dim, width);
-            let by_log_sd = d + variance * (2.0 * by_variance - precision * d);
-            gradient[comptime!(shape.layout.layer(layer).log_sd.start) + row] = by_log_sd;
-            squared_norm += by_log_sd * by_log_sd;
-            precisions[unit] = precision;
-            if centred {
-                table[row * (dim + 1) + dim] = -precision * d / 2.0;
-            } else if comptime!(nodes && shape.centres_added) {
-                table[row * (dim + 1) + dim] = by_variance;
+            if comptime!(pass.is_last) {
+                let log_sd = parameters[log_sds + row];
+                let variance = f32::exp(2.0 * log_sd);
+                let mut spread = d * variance;
+                if centred {
+                    spread += d * table[row * (dim + 1) + dim];
+                }
+                for k in 0..dim {
+                    spread += residuals[unit * stride + k] * residuals[unit * stride + k];
+                }
+                elbo += d * log_sd;
+                let mut precision = fixed_precision;
+                if comptime!(!(nodes && shape.fixed_precision)) {
+                    let at = comptime!(shape.layout.level(level).global);
+                    let global = f32::exp(parameters[at] - parameters[comptime!(at + 1)]);
+                    let (log_shape, log_rate) = (
+                        comptime!(shape.layout.level(level).log_shape.start) + row,
+                        comptime!(shape.layout.level(level).log_rate.start) + row,
+                    );
+                    let (local, terms, by_shape, by_rate) = gamma_terms(
+                        parameters[log_shape],
+                        parameters[log_rate],
+                        d,
+                        spread * global,
+                    );
+                    gradient[log_shape] = by_shape;
+                    gradient[log_rate] = by_rate;
+                    squared_norm += by_shape * by_shape + by_rate * by_rate;
+                    elbo += terms;
+                    spread *= local;
+                    precision = local * global;
+                }
+                let by_log_sd = d + variance * (2.0 * by_variance - precision * d);
+                gradient[log_sds + row] = by_log_sd;
+                squared_norm += by_log_sd * by_log_sd;
+                precisions[unit] = precision;
+                if centred {
+                    table[row * (dim + 1) + dim] = -precision * d / 2.0;
+                } else if comptime!(nodes && shape.centres_added) {
+                    table[row * (dim + 1) + dim] = by_variance;
+                }
+                totals[comptime!(sum::SPREAD * threads) + unit] = spread;
+            } else {
+                gradient[log_sds + row] = by_variance;
             }
 
             if nodes {
                 let by_effect =
                     row_total(index, partials, row, comptime!(dim + slope::EFFECT_MEAN), width);
-                elbo += row_total(index, partials, row, comptime!(dim + slope::ELBO), width);
-                totals[comptime!(sum::INTERCEPT_MEAN * TILE_THREADS) + unit] = by_effect / 2.0;
-                totals[comptime!(sum::INTERCEPT_VARIANCE * TILE_THREADS) + unit] = row_total(
+                totals[comptime!(sum::LIKELIHOOD * threads) + unit] =
+                    row_total(index, partials, row, comptime!(dim + slope::ELBO), width);
+                totals[comptime!(sum::INTERCEPT_MEAN * threads) + unit] = by_effect / 2.0;
+                totals[comptime!(sum::INTERCEPT_VARIANCE * threads) + unit] = row_total(
                     index,
                     partials,
                     row,
@@ -139,197 +180,69 @@ pub fn rows(
                     width,
                 );
                 if comptime!(shape.layout.effects) {
-                    let (mean_at, log_sd_at) = (
-                        comptime!(shape.layout.effect_mean().start) + row,
-                        comptime!(shape.layout.effect_log_sd().start) + row,
+                    let by_own_variance = row_total(
+                        index,
+                        partials,
+                        row,
+                        comptime!(dim + slope::EFFECT_VARIANCE),
+                        width,
                     );
-                    let prior = f32::exp(
-                        parameters[comptime!(tail + shared::EFFECTS)]
-                            - parameters[comptime!(tail + shared::EFFECTS + 1)],
-                    );
-                    let (mean, own_variance) =
-                        (parameters[mean_at], f32::exp(2.0 * parameters[log_sd_at]));
-                    let by_mean = by_effect - prior * mean;
-                    let by_own_log_sd = 1.0
-                        + own_variance
-                            * (2.0
-                                * row_total(
-                                    index,
-                                    partials,
-                                    row,
-                                    comptime!(dim + slope::EFFECT_VARIANCE),
-                                    width,
-                                )
-                                - prior);
-                    gradient[mean_at] = by_mean;
-                    gradient[log_sd_at] = by_own_log_sd;
-                    squared_norm += by_mean * by_mean + by_own_log_sd * by_own_log_sd;
-                    elbo += parameters[log_sd_at];
-                    totals[comptime!(sum::EFFECT_SPREAD * TILE_THREADS) + unit] =
-                        mean * mean + own_variance;
+                    let (entropy, spread, square) =
+                        effect_terms(parameters, gradient, row, by_effect, by_own_variance, pass);
+                    elbo += entropy;
+                    squared_norm += square;
+                    totals[comptime!(sum::EFFECT_SPREAD * threads) + unit] = spread;
                 }
             }
-            totals[comptime!(sum::ELBO * TILE_THREADS) + unit] = elbo;
-            totals[comptime!(sum::SPREAD * TILE_THREADS) + unit] = spread;
+            totals[comptime!(sum::ELBO * threads) + unit] = elbo;
         }
         sync_cube();
 
-        for cell in range_stepped(unit, count * dim, TILE_THREADS) {
-            let (r, k) = (cell / dim, cell % dim);
-            let (upstream, pull) = (
-                row_total(index, partials, first + r, k, width),
-                precisions[r] * residuals[r * stride + k],
-            );
-            gradient[means + first * dim + cell] = upstream - pull;
-            squared_norm += (upstream - pull) * (upstream - pull);
-            if centred {
-                table[(first + r) * (dim + 1) + k] = pull;
-            } else if comptime!(nodes && shape.centres_added) {
-                table[(first + r) * (dim + 1) + k] = upstream;
+        for cell in range_stepped(unit, count * dim, threads) {
+            let (r, k, at) = (cell / dim, cell % dim, means + first * dim + cell);
+            let mut upstream = row_total(index, partials, first + r, k, width);
+            if carries {
+                upstream += gradient[at];
+            }
+            if comptime!(pass.is_last) {
+                let pull = precisions[r] * residuals[r * stride + k];
+                gradient[at] = upstream - pull;
+                squared_norm += (upstream - pull) * (upstream - pull);
+                if centred {
+                    table[(first + r) * (dim + 1) + k] = pull;
+                } else if comptime!(nodes && shape.centres_added) {
+                    table[(first + r) * (dim + 1) + k] = upstream;
+                }
+            } else {
+                gradient[at] = upstream;
             }
         }
-        totals[comptime!(sum::SQUARED_NORM * TILE_THREADS) + unit] = squared_norm;
+        if comptime!(nodes && pass.affinity_len > 0) {
+            let entries = comptime!(pass.affinity_len);
+            for entry in range_stepped(unit, entries, threads) {
+                let mut total = 0.0f32;
+                for row in first..first + count {
+                    total += row_total(
+                        index,
+                        partials,
+                        row,
+                        comptime!(dim + slope::COUNT) + entry,
+                        width,
+                    );
+                }
+                sums[comptime!(shape.affinity_sums()) + CUBE_POS * entries + entry] = total;
+            }
+        }
+        totals[comptime!(sum::SQUARED_NORM * threads) + unit] = squared_norm;
         sync_cube();
         if unit < sum::COUNT {
             let mut total = 0.0f32;
-            for other in 0..TILE_THREADS {
-                total += totals[unit * TILE_THREADS + other];
+            for other in 0..threads {
+                total += totals[unit * threads + other];
             }
-            sums[(comptime!(if nodes { 0 } else { shape.cubes(Layer::Nodes) }) + CUBE_POS)
+            sums[(comptime!(if nodes { 0 } else { shape.cubes(Level::Nodes) }) + CUBE_POS)
                 * sum::COUNT
                 + unit] = total;
-        }
-    }
-}
-
-/// A global precision's terms. Writes its gradient, and returns (ELBO, that gradient's squared norm).
-#[cube]
-fn global_terms(
-    parameters: &Array<f32>,
-    gradient: &mut Array<f32>,
-    spread: f32,
-    #[comptime] at: usize,
-    #[comptime] count: usize,
-) -> (f32, f32) {
-    let (mean, elbo, by_shape, by_rate) =
-        gamma_terms(parameters[at], parameters[at + 1], comptime!(count as f32), spread);
-    gradient[at] = by_shape;
-    gradient[at + 1] = by_rate;
-    (elbo - mean * spread / 2.0, by_shape * by_shape + by_rate * by_rate)
-}
-
-/// By its bits, since a shader compiler may assume that no float is infinite.
-#[cube]
-fn is_finite(x: f32) -> bool {
-    (u32::reinterpret(x) & 0x7f80_0000) != 0x7f80_0000
-}
-
-/// One cube adds up the layers' sums in a fixed tree, and one thread finishes the ELBO, the
-/// gradient and its norm, and counts the step. `fresh` starts a new tally.
-#[cube(launch)]
-pub fn tail(
-    state: &mut Array<f32>,
-    parameters: &Array<f32>,
-    sums: &Array<f32>,
-    gradient: &mut Array<f32>,
-    fixed_precision: f32,
-    intercept_prior: f32,
-    fresh: u32,
-    #[comptime] shape: Shape,
-) {
-    sign(state);
-    let (node_cubes, layout) = (comptime!(shape.cubes(Layer::Nodes)), comptime!(shape.layout));
-    let (unit, at) = (UNIT_POS as usize, comptime!(layout.shared().start));
-    // Each layer's sums, a lane for each thread.
-    let mut totals = SharedMemory::<f32>::new(comptime!(2 * sum::COUNT * THREADS));
-    for k in 0..comptime!(2 * sum::COUNT) {
-        totals[k * THREADS + unit] = 0.0;
-    }
-    for cube in range_stepped(unit, comptime!(node_cubes + shape.cubes(Layer::Covariates)), THREADS)
-    {
-        for k in 0..sum::COUNT {
-            totals[(cube / node_cubes).min(1) * comptime!(sum::COUNT * THREADS)
-                + k * THREADS
-                + unit] += sums[cube * sum::COUNT + k];
-        }
-    }
-    for level in 1..comptime!(THREADS.ilog2() as usize + 1) {
-        sync_cube();
-        let half = THREADS.runtime() >> level;
-        if unit < half {
-            for k in 0..comptime!(2 * sum::COUNT) {
-                let other = totals[k * THREADS + unit + half];
-                totals[k * THREADS + unit] += other;
-            }
-        }
-    }
-    if unit == 0 {
-        let (mean, log_sd) = (parameters[at], parameters[at + 1]);
-        let variance = f32::exp(2.0 * log_sd);
-        let by_mean = totals[comptime!(sum::INTERCEPT_MEAN * THREADS)] - mean / intercept_prior;
-        let by_log_sd = 1.0
-            + variance
-                * (2.0 * totals[comptime!(sum::INTERCEPT_VARIANCE * THREADS)]
-                    - 1.0 / intercept_prior);
-        gradient[at] = by_mean;
-        gradient[at + 1] = by_log_sd;
-        let mut elbo = totals[comptime!(sum::ELBO * THREADS)]
-            + totals[comptime!((sum::COUNT + sum::ELBO) * THREADS)]
-            + log_sd
-            - (mean * mean + variance) / (2.0 * intercept_prior);
-        let mut squared_norm = totals[comptime!(sum::SQUARED_NORM * THREADS)]
-            + totals[comptime!((sum::COUNT + sum::SQUARED_NORM) * THREADS)]
-            + by_mean * by_mean
-            + by_log_sd * by_log_sd;
-
-        let (spread, count) =
-            (totals[comptime!(sum::SPREAD * THREADS)], comptime!(layout.nodes * layout.dim));
-        if comptime!(shape.fixed_precision) {
-            elbo += (comptime!(count as f32) * f32::ln(fixed_precision) - fixed_precision * spread)
-                / 2.0;
-        } else {
-            let (terms, square) =
-                global_terms(parameters, gradient, spread, comptime!(at + shared::NODES), count);
-            elbo += terms;
-            squared_norm += square;
-        }
-        if comptime!(layout.covariates > 0) {
-            let spread = totals[comptime!((sum::COUNT + sum::SPREAD) * THREADS)];
-            let (terms, square) = global_terms(
-                parameters,
-                gradient,
-                spread,
-                comptime!(at + shared::COVARIATES),
-                comptime!(layout.covariates * layout.dim),
-            );
-            elbo += terms;
-            squared_norm += square;
-        }
-        if comptime!(layout.effects) {
-            let spread = totals[comptime!(sum::EFFECT_SPREAD * THREADS)];
-            let (terms, square) = global_terms(
-                parameters,
-                gradient,
-                spread,
-                comptime!(at + shared::EFFECTS),
-                comptime!(layout.nodes),
-            );
-            elbo += terms;
-            squared_norm += square;
-        }
-
-        if fresh == 1 {
-            state[status::ELBO] = 0.0;
-            state[status::TAKEN] = 0.0;
-            state[status::SKIPPED] = 0.0;
-        }
-        if is_finite(elbo) && is_finite(squared_norm) {
-            state[status::ELBO] += elbo;
-            state[status::TAKEN] += 1.0;
-            state[status::NORM] = f32::sqrt(squared_norm);
-        } else {
-            state[status::SKIPPED] += 1.0;
-            state[status::NORM] = -1.0;
         }
     }
 }

@@ -4,203 +4,55 @@
 //! while the device works, and the tally is the one thing read back.
 
 #![allow(clippy::too_many_arguments, reason = "a kernel takes each of its buffers as an argument")]
+#![allow(clippy::collapsible_if, reason = "a test made when compiling cannot join one made when running")]
 
+mod buffers;
 mod horseshoe;
 mod pairs;
 mod segments;
 mod shape;
 mod tables;
+mod tail;
 #[cfg(all(test, feature = "wgpu"))]
 mod tests;
 
 use super::FusedBackend;
 use crate::error::{Error, Result};
-use crate::linalg::Sparse;
-use crate::memory::gibibytes;
-use crate::network::Lists;
-use crate::svi::layout::Layer;
+use crate::network::{Lists, NON_EDGE};
+use crate::svi::batch::Batch;
+use crate::svi::layout::{Level, Pass};
 use crate::svi::objective::Objective;
 use crate::svi::optimiser::{Tally, Update, Vectors};
-use crate::svi::sampler::Batch;
+use buffers::{Buffer, DeviceSparse, Gpu, Segmented, cube, in_place};
 use burn_cubecl::{BoolElement, CubeBackend, CubeRuntime};
 use burn_tensor::Tensor;
 use cubecl::prelude::*;
-use cubecl::server::Handle;
 use segments::Segments;
-use shape::{LAUNCH_PERIOD, Shape, THREADS, TILE_THREADS, slope, status, sum};
-use std::cell::Cell;
+use shape::{Shape, THREADS, status};
 use std::sync::Arc;
 
-/// 32-bit words on the device.
-#[derive(Clone)]
-struct Buffer {
-    handle: Handle,
-    len: usize,
-}
-
-impl Buffer {
-    fn arg<R: Runtime>(&self) -> ArrayArg<R> {
-        // SAFETY: the handle was allocated with `len` words, and launches check their bounds.
-        unsafe { ArrayArg::from_raw_parts(self.handle.clone(), self.len) }
-    }
-}
-
-/// A tensor's own buffer. The engine holds the only tensor on it, so a kernel may write there.
-fn in_place<R: CubeRuntime, Bool: BoolElement>(
-    tensor: &Tensor<CubeBackend<R, f32, i32, Bool>, 1>,
-) -> ArrayArg<R> {
-    Buffer { len: tensor.dims()[0], handle: tensor.clone().into_primitive().tensor().handle }.arg()
-}
-
-/// The client, with the adapter's limits and a count of what was asked of it.
-struct Gpu<R: Runtime> {
-    client: ComputeClient<R>,
-    most_bytes: u64,
-    most_cubes: u32,
-    launches: Cell<usize>,
-    read_backs: Cell<usize>,
-    /// The one buffer that is read back.
-    status: Buffer,
-}
-
-impl<R: Runtime> Gpu<R> {
-    fn new(client: ComputeClient<R>) -> Self {
-        let (memory, hardware) = (&client.properties().memory, &client.properties().hardware);
-        let handle = client.create_from_slice(bytemuck::cast_slice(&[0.0f32; status::COUNT]));
-        Self {
-            // Kernels index with 32 bits, and a grid may overshoot its work a little.
-            most_bytes: memory.max_page_size.min(15 << 30),
-            most_cubes: hardware.max_cube_count.0,
-            launches: Cell::new(0),
-            read_backs: Cell::new(0),
-            status: Buffer { handle, len: status::COUNT },
-            client,
-        }
-    }
-
-    /// Reads the status, which must show that every kernel that was launched has run.
-    fn confirmed_status(&self) -> Result<Vec<f32>> {
-        self.read_backs.set(self.read_backs.get() + 1);
-        let failed = |error: cubecl::server::ServerError| {
-            let cause = error.to_string().split_whitespace().take(60).collect::<Vec<_>>().join(" ");
-            Error::Device(format!("the device failed ({cause}); use --device cpu"))
-        };
-        let bytes = self.client.read_one(self.status.handle.clone()).map_err(failed)?;
-        let state: Vec<f32> = bytemuck::pod_collect_to_vec(&bytes[..]);
-        if state.get(status::LAUNCHES) != Some(&((self.launches.get() % LAUNCH_PERIOD) as f32)) {
-            return Err(Error::Device(
-                "the device did not run every kernel, as when it is short of memory or its driver refuses one; use --device cpu".into(),
-            ));
-        }
-        Ok(state)
-    }
-
-    /// A buffer past the limit would fail only at read-back, so it is refused before it is made.
-    fn check(&self, what: &str, words: usize) -> Result<()> {
-        let bytes = 4 * words as u64;
-        if bytes <= self.most_bytes {
-            return Ok(());
-        }
-        Err(Error::Device(format!(
-            "this device allows {} in one buffer, but {} is needed for {what}; use --device cpu, or lower model.dim or train.draws",
-            gibibytes(self.most_bytes),
-            gibibytes(bytes)
-        )))
-    }
-
-    fn empty(&self, what: &str, words: usize) -> Result<Buffer> {
-        self.check(what, words)?;
-        Ok(Buffer { handle: self.client.empty(4 * words.max(1)), len: words.max(1) })
-    }
-
-    fn upload<T: bytemuck::Pod>(&self, what: &str, words: &[T]) -> Result<Buffer> {
-        self.check(what, words.len())?;
-        if words.is_empty() {
-            return self.empty(what, 0);
-        }
-        Ok(Buffer {
-            handle: self.client.create_from_slice(bytemuck::cast_slice(words)),
-            len: words.len(),
-        })
-    }
-
-    /// The grid of one launch, folded onto a second axis where one is too short.
-    fn grid(&self, cubes: usize) -> CubeCount {
-        self.launches.set(self.launches.get() + 1);
-        let layers = cubes.max(1).div_ceil(self.most_cubes as usize);
-        CubeCount::Static(cubes.max(1).div_ceil(layers) as u32, layers as u32, 1)
-    }
-
-    fn threads(&self, threads: usize) -> CubeCount {
-        self.grid(threads.div_ceil(THREADS))
-    }
-}
-
-fn cube(threads: usize) -> CubeDim {
-    CubeDim::new_1d(threads as u32)
-}
-
-/// Rows cut into segments, with room for each segment's sums.
-struct Segmented {
-    index: Buffer,
-    entries: Buffer,
-    partials: Buffer,
-    segments: usize,
-}
-
-impl Segmented {
-    fn new<R: Runtime>(
-        gpu: &Gpu<R>,
-        what: &str,
-        offsets: &[u32],
-        entries: &[u32],
-        extra: usize,
-        width: usize,
-    ) -> Result<Self> {
-        let Segments { index, count } = Segments::new(offsets, extra);
-        Ok(Self {
-            index: gpu.upload(what, &index)?,
-            entries: gpu.upload(what, entries)?,
-            partials: gpu.empty(what, count * width)?,
-            segments: count,
-        })
-    }
-}
-
-struct DeviceSparse {
-    rows: usize,
-    segmented: Segmented,
+/// One pass's pairs on the device.
+struct Listing {
+    /// The batch's lists and their number of shifts, kept so that a graph is uploaded only once.
+    lists: Arc<Lists>,
+    shifts: usize,
+    pairs: Segmented,
     values: Buffer,
 }
 
-impl DeviceSparse {
-    fn new<R: Runtime>(gpu: &Gpu<R>, matrix: &Sparse, dim: usize) -> Result<Self> {
-        let (offsets, columns, values) = matrix.parts();
-        let what = "the covariates";
-        Ok(Self {
-            rows: matrix.rows(),
-            segmented: Segmented::new(gpu, what, offsets, columns, 0, dim + 1)?,
-            values: gpu.upload(what, values)?,
-        })
-    }
-
-    fn times<R: Runtime>(&self, gpu: &Gpu<R>, table: &Buffer, dim: usize) {
-        let Segmented { index, entries, partials, segments } = &self.segmented;
-        let grid = gpu.threads(segments * (dim + 1));
-        tables::sparse_product::launch(
-            &gpu.client,
-            grid,
-            cube(THREADS),
-            gpu.status.arg(),
-            index.arg(),
-            entries.arg(),
-            self.values.arg(),
-            table.arg(),
-            partials.arg(),
-            *segments as u32,
-            self.rows,
-            dim,
-        );
+impl Listing {
+    fn new<R: Runtime>(gpu: &Gpu<R>, batch: &Batch, width: usize) -> Result<Self> {
+        let (lists, shifts) = (batch.listed().clone(), batch.shifts.len());
+        let mut segments = Segments::new(&lists.offsets, |node| shifts * batch.laps(node));
+        if let Some(sides) = &batch.sides {
+            segments.index.extend(
+                (0..batch.nodes)
+                    .map(|node| sides.rank(node) as u32 | (sides.of(node) as u32 * NON_EDGE)),
+            );
+            segments.index.extend([sides.members(0), sides.members(1)].concat());
+        }
+        let pairs = Segmented::new(gpu, "the pairs", segments, &lists.entries, width)?;
+        Ok(Self { lists, shifts, pairs, values: gpu.upload("the weights", &batch.values)? })
     }
 }
 
@@ -217,9 +69,10 @@ pub struct Workspace<R: Runtime> {
     centres: Buffer,
     moments: Buffer,
     draws: Buffer,
-    /// The batch's lists and their number of shifts, kept so that the graph is uploaded only once.
-    listed: (Arc<Lists>, usize),
-    pairs: Segmented,
+    /// For each pass that has had a batch.
+    listings: Vec<Listing>,
+    /// For each relation, its edges times their power.
+    edges: Vec<f32>,
     sums: Buffer,
     fresh: bool,
     /// A fault in a step, reported with the next tally.
@@ -228,8 +81,8 @@ pub struct Workspace<R: Runtime> {
 
 impl<R: Runtime> Workspace<R> {
     fn new(objective: Objective, gpu: Gpu<R>) -> Result<Self> {
-        let shape = Shape::of(&objective);
-        let (layout, lists) = (shape.layout, objective.graph.lists());
+        let shape = Shape::of(&objective, gpu.hardware());
+        let layout = shape.layout;
         if shape.partners_a_tile() == 0 {
             return Err(Error::Device(format!(
                 "{} draws in {} dimensions do not fit a GPU's shared memory; use --device cpu, or lower model.dim or train.draws",
@@ -254,18 +107,16 @@ impl<R: Runtime> Workspace<R> {
                 if objective.has_covariates() { layout.nodes * (layout.dim + 1) } else { 0 },
             )?,
             moments: gpu.empty("the positions", layout.nodes * shape.moments_width())?,
-            listed: (lists.clone(), 0),
-            pairs: Segmented::new(
-                &gpu,
-                "the pairs",
-                &lists.offsets,
-                &lists.entries,
-                0,
-                layout.dim + slope::COUNT,
-            )?,
+            listings: Vec::new(),
+            edges: objective
+                .relations
+                .list
+                .iter()
+                .map(|relation| relation.edges as f32 * relation.power * objective.power)
+                .collect(),
             sums: gpu.empty(
                 "the sums",
-                (shape.cubes(Layer::Nodes) + shape.cubes(Layer::Covariates)) * sum::COUNT,
+                shape.affinity_sums() + shape.cubes(Level::Nodes) * 2 * layout.dim,
             )?,
             fresh: true,
             fault: None,
@@ -273,21 +124,89 @@ impl<R: Runtime> Workspace<R> {
         })
     }
 
-    /// Puts the batch on the device, and returns its shifts.
-    fn take(&mut self, batch: &Batch) -> Result<Buffer> {
-        if !Arc::ptr_eq(&self.listed.0, batch.listed()) || self.listed.1 != batch.shifts.len() {
-            let width = self.shape.layout.dim + slope::COUNT;
-            self.pairs = Segmented::new(
-                &self.gpu,
-                "the pairs",
-                &batch.listed().offsets,
-                &batch.listed().entries,
-                batch.shifts.len(),
-                width,
-            )?;
-            self.listed = (batch.listed().clone(), batch.shifts.len());
+    /// Puts a pass's batch on the device, and launches its kernel.
+    fn likelihood(&mut self, number: usize, batch: &Batch, parameters: ArrayArg<R>) -> Result<()> {
+        let Self { gpu, shape, listings, .. } = self;
+        let pass = shape.layout.pass(number);
+        let is_there = |own: &Listing| {
+            Arc::ptr_eq(&own.lists, batch.listed()) && own.shifts == batch.shifts.len()
+        };
+        if !listings.get(number).is_some_and(is_there) {
+            listings.truncate(number);
+            listings.push(Listing::new(gpu, batch, shape.slope_width(pass))?);
         }
-        self.gpu.upload("the shifts", &batch.shifts)
+        let (Listing { pairs, values, .. }, shifts) =
+            (&listings[number], gpu.upload("the shifts", &batch.shifts)?);
+        pairs::likelihood::launch(
+            &gpu.client,
+            gpu.grid(pairs.segments),
+            cube(shape.threads),
+            gpu.status.arg(),
+            parameters,
+            pairs.index.arg(),
+            pairs.entries.arg(),
+            shifts.arg(),
+            self.moments.arg(),
+            if shape.draws > 0 { self.draws.arg() } else { values.arg() },
+            pairs.partials.arg(),
+            pairs.segments as u32,
+            batch.shifts.len() as u32,
+            batch.edge_weight * self.power,
+            batch.marked_weight * self.power,
+            batch.shift_weight * self.power,
+            *shape,
+            pass,
+        );
+        Ok(())
+    }
+
+    fn last_pass(&self) -> usize {
+        self.shape.layout.passes().count() - 1
+    }
+
+    fn rows(&self, level: Level, number: usize, parameters: ArrayArg<R>, gradient: ArrayArg<R>) {
+        let Self { gpu, shape, .. } = self;
+        let slopes = match (level, self.listings.get(number)) {
+            (Level::Covariates, _) => &self.transposed.segmented,
+            (Level::Nodes, Some(listing)) => &listing.pairs,
+            // Its batch did not fit, which the next tally reports.
+            (Level::Nodes, None) => return,
+        };
+        horseshoe::rows::launch(
+            &gpu.client,
+            gpu.grid(shape.cubes(level)),
+            cube(shape.threads),
+            gpu.status.arg(),
+            parameters,
+            slopes.index.arg(),
+            slopes.partials.arg(),
+            self.centres.arg(),
+            gradient,
+            self.sums.arg(),
+            self.fixed_precision,
+            *shape,
+            level,
+            shape.layout.pass(number),
+        );
+    }
+
+    fn tail(&mut self, pass: Pass, parameters: ArrayArg<R>, gradient: ArrayArg<R>) {
+        let (gpu, fresh) = (&self.gpu, pass.is_last && std::mem::take(&mut self.fresh));
+        tail::tail::launch(
+            &gpu.client,
+            gpu.grid(1),
+            cube(THREADS),
+            gpu.status.arg(),
+            parameters,
+            self.sums.arg(),
+            gradient,
+            self.fixed_precision,
+            self.intercept_prior,
+            self.edges[pass.relation],
+            fresh.into(),
+            self.shape,
+            pass,
+        );
     }
 }
 
@@ -312,20 +231,14 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
         work.z.times(gpu, coefficients, shape.layout.dim);
     }
 
-    fn pair_likelihood(work: &mut Workspace<R>, parameters: &Tensor<Self, 1>, batch: &Batch) {
-        let shifts = match work.take(batch) {
-            Ok(shifts) => shifts,
-            Err(fault) => return work.fault = Some(fault),
-        };
-        let Workspace {
-            gpu,
-            shape,
-            moments,
-            draws,
-            z: DeviceSparse { segmented: z, .. },
-            pairs,
-            ..
-        } = work;
+    fn pair_passes(
+        work: &mut Workspace<R>,
+        parameters: &Tensor<Self, 1>,
+        gradient: &mut Tensor<Self, 1>,
+        batches: &[Batch],
+    ) {
+        let Workspace { gpu, shape, moments, draws, z: DeviceSparse { segmented: z, .. }, .. } =
+            work;
         let client = &gpu.client;
         tables::moments::launch(
             client,
@@ -348,53 +261,29 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
                 in_place(parameters),
                 moments.arg(),
                 draws.arg(),
-                batch.noise_key,
+                batches[0].noise_key,
                 *shape,
             );
         }
-        pairs::likelihood::launch(
-            client,
-            gpu.grid(pairs.segments),
-            cube(TILE_THREADS),
-            gpu.status.arg(),
-            in_place(parameters),
-            pairs.index.arg(),
-            pairs.entries.arg(),
-            shifts.arg(),
-            moments.arg(),
-            draws.arg(),
-            pairs.partials.arg(),
-            pairs.segments as u32,
-            batch.shifts.len() as u32,
-            batch.edge_weight * work.power,
-            batch.non_edge_weight * work.power,
-            *shape,
-        );
+        for (number, batch) in batches.iter().enumerate() {
+            if let Err(fault) = work.likelihood(number, batch, in_place(parameters)) {
+                return work.fault = Some(fault);
+            }
+            // The last pass is finished together with the priors.
+            if number < work.last_pass() {
+                work.rows(Level::Nodes, number, in_place(parameters), in_place(gradient));
+                work.tail(work.shape.layout.pass(number), in_place(parameters), in_place(gradient));
+            }
+        }
     }
 
     fn horseshoe(
         work: &mut Workspace<R>,
-        layer: Layer,
+        level: Level,
         parameters: &Tensor<Self, 1>,
         gradient: &mut Tensor<Self, 1>,
     ) {
-        let Workspace { gpu, shape, .. } = work;
-        let slopes = if layer == Layer::Nodes { &work.pairs } else { &work.transposed.segmented };
-        horseshoe::rows::launch(
-            &gpu.client,
-            gpu.grid(shape.cubes(layer)),
-            cube(TILE_THREADS),
-            gpu.status.arg(),
-            in_place(parameters),
-            slopes.index.arg(),
-            slopes.partials.arg(),
-            work.centres.arg(),
-            in_place(gradient),
-            work.sums.arg(),
-            work.fixed_precision,
-            *shape,
-            layer,
-        );
+        work.rows(level, work.last_pass(), in_place(parameters), in_place(gradient));
     }
 
     fn project_back(work: &mut Workspace<R>) {
@@ -406,19 +295,10 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
         parameters: &Tensor<Self, 1>,
         gradient: &mut Tensor<Self, 1>,
     ) {
-        let fresh = u32::from(std::mem::take(&mut work.fresh));
-        horseshoe::tail::launch(
-            &work.gpu.client,
-            work.gpu.grid(1),
-            cube(THREADS),
-            work.gpu.status.arg(),
+        work.tail(
+            work.shape.layout.pass(work.last_pass()),
             in_place(parameters),
-            work.sums.arg(),
             in_place(gradient),
-            work.fixed_precision,
-            work.intercept_prior,
-            fresh,
-            work.shape,
         );
     }
 

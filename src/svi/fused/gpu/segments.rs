@@ -14,11 +14,11 @@ pub struct Segments {
 }
 
 impl Segments {
-    /// Each row has `extra` entries beyond those that `offsets` gives it.
-    pub fn new(offsets: &[u32], extra: usize) -> Self {
+    /// Each row has `extra(row)` entries beyond those that `offsets` gives it.
+    pub fn new(offsets: &[u32], extra: impl Fn(usize) -> usize) -> Self {
         let (mut index, mut rows) = (vec![0], Vec::new());
         for (row, ends) in offsets.windows(2).enumerate() {
-            let length = (ends[1] - ends[0]) as usize + extra;
+            let length = (ends[1] - ends[0]) as usize + extra(row);
             rows.resize(rows.len() + length.div_ceil(SHORTEST_CUT.max(length.isqrt())), row as u32);
             index.push(rows.len() as u32);
         }
@@ -66,7 +66,7 @@ pub fn row_total(
 mod tests {
     #[test]
     fn a_hub_is_cut_to_its_square_root_and_an_empty_row_has_no_segment() {
-        let segments = super::Segments::new(&[0, 0, 64, 129, 1_000_129], 0);
+        let segments = super::Segments::new(&[0, 0, 64, 129, 1_000_129], |_| 0);
         assert_eq!(segments.index[..5], [0, 0, 1, 3, 1003]);
     }
 }

@@ -1,14 +1,26 @@
 //! The constants that the kernels are compiled for, and the sizes of their buffers.
 
-use crate::svi::layout::{Layer, Layout};
+use crate::svi::layout::{Layout, Level, Pass};
 use crate::svi::objective::Objective;
 
-/// Threads in a cube of the kernels that keep a tile of rows in shared memory.
-pub const TILE_THREADS: usize = 32;
-/// Threads in a cube of the others.
+/// Threads in a cube of the kernels that keep no tile of rows in shared memory.
 pub const THREADS: usize = 256;
-/// Floats of shared memory for a tile. With the rest it stays within the 16 KiB that every adapter has.
-pub const TILE_FLOATS: usize = 2800;
+/// A cube with a tile has at least this many threads, which fills an AMD wavefront and lets NVIDIA's
+/// limit on resident cubes be reached with whole occupancy. Past the most, a segment would leave them idle.
+const TILE_THREADS: std::ops::RangeInclusive<usize> = 64..=128;
+/// More shared memory than this for one cube would leave room for too few at once.
+const MOST_SHARED_FLOATS: usize = 6144;
+/// Shared floats beside the tile, for each thread and for each dimension.
+const FLOATS_A_THREAD: usize = 10;
+const FLOATS_A_DIMENSION: usize = 5;
+
+/// What a device offers a cube.
+#[derive(Clone, Copy)]
+pub struct Hardware {
+    /// The threads that run in step.
+    pub plane: usize,
+    pub shared_bytes: usize,
+}
 
 /// A float counts exactly up to well past this.
 pub const LAUNCH_PERIOD: usize = 1 << 20;
@@ -20,7 +32,10 @@ pub mod slope {
     pub const EFFECT_VARIANCE: usize = 2;
     pub const INTERCEPT_VARIANCE: usize = 3;
     pub const ELBO: usize = 4;
-    pub const COUNT: usize = 5;
+    /// The sum of each partner's variance times twice the slope in the pair's.
+    pub const SQUARE: usize = 5;
+    /// The slopes in the entries of M come after these.
+    pub const COUNT: usize = 6;
 }
 
 /// What each cube of the horseshoe kernel sums over its rows.
@@ -31,7 +46,8 @@ pub mod sum {
     pub const EFFECT_SPREAD: usize = 3;
     pub const INTERCEPT_MEAN: usize = 4;
     pub const INTERCEPT_VARIANCE: usize = 5;
-    pub const COUNT: usize = 6;
+    pub const LIKELIHOOD: usize = 6;
+    pub const COUNT: usize = 7;
 }
 
 /// The slots of the one buffer that is read back.
@@ -43,7 +59,10 @@ pub mod status {
     pub const NORM: usize = 3;
     /// The kernels that have run, up to `LAUNCH_PERIOD`, at which it starts again.
     pub const LAUNCHES: usize = 4;
-    pub const COUNT: usize = 5;
+    /// The ELBO and the gradient's squared norm, over this step's passes so far.
+    pub const STEP_ELBO: usize = 5;
+    pub const STEP_SQUARED_NORM: usize = 6;
+    pub const COUNT: usize = 7;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,16 +74,28 @@ pub struct Shape {
     /// Whether it is added to their means instead.
     pub centres_added: bool,
     pub fixed_precision: bool,
+    /// The sizes of the two sides, or zeros.
+    pub sides: [usize; 2],
+    /// The threads of a cube that keeps a tile of rows in shared memory, and the floats for that tile.
+    pub threads: usize,
+    pub tile_floats: usize,
 }
 
 impl Shape {
-    pub fn of(objective: &Objective) -> Self {
+    pub fn of(objective: &Objective, hardware: Hardware) -> Self {
+        let threads = hardware.plane.clamp(*TILE_THREADS.start(), *TILE_THREADS.end());
+        let beside = FLOATS_A_THREAD * threads + FLOATS_A_DIMENSION * objective.dim;
         Self {
             layout: objective.layout(),
             draws: objective.draws,
             centres_prior: objective.has_covariates() && objective.centred,
             centres_added: objective.has_covariates() && !objective.centred,
             fixed_precision: objective.node_precision.is_some(),
+            sides: [0, 1].map(|side| {
+                objective.relations.sides.as_ref().map_or(0, |sides| sides.members(side).len())
+            }),
+            threads,
+            tile_floats: (hardware.shared_bytes / 4).min(MOST_SHARED_FLOATS).saturating_sub(beside),
         }
     }
 
@@ -82,14 +113,33 @@ impl Shape {
     /// for each draw. Rows are an odd length apart, to spread them over the memory banks.
     pub fn partners_a_tile(self) -> usize {
         let row = self.gathered_width() | 1;
-        (TILE_FLOATS.saturating_sub(row) / (row + self.draws.max(2))).min(TILE_THREADS)
+        (self.tile_floats.saturating_sub(row) / (row + self.draws.max(2))).min(self.threads)
     }
 
     pub fn rows_a_cube(self) -> usize {
-        (TILE_FLOATS / ((self.layout.dim + 1) | 1)).min(TILE_THREADS)
+        (self.tile_floats / ((self.layout.dim + 1) | 1)).min(self.threads)
     }
 
-    pub fn cubes(self, layer: Layer) -> usize {
-        self.layout.rows(layer).div_ceil(self.rows_a_cube())
+    /// The sums of one segment of a pass.
+    pub fn slope_width(self, pass: Pass) -> usize {
+        self.layout.dim + slope::COUNT + pass.affinity_len
+    }
+
+    /// Where each cube's slopes in the entries of M start among the sums.
+    pub fn affinity_sums(self) -> usize {
+        (self.cubes(Level::Nodes) + self.cubes(Level::Covariates)) * sum::COUNT
+    }
+
+    /// The size of the smaller side, and the partners that one shift gives a node of each side at most.
+    pub fn period(self) -> usize {
+        self.sides[0].min(self.sides[1]).max(1)
+    }
+
+    pub fn laps(self, side: usize) -> usize {
+        self.sides[1 - side].div_ceil(self.period())
+    }
+
+    pub fn cubes(self, level: Level) -> usize {
+        self.layout.rows(level).div_ceil(self.rows_a_cube())
     }
 }

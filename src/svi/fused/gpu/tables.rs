@@ -3,7 +3,7 @@
 
 use super::segments::{locate, row_total};
 use super::shape::{LAUNCH_PERIOD, Shape, THREADS, status};
-use crate::svi::layout::Layer;
+use crate::svi::layout::Level;
 use crate::svi::noise::{HASH_FIRST, HASH_SECOND, STRIDE};
 use crate::svi::optimiser::{EPSILON, FIRST_DECAY, SECOND_DECAY};
 use cubecl::prelude::*;
@@ -38,11 +38,11 @@ pub fn coefficients(
     if row < comptime!(shape.layout.covariates) {
         if lane < dim {
             table[thread()] = parameters
-                [comptime!(shape.layout.layer(Layer::Covariates).mean.start) + row * dim + lane];
+                [comptime!(shape.layout.level(Level::Covariates).mean.start) + row * dim + lane];
         } else {
             table[thread()] = f32::exp(
                 2.0 * parameters
-                    [comptime!(shape.layout.layer(Layer::Covariates).log_sd.start) + row],
+                    [comptime!(shape.layout.level(Level::Covariates).log_sd.start) + row],
             );
         }
     }
@@ -95,15 +95,14 @@ pub fn moments(
             value = parameters[node * dim + lane];
         } else if lane == dim {
             value = f32::exp(
-                2.0 * parameters[comptime!(shape.layout.layer(Layer::Nodes).log_sd.start) + node],
+                2.0 * parameters[comptime!(shape.layout.level(Level::Nodes).log_sd.start) + node],
             );
         } else if comptime!(shape.layout.effects) {
             if lane == dim + 1 {
-                value = parameters[comptime!(shape.layout.effect_mean().start) + node];
+                value = parameters[comptime!(shape.layout.pass(0).own.mean) + node];
             } else {
-                value = f32::exp(
-                    2.0 * parameters[comptime!(shape.layout.effect_log_sd().start) + node],
-                );
+                value =
+                    f32::exp(2.0 * parameters[comptime!(shape.layout.pass(0).own.log_sd) + node]);
             }
         }
         if lane <= dim {
@@ -150,7 +149,7 @@ pub fn draws(
             (f32::cast_from(bits & 0xffff) - 32767.5) * comptime!(std::f32::consts::TAU / 65536.0);
         let noise = radius * select(number % 32 < 16, f32::cos(angle), f32::sin(angle));
         if node == nodes {
-            let tail = comptime!(shape.layout.shared().start);
+            let tail = comptime!(shape.layout.tail());
             table[thread()] = parameters[tail] + f32::exp(parameters[tail + 1]) * noise;
         } else {
             let (row, effect) = (node * (dim + 3), coordinate == dim);

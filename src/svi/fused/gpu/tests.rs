@@ -2,10 +2,10 @@
 
 use super::*;
 use crate::config::Scheme;
-use crate::svi::check::{Problem, scattered};
 use crate::svi::device::Wgpu;
 use crate::svi::engine::Engine;
 use crate::svi::fused::FusedEngine;
+use crate::svi::problem::{Problem, scattered};
 use crate::svi::tests::has_wgpu;
 use cubecl::wgpu::WgpuRuntime;
 
@@ -121,9 +121,13 @@ fn every_kernel_turns_into_cuda() {
             emit(stringify!($name), &$module::$name::$kernel::<WgpuRuntime>::new(KernelSettings::default().cube_dim(cube($threads)), client.clone(), a(), $($argument),*))
         };
     }
-    for (covariates, dim, draws, options) in [(30, 28, 0, 0), (30, 5, 10, 0b11), (0, 3, 4, 0b100)] {
+    let every_kind = 0b11_1111;
+    for (kinds, covariates, dim, draws, options) in
+        [(0, 30, 28, 0, 0), (0, 30, 5, 10, 0b11), (0, 0, 3, 4, 0b100), (every_kind, 30, 7, 0, 0)]
+    {
         let shape = Shape::of(
-            &Problem::random(100, 200, covariates, 300, 0).objective(dim, draws, options),
+            &Problem::of_kind(kinds, 100, 200, covariates, 300, 0).objective(dim, draws, options),
+            shape::Hardware { plane: 32, shared_bytes: 48 << 10 },
         );
         emit!(tables::coefficients::Coefficients, THREADS, a(), a(), shape);
         emit!(
@@ -143,26 +147,11 @@ fn every_kernel_turns_into_cuda() {
             emit!(tables::draws::Draws, THREADS, a(), a(), a(), (), shape);
         }
         emit!(tables::adamw::Adamw, THREADS, a(), a(), a(), a(), a(), (), (), (), (), ());
-        emit!(
-            pairs::likelihood::Likelihood,
-            TILE_THREADS,
-            a(),
-            a(),
-            a(),
-            a(),
-            a(),
-            a(),
-            a(),
-            (),
-            (),
-            (),
-            (),
-            shape
-        );
-        for layer in [Layer::Nodes, Layer::Covariates] {
+        for pass in shape.layout.passes().filter(|pass| pass.is_first || pass.is_last) {
             emit!(
-                horseshoe::rows::Rows,
-                TILE_THREADS,
+                pairs::likelihood::Likelihood,
+                shape.threads,
+                a(),
                 a(),
                 a(),
                 a(),
@@ -170,14 +159,38 @@ fn every_kernel_turns_into_cuda() {
                 a(),
                 a(),
                 (),
+                (),
+                (),
+                (),
+                (),
                 shape,
-                layer
+                pass
             );
+            for level in [Level::Nodes, Level::Covariates] {
+                emit!(
+                    horseshoe::rows::Rows,
+                    shape.threads,
+                    a(),
+                    a(),
+                    a(),
+                    a(),
+                    a(),
+                    a(),
+                    (),
+                    shape,
+                    level,
+                    pass
+                );
+            }
+            emit!(tail::tail::Tail, THREADS, a(), a(), a(), (), (), (), (), shape, pass);
         }
-        emit!(horseshoe::tail::Tail, THREADS, a(), a(), a(), (), (), (), shape);
     }
-    let sources =
-        [include_str!("tables.rs"), include_str!("pairs.rs"), include_str!("horseshoe.rs")];
+    let sources = [
+        include_str!("tables.rs"),
+        include_str!("pairs.rs"),
+        include_str!("horseshoe.rs"),
+        include_str!("tail.rs"),
+    ];
     assert_eq!(
         kernels.len(),
         sources.concat().matches("#[cube(launch)]").count(),

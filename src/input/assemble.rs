@@ -1,0 +1,210 @@
+//! From all that a file says of pairs to the ties of a network, with a warning for each thing that is lost.
+
+use super::notes::Notes;
+use super::parts::{EdgeList, Tie};
+use super::source::shown;
+use crate::config::{Auto, DataConfig};
+use crate::error::Result;
+use crate::network::{Graph, Kind, Pair, Sides, Ties};
+use rayon::slice::ParallelSliceMut;
+
+/// What the user said of the network's kind.
+#[derive(Default)]
+pub struct Asked {
+    pub directed: bool,
+    pub weighted: bool,
+    pub layered: bool,
+    pub sides: Option<Sides>,
+    pub unobserved: Vec<(u32, u32)>,
+}
+
+/// The sides that the file's form gives, unless the settings decline them. `places` gives the node of each of its ids.
+pub fn sides_by_form(
+    edges: &EdgeList,
+    places: &[u32],
+    nodes: usize,
+    config: &DataConfig,
+    notes: &mut Notes,
+) -> Result<Option<Sides>> {
+    let sides = match (&edges.sides, config.two_mode) {
+        (None, Auto::Value(true)) => {
+            return Err(edges.error(
+                None,
+                "this form of file cannot tell the two sides apart; give them with --side-column",
+            ));
+        }
+        (None, _) => return Ok(None),
+        (Some(_), Auto::Value(false)) => {
+            notes.warn(&edges.path, "the file is two-mode, and its sides were not used; CAVI, draws, minibatches and data.two_mode = false take a network as one mode");
+            return Ok(None);
+        }
+        (Some(sides), _) => sides,
+    };
+    let mut is_second = vec![false; nodes];
+    places.iter().zip(sides).for_each(|(&node, &second)| is_second[node as usize] = second);
+    if config.two_mode == Auto::Auto {
+        notes.warn(
+            &edges.path,
+            "the file was read as a two-mode network; if it is not one, set data.two_mode = false",
+        );
+    }
+    if nodes > places.len() {
+        notes.warn(&edges.path, format!("nodes that it lacks were put on the first side: {}; give their sides with --side-column", nodes - places.len()));
+    }
+    let names = if edges.is_matrix { ["rows", "columns"] } else { ["sources", "targets"] };
+    Ok(Sides::new(names.map(String::from), is_second).ok())
+}
+
+/// Refuses, by its line, a tie that the kind cannot have.
+fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
+    if asked.layered && edges.layers.is_empty() && !edges.ties.is_empty() {
+        return Err(edges.error(None, "no edge here has what --layer-column names; check the name"));
+    }
+    for tie in &edges.ties {
+        let [source, target] = [tie.ends.0, tie.ends.1].map(|end| end as usize);
+        let side = |end: usize| {
+            asked.sides.as_ref().map(|sides| &sides.names()[sides.of(places[end] as usize)])
+        };
+        let fault = match side(source) {
+            Some(name) if tie.value > 0.0 && std::ptr::eq(name, side(target).unwrap_or(name)) => {
+                format!(
+                    "lies within the side {}, and a two-mode network links only across; mend the sides, or remove it",
+                    shown(name)
+                )
+            }
+            _ if asked.weighted && (tie.value < 0.0 || tie.value.is_infinite()) => format!(
+                "has the weight {}, and weights must be positive and finite; mend it, or remove it",
+                tie.value
+            ),
+            _ if asked.weighted && tie.value.is_nan() && !edges.is_matrix => {
+                "has no weight; fill it in, or move the pair to --unobserved".to_owned()
+            }
+            _ => continue,
+        };
+        return Err(edges.error(
+            Some(tie),
+            format!(
+                "the edge from {} to {} {fault}",
+                shown(&edges.ids[source]),
+                shown(&edges.ids[target])
+            ),
+        ));
+    }
+    Ok(())
+}
+
+/// Distinct ordered pairs, ascending, each with the sum of its weights.
+fn merged(mut pairs: Vec<(Pair, f32)>) -> Vec<(Pair, f32)> {
+    pairs.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    pairs.dedup_by(|next, kept| {
+        kept.1 = (kept.1 + if next.0 == kept.0 { next.1 } else { 0.0 }).min(f32::MAX);
+        next.0 == kept.0
+    });
+    pairs
+}
+
+/// Whether each pair stands in both orders with one weight, which is then one edge's and not two.
+fn is_mirrored(pairs: &[(Pair, f32)]) -> bool {
+    pairs.iter().all(|&(pair, weight)| {
+        let reverse = Pair { source: pair.target, target: pair.source, ..pair };
+        pairs
+            .binary_search_by_key(&reverse, |entry| entry.0)
+            .is_ok_and(|at| (pairs[at].1 / weight - 1.0).abs() < 1e-5)
+    })
+}
+
+/// `places` gives the node of each of the file's ids.
+pub fn assemble(
+    edges: EdgeList,
+    places: &[u32],
+    nodes: usize,
+    asked: Asked,
+    notes: &mut Notes,
+) -> Result<Ties> {
+    check(&edges, places, &asked)?;
+    let EdgeList { path, ties, layers, directed: says_directed, is_matrix, .. } = edges;
+    let Asked { directed, weighted, layered, sides, mut unobserved } = asked;
+    let ends = |tie: &Tie| (places[tie.ends.0 as usize], places[tie.ends.1 as usize]);
+    let count = |is: fn(f32) -> bool| ties.iter().filter(|tie| is(tie.value)).count();
+    let [zeros, negatives, given, ones] =
+        [count(|x| x == 0.0), count(|x| x < 0.0), count(|x| x > 0.0), count(|x| x == 1.0)];
+    let listed_gaps = unobserved.len();
+    unobserved
+        .extend(ties.iter().filter(|tie| tie.value.is_nan() && tie.ends.0 != tie.ends.1).map(ends));
+    let gaps = unobserved.len() - listed_gaps;
+    let pair = |tie: Tie| {
+        (Pair { layer: if layered { tie.layer } else { 0 }, ..ends(&tie).into() }, tie.value)
+    };
+    let pairs: Vec<_> = ties
+        .into_iter()
+        .map(pair)
+        .filter(|(pair, value)| *value > 0.0 && pair.source != pair.target)
+        .collect();
+    let proper = pairs.len();
+    let mut pairs = merged(pairs);
+    let distinct = pairs.len();
+    let halved = weighted && !directed && is_mirrored(&pairs);
+    pairs.retain(|(pair, _)| !halved || pair.source < pair.target);
+
+    let is_two_mode = sides.is_some();
+    let kind = Kind {
+        directed,
+        weighted,
+        layers: if layered { layers.clone() } else { Vec::new() },
+        sides,
+        unobserved,
+    };
+    let ties = match kind == Kind::default() {
+        true => Graph::new(
+            nodes,
+            pairs.into_iter().map(|(pair, _)| (pair.source, pair.target)).collect(),
+        )?
+        .into(),
+        false => Ties::new(nodes, pairs, kind)?,
+    };
+    let reversed = distinct - ties.edge_count();
+    let summed = if weighted { "; their weights were added" } else { "" };
+    let both_ways = format!("{}; use it with --directed", if halved { "" } else { summed });
+    for (count, what, remedy) in [
+        (zeros, "pairs whose tie is 0 or false were not taken as edges", ""),
+        (negatives, "negative ties were dropped, since the model has no foes", ""),
+        (gaps, "pairs whose tie is NA were taken as unobserved", ""),
+        (given - proper, "self-loops dropped", ""),
+        (proper - distinct, "repeated edges merged", summed),
+        (
+            if is_matrix && (halved || !weighted) { 0 } else { reversed },
+            "reversed edges merged, since direction is not used",
+            &both_ways,
+        ),
+        (
+            if weighted { 0 } else { given - ones },
+            "weights ignored, each edge counting once whatever its weight",
+            "; use them with --weight-column",
+        ),
+    ] {
+        if count > 0 {
+            notes.warn(&path, format!("{what}: {count}{remedy}"));
+        }
+    }
+    if weighted && given == ones {
+        notes.warn(&path, "every weight is 1; check --weight-column");
+    }
+    if layers.len() > 1 && !layered {
+        let names: Vec<String> = layers.iter().take(8).map(|name| shown(name)).collect();
+        notes.warn(
+            &path,
+            format!(
+                "{} relations were merged: {}; keep them apart with --layer-column relation",
+                layers.len(),
+                names.join(", ")
+            ),
+        );
+    }
+    if !directed
+        && !is_two_mode
+        && if is_matrix { reversed < ties.edge_count() } else { says_directed }
+    {
+        notes.warn(&path, "the edges are directed, and were read as undirected; use --directed");
+    }
+    Ok(ties)
+}

@@ -1,0 +1,97 @@
+//! The edges of one kind of tie, with their directions and weights.
+
+use super::{Graph, Lists};
+use std::sync::Arc;
+
+/// One kind of tie. Most networks have only one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Layer {
+    pub name: String,
+    /// Its edges without their directions.
+    pub graph: Graph,
+    /// Each node's targets and its sources, if the edges are directed.
+    arcs: Option<[Arc<Lists>; 2]>,
+    /// One for each of [`Layer::edges`], or none.
+    pub weights: Arc<Vec<f32>>,
+}
+
+impl Layer {
+    pub fn plain(graph: Graph) -> Self {
+        Self { name: String::new(), graph, arcs: None, weights: Arc::default() }
+    }
+
+    /// From distinct pairs in ascending order, each with its lesser end first unless `directed`.
+    pub fn new(
+        name: String,
+        nodes: usize,
+        edges: &[(u32, u32)],
+        weights: Vec<f32>,
+        directed: bool,
+    ) -> Self {
+        let arcs = directed.then(|| {
+            let targets = Lists::group(nodes, edges.iter().copied());
+            [targets, Lists::group(nodes, edges.iter().map(|&(i, j)| (j, i)))].map(Arc::new)
+        });
+        let graph = if directed {
+            Graph::from_pairs(nodes, edges.to_vec())
+        } else {
+            Graph::from_sorted(nodes, edges)
+        };
+        Self { name, graph, arcs, weights: Arc::new(weights) }
+    }
+
+    /// Each node's targets, or for `half` 1 its sources. Without directions both are its neighbours.
+    pub fn lists(&self, half: usize) -> &Arc<Lists> {
+        self.arcs.as_ref().map_or(self.graph.lists(), |arcs| &arcs[half])
+    }
+
+    pub fn edge_count(&self) -> usize {
+        self.arcs.as_ref().map_or(self.graph.edge_count(), |arcs| arcs[0].entries.len())
+    }
+
+    pub fn has_edge(&self, i: u32, j: u32) -> bool {
+        self.lists(0).of(i as usize).binary_search(&j).is_ok()
+    }
+
+    /// Every edge once, ascending.
+    pub fn edges(&self) -> impl Iterator<Item = (u32, u32)> + Clone + '_ {
+        let of = move |i: u32| {
+            let targets = self.lists(0).of(i as usize).iter();
+            targets.filter(move |&&j| self.arcs.is_some() || i < j).map(move |&j| (i, j))
+        };
+        (0..self.graph.node_count() as u32).flat_map(of)
+    }
+
+    /// A value for each edge, laid out as the entries of [`Layer::lists`] are.
+    pub fn beside_lists(&self, half: usize, values: &[f32]) -> Vec<f32> {
+        let owners = move |(i, j): (u32, u32)| match self.arcs {
+            Some(_) => [Some([i, j][half]), None],
+            None => [Some(i), Some(j)],
+        };
+        let items = self.edges().zip(values);
+        let items = items.flat_map(|(edge, value)| {
+            owners(edge).into_iter().flatten().map(|node| (node, value.to_bits()))
+        });
+        Lists::group(self.graph.node_count(), items)
+            .entries
+            .into_iter()
+            .map(f32::from_bits)
+            .collect()
+    }
+
+    /// The graph of the heaviest `share` of the edges, or of more where weights are tied.
+    pub fn heaviest(&self, share: f64) -> Graph {
+        let mut sorted = self.weights.to_vec();
+        if share >= 1.0 || sorted.is_empty() {
+            return self.graph.clone();
+        }
+        let lightest_dropped = (((1.0 - share) * sorted.len() as f64) as usize).saturating_sub(1);
+        let bar = *sorted.select_nth_unstable_by(lightest_dropped, f32::total_cmp).1;
+        let keeps_ties = sorted.iter().all(|&weight| weight <= bar);
+        let kept = self
+            .edges()
+            .zip(self.weights.iter())
+            .filter(|&(_, &weight)| weight > bar || (keeps_ties && weight == bar));
+        Graph::from_pairs(self.graph.node_count(), kept.map(|entry| entry.0).collect())
+    }
+}

@@ -1,0 +1,136 @@
+//! Made-up networks of every kind, on which the kernels are checked.
+
+use super::batch::Batch;
+use super::layout::Level;
+use super::objective::Objective;
+use super::parameters;
+use super::sampler::{Sampler, Sampling};
+use crate::config::{Scheme, Start};
+use crate::linalg::Sparse;
+use crate::network::{Kind, Pair, Relations, Sides, Ties};
+use crate::random::{Purpose, normal, stream};
+use rand::RngExt;
+
+/// Bits that make a problem's network other than the paper's.
+pub mod kind {
+    pub const DIRECTED: u8 = 1;
+    pub const WEIGHTED: u8 = 2;
+    pub const TWO_MODE: u8 = 4;
+    pub const LAYERED: u8 = 8;
+    pub const UNOBSERVED: u8 = 16;
+    pub const ACROSS: u8 = 32;
+}
+
+/// A random network with a hub, an isolated node, empty rows of covariates and a full column.
+pub struct Problem {
+    pub ties: Ties,
+    pub relations: Relations,
+    pub z: Sparse,
+    across: bool,
+}
+
+impl Problem {
+    pub fn random(
+        nodes: usize,
+        edges: usize,
+        covariates: usize,
+        entries: usize,
+        seed: u64,
+    ) -> Self {
+        Self::of_kind(0, nodes, edges, covariates, entries, seed)
+    }
+
+    pub fn of_kind(
+        kinds: u8,
+        nodes: usize,
+        edges: usize,
+        covariates: usize,
+        entries: usize,
+        seed: u64,
+    ) -> Self {
+        let has = |bit: u8| kinds & bit != 0;
+        let rng = &mut stream(seed, Purpose::Simulation, 0);
+        let linked = (nodes as u32 - 1).max(2);
+        let mut pairs: Vec<_> = (0..edges)
+            .map(|_| (rng.random_range(0..linked), rng.random_range(0..linked)))
+            .collect();
+        pairs.extend((1..linked.min(2000)).step_by(2).map(|j| (0, j)));
+        let mut cells: Vec<_> = (0..entries)
+            .filter(|_| covariates > 0)
+            .map(|_| {
+                (
+                    rng.random_range(0..nodes as u32),
+                    rng.random_range(0..covariates as u32),
+                    normal(rng),
+                )
+            })
+            .collect();
+        cells.extend((0..nodes as u32).filter(|_| covariates > 0).map(|i| (i, 0, 0.5)));
+        cells.retain(|cell| cell.0 % 7 != 3);
+
+        let is_second = |i: u32| i % 3 == 1;
+        pairs.retain(|&(i, j)| !has(kind::TWO_MODE) || is_second(i) != is_second(j));
+        let sides = || Sides::new(Default::default(), (0..nodes as u32).map(is_second).collect());
+        let gaps = if has(kind::UNOBSERVED) { edges } else { 0 };
+        let kind = Kind {
+            directed: has(kind::DIRECTED),
+            weighted: has(kind::WEIGHTED),
+            layers: vec![String::new(); 1 + usize::from(has(kind::LAYERED))],
+            sides: has(kind::TWO_MODE).then(|| sides().expect("both sides have nodes")),
+            unobserved: (0..gaps)
+                .map(|_| (rng.random_range(0..linked), rng.random_range(0..linked)))
+                .collect(),
+        };
+        let edge = |((source, target), at): ((u32, u32), u32)| {
+            (
+                Pair { layer: u32::from(has(kind::LAYERED) && at % 3 == 0), source, target },
+                normal(rng).exp(),
+            )
+        };
+        let ties = Ties::new(nodes, pairs.into_iter().zip(0..).map(edge).collect(), kind)
+            .expect("the pairs are sound");
+        let mut relations = Relations::new(&ties, ties.graph().clone());
+        // So small a network would never have a layer that counts for less.
+        relations.list.iter_mut().skip(1).for_each(|relation| relation.power = 0.7);
+        let z = Sparse::from_entries(nodes, covariates, cells)
+            .expect("the cells are in range")
+            .unit_rows();
+        Self { ties, relations, z, across: has(kind::ACROSS) }
+    }
+
+    /// The low bits of `options` choose the family, the node effects, a fixed scale and a power.
+    pub fn objective(&self, dim: usize, draws: usize, options: u8) -> Objective<'_> {
+        let on = |bit: u8| options >> bit & 1 == 1;
+        Objective {
+            relations: &self.relations,
+            covariates: &self.z,
+            dim,
+            centred: on(0),
+            effects: !on(1),
+            across: self.across,
+            draws,
+            node_precision: on(2).then_some(2.5),
+            power: if on(3) { 0.6 } else { 1.0 },
+        }
+    }
+
+    /// The batches of one step.
+    pub fn batch(&self, scheme: Scheme, seed: u64) -> Vec<Batch> {
+        let sampling =
+            Sampling { scheme, batch: self.ties.edge_count().div_ceil(2), negatives: 5, seed };
+        Sampler::new(&self.relations, sampling).first_step()
+    }
+}
+
+/// Parameters with nothing special about them.
+pub fn scattered(objective: &Objective, seed: u64) -> Vec<f32> {
+    let rng = &mut stream(seed, Purpose::Start, 1);
+    let mut flat = parameters::start(objective, Start::Random, seed);
+    flat.iter_mut().for_each(|x| *x += 0.3 * normal(rng));
+    for level in [Level::Nodes, Level::Covariates] {
+        flat[objective.layout().level(level).log_shape]
+            .iter_mut()
+            .for_each(|x| *x -= 3.0 * rng.random::<f32>());
+    }
+    flat
+}

@@ -17,7 +17,7 @@ use std::ops::Range;
 /// state, and leaves room for noise that stands beside real effects.
 const DEALS: usize = 39;
 /// The covariate entries that one deal visits. Past it, the edges are sampled.
-const MOST_ENTRIES: usize = 2_000_000;
+const MOST_ENTRIES: usize = 1_000_000;
 /// The fewest edges that are sampled, however long the rows.
 const FEWEST_EDGES: usize = 4000;
 
@@ -105,7 +105,7 @@ fn normal_score(sum: f64, count: f64, moments: Moments) -> f64 {
 impl Association {
     /// `groups` are runs of columns to test as wholes too, such as the indicators of one category.
     pub fn test(graph: &Graph, z: &Sparse, groups: &[Range<usize>]) -> Self {
-        let most = (MOST_ENTRIES * z.rows() / z.nnz().max(1)).clamp(FEWEST_EDGES, MOST_ENTRIES / 8);
+        let most = (MOST_ENTRIES * z.rows() / z.nnz().max(1)).clamp(FEWEST_EDGES, MOST_ENTRIES / 4);
         let pairs = graph.sample_edges(most, &mut stream(0, Purpose::Deal, 0));
         let moments = moments(z);
 

@@ -2,12 +2,16 @@
 
 use super::answers::{Fit, check_pairs, in_first_layer};
 use crate::analysis::communities::{self, Communities};
+use crate::analysis::covariates::column_moments;
 use crate::analysis::embed;
 use crate::analysis::links::{Link, LinkRules, Predictor};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::Posterior;
 use crate::network::{Covariates, Kind, Pair, Sides, Ties};
+
+/// A scaled covariate this small is a missing number, which took the mean.
+const ROUNDING: f32 = 1e-4;
 
 /// New nodes, placed among the fitted ones.
 #[derive(Clone, Debug, PartialEq)]
@@ -67,9 +71,34 @@ impl Fit {
             Sparse::empty(added, 0)
         };
         let posterior = embed::extend(&self.posterior, &z, &given, self.summary.seed);
-        let communities =
-            communities::place(&self.communities, (&self.backbone, &self.z), (given.graph(), &z));
+        let communities = communities::place(
+            &self.communities,
+            (&self.backbone, &self.z),
+            (given.graph(), &self.with_usual_terms(&z)),
+        );
         Ok(Embedding { posterior, communities, given, missing_share: self.summary.missing_share })
+    }
+
+    /// New rows in which a category or a text that says nothing has the fitted nodes' mean. Zeros there
+    /// would be unlike every fitted node, and a rule for the communities could make anything of them.
+    fn with_usual_terms(&self, z: &Sparse) -> Sparse {
+        let moments = column_moments(&self.z);
+        let mut columns = self.table_columns();
+        columns.retain(|column| column.1.len() > 1 && self.ties.sides().is_none());
+        let mut filled = Sparse::empty(0, z.cols());
+        for i in 0..z.rows() {
+            let mut row: Vec<(usize, f32)> = z.row(i).collect();
+            let is_known = row.iter().any(|entry| entry.1.abs() > ROUNDING);
+            for (_, run) in columns
+                .iter()
+                .filter(|(_, run)| is_known && !z.row(i).any(|(k, _)| run.contains(&k)))
+            {
+                row.extend(run.clone().map(|k| (k, moments[k].0 as f32)));
+            }
+            row.sort_by_key(|entry| entry.0);
+            filled.push_row(row);
+        }
+        filled
     }
 }
 

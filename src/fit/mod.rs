@@ -109,8 +109,8 @@ fn steps(
     journal.begin("finding communities")?;
     let Grouping { communities, levels, summary } = grouping::group(
         (&trained.posterior, &backbone, &z),
+        (ties, &plan),
         findings,
-        plan.choices.across,
         &config.communities,
         config.seed,
         &mut journal,
@@ -217,7 +217,13 @@ fn last_fit(
     ties: &Ties,
     plan: &mut Plan,
 ) -> Result<Trained> {
-    let stage = Stage { purpose: "fit", ties, choices: plan.choices, start: plan.start.take() };
+    let stage = Stage {
+        purpose: "fit",
+        ties,
+        rival: None,
+        choices: plan.choices,
+        start: plan.start.take(),
+    };
     let mut trained = trainer.fit(stage, journal)?;
     let shrunk = trainer.config.method == Method::Svi
         && trained.posterior.typical_node_scale() < COLLAPSED_SCALE;
@@ -231,8 +237,13 @@ fn last_fit(
         );
         plan.choices.node_scale = Some(1.0);
         plan.rules.fill(LinkRules::default());
-        let stage =
-            Stage { purpose: "fit with a fixed scale", ties, choices: plan.choices, start: None };
+        let stage = Stage {
+            purpose: "fit with a fixed scale",
+            ties,
+            rival: None,
+            choices: plan.choices,
+            start: None,
+        };
         trained = trainer.fit(stage, journal)?;
     }
     if trained.skipped_steps > 0 {

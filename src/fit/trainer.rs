@@ -2,14 +2,18 @@
 
 use super::journal::Journal;
 use super::observer::Checkpoints;
+use super::validation;
 use crate::cavi::Cavi;
 use crate::config::{Config, DeviceChoice, Family, Method};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::{Epoch, Posterior, Stop};
-use crate::network::{Relations, Ties};
-use crate::svi::{Device, Objective, State, Svi};
+use crate::network::{Relations, Split, Ties};
+use crate::svi::{Deficit, Device, Objective, State, Svi};
 use std::time::Instant;
+
+/// The purpose of a fit that only helps to choose the settings.
+pub const TRIAL: &str = "trial";
 
 /// The settings that the validation edges may choose.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,6 +62,8 @@ pub struct Stage<'a> {
     pub ties: &'a Ties,
     pub choices: Choices,
     pub start: Option<Vec<f32>>,
+    /// For a trial that may end early: its validation pairs, and the AUC on them that it has to reach.
+    pub rival: Option<(&'a Split, f64)>,
 }
 
 impl<'a> Trainer<'a> {
@@ -123,7 +129,7 @@ impl<'a> Trainer<'a> {
 
     fn train(
         &mut self,
-        Stage { ties, choices, start, .. }: Stage,
+        Stage { purpose, ties, choices, start, rival }: Stage,
         journal: &mut Journal,
     ) -> Result<Trained> {
         let config = self.config;
@@ -140,8 +146,20 @@ impl<'a> Trainer<'a> {
             power: config.model.power as f32,
             node_precision: choices.node_scale.map(|scale| scale.powi(-2) as f32),
         };
-        let svi =
-            Svi { objective, config: &config.train, seed: config.seed, warm: start.is_some() };
+        let svi = Svi {
+            objective,
+            config: &config.train,
+            seed: config.seed,
+            warm: start.is_some(),
+            is_trial: purpose == TRIAL,
+            deficit: None,
+        };
+        let deficit = rival.map(|(split, auc)| {
+            move |parameters: &[f32]| {
+                auc - validation::score(&objective.posterior(parameters), split, ties).1
+            }
+        });
+        let svi = Svi { deficit: deficit.as_ref().map(|deficit| deficit as Deficit), ..svi };
         let state = match self.checkpoints.load(number)? {
             Some(state) if svi.fits(&state) => state,
             Some(_) => {
@@ -163,7 +181,7 @@ impl<'a> Trainer<'a> {
         self.checkpoints.save(number, &state)?;
         let State { progress, vectors } = state;
         Ok(Trained {
-            posterior: svi.posterior(&vectors.best),
+            posterior: objective.posterior(&vectors.best),
             parameters: Some(vectors.best),
             epochs: progress.schedule.epochs,
             best_epoch: progress.schedule.best_epoch,

@@ -3,7 +3,7 @@
 use super::grouping::Findings;
 use super::journal::Journal;
 use super::summary::{CovariateVerdict, Trial};
-use super::trainer::{Choices, Stage, Trained, Trainer};
+use super::trainer::{Choices, Stage, TRIAL, Trained, Trainer};
 use super::validation;
 use crate::analysis::links::{self, Experiment, LinkRules};
 use crate::analysis::metrics::{mean, paired_z};
@@ -45,6 +45,8 @@ struct Candidate {
     scores: Vec<f64>,
     /// That of the first fold.
     auc: f64,
+    /// The AUC of the candidate that it is set against, if it may end once it has clearly lost.
+    rival: Option<f64>,
 }
 
 /// The dimensions to try, from the top down.
@@ -68,8 +70,9 @@ struct Trials<'a, 'b, 'c> {
 }
 
 impl Trials<'_, '_, '_> {
-    fn first_fold(&mut self, choices: Choices) -> Result<Candidate> {
-        let mut candidate = Candidate { choices, fits: Vec::new(), scores: Vec::new(), auc: 0.0 };
+    fn first_fold(&mut self, choices: Choices, rival: Option<f64>) -> Result<Candidate> {
+        let mut candidate =
+            Candidate { choices, fits: Vec::new(), scores: Vec::new(), auc: 0.0, rival };
         candidate.auc = self.next_fold(&mut candidate)?;
         Ok(candidate)
     }
@@ -86,7 +89,13 @@ impl Trials<'_, '_, '_> {
         let (choices, fold) = (candidate.choices, candidate.fits.len());
         let split = &self.folds[fold];
         let trained = self.trainer.fit(
-            Stage { purpose: "trial", ties: &split.kept, choices, start: None },
+            Stage {
+                purpose: TRIAL,
+                rival: candidate.rival.map(|auc| (split, auc)),
+                ties: &split.kept,
+                choices,
+                start: None,
+            },
             self.journal,
         )?;
         let (scores, auc) = validation::score(&trained.posterior, split, self.ties);
@@ -105,11 +114,17 @@ impl Trials<'_, '_, '_> {
         Ok(auc)
     }
 
+    /// One dimension's trial. Links across are often faint, so they are judged on every fold.
+    fn rung(&mut self, choices: Choices) -> Result<Candidate> {
+        let candidate = self.first_fold(choices, None)?;
+        if choices.across { self.all_folds(candidate) } else { Ok(candidate) }
+    }
+
     /// Steps down the ladder while the best fit so far leaves dimensions idle. Spare dimensions are
     /// not free: their variance crowds out the others, and can crush a weak signal altogether.
     fn descend(&mut self, top: Choices) -> Result<Candidate> {
         let rungs = ladder(self.trainer.config, self.ties.node_count());
-        let mut best = self.first_fold(top)?;
+        let mut best = self.rung(top)?;
         let mut lowest = top.dim;
         loop {
             // A fit that does no better than a coin was crushed, whatever directions it seems to use.
@@ -121,7 +136,7 @@ impl Trials<'_, '_, '_> {
             let Some(dim) = roomy.or(lower.next()).filter(|&dim| 2 * in_use <= 3 * dim) else {
                 break;
             };
-            let smaller = self.first_fold(Choices { dim, ..top })?;
+            let smaller = self.rung(Choices { dim, ..top })?;
             let z = paired_z(&smaller.scores, &best.scores);
             let loss = mean(&best.scores) - mean(&smaller.scores);
             lowest = dim;
@@ -151,7 +166,10 @@ impl Trials<'_, '_, '_> {
     /// and stay in, whatever the answer. Others come in only if they clearly help.
     fn test_covariates(&mut self, best: Candidate) -> Result<(Candidate, CovariateVerdict)> {
         let related = best.choices.covariates;
-        let other = self.first_fold(Choices { covariates: !related, ..best.choices })?;
+        // The few validation edges of a small network could not say that a trial has lost.
+        let rival =
+            (self.folds.len() == 1 && !self.folds[0].non_edges.is_empty()).then_some(best.auc);
+        let other = self.first_fold(Choices { covariates: !related, ..best.choices }, rival)?;
         let other = self.all_folds(other)?;
         let gain = paired_z(&best.scores, &other.scores) * if related { 1.0 } else { -1.0 };
         Ok(match related {

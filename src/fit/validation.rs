@@ -10,7 +10,7 @@ use std::f64::consts::LN_2;
 /// No pair's probability is scored as nearer than this to 0 or 1, so that no one pair decides.
 const LEAST_PROBABILITY: f64 = 1e-3;
 /// The validation edges that are scored. More would add only time.
-const MOST_SCORED: usize = 50_000;
+const MOST_SCORED: usize = 30_000;
 
 /// The places of the pairs that count: of each layer, the share that its likelihood counts for.
 fn counted(pairs: &[Pair], powers: &[f32]) -> Vec<usize> {

@@ -10,7 +10,8 @@ use rayon::prelude::*;
 
 /// The most points in a plot.
 const MOST_POINTS: usize = 500;
-/// The nodes against which a degree is worked out.
+/// The nodes whose fitted degrees are shown, and those against which a degree is worked out.
+const MOST_NODES: usize = 250;
 const MOST_PARTNERS: usize = 3000;
 
 fn figure(name: &str, title: &str, caption: &str, plot: &Plot) -> String {
@@ -29,7 +30,7 @@ fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
 fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
     let (ties, rng) = (fit.seen(), &mut stream(fit.summary.seed, Purpose::Sample, 4));
     let n = ties.node_count();
-    let (nodes, others) = (subset(n, MOST_POINTS, rng), subset(n, MOST_PARTNERS, rng));
+    let (nodes, others) = (subset(n, MOST_NODES, rng), subset(n, MOST_PARTNERS, rng));
     let probability = |layer: usize, i: usize, j: usize| {
         let logit = fit.posterior.eta(layer, i, j);
         // For a rare link the mean odds are the probability, and far cheaper.
@@ -131,8 +132,8 @@ pub fn figures(fit: &Fit) -> String {
             &line([step, "learning rate"], rates, VERMILION),
         );
     }
-    let sample = if fit.ids.len() > MOST_POINTS {
-        format!("A sample of {MOST_POINTS} nodes")
+    let sample = if fit.ids.len() > MOST_NODES {
+        format!("A sample of {MOST_NODES} nodes")
     } else {
         "Every node".into()
     };

@@ -7,7 +7,9 @@ use crate::random::{Purpose, key};
 const NEIGHBOURS: usize = 10;
 /// The points that are scanned for them. A picture needs near neighbours, and not the very nearest.
 const EFFORT: usize = 400;
-const ROUNDS: usize = 150;
+const ROUNDS: usize = 90;
+/// The neighbours that pull a point in one round.
+const PULLS: usize = 5;
 
 /// The projection on the first two principal axes. It keeps lengths, so a round posterior stays a
 /// circle of the same radius.
@@ -39,12 +41,8 @@ pub fn neighbourhoods(points: &Matrix, seed: u64) -> Matrix {
         now.update_rows(|i, own| {
             let mut state = key(round_key, Purpose::Sample, i as u64);
             let neighbours = graph.neighbours(i);
-            for &j in neighbours
-                .iter()
-                .cycle()
-                .skip(round * 7 % neighbours.len().max(1))
-                .take(NEIGHBOURS.min(neighbours.len()))
-            {
+            let (later, first) = neighbours.split_at(round * PULLS % neighbours.len().max(1));
+            for &j in first.iter().chain(later).take(PULLS.min(neighbours.len())) {
                 // Three forces from one place, which the processor can work out side by side.
                 let from = [own[0], own[1]];
                 for push in [false, true, true] {

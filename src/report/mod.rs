@@ -17,7 +17,9 @@ use crate::fit::Fit;
 const LISTED: usize = 15;
 const MOST_COMMUNITIES: usize = 50;
 /// The nodes that are searched for missing links, and the links that each may put on the list.
-const MOST_SEARCHED: usize = 500;
+const MOST_SEARCHED: usize = 150;
+/// A network of up to this many nodes is searched whole.
+const MOST_SEARCHED_WHOLE: usize = 500;
 const LINKS_A_NODE: usize = 5;
 
 /// A name cut to a length that a page can bear.
@@ -186,7 +188,10 @@ fn communities(fit: &Fit, communities: &Communities) -> String {
 /// The likeliest missing links of as many of the best-connected nodes as can be searched quickly, and their number.
 fn missing_links(fit: &Fit) -> (Vec<Link>, usize) {
     let n = fit.ids.len();
-    let sources = highest((0..n).map(|i| fit.graph().degree(i) as f64 + 1.0), MOST_SEARCHED);
+    let sources = highest(
+        (0..n).map(|i| fit.graph().degree(i) as f64 + 1.0),
+        if n <= MOST_SEARCHED_WHOLE { n } else { MOST_SEARCHED },
+    );
     let predictor = fit.predictor();
     let mut links =
         predictor.top(&predictor.search(&fit.ties, usize::MAX, false), &sources, LINKS_A_NODE);

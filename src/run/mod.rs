@@ -235,12 +235,15 @@ impl Run {
         if summary_path.exists() {
             fs::remove_file(&summary_path).map_err(Error::writing(&summary_path))?;
         }
-        write_atomically(&self.folder.join(model::FILE), |out| out.write_all(&fit.to_bytes()))?;
-        for (name, table) in TABLES {
-            write_atomically(&self.folder.join(name), |out| table(fit, out))?;
-        }
-        write_atomically(&self.folder.join(CONFIG), |out| out.write_all(settings.as_bytes()))?;
-        fit.write_report(&self.folder)?;
+        let files = || {
+            write_atomically(&self.folder.join(model::FILE), |out| out.write_all(&fit.to_bytes()))?;
+            for (name, table) in TABLES {
+                write_atomically(&self.folder.join(name), |out| table(fit, out))?;
+            }
+            write_atomically(&self.folder.join(CONFIG), |out| out.write_all(settings.as_bytes()))
+        };
+        let (written, reported) = rayon::join(files, || fit.write_report(&self.folder));
+        written.and(reported)?;
         let mut summary = fit.summary_json(seconds());
         summary["fingerprint"] = json!(fingerprint);
         write_json(&summary_path, &summary)

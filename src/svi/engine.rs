@@ -17,6 +17,10 @@ pub trait Engine {
     fn tally(&mut self) -> Result<Tally>;
     /// A copy of the training vectors.
     fn vectors(&self) -> Result<Vectors<Vec<f32>>>;
+    /// A copy of the present parameters alone.
+    fn parameters(&self) -> Result<Vec<f32>> {
+        Ok(self.vectors()?.parameters)
+    }
     /// The best parameters, or the present ones.
     fn finish(self: Box<Self>, present: bool) -> Result<Vec<f32>>;
     /// The gradient of the last step, before clipping.

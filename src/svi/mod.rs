@@ -22,11 +22,11 @@ pub use check::DeviceCheck;
 pub use device::{Device, DeviceStatus};
 pub use objective::Objective;
 pub use optimiser::Vectors;
-pub use train::{Progress, Watcher};
+pub use train::{Deficit, Progress, Watcher};
 
 use crate::config::TrainConfig;
 use crate::error::{Error, Result};
-use crate::model::{Posterior, Stop};
+use crate::model::Stop;
 use sampler::{Sampler, Sampling};
 use schedule::Rules;
 use train::Training;
@@ -45,13 +45,18 @@ pub struct Svi<'a> {
     pub seed: u64,
     /// Whether it starts from the end of a like fit.
     pub warm: bool,
+    /// Whether it is only a trial. On a large network that takes fewer non-edges.
+    pub is_trial: bool,
+    /// For a trial that may end once it has clearly lost.
+    pub deficit: Option<Deficit<'a>>,
 }
 
 impl Svi<'_> {
-    fn training(&self) -> Training {
+    fn training(&self) -> Training<'_> {
         let Objective { relations, power, .. } = self.objective;
         Training {
             rules: Rules::new(self.config, relations.effective_edges(), power.into(), self.warm),
+            deficit: self.deficit,
             weight_decay: self.config.weight_decay,
             clip_norm: self.config.clip_norm,
         }
@@ -59,6 +64,13 @@ impl Svi<'_> {
 
     fn sampler(&self) -> Sampler<'_> {
         let TrainConfig { sampler: scheme, batch, negatives, .. } = *self.config;
+        let is_hurried = self.is_trial && scheme == crate::config::Scheme::Cyclic;
+        let haste = if is_hurried {
+            schedule::haste(self.objective.relations.effective_edges())
+        } else {
+            1.0
+        };
+        let negatives = (negatives as f64 / haste).round().max(1.0) as usize;
         let mut sampler = Sampler::new(
             self.objective.relations,
             Sampling { scheme, batch, negatives, seed: self.seed },
@@ -126,9 +138,5 @@ impl Svi<'_> {
         Err(Error::Device(format!(
             "device {device} does not give the CPU's ELBO; use --device cpu"
         )))
-    }
-
-    pub fn posterior(&self, parameters: &[f32]) -> Posterior {
-        parameters::posterior(&self.objective, parameters)
     }
 }

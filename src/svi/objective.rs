@@ -38,6 +38,11 @@ impl Objective<'_> {
         }
     }
 
+    /// What a flat vector says.
+    pub fn posterior(&self, flat: &[f32]) -> crate::model::Posterior {
+        super::parameters::posterior(self, flat)
+    }
+
     pub fn has_covariates(&self) -> bool {
         self.covariates.cols() > 0
     }

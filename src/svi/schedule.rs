@@ -16,6 +16,17 @@ const MOST_HASTE: f64 = 3.0;
 const MOST_IMPATIENCE: f64 = 2.0;
 /// From a cold start that momentum overshoots once, for longer than a short patience would wait.
 const FIRST_SWING: usize = 30;
+/// A fit that starts from the end of a like one has little left to find.
+const WARM_HASTE: f64 = 2.0;
+/// A trial has lost if it would still be this far behind in AUC after some more checkups at its present pace.
+const CLEAR_DEFICIT: f64 = 0.03;
+const CHECKUPS_TO_CATCH_UP: f64 = 5.0;
+const CHECKUP_EPOCHS: usize = 10;
+
+/// By how much a network of this many edges is hurried.
+pub fn haste(edges: f64) -> f64 {
+    (edges / UNHURRIED_EDGES).sqrt().clamp(1.0, MOST_HASTE)
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Rules {
@@ -35,7 +46,7 @@ pub struct Rules {
 impl Rules {
     /// `warm` is whether the fit starts from the end of a like one.
     pub fn new(config: &TrainConfig, edges: f64, power: f64, warm: bool) -> Self {
-        let haste = (edges / UNHURRIED_EDGES).sqrt().clamp(1.0, MOST_HASTE);
+        let haste = haste(edges).max(if warm { WARM_HASTE } else { 1.0 });
         let epochs = |set: Auto<usize>, usual: f64| {
             set.value().unwrap_or((usual / haste.min(MOST_IMPATIENCE)).round() as usize)
         };
@@ -72,6 +83,9 @@ pub struct Schedule {
     bar: Option<f64>,
     improved_at: usize,
     slowed_at: usize,
+    /// How far behind a rival the fit was when that was last asked, and whether it has lost.
+    deficit: Option<f64>,
+    has_lost: bool,
 }
 
 impl Schedule {
@@ -84,6 +98,8 @@ impl Schedule {
             bar: None,
             improved_at: 0,
             slowed_at: 0,
+            deficit: None,
+            has_lost: false,
         }
     }
 
@@ -104,13 +120,25 @@ impl Schedule {
         }
     }
 
+    /// Whether it is time to compare the fit with its rival.
+    pub fn is_checkup(&self) -> bool {
+        self.epochs.is_multiple_of(CHECKUP_EPOCHS)
+    }
+
+    /// Takes in how far its validation AUC is under the rival's.
+    pub fn record_deficit(&mut self, deficit: f64) {
+        let gain = self.deficit.replace(deficit).map(|before| (before - deficit).max(0.0));
+        self.has_lost =
+            gain.is_some_and(|gain| deficit > CLEAR_DEFICIT + CHECKUPS_TO_CATCH_UP * gain);
+    }
+
     /// Whether the epoch just recorded is the best so far.
     pub fn at_best(&self) -> bool {
         self.best_epoch == self.epochs
     }
 
     pub fn stop(&self, rules: &Rules) -> Option<Stop> {
-        if self.epochs - self.improved_at >= rules.patience {
+        if self.has_lost || self.epochs - self.improved_at >= rules.patience {
             Some(Stop::Converged)
         } else {
             (self.epochs >= rules.max_epochs).then_some(Stop::MaxEpochs)
@@ -157,6 +185,19 @@ mod tests {
             if epoch == 1 { 9.0 } else { -(epoch as f64 - 30.0).abs() }
         });
         assert_eq!(schedule.best_epoch, 30);
+    }
+
+    #[test]
+    fn a_trial_is_ended_only_if_it_is_far_behind_and_not_catching_up() {
+        let ends = |deficits: [f64; 2]| {
+            let mut schedule = Schedule::new(&RULES);
+            deficits.into_iter().for_each(|deficit| schedule.record_deficit(deficit));
+            schedule.stop(&RULES).is_some()
+        };
+        assert_eq!(
+            [[0.11, 0.1], [0.15, 0.1], [0.02, 0.02], [0.0, -0.1]].map(ends),
+            [true, false, false, false]
+        );
     }
 
     #[test]

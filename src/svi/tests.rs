@@ -276,9 +276,16 @@ fn the_cpu_kernels_match_on_more_drawn_pairs_than_one_round_holds() {
 fn only_auto_settings_grow_less_patient_on_a_large_network() {
     let rules = |edges: usize, config: &TrainConfig| {
         let problem = Problem::random(50_000, edges, 0, 0, 0);
-        let rules = Svi { objective: problem.objective(2, 0, 0), config, seed: 0, warm: false }
-            .training()
-            .rules;
+        let rules = Svi {
+            objective: problem.objective(2, 0, 0),
+            config,
+            seed: 0,
+            warm: false,
+            is_trial: false,
+            deficit: None,
+        }
+        .training()
+        .rules;
         (rules.rate_patience, rules.patience, rules.settling)
     };
     let (usual, set) = (
@@ -385,7 +392,14 @@ fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
         Problem::random(20, 30, 0, 0, 0),
         TrainConfig { max_epochs: 100, tolerance: Auto::Value(0.0), ..TrainConfig::default() },
     );
-    let svi = Svi { objective: problem.objective(2, 0, 0), config: &config, seed: 0, warm: false };
+    let svi = Svi {
+        objective: problem.objective(2, 0, 0),
+        config: &config,
+        seed: 0,
+        warm: false,
+        is_trial: false,
+        deficit: None,
+    };
     let run = |script: fn(f32) -> f64| {
         let mut progress = Progress::new(&svi.training().rules);
         let engine = Box::new(Scripted(Vectors::starting_at(vec![0.0]), script));

@@ -11,8 +11,12 @@ use serde::{Deserialize, Serialize};
 /// This many steps in a row that are not finite, over whole epochs, mean that the fit has diverged.
 const MOST_SKIPPED_IN_A_ROW: usize = 5;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Training {
+/// From a trial's parameters, how far its validation AUC is under its rival's.
+pub type Deficit<'a> = &'a dyn Fn(&[f32]) -> f64;
+
+#[derive(Clone, Copy)]
+pub struct Training<'a> {
+    pub deficit: Option<Deficit<'a>>,
     pub rules: Rules,
     pub weight_decay: f64,
     pub clip_norm: f64,
@@ -77,6 +81,10 @@ pub fn train(
         let tally = engine.tally()?;
         let elbo = (tally.taken > 0).then(|| tally.elbo / tally.taken as f64);
         schedule.record(rules, elbo);
+        if let Some(deficit) = training.deficit.filter(|_| elbo.is_some() && schedule.is_checkup())
+        {
+            schedule.record_deficit(deficit(&engine.parameters()?));
+        }
         progress.history.extend(elbo.map(|elbo| Epoch {
             epoch: schedule.epochs,
             elbo,

@@ -229,7 +229,7 @@ fn a_related_covariate_is_kept_on_every_seed_and_noise_is_never_said_to_matter()
     }
     let placed = rows(
         &scratch
-            .write("new.csv", "id,grade,sex\nx,7,f\ny,10,f\n")
+            .write("new.csv", "id,grade,sex\nx,9,f\ny,12,f\n")
             .ok("embed run --features new.csv")
             .out,
     );

@@ -5,6 +5,7 @@ mod cases;
 mod commands;
 mod faults;
 mod formats;
+mod kinds;
 mod paper;
 mod runs;
 

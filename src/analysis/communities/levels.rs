@@ -3,7 +3,6 @@
 //! The score is how far apart the clusters lie, times how much of the network they explain. The
 //! first favours few clusters and the second many, so their product has a peak where each is flat.
 
-use super::Recipe;
 use super::points::Points;
 use crate::analysis::kmeans::{self, Cloud, map_distances};
 use crate::analysis::metrics::mean;
@@ -16,7 +15,7 @@ use serde::{Deserialize, Serialize};
 /// The nodes and edges on which the counts are compared.
 const SAMPLED_NODES: usize = 3000;
 const SAMPLED_EDGES: usize = 4000;
-const RESTARTS: usize = 10;
+const RESTARTS: usize = 5;
 /// Scores within this share of the best differ by less than two seeds do, so they are tied.
 const TIED: f64 = 0.97;
 /// A count with this share of the best score is a good level too.
@@ -120,12 +119,12 @@ fn explained_variance(centred: &Matrix, assignments: &[u32], count: usize) -> f6
     between.sum::<f64>() / centred.squared_norm().max(f64::MIN_POSITIVE) - chance
 }
 
-/// The best count from 2 to `most`. The samples take no seed, which keeps the choice repeatable.
+/// The best count from 2 to `most`. It takes no seed, which keeps the choice repeatable.
 pub fn choose(
     points: &Points,
     graph: Option<&Graph>,
     most: usize,
-    &Recipe { seed, across, .. }: &Recipe,
+    across: bool,
 ) -> (usize, CountChoice) {
     let rng = &mut stream(0, Purpose::Sample, 2);
     let sample = points.select(&subset(points.len(), SAMPLED_NODES.max(20 * most), rng));
@@ -140,7 +139,7 @@ pub fn choose(
     let explained_links = if across { dependence } else { modularity };
     let judge = |count: usize| {
         let own = sample.for_count(count);
-        let found = kmeans::finalists(&own, count, RESTARTS, seed).swap_remove(0);
+        let found = kmeans::finalists(&own, count, RESTARTS, 0).swap_remove(0);
         let assign = |points: &Matrix| Cloud::new(points).nearest(&found.centres).0;
         let assignments = assign(&own);
         let of_links =

@@ -24,6 +24,8 @@ use rayon::prelude::*;
 pub const USUAL_SMOOTHING: usize = 10;
 /// A start of k-means whose sum of squares is within this factor of the best is as good an answer.
 const RIVAL_INERTIA: f64 = 1.02;
+/// Groups that link across are just what a block model describes, so it is estimated this many times over.
+const ACROSS_ROUNDS: usize = 4;
 
 /// A partition of the nodes.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,7 +66,7 @@ impl<'a> Clusterer<'a> {
 
     /// The count from 2 to `most` that suits the network best.
     pub fn choose_count(&self, most: usize) -> (usize, CountChoice) {
-        levels::choose(&self.points, self.links(), most, &self.recipe)
+        levels::choose(&self.points, self.links(), most, self.recipe.across)
     }
 
     fn links(&self) -> Option<&Graph> {
@@ -82,9 +84,21 @@ impl<'a> Clusterer<'a> {
         let starts = kmeans::finalists(&points, count, self.recipe.restarts, self.recipe.seed);
         let best = cloud.converge(starts[0].centres.clone());
         let agreement = agreement(&cloud, &best, &starts);
-        let beliefs =
-            beliefs::propagate(self.links(), self.points.components.as_ref(), &points, &best);
-        let refined: Vec<u32> = (0..n).map(|i| beliefs::likeliest(beliefs.row(i))).collect();
+        let propagate = |start: &Clustering| {
+            beliefs::propagate(self.links(), self.points.components.as_ref(), &points, start)
+        };
+        let likeliest = |beliefs: &Matrix| {
+            (0..n).map(|i| beliefs::likeliest(beliefs.row(i))).collect::<Vec<u32>>()
+        };
+        let mut beliefs = propagate(&best);
+        for _ in (1..ACROSS_ROUNDS).filter(|_| self.recipe.across && self.recipe.refine) {
+            beliefs = propagate(&Clustering {
+                assignments: likeliest(&beliefs),
+                centres: best.centres.clone(),
+                ..best
+            });
+        }
+        let refined = likeliest(&beliefs);
         // The count that was asked for stands, so a refinement that empties a community is not taken.
         let takes = self.recipe.refine
             && self.recipe.structured

@@ -1,7 +1,8 @@
 //! What stands above and below a list of edges: a title, a count, a header, a row of totals.
 
+use super::values::tie_value;
 use crate::config::{Auto, DataConfig};
-use crate::input::cells::{is_number, is_total};
+use crate::input::cells::{Decimal, is_number, is_total};
 use crate::input::delimited::skip_title;
 use crate::input::ids::Ids;
 use crate::input::notes::Notes;
@@ -68,6 +69,14 @@ fn has_header(table: &Table, config: &DataConfig, known: Option<&Ids>) -> (bool,
             && !is_number(table.cell(0, column))
             && below(column).take(SAMPLED).all(is_number)
     };
+    let is_truth = |cell: &str| {
+        !is_number(cell) && tie_value(cell, Decimal::Point).is_some_and(|value| !value.is_nan())
+    };
+    let names_over_truths = |column: usize| {
+        table.len() > 1
+            && tie_value(table.cell(0, column), Decimal::Point).is_none()
+            && below(column).take(SAMPLED).all(is_truth)
+    };
     // R's `write.table` gives every row but the header a name.
     let has_row_names = table.len() > 1
         && (1..table.len().min(SAMPLED)).all(|row| table.width(row) == table.width(0) + 1)
@@ -89,7 +98,7 @@ fn has_header(table: &Table, config: &DataConfig, known: Option<&Ids>) -> (bool,
         return (false, true);
     }
     if (names_over_numbers(0) && names_over_numbers(1))
-        || (2..table.width(0)).any(names_over_numbers)
+        || (2..table.width(0)).any(|column| names_over_numbers(column) || names_over_truths(column))
         || known.is_some()
     {
         return (true, known.is_none() || names_over_numbers(0));

@@ -132,6 +132,11 @@ impl<B: FusedBackend> Engine for FusedEngine<'_, B> {
         B::confirm(&self.work).map(|()| vectors)
     }
 
+    fn parameters(&self) -> Result<Vec<f32>> {
+        let values = download(self.vectors.parameters.clone())?;
+        B::confirm(&self.work).map(|()| values)
+    }
+
     fn finish(self: Box<Self>, present: bool) -> Result<Vec<f32>> {
         let Vectors { parameters, best, .. } = self.vectors;
         let values = download(if present { parameters } else { best })?;

@@ -4,7 +4,10 @@
 //! while the device works, and the tally is the one thing read back.
 
 #![allow(clippy::too_many_arguments, reason = "a kernel takes each of its buffers as an argument")]
-#![allow(clippy::collapsible_if, reason = "a test made when compiling cannot join one made when running")]
+#![allow(
+    clippy::collapsible_if,
+    reason = "a test made when compiling cannot join one made when running"
+)]
 
 mod buffers;
 mod horseshoe;

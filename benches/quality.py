@@ -1,5 +1,6 @@
 """How right the default fit is. Needs NumPy and SciPy.
 
+  default       the default fit on the networks in --only, with the number of communities and without
   ablation      each default turned off in turn, on the networks in --only
   choices       how often `auto` finds the true number of communities and the true dimension
   uncertainty   calibration of the probabilities, and coverage of the 90% intervals
@@ -8,6 +9,7 @@
 `embed` needs Cora as edges.csv, labels.csv and features.mtx.gz.
 """
 
+import json
 import sys
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -33,6 +35,8 @@ ABLATIONS = {
     "10 draws, not the bound": ["train.draws=10"],
     "Anchored non-edges, not cyclic": ["train.sampler=anchored", "train.batch=1000000"],
     "No smoothing": ["communities.smoothing=0"],
+    "Links alone for communities": ["communities.basis=links"],
+    "No block model": ["communities.refine=false"],
     "No link correction": ["links.correction=false"],
     "No link correction, and no node effects": ["links.correction=false", "model.node_effects=false"],
 }
@@ -41,6 +45,22 @@ ABLATIONS = {
 def write_pairs(path: Path, pairs: Iterable[Sequence[object]]) -> Path:
     path.write_text("source,target\n" + "".join(f"{source},{target}\n" for source, target in pairs))
     return path
+
+
+def default(calsm: Path, scratch: Path, folders: Sequence[Path], seeds: int) -> str:
+    def figures(data: Path, seed: int) -> list[float]:
+        flags = ["--data", data, "--device", "cpu", "--seed", seed]
+        classes = json.loads(run(calsm, "inspect", "--data", data, "--json"))["classes"]
+        told, untold = (fit(calsm, scratch / "run", *flags, "--communities", count) for count in (classes, "auto"))
+        held = [["links.holdout=0.1", f"links.correction={used}"] for used in ("true", "false")]
+        areas = [fit(calsm, scratch / "run", *flags, *settings(changes))["held_out"]["auc"] for changes in held]
+        counts = [classes, untold["communities"]["count"]]
+        scores = [told["metrics"]["rand_index"], told["metrics"]["nmi"], untold["metrics"]["nmi"]]
+        return [*counts, *scores, *areas, untold["seconds"]["total"]]
+
+    body = [[data.name, *np.mean([figures(data, seed) for seed in range(seeds)], axis=0)] for data in folders]
+    told = ["Classes", "Count found", "Rand index", "NMI", "NMI, not told"]
+    return table(["Network", *told, "Link AUC", "Model alone", "Seconds"], body)
 
 
 def ablation(calsm: Path, folders: Sequence[Path], seeds: int) -> str:
@@ -130,12 +150,14 @@ def embed(calsm: Path, scratch: Path, cora: Path, seeds: int) -> str:
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("benchmark", choices=["ablation", "choices", "uncertainty", "embed"])
+    parser.add_argument("benchmark", choices=["default", "ablation", "choices", "uncertainty", "embed"])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", nargs="+", default=["cora", "citeseer", "yeast", "lastfm100"])
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        if args.benchmark == "ablation":
+        if args.benchmark == "default":
+            print(default(args.calsm, Path(folder), [args.datasets / name for name in args.only], args.seeds))
+        elif args.benchmark == "ablation":
             print(ablation(args.calsm, [args.datasets / name for name in args.only], args.seeds))
         elif args.benchmark == "embed":
             print(embed(args.calsm, Path(folder), args.datasets / "cora", args.seeds))

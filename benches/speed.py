@@ -4,6 +4,8 @@
   cavi    one CAVI fit at the paper's two sizes
   read    reading PubMed, and networks of 100,000 and 400,000 nodes
   scale   a default fit of --nodes nodes against one a tenth the size
+  top     each node's ten likeliest missing links at 20,000 and 80,000 nodes, and their recall there and on PubMed
+  kinds   an epoch of each kind of network, for each edge, against the paper's kind
 
 `calsm devices --check` times a single step. Peak memory is read as Linux reports it.
 """
@@ -17,7 +19,7 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "scripts"))
-from harness import PROJECT, arguments, fit, run, settings, table
+from harness import PROJECT, arguments, fit, rows, run, settings, table
 
 
 def measured(*command: object) -> tuple[float, int]:
@@ -71,9 +73,47 @@ def scale(calsm: Path, scratch: Path, largest: int) -> str:
     return table(["Nodes", "Seconds", "MiB", "Communities", "NMI", "Epochs", "Report, MB"], body)
 
 
+def top(calsm: Path, scratch: Path, pubmed: Path) -> str:
+    """The recall is against the exact search, for every hundredth node."""
+    folders, out, body = [pubmed], scratch / "run", []
+    for nodes in (20_000, 80_000):
+        folders.append(scratch / str(nodes))
+        run(calsm, "simulate", "--nodes", nodes, "--out", folders[-1])
+    for data in folders:
+        fit(calsm, out, "--data", data)
+        cost = measured(calsm, "predict", out, "--top", 10)
+        sample = [word for node in rows((out / "nodes.csv").read_text())[::100] for word in ("--node", node["node"])]
+        listed, exact = (
+            {tuple(line.split(",", 2)[:2]) for line in run(calsm, "predict", out, "--top", 10, *flags).splitlines()[1:]}
+            for flags in ([], ["--exact", *sample])
+        )
+        body.append([data.name, *cost, len(listed & exact) / len(exact)])
+    return table(["Data", "Seconds", "MiB", "Recall"], body)
+
+
+def kinds(calsm: Path, scratch: Path) -> str:
+    flags = {
+        "": "",
+        "--directed": "--directed",
+        "--weighted": "--weight-column weight",
+        "--two-mode": "--side-column side",
+        "--layers 2": "--layer-column layer",
+    }
+    costs = []
+    for made, asked in flags.items():
+        run(calsm, "simulate", "--nodes", 20_000, *made.split(), "--out", scratch / "data", "--force")
+        alone = settings(["train.validation=0", "train.max_epochs=100", "train.patience=100"])
+        summary = fit(calsm, scratch / "run", "--data", scratch / "data", "--device", "cpu", *asked.split(), *alone)
+        edges = len((scratch / "data/edges.csv").read_text().splitlines()) - 1
+        costs.append(summary["seconds"]["train"] / summary["epochs"] / edges)
+    return table(
+        ["Kind", "Cost"], [[made or "plain", cost / costs[0]] for made, cost in zip(flags, costs, strict=True)]
+    )
+
+
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("benchmark", choices=["fused", "cavi", "read", "scale"])
+    parser.add_argument("benchmark", choices=["fused", "cavi", "read", "scale", "top", "kinds"])
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--nodes", type=int, default=1_000_000)
     args = parser.parse_args()
@@ -85,6 +125,10 @@ def main() -> None:
             print(cavi(calsm, scratch))
         elif args.benchmark == "read":
             print(read(calsm, scratch, pubmed))
+        elif args.benchmark == "top":
+            print(top(calsm, scratch, pubmed))
+        elif args.benchmark == "kinds":
+            print(kinds(calsm, scratch))
         else:
             print(scale(calsm, scratch, args.nodes))
 

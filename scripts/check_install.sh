@@ -1,33 +1,64 @@
 #!/usr/bin/env bash
-# Installs calsm from a clone of the last commit and from its `cargo package` archive, and has each
-# binary simulate and fit a network outside the checkout. Arguments go to `cargo install`, as in
-# `--debug` or `--no-default-features`.
+# Installs the command, the Python package and the R package, each from a clone of the last commit and
+# from its own archive, and has each fit a network outside the checkout. Name some of `command`,
+# `python` and `r` to check only those.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$project/target/install}
+export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$project/target/install} TMPDIR=$scratch
 cd "$scratch"
+git clone --quiet "$project" clone
 
-# Dependencies are built once. Cargo would also take an earlier build of calsm for these sources.
-install() {
-    for profile in dev release; do
-        cargo clean --quiet --manifest-path "$project/Cargo.toml" --package calsm --profile "$profile"
+# The dependencies are built once. What is checked is the packaging, so our own crate is not optimised.
+mkdir .cargo
+printf '[profile.release.package.calsm]\nopt-level = 0\n' >.cargo/config.toml
+# An archive's files are dated long ago, so Cargo would take an earlier build for theirs.
+forget_builds() { rm -rf "$CARGO_TARGET_DIR"/release/.fingerprint/calsm-*; }
+
+check_command() {
+    forget_builds
+    cargo install --locked --git "file://$scratch/clone" calsm --root from-git
+    cargo package --locked --no-verify --package calsm --manifest-path clone/Cargo.toml --target-dir packed
+    tar -xzf packed/package/calsm-*.crate -C packed
+    forget_builds
+    cargo install --locked --path packed/calsm-*/ --root from-archive
+    for root in from-git from-archive; do
+        "$root/bin/calsm" simulate --design papers --nodes 120 --edges 600 --out "$root/data"
+        "$root/bin/calsm" fit --quiet --data "$root/data" --communities 4 --out "$root/run" | grep '^4 communities'
+        test -s "$root/run/report.html"
     done
-    cargo install --locked "$@"
 }
 
-git clone --quiet "$project" clone
-install --git "file://$scratch/clone" --root from-git "$@"
+check_python() {
+    python3 -m venv python
+    python/bin/pip install --quiet maturin
+    (cd clone && ../python/bin/maturin sdist --out ../sdist)
+    for source in "git+file://$scratch/clone" sdist/calsm-*.tar.gz; do
+        forget_builds
+        python/bin/pip install --quiet --no-cache-dir "$source"
+        python/bin/calsm --version
+        python/bin/python -c 'import calsm, numpy
+print(calsm.fit(numpy.kron(numpy.eye(2), 1 - numpy.eye(8))))' | grep '^2 communities'
+        python/bin/pip uninstall --quiet --yes calsm
+    done
+}
 
-cargo package --locked --no-verify --manifest-path clone/Cargo.toml --target-dir packed
-tar -xzf packed/package/calsm-*.crate
-install --path calsm-*/ --root from-archive "$@"
-rm -rf clone calsm-*/
+check_r() {
+    R CMD build --no-build-vignettes clone/bindings/r
+    for source in clone/bindings/r calsm_*.tar.gz; do
+        forget_builds
+        library=$(mktemp -d)
+        R CMD INSTALL --library="$library" "$source"
+        R_LIBS=$library Rscript -e 'calsm::calsm(diag(2) %x% (1 - diag(8)))' | grep '^2 communities'
+        # The archive must not lean on a checkout.
+        rm -rf clone
+    done
+}
 
-for root in from-git from-archive; do
-    "$root/bin/calsm" simulate --design papers --out "$root/data"
-    "$root/bin/calsm" fit --quiet --data "$root/data" --out "$root/run" | grep '^4 communities'
-    test -s "$root/run/report.html"
+for part in command python r; do
+    if [[ $# == 0 || " $* " == *" $part "* ]]; then
+        "check_$part"
+        echo "both installs work: $part"
+    fi
 done
-echo "both installs work"

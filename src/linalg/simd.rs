@@ -116,12 +116,14 @@ pub fn sum_each<S: Simd>(v: [Floats<S>; LANES]) -> Floats<S> {
 
 /// Asks for the cache lines of `values` ahead of a gather.
 #[inline(always)]
-pub fn prefetch(values: &[Chunk]) {
+pub fn prefetch<T>(values: &[T]) {
     #[cfg(target_arch = "x86_64")]
-    for line in 0..values.len().div_ceil(2) {
+    const CACHE_LINE: usize = 64;
+    #[cfg(target_arch = "x86_64")]
+    for line in values.chunks(CACHE_LINE / size_of::<T>()) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: a prefetch is a hint that reads nothing, and SSE is part of x86-64.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(values[2 * line].as_ptr().cast()) }
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) }
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = values;

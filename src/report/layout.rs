@@ -6,8 +6,8 @@ use crate::random::{Purpose, key};
 
 const NEIGHBOURS: usize = 10;
 /// The points that are scanned for them. A picture needs near neighbours, and not the very nearest.
-const EFFORT: usize = 400;
-const ROUNDS: usize = 90;
+const EFFORT: usize = 250;
+const ROUNDS: usize = 70;
 /// The neighbours that pull a point in one round.
 const PULLS: usize = 5;
 

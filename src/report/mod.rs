@@ -17,7 +17,7 @@ use crate::fit::Fit;
 const LISTED: usize = 15;
 const MOST_COMMUNITIES: usize = 50;
 /// The nodes that are searched for missing links, and the links that each may put on the list.
-const MOST_SEARCHED: usize = 150;
+const MOST_SEARCHED: usize = 100;
 /// A network of up to this many nodes is searched whole.
 const MOST_SEARCHED_WHOLE: usize = 500;
 const LINKS_A_NODE: usize = 5;
@@ -192,7 +192,7 @@ fn missing_links(fit: &Fit) -> (Vec<Link>, usize) {
         (0..n).map(|i| fit.graph().degree(i) as f64 + 1.0),
         if n <= MOST_SEARCHED_WHOLE { n } else { MOST_SEARCHED },
     );
-    let predictor = fit.predictor();
+    let predictor = if sources.len() < n { fit.predictor().briefly() } else { fit.predictor() };
     let mut links =
         predictor.top(&predictor.search(&fit.ties, usize::MAX, false), &sources, LINKS_A_NODE);
     let pair = |link: &Link| match fit.ties.is_directed() {

@@ -76,7 +76,16 @@ pub fn numbered(prefix: &str, count: usize) -> String {
 }
 
 pub fn write_all(row: &mut String, values: &[f32]) -> fmt::Result {
-    values.iter().try_for_each(|value| write!(row, ",{value}"))
+    let mut digits = ryu::Buffer::new();
+    for &value in values {
+        row.push(',');
+        // The same text as Rust's own, and far quicker, but for whole numbers and exponents.
+        match digits.format(value) {
+            text if text.ends_with(".0") || text.contains('e') => write!(row, "{value}")?,
+            text => row.push_str(text),
+        }
+    }
+    Ok(())
 }
 
 /// Communities are numbered from 1 in every file.

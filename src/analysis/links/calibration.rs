@@ -100,7 +100,7 @@ fn negatives(
     let own = evidence.with_sources(&nodes, true, |source, at, &i| {
         source.move_to(i);
         let mut found = search.zip(shortlists.as_ref()).map_or(Vec::new(), |(search, lists)| {
-            search.candidates(source, i, &lists[at], LEADERS)
+            search.candidates(source, i, &lists[at], LEADERS, false)
         });
         found.retain(|found| !whole.is_unobserved(i as u32, found.node));
         found.sort_unstable_by(|a, b| b.log_odds.total_cmp(&a.log_odds).then(a.node.cmp(&b.node)));

@@ -1,11 +1,12 @@
 //! What the model and the graph around it say of a pair: the features of the link correction.
 
 use super::source::Source;
-use crate::linalg::{Matrix, Sparse};
+use crate::linalg::{Matrix, Sparse, dot};
 use crate::model::{Logit, Posterior};
 use crate::network::{Graph, Pair, Ties};
 use rayon::prelude::*;
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicU32;
 
 // The features' places. Stored corrections know them by these, so a new one goes at the end.
 /// The model's log mean odds.
@@ -51,6 +52,8 @@ pub struct Evidence<'a> {
     pub graph: &'a Graph,
     pub z: &'a Sparse,
     pub counts_walks: bool,
+    /// Whether so few pairs will be asked about that preparing for all would not pay.
+    pub is_brief: bool,
     /// The mean of `shared_covariance` over all pairs, if that is used.
     usual_covariance: Option<f32>,
     surroundings: OnceLock<Surroundings>,
@@ -67,8 +70,9 @@ pub struct Surroundings {
 /// The covariates averaged over one step of neighbours, as unit rows.
 pub enum Averaged {
     Dense(Matrix),
-    /// Only one over each row's length: the rows are worked out when they are needed.
-    Lengths(Vec<f32>),
+    /// The rows are worked out when they are needed. This keeps the bits of one over each one's length,
+    /// or zero until it is known.
+    Lengths(Vec<AtomicU32>),
 }
 
 /// A dense vector that is cleared in the time it took to fill.
@@ -109,32 +113,24 @@ impl Scatter {
 }
 
 impl Averaged {
-    fn new(smoother: &Sparse, z: &Sparse) -> Self {
+    fn new(smoother: &Sparse, z: &Sparse, is_brief: bool) -> Self {
         let n = z.rows();
         // A dense product takes about an eighth of the time of a sparse one, entry for entry.
         let sparse_cost = 8 * (smoother.nnz() * z.nnz() / n / n);
-        if n * z.cols() <= MOST_DENSE_CELLS && z.cols() <= sparse_cost {
+        if z.cols() == 0
+            || (!is_brief && n * z.cols() <= MOST_DENSE_CELLS && z.cols() <= sparse_cost)
+        {
             let mut dense = Matrix::zeros(n, z.cols());
             dense.update_rows(|i, row| {
                 smoother
                     .row(i)
                     .for_each(|(j, weight)| z.row(j).for_each(|(k, x)| row[k] += weight * x));
+                let inverse_length = dot(row, row).max(f32::MIN_POSITIVE).powf(-0.5);
+                row.iter_mut().for_each(|x| *x *= inverse_length);
             });
-            return Self::Dense(dense.unit_rows());
+            return Self::Dense(dense);
         }
-        let inverse_length = |row: &mut Scatter, i: usize| {
-            row.set(z, smoother.row(i));
-            // Taking each value as it is read counts a column that was touched twice only once.
-            let square: f32 = row
-                .touched
-                .iter()
-                .map(|&k| std::mem::take(&mut row.values[k as usize]).powi(2))
-                .sum();
-            if square > 0.0 { square.powf(-0.5) } else { 0.0 }
-        };
-        Self::Lengths(
-            (0..n).into_par_iter().map_init(|| Scatter::new(z.cols()), inverse_length).collect(),
-        )
+        Self::Lengths((0..n).map(|_| AtomicU32::new(0)).collect())
     }
 }
 
@@ -163,6 +159,7 @@ impl<'a> Evidence<'a> {
             layer,
             graph,
             z,
+            is_brief: false,
             counts_walks: !shared || walks <= MOST_WALKS * z.rows(),
             usual_covariance: (shared && z.cols() > 0).then(usual),
             surroundings: OnceLock::new(),
@@ -194,7 +191,7 @@ impl<'a> Evidence<'a> {
                 log_degrees: (0..self.z.rows())
                     .map(|i| (self.graph.degree(i) as f32).ln_1p())
                     .collect(),
-                averaged: Averaged::new(&smoother, self.z),
+                averaged: Averaged::new(&smoother, self.z, self.is_brief),
                 smoother,
             }
         })

@@ -123,6 +123,12 @@ impl<'a> Predictor<'a> {
         self
     }
 
+    /// For few questions: nothing is prepared that only many would repay.
+    pub fn briefly(mut self) -> Self {
+        self.layers.iter_mut().for_each(|layer| layer.evidence.is_brief = true);
+        self
+    }
+
     pub fn pairs(&self, pairs: &[Pair]) -> Vec<Link> {
         let answers = |(own, layer): (&LayerPredictor, u32)| {
             let asked: Vec<_> = pairs

@@ -7,6 +7,7 @@ use super::correction::Correction;
 use super::evidence::*;
 use super::source::Source;
 use crate::analysis::index::{Index, cut_to_top};
+use crate::linalg::simd::prefetch;
 use crate::linalg::{Matrix, dot};
 use crate::model::TermsView;
 use crate::network::Ties;
@@ -19,6 +20,13 @@ const EFFORT: usize = 2500;
 /// Each half of a shortlist holds this many nodes for each that is wanted.
 const SLACK: usize = 6;
 const SHORTEST_LIST: usize = 30;
+/// Up to this many nodes a candidate is cheap, since its data are in the cache, so lists are half as long again.
+const MOST_CACHED_NODES: usize = 50_000;
+/// Screening keeps this many nodes for each that is wanted, and a few more.
+const SCREENED: usize = 2;
+const SPARE: usize = 5;
+/// How many candidates ahead their data are asked for.
+const PREFETCH_AHEAD: usize = 4;
 /// The model's logit counts for at least this in the product, so that ties are broken sensibly.
 const LEAST_MODEL_WEIGHT: f32 = 0.05;
 
@@ -158,13 +166,15 @@ impl<'a> Search<'a> {
         lists
     }
 
-    /// The partners that could be among the `count` likeliest of node i, to which `source` has moved.
+    /// The partners that could be among the `count` likeliest of node i, to which `source` has moved. If
+    /// `screened`, a costly feature is worked out only for those that the others put near the top.
     pub(super) fn candidates(
         &self,
         source: &mut Source,
         i: usize,
         (query, shortlist): &(Vec<f32>, Vec<u32>),
         count: usize,
+        screened: bool,
     ) -> Vec<Candidate> {
         let is_open = |&j: &u32| {
             self.known.could_link(i, j as usize)
@@ -180,6 +190,7 @@ impl<'a> Search<'a> {
                         weights[COMMON_NEIGHBOURS] * common + weights[WALKS] * common.sqrt() / 2.0;
                     (dot(query, keys.row(j as usize)) + walks, j)
                 };
+                source.common.touched.iter().for_each(|&j| prefetch(keys.row(j as usize)));
                 let mut near: Vec<(f32, u32)> = source
                     .common
                     .touched
@@ -202,14 +213,28 @@ impl<'a> Search<'a> {
             }
             (Some(_), None) => {}
         }
-        let candidate = |node: u32| {
-            let features = source.features(node as usize);
-            let log_odds = self
-                .correction
-                .map_or(features[MODEL], |correction| correction.log_odds(&features));
-            Candidate { node, log_odds, features }
+        nodes.retain(is_open);
+        let log_odds = |features: &Features| {
+            self.correction.map_or(features[MODEL], |correction| correction.log_odds(features))
         };
-        nodes.into_iter().filter(is_open).map(candidate).collect()
+        let screens = screened && source.has_costly_feature();
+        let cheap = |(at, &node): (usize, &u32)| {
+            nodes.get(at + PREFETCH_AHEAD).inspect(|&&later| source.prefetch(later as usize));
+            let mut features = source.cheap_features(node as usize);
+            // The averaged covariates' cosine goes with that of the averaged positions.
+            features[AVERAGED_COVARIATES] = features[DIRECTION] / 2.0;
+            Candidate { node, log_odds: if screens { log_odds(&features) } else { 0.0 }, features }
+        };
+        let mut found: Vec<Candidate> = nodes.iter().enumerate().map(cheap).collect();
+        if screens {
+            keep_leaders(&mut found, SCREENED.saturating_mul(count).saturating_add(SPARE));
+        }
+        for candidate in &mut found {
+            candidate.features[AVERAGED_COVARIATES] =
+                source.averaged_cosine(candidate.node as usize);
+            candidate.log_odds = log_odds(&candidate.features);
+        }
+        found
     }
 
     /// `finish(source, its count likeliest partners)` for each source.
@@ -219,10 +244,13 @@ impl<'a> Search<'a> {
         count: usize,
         finish: impl Fn(usize, Vec<Candidate>) -> T + Sync,
     ) -> Vec<T> {
-        let shortlists = self.shortlists(sources, count);
+        let is_small = self.known.node_count() <= MOST_CACHED_NODES;
+        let listed = if is_small { count.saturating_add(count / 2) } else { count };
+        let shortlists = self.shortlists(sources, listed);
         self.evidence.with_sources(sources, self.correction.is_some(), |source, at, &i| {
             source.move_to(i);
-            let mut found = self.candidates(source, i, &shortlists[at], count);
+            let mut found =
+                self.candidates(source, i, &shortlists[at], listed, self.keys.is_some());
             if self.correction.is_none() && count > 0 {
                 rank_by_probability(source, &mut found, count);
             }

@@ -1,8 +1,11 @@
 //! One node's side of the features of its pairs.
 
 use super::evidence::*;
+use crate::linalg::Sparse;
 use crate::linalg::dot;
+use crate::linalg::simd::prefetch;
 use crate::model::Logit;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 /// One node's side of the features, spread out so that many partners can be looked up against it.
 pub struct Source<'a> {
@@ -12,8 +15,9 @@ pub struct Source<'a> {
     /// The node's covariates, and those times their coefficients' variances.
     own: Vec<[f32; 2]>,
     averaged: Scatter,
-    /// z_k . averaged, for the nodes k asked for so far.
-    products: Scatter,
+    /// Room for a partner's averaged covariates.
+    theirs: Scatter,
+
     two_steps: Scatter,
     /// The resource allocation index of each node two steps away.
     pub common: Scatter,
@@ -31,7 +35,8 @@ impl<'a> Source<'a> {
             node: usize::MAX,
             own: vec![[0.0; 2]; evidence.z.cols()],
             averaged: Scatter::new(evidence.z.cols()),
-            products: Scatter::new(n),
+            theirs: Scatter::new(evidence.z.cols()),
+
             two_steps: Scatter::new(n),
             common: Scatter::new(n),
             paths: Scatter::new(n * usize::from(evidence.ties.is_directed())),
@@ -52,7 +57,6 @@ impl<'a> Source<'a> {
         let Some(Surroundings { smoother, averaged, .. }) = self.surroundings else { return };
         if matches!(averaged, Averaged::Lengths(_)) {
             self.averaged.set(z, smoother.row(i));
-            self.products.clear();
         }
         if !self.evidence.counts_walks {
             return;
@@ -105,14 +109,43 @@ impl<'a> Source<'a> {
         (self.evidence.logit_given(self.node, j, || covariance), product)
     }
 
+    /// Asks the cache for what [`Source::cheap_features`] will read, so that many waits overlap.
+    pub fn prefetch(&self, j: usize) {
+        let Evidence { posterior, z, .. } = *self.evidence;
+        prefetch(posterior.positions.row(j));
+        for values in
+            [&posterior.position_variances, &posterior.effects, &posterior.effect_variances]
+        {
+            prefetch(&values[j..=j]);
+        }
+        prefetch_row(z, j);
+        if let Some(Surroundings { smoother, directions, log_degrees, .. }) = self.surroundings {
+            prefetch(directions.row(j));
+            prefetch(&log_degrees[j..=j]);
+            prefetch_row(smoother, j);
+        }
+    }
+
+    /// Whether the cosine of the averaged covariates costs far more than the other features.
+    pub fn has_costly_feature(&self) -> bool {
+        self.surroundings
+            .is_some_and(|surroundings| matches!(surroundings.averaged, Averaged::Lengths(_)))
+    }
+
     pub fn features(&mut self, j: usize) -> Features {
+        let mut features = self.cheap_features(j);
+        features[AVERAGED_COVARIATES] = self.averaged_cosine(j);
+        features
+    }
+
+    /// All but that one.
+    pub fn cheap_features(&self, j: usize) -> Features {
         let (logit, product) = self.logit(j);
         let mut features = [0.0; FEATURES];
         features[MODEL] = logit.log_mean_odds();
         features[COVARIATES] = product;
         features[CONSTANT] = 1.0;
-        let Some(Surroundings { smoother, directions, log_degrees, averaged }) = self.surroundings
-        else {
+        let Some(Surroundings { smoother, directions, log_degrees, .. }) = self.surroundings else {
             return features;
         };
         let degrees = [log_degrees[self.node], log_degrees[j]];
@@ -125,20 +158,49 @@ impl<'a> Source<'a> {
         if self.evidence.width() > PLAIN_FEATURES {
             self.add_kind(j, &mut features);
         }
-        if let Averaged::Dense(rows) = averaged {
-            features[AVERAGED_COVARIATES] = dot(rows.row(self.node), rows.row(j));
-        }
-        if let Averaged::Lengths(inverse_lengths) = averaged {
-            let mut sum = 0.0;
-            for (k, weight) in smoother.row(j) {
-                if self.products.values[k] == 0.0 {
-                    self.products
-                        .add(k as u32, self.averaged.dot(self.evidence.z, k) + f32::MIN_POSITIVE);
-                }
-                sum += weight * self.products.values[k];
-            }
-            features[AVERAGED_COVARIATES] = sum * inverse_lengths[self.node] * inverse_lengths[j];
-        }
         features
     }
+
+    pub fn averaged_cosine(&mut self, j: usize) -> f32 {
+        let (z, Some(Surroundings { smoother, averaged, .. })) =
+            (self.evidence.z, self.surroundings)
+        else {
+            return 0.0;
+        };
+        let inverse_lengths = match averaged {
+            Averaged::Dense(rows) => return dot(rows.row(self.node), rows.row(j)),
+            Averaged::Lengths(inverse_lengths) => inverse_lengths,
+        };
+        smoother.row(j).for_each(|(k, _)| prefetch_row(z, k));
+        let product: f32 =
+            smoother.row(j).map(|(k, weight)| weight * self.averaged.dot(z, k)).sum();
+        let [own, theirs] = [self.node, j]
+            .map(|i| inverse_length(&inverse_lengths[i], &mut self.theirs, z, smoother.row(i)));
+        product * own * theirs
+    }
+}
+
+fn prefetch_row(matrix: &Sparse, row: usize) {
+    let (columns, values) = matrix.row_parts(row);
+    prefetch(columns);
+    prefetch(values);
+}
+
+/// One over the length of the sum of z's rows with these weights. Threads that race to keep it agree.
+fn inverse_length(
+    kept: &AtomicU32,
+    sum: &mut Scatter,
+    z: &Sparse,
+    weights: impl Iterator<Item = (usize, f32)>,
+) -> f32 {
+    if let bits @ 1.. = kept.load(Ordering::Relaxed) {
+        return f32::from_bits(bits);
+    }
+    sum.set(z, weights);
+    // Taking each value as it is read counts a column that was touched twice only once.
+    let square: f32 =
+        sum.touched.iter().map(|&k| std::mem::take(&mut sum.values[k as usize]).powi(2)).sum();
+    let inverse = if square > 0.0 { square.powf(-0.5) } else { 0.0 };
+    kept.store(inverse.to_bits(), Ordering::Relaxed);
+    inverse
 }

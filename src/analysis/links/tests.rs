@@ -68,7 +68,7 @@ fn the_likeliest_missing_links_are_real_as_often_as_is_stated() {
             let stated: f64 = part.iter().map(|link| link.missing_probability).sum();
             let found = part.iter().filter(|link| truth.has_edge(link.pair())).count() as f64;
             assert!(
-                (0.5..2.0).contains(&(stated / found)),
+                (1.0 / 1.7..1.7).contains(&(stated / found)),
                 "share {share}: {stated} stated, {found} found"
             );
         }

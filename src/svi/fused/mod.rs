@@ -8,7 +8,7 @@ mod cpu;
 mod gpu;
 
 use super::batch::Batch;
-use super::engine::{Engine, download, download_all, upload};
+use super::engine::{Engine, download, upload};
 use super::layout::Level;
 use super::objective::Objective;
 use super::optimiser::{Tally, Update, Vectors};
@@ -76,6 +76,10 @@ pub trait FusedBackend: Backend {
         gradient: &Tensor<Self, 1>,
         update: Update,
     );
+    /// A vector's values on the host.
+    fn download(vector: Tensor<Self, 1>) -> Result<Vec<f32>> {
+        download(vector)
+    }
     /// Fails if the device has lost any work.
     fn confirm(_work: &Self::Workspace<'_>) -> Result<()> {
         Ok(())
@@ -128,22 +132,28 @@ impl<B: FusedBackend> Engine for FusedEngine<'_, B> {
     }
 
     fn vectors(&self) -> Result<Vectors<Vec<f32>>> {
-        let vectors = download_all(&self.vectors)?;
+        let vectors = self.vectors.clone().map(B::download);
+        let vectors = Vectors {
+            parameters: vectors.parameters?,
+            first: vectors.first?,
+            second: vectors.second?,
+            best: vectors.best?,
+        };
         B::confirm(&self.work).map(|()| vectors)
     }
 
     fn parameters(&self) -> Result<Vec<f32>> {
-        let values = download(self.vectors.parameters.clone())?;
+        let values = B::download(self.vectors.parameters.clone())?;
         B::confirm(&self.work).map(|()| values)
     }
 
     fn finish(self: Box<Self>, present: bool) -> Result<Vec<f32>> {
         let Vectors { parameters, best, .. } = self.vectors;
-        let values = download(if present { parameters } else { best })?;
+        let values = B::download(if present { parameters } else { best })?;
         B::confirm(&self.work).map(|()| values)
     }
 
     fn gradient(&self) -> Result<Vec<f32>> {
-        download(self.gradient.clone())
+        B::download(self.gradient.clone())
     }
 }

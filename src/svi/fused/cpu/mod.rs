@@ -192,6 +192,11 @@ impl FusedBackend for NdArray {
         });
     }
 
+    /// Burn's own copy goes a number at a time.
+    fn download(vector: Flat) -> Result<Vec<f32>> {
+        Ok(read(&vector, <[f32]>::to_vec))
+    }
+
     fn tally(work: &mut Workspace) -> Result<Tally> {
         Ok(std::mem::take(&mut work.tally))
     }

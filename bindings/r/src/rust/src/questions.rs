@@ -1,0 +1,170 @@
+//! What can be asked of a fit.
+
+use crate::Channel;
+use crate::from_r::Fields;
+use crate::to_r::Answer;
+use calsm::{
+    Config, EdgeTable, Error, Existing, Fit, Frame, Graph, GraphStatistics, Pair, Run, Seconds,
+    Values,
+};
+
+type Work = Box<dyn FnOnce(&Channel) -> calsm::Result<Answer> + Send>;
+type Question = Box<dyn FnOnce(&Fit, &Channel) -> calsm::Result<Answer> + Send>;
+
+/// All that R keeps of a fit.
+pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
+    let warnings = fit.summary().warnings.iter().map(|warning| calsm::without_flags(warning));
+    Answer::of([
+        ("nodes", fit.node_frame().into()),
+        ("positions", fit.position_frame().into()),
+        ("covariates", fit.covariate_frame().into()),
+        ("columns", fit.column_frame().into()),
+        ("coefficients", fit.coefficient_frame().into()),
+        ("summary", Answer::Json(fit.summary_json(seconds))),
+        ("sentences", Answer::texts(fit.summary().sentences())),
+        ("warnings", Answer::texts(warnings.collect())),
+        ("ids", Answer::texts(fit.ids().to_vec())),
+        ("has_table", Answer::Json(fit.has_table().into())),
+        ("model", Answer::Bytes(fit.to_bytes())),
+    ])
+}
+
+fn ties(edges: &EdgeTable) -> Vec<(Pair, f32)> {
+    let layers =
+        edges.layers.iter().flat_map(|layers| layers.1.iter().copied()).chain(std::iter::repeat(0));
+    let weights = edges.values.iter().flatten().copied().chain(std::iter::repeat(1.0));
+    edges
+        .ends
+        .iter()
+        .zip(layers)
+        .map(|(&(source, target), layer)| Pair { layer, source, target })
+        .zip(weights)
+        .collect()
+}
+
+fn statistics(graph: &Graph) -> Answer {
+    let found = GraphStatistics::of(graph);
+    let shares = [
+        ("degrees", found.degrees),
+        ("shared_partners", found.shared_partners),
+        ("distances", found.distances),
+    ];
+    Answer::of(shares.map(|(name, shares)| (name, Answer::Column(Values::Real(shares)))))
+}
+
+fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
+    let (edges, count, path) =
+        (details.edges()?, details.count("count")?, details.text("path")?.unwrap_or_default());
+    let seeds = details.counts("seeds")?;
+    Ok(match question {
+        "predict" => Box::new(move |fit, _| {
+            let pairs: Vec<Pair> = ties(&edges).into_iter().map(|tie| tie.0).collect();
+            Ok(Frame::of_links(&fit.predict_pairs(&pairs)?, &[fit.ties()]).into())
+        }),
+        "missing" => {
+            let (nodes, exact): (Vec<usize>, _) = (
+                details.counts("nodes")?.into_iter().map(|node| node as usize).collect(),
+                details.is("exact")?,
+            );
+            Box::new(move |fit, channel| {
+                let mut all = Vec::new();
+                fit.stream_missing_links(&nodes, count.unwrap_or(1), exact, |links| {
+                    channel.check().map(|()| all.extend(links))
+                })?;
+                Ok(Frame::of_links(&all, &[fit.ties()]).into())
+            })
+        }
+        "communities" => {
+            let mut config = Config::default();
+            config
+                .set("communities.basis", &details.text("basis")?.unwrap_or_default())
+                .map_err(crate::explained)?;
+            Box::new(move |fit, _| {
+                Ok(Frame::of_communities(
+                    &fit.communities_at(count.unwrap_or(1), config.communities.basis)?,
+                )
+                .into())
+            })
+        }
+        "embed" => {
+            let (covariates, sides) = (
+                details.covariates()?,
+                edges.sides.is_some().then(|| details.names("sides")).transpose()?,
+            );
+            Box::new(move |fit, _| {
+                let (covariates, warnings) =
+                    covariates.build(|columns, rows| fit.encode(columns, rows))?;
+                let placed = fit.embed_ties(&covariates, sides.as_deref(), ties(&edges))?;
+                Ok(Answer::of([
+                    ("placed", placed.frame().into()),
+                    ("warnings", Answer::texts(warnings)),
+                ]))
+            })
+        }
+        "map" => Box::new(|fit, _| {
+            Ok(Answer::of([
+                ("map", fit.map_frame().into()),
+                ("edges", Frame::of_edges(fit.ties()).into()),
+            ]))
+        }),
+        "simulate" | "goodness" => {
+            let is_counted = question == "goodness";
+            Box::new(move |fit, channel| {
+                let drawn = |&seed: &u32| {
+                    channel.check()?;
+                    let drawn = fit.simulate(seed.into())?;
+                    Ok((
+                        seed.to_string(),
+                        if is_counted {
+                            statistics(drawn.graph())
+                        } else {
+                            Frame::of_edges(&drawn).into()
+                        },
+                    ))
+                };
+                let observed =
+                    is_counted.then(|| Ok(("observed".to_owned(), statistics(fit.graph()))));
+                observed
+                    .into_iter()
+                    .chain(seeds.iter().map(drawn))
+                    .collect::<calsm::Result<_>>()
+                    .map(Answer::List)
+            })
+        }
+        "report" => Box::new(move |fit, _| {
+            calsm::write_atomically(path.as_ref(), |out| out.write_all(fit.report().as_bytes()))
+                .map(|()| Answer::of([]))
+        }),
+        "save" => {
+            let existing =
+                if details.is("overwrite")? { Existing::Replace } else { Existing::Refuse };
+            let [train, total] = details.reals("seconds")?.try_into().unwrap_or_default();
+            Box::new(move |fit, _| {
+                Run::new(path, existing)?
+                    .save(fit, Seconds { train, total })
+                    .map(|()| Answer::of([]))
+            })
+        }
+        _ => {
+            return Err(crate::explained(Error::Invalid(format!(
+                "there is no question {question}"
+            ))));
+        }
+    })
+}
+
+/// Reads what the question needs from R, and returns the work, which needs R no more.
+pub fn prepare(question: &str, details: &Fields) -> savvy::Result<Work> {
+    if question == "open" {
+        let folder = std::path::PathBuf::from(details.text("path")?.unwrap_or_default());
+        let summary = std::fs::read(folder.join("summary.json"))
+            .ok()
+            .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok());
+        let seconds = summary.and_then(|mut summary| {
+            serde_json::from_value(summary.get_mut("seconds")?.take()).ok()
+        });
+        return Ok(Box::new(move |_| Ok(whole(&Fit::open(folder)?, seconds.unwrap_or_default()))));
+    }
+    let (model, question) = (details.bytes("model")?, of_a_fit(question, details)?);
+    Ok(Box::new(move |channel| question(&Fit::from_bytes(&model)?, channel)))
+}

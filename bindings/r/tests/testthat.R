@@ -1,0 +1,4 @@
+library(testthat)
+library(calsm)
+
+test_check("calsm")

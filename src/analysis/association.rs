@@ -102,6 +102,13 @@ fn normal_score(sum: f64, count: f64, moments: Moments) -> f64 {
     deviance.max(0.0).sqrt().copysign(standard)
 }
 
+/// For each edge of each of these nodes, the node and a random other end of that neighbour's edges.
+fn two_steps(graph: &Graph, nodes: impl Iterator<Item = u32>) -> Vec<(u32, u32)> {
+    let rng = &mut stream(0, Purpose::Deal, 0);
+    let edges = nodes.flat_map(|i| graph.neighbours(i as usize).iter().map(move |&k| (i, k)));
+    edges.filter_map(|(i, k)| Some((i, *graph.neighbours(k as usize).choose(rng)?))).collect()
+}
+
 impl Association {
     /// `groups` are runs of columns to test as wholes too, such as the indicators of one category.
     pub fn test(graph: &Graph, z: &Sparse, groups: &[Range<usize>]) -> Self {
@@ -142,6 +149,22 @@ impl Association {
         Self { parts: parts.swap_remove(0), wholes, total, bar }
     }
 
+    /// Where groups link across, a covariate shows far better among nodes that share a neighbour. So this
+    /// tests those pairs too, and keeps each covariate's stronger score, with the sign that the edges give it.
+    pub fn test_across(graph: &Graph, z: &Sparse, groups: &[Range<usize>]) -> Self {
+        let nodes = graph.node_count();
+        let mut found = Self::test(graph, z, groups);
+        let other =
+            Self::test(&Graph::from_pairs(nodes, two_steps(graph, 0..nodes as u32)), z, groups);
+        let scale = found.bar / other.bar.max(1.0);
+        let own = found.parts.iter_mut().chain(&mut found.wholes).chain([&mut found.total]);
+        for (score, other) in own.zip(other.parts.iter().chain(&other.wholes).chain([&other.total]))
+        {
+            *score = score.abs().max(other * scale).copysign(*score);
+        }
+        found
+    }
+
     /// The test on each side of a two-mode network, among nodes that share a neighbour. The first
     /// `first_width` columns, and the groups among them, are the first side's.
     pub fn test_sides(
@@ -157,21 +180,19 @@ impl Association {
             .enumerate()
             .filter(|side| !side.1.is_empty())
         {
-            let (members, rng) = (sides.members(side), &mut stream(0, Purpose::Deal, 0));
-            let (mut own, mut pairs) = (Sparse::empty(0, columns.len()), Vec::new());
-            for (&i, rank) in members.iter().zip(0..) {
+            let mut own = Sparse::empty(0, columns.len());
+            for &i in sides.members(side) {
                 own.push_row(z.row(i as usize).map(|(k, x)| (k - columns.start, x)));
-                let others = graph
-                    .neighbours(i as usize)
-                    .iter()
-                    .filter_map(|&k| graph.neighbours(k as usize).choose(rng));
-                pairs.extend(others.map(|&j| (rank, sides.rank(j as usize) as u32)));
             }
+            let rank = |i: u32| sides.rank(i as usize) as u32;
+            let pairs = two_steps(graph, sides.members(side).iter().copied())
+                .into_iter()
+                .map(|(i, j)| (rank(i), rank(j)));
             let groups = groups.iter().filter(|group| columns.contains(&group.start));
             let groups: Vec<_> = groups
                 .map(|group| group.start - columns.start..group.end - columns.start)
                 .collect();
-            let found = Self::test(&Graph::from_pairs(members.len(), pairs), &own, &groups);
+            let found = Self::test(&Graph::from_pairs(own.rows(), pairs.collect()), &own, &groups);
             all.parts.extend(found.parts);
             all.wholes.extend(found.wholes);
             all.total = if found.total.abs() > all.total.abs() { found.total } else { all.total };

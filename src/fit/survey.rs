@@ -37,6 +37,7 @@ pub fn survey(ties: &Ties, design: &Design, tested: Option<(&Covariates, &Sparse
             Some(sides) => {
                 Association::test_sides(&backbone, sides, z, design.first_width(), &groups)
             }
+            None if structure.may_link_across() => Association::test_across(&backbone, z, &groups),
             None => Association::test(&backbone, z, &groups),
         }
     });

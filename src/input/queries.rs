@@ -3,7 +3,7 @@
 use super::edges;
 use super::encoder::encode_table;
 use super::formats::{read_nodes, read_table};
-use super::ids::Ids;
+use super::ids::{Ids, loose};
 use super::node_table::expect_table;
 use super::notes::Notes;
 use super::parts::{EdgeList, Features, NodeFile, Tie};
@@ -51,8 +51,12 @@ pub fn read_ties(
     let tie = |tie: &Tie| {
         let (i, j) = (tie.ends.0 as usize, tie.ends.1 as usize);
         let name = list.layers.get(tie.layer as usize);
-        let fault = match name.map_or(Some(0), |name| layers.iter().position(|known| known == name))
-        {
+        let fault = match name.map_or(Some(0), |name| {
+            layers
+                .iter()
+                .position(|known| known == name)
+                .or_else(|| layers.iter().position(|known| loose(known) == loose(name)))
+        }) {
             None => format!(
                 "the layer {} is not in the fit, which has {}; check its spelling",
                 shown(&list.layers[tie.layer as usize]),

@@ -24,6 +24,9 @@ use std::time::Instant;
 /// The version of the run folder that this release writes. It opens every earlier one.
 pub const FORMAT_VERSION: u32 = 2;
 
+/// Past this many nodes the report waits for the other files, since together they would set the peak of memory.
+const MOST_NODES_AT_ONCE: usize = 50_000;
+
 const SUMMARY: &str = "summary.json";
 const REPORT: &str = "report.html";
 const CONFIG: &str = "config.toml";
@@ -242,7 +245,12 @@ impl Run {
             }
             write_atomically(&self.folder.join(CONFIG), |out| out.write_all(settings.as_bytes()))
         };
-        let (written, reported) = rayon::join(files, || fit.write_report(&self.folder));
+        let report = || fit.write_report(&self.folder);
+        let (written, reported) = if fit.ids.len() <= MOST_NODES_AT_ONCE {
+            rayon::join(files, report)
+        } else {
+            (files(), report())
+        };
         written.and(reported)?;
         let mut summary = fit.summary_json(seconds());
         summary["fingerprint"] = json!(fingerprint);

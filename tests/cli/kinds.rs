@@ -316,10 +316,15 @@ fn bad_ties_are_refused_by_their_line_and_what_is_dropped_names_its_flag() {
         ["--directed", "--weight-column", "--layer-column"].iter().all(|flag| said.contains(flag)),
         "{said}"
     );
-    assert!(
-        scratch.inspect("--edges $CASES/matrix-with-na/m.csv")["kind"]["unobserved"].as_u64()
-            > Some(0)
+    scratch.write("e.csv", "source,target,kind\na,b,Work\nb,c,work\n");
+    assert_eq!(
+        scratch.inspect("--edges e.csv --layer-column kind")["kind"]["layers"],
+        serde_json::json!([["Work", 2]])
     );
+    scratch.write("m.csv", ",x,y,z,\na,1,0,1,\nb,0,1,0,\nc,0,0,1,\nd,1,0,0,\n");
+    assert_eq!(counts(&scratch.inspect("--edges m.csv"))[..2], [7, 5]);
+    scratch.write("m.csv", ",a,b,c\na,NA,1,NA\nb,1,NA,1\nc,NA,1,NA\n");
+    assert_eq!(scratch.inspect("--edges m.csv")["kind"]["unobserved"], 1);
 }
 
 #[test]

@@ -121,7 +121,8 @@ def test_every_kind_of_network_is_within_reach():
     assert heavy > 3 * light and "receiver_effect:b" in found.nodes
     with pytest.raises(ValueError, match="layer 'c'"):
         found.predict([(1, 2, "c")])
-    two_mode = calsm.fit(ADJACENCY[::2, 1::2], side=True, communities=3)
+    with pytest.warns(calsm.CalsmWarning, match="isolated nodes: 1"):
+        two_mode = calsm.fit(ADJACENCY[::2, 1::2], side=True, communities=3)
     assert two_mode.nodes["side"].value_counts().to_dict() == {"rows": 45, "columns": 45}
     layers = calsm.fit({"work": ADJACENCY, "play": scipy.sparse.csr_array(ADJACENCY)}).summary["kind"]["layers"]
     assert layers == [["work", len(EDGES)], ["play", len(EDGES)]]

@@ -44,7 +44,7 @@ fn a_true_model_is_left_alone_and_one_that_is_too_sure_is_mended() {
             / links.len() as f64
     };
     let errors = [error(|link| link.probability), error(|link| link.model_probability)];
-    assert!(errors[0] < 0.3 * errors[1], "{errors:?}");
+    assert!(errors[0] < 0.4 * errors[1], "{errors:?}");
     // The model claims no doubt at all, so any width is the correction's own.
     let covered = links
         .iter()

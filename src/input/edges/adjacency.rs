@@ -1,6 +1,7 @@
 //! A table with one node a row, followed by its neighbours: an adjacency list, or a survey's nominations.
 
-use crate::input::cells::{is_missing, is_number, unguard};
+use crate::error::Result;
+use crate::input::cells::{is_missing, is_number, is_total, unguard};
 use crate::input::ids::{Ids, canonical};
 use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, Tie};
@@ -64,16 +65,17 @@ impl Shape {
 }
 
 /// The columns of the first run of headers such as friend1, friend2, friend3.
-fn numbered_columns(table: &Table) -> Option<Vec<usize>> {
+fn numbered_columns(table: &Table, row: usize) -> Option<Vec<usize>> {
     let stem = |column: usize| {
-        let name = plain(table.cell(0, column));
+        let name = plain(table.cell(row, column));
         let stem: String = name.chars().filter(|c| !c.is_ascii_digit()).collect();
         (stem != name && !stem.is_empty()).then_some(stem)
     };
-    (1..table.width(0).min(200)).find_map(|first| {
+    (1..table.width(row).min(200)).find_map(|first| {
         let own = stem(first).filter(|own| stem(0).as_ref() != Some(own))?;
-        let columns: Vec<usize> =
-            (first..table.width(0)).filter(|&column| stem(column).as_ref() == Some(&own)).collect();
+        let columns: Vec<usize> = (first..table.width(row))
+            .filter(|&column| stem(column).as_ref() == Some(&own))
+            .collect();
         (columns.len() > 2 || (columns.len() == 2 && !END_STEMS.contains(&own.as_str())))
             .then_some(columns)
     })
@@ -96,12 +98,12 @@ fn shape(table: &Table) -> Option<Shape> {
             && !table.row(0).skip(1).any(|cell| table.column(0).any(|id| id == cell)),
     );
     let shapes = [
-        numbered_columns(table).map(|columns| Shape {
+        numbered_columns(table, 0).map(|columns| Shape {
             first_row: 1,
             owner: 0,
             columns: Some(columns),
         }),
-        numbered_columns(table).filter(|columns| columns[0] > 1).map(|columns| Shape {
+        numbered_columns(table, 0).filter(|columns| columns[0] > 1).map(|columns| Shape {
             first_row: 1,
             owner: 1,
             columns: Some(columns),
@@ -113,8 +115,31 @@ fn shape(table: &Table) -> Option<Shape> {
     shapes.into_iter().flatten().find(|shape| shape.fits(table))
 }
 
-pub fn read(table: &Table, notes: &mut Notes) -> Option<EdgeList> {
-    let shape = shape(table)?;
+/// Whether a row heads a survey's nominations: its numbered names stand nowhere else in the table.
+pub fn heads_nominations(table: &Table, row: usize) -> bool {
+    let is_unique = |&column: &usize| {
+        let name = table.cell(row, column);
+        (0..table.len().min(1000))
+            .flat_map(|other| table.row(other))
+            .filter(|&cell| cell == name)
+            .count()
+            == 1
+    };
+    numbered_columns(table, row).is_some_and(|columns| columns.iter().all(is_unique))
+}
+
+/// None if the table is no such list.
+pub fn read(table: &mut Table, notes: &mut Notes) -> Result<Option<EdgeList>> {
+    let Some(shape) = shape(table) else { return Ok(None) };
+    if is_total(table.cell(table.len() - 1, shape.owner)) {
+        table.drop_totals(notes);
+    }
+    if let Some(at) = shape.owners(table).position(str::is_empty) {
+        return Err(table.error(
+            shape.first_row + at,
+            "this row names no node before its neighbours; fill it in, or remove the line",
+        ));
+    }
     let (mut edges, mut ids) = (EdgeList::new(&table.path), Ids::default());
     shape.owners(table).for_each(|id| _ = ids.add(id));
     // Surveys write 0 for a nomination that was not made.
@@ -130,5 +155,5 @@ pub fn read(table: &Table, notes: &mut Notes) -> Option<EdgeList> {
     notes.warn(&table.path, message);
     edges.ids = ids.names;
     unguard(&mut edges.ids);
-    Some(edges)
+    Ok(Some(edges))
 }

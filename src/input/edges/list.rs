@@ -4,7 +4,7 @@ use super::{ends, header, values};
 use crate::config::{Auto, DataConfig};
 use crate::error::Result;
 use crate::input::cells::{is_absent, unguard};
-use crate::input::ids::{Ids, as_integer};
+use crate::input::ids::{Ids, as_integer, loose};
 use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, Tie};
 use crate::input::source::shown;
@@ -140,6 +140,7 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
 }
 
 /// Gives the ties, which stand in these `rows`, the weights and layers that the settings name. Returns their columns.
+/// Layers are categories, so their letter case does not count.
 fn weights_and_layers(
     table: &Table,
     rows: &[usize],
@@ -167,10 +168,16 @@ fn weights_and_layers(
                         table.error(row, "this pair has no layer; fill it in, or remove the line")
                     );
                 }
-                layer => layers.add(layer),
+                layer => {
+                    let place = layers.add(&loose(layer));
+                    edges
+                        .layers
+                        .extend((place as usize == edges.layers.len()).then(|| layer.to_owned()));
+                    place
+                }
             };
         }
-        edges.layers = layers.names;
+
         unguard(&mut edges.layers);
         used.push(column);
     }

@@ -42,6 +42,9 @@ impl<'a> Body<'a> {
             rows: usize::from(header)..table.len(),
             columns: usize::from(names)..table.usual_width(),
         };
+        // A separator at the end of every line makes no column.
+        let last = body.columns.end - 1;
+        body.columns.end -= usize::from(header && table.column(last).all(str::is_empty));
         body.rows.end -= usize::from(names && is_total(table.cell(table.len() - 1, 0)));
         body.columns.end -= usize::from(header && table.row(0).last().is_some_and(is_total));
         body
@@ -164,6 +167,12 @@ impl<'a> Body<'a> {
     fn distinct(&self, names: Option<Vec<String>>, what: &str) -> Result<Option<Ids>> {
         let Some(mut names) = names else { return Ok(None) };
         unguard(&mut names);
+        if let Some(at) = names.iter().position(String::is_empty).filter(|_| what == "rows") {
+            return Err(self.table.error(
+                self.rows.start + at,
+                "this row of the matrix has no name; fill it in, or remove the line",
+            ));
+        }
         let repeated = |(at, id): (usize, String)| {
             let row = if what == "rows" { self.rows.start + at } else { 0 };
             self.table
@@ -175,7 +184,10 @@ impl<'a> Body<'a> {
 
 /// None if the table is no matrix.
 pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Option<EdgeList>> {
-    if table.len() < 3 || table.usual_width() < 3 {
+    let width = table.usual_width();
+    let ragged = (1..table.len()).filter(|&row| table.width(row) != width).count();
+    // One short row is a fault in a matrix, and many make a list of neighbours.
+    if table.len() < 3 || width < 3 || ragged > (table.len() / 4).max(1) {
         return Ok(None);
     }
     let unnamed_corner = is_unnamed(table.cell(0, 0)) || table.width(0) < table.usual_width();
@@ -190,7 +202,7 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
         (*two_mode, if *two_mode { body.rows.start + body.columns.start } else { 0 })
     };
     let Some((body, two_mode)) = readings.iter().min_by_key(completeness) else { return Ok(None) };
-    if body.rows.end < table.len() || body.columns.end < table.usual_width() {
+    if body.rows.end < table.len() || table.row(0).last().is_some_and(is_total) {
         notes.warn(&table.path, "the totals at the matrix's edge were left out");
     }
     let mut edges = EdgeList {

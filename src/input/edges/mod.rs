@@ -35,7 +35,11 @@ pub fn read(
         if let Some(edges) = matrix::read(&table, config, notes)? {
             return Ok(edges);
         }
-        if let Some(edges) = adjacency::read(&table, notes) {
+        // A title has fewer names in it than a header or a row of data has.
+        if table.row(0).filter(|cell| !cell.is_empty()).count() < 3.min(table.usual_width()) {
+            super::delimited::skip_title(&mut table, notes, adjacency::heads_nominations);
+        }
+        if let Some(edges) = adjacency::read(&mut table, notes)? {
             return Ok(edges);
         }
         if let Some(rows) = matrix::edge_index(&table, notes) {

@@ -116,7 +116,9 @@ fn poll_task(task: &Task, cancel: bool) -> savvy::Result<Sexp> {
     }
     match task.result.recv_timeout(POLL) {
         Ok(answer) => answer.map_err(explained)?.into_r(),
-        Err(RecvTimeoutError::Timeout) => task.channel.progress.lock()?.clone().try_into(),
+        Err(RecvTimeoutError::Timeout) => {
+            task.channel.progress.lock().map(|line| line.clone()).unwrap_or_default().try_into()
+        }
         Err(RecvTimeoutError::Disconnected) => {
             Err(savvy::Error::new("calsm failed inside; please report the lines above"))
         }

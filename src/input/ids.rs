@@ -9,7 +9,19 @@ use unicode_normalization::UnicodeNormalization;
 #[derive(Debug, Default)]
 pub struct Ids {
     pub names: Vec<String>,
+    /// For each small whole number, one more than its place, or zero. Most large networks have such ids,
+    /// and this spares them a hash and two waits on memory for each end of each edge.
+    numbered: Vec<u32>,
+    /// The places of all other ids.
     places: HashMap<String, u32>,
+}
+
+/// Numbers under this are looked up directly, in a table of at most 16 MiB.
+const MOST_NUMBERED: usize = 1 << 22;
+
+fn small_number(id: &str) -> Option<usize> {
+    let is_plain = id == "0" || !id.starts_with(['0', '+']);
+    id.parse().ok().filter(|&number| is_plain && number < MOST_NUMBERED)
 }
 
 impl Ids {
@@ -20,24 +32,36 @@ impl Ids {
 
     /// Fails with the place of the first repeat.
     pub fn distinct(names: Vec<String>) -> Result<Self, (usize, String)> {
-        let mut places = HashMap::with_capacity_and_hasher(names.len(), Default::default());
-        match names
-            .iter()
-            .zip(0..)
-            .position(|(name, place)| places.insert(name.clone(), place).is_some())
-        {
-            Some(repeat) => Err((repeat, names[repeat].clone())),
-            None => Ok(Self { names, places }),
+        let mut ids = Self::default();
+        for (place, name) in names.iter().enumerate() {
+            if ids.find(name).is_some() {
+                return Err((place, name.clone()));
+            }
+            ids.keep_place(name, place as u32);
+        }
+        Ok(Self { names, ..ids })
+    }
+
+    fn keep_place(&mut self, id: &str, place: u32) {
+        match small_number(id) {
+            Some(number) => {
+                self.numbered.resize(self.numbered.len().max(number + 1), 0);
+                self.numbered[number] = place + 1;
+            }
+            None => _ = self.places.insert(id.to_owned(), place),
         }
     }
 
     pub fn find(&self, id: &str) -> Option<u32> {
-        self.places.get(id).copied()
+        match small_number(id) {
+            Some(number) => self.numbered.get(number)?.checked_sub(1),
+            None => self.places.get(id).copied(),
+        }
     }
 
     pub fn add(&mut self, id: &str) -> u32 {
         self.find(id).unwrap_or_else(|| {
-            self.places.insert(id.to_owned(), self.names.len() as u32);
+            self.keep_place(id, self.names.len() as u32);
             self.names.push(id.to_owned());
             self.names.len() as u32 - 1
         })

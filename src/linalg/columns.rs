@@ -23,7 +23,7 @@ impl Columns {
         row: impl Fn(usize) -> Option<usize> + Sync,
     ) -> Self {
         let width = matrix.cols();
-        let mut chunks = vec![[0.0; LANES]; count.div_ceil(LANES) * width];
+        let mut chunks = super::pages::zeros::<Chunk>(count.div_ceil(LANES) * width);
         chunks.par_chunks_mut(width.max(1)).enumerate().with_min_len(256).for_each(
             |(block, chunks)| {
                 for lane in 0..LANES.min(count - block * LANES) {

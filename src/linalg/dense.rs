@@ -9,7 +9,7 @@ use rayon::prelude::*;
 const BLOCK: usize = 1024;
 
 /// A dense row-major matrix.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Matrix {
     rows: usize,
     cols: usize,
@@ -45,10 +45,16 @@ fn transposed_view(values: &[f32], cols: usize) -> DMatrixView<'_, f32> {
     DMatrixView::from_slice(values, cols, values.len() / cols)
 }
 
+impl Clone for Matrix {
+    fn clone(&self) -> Self {
+        Self { values: super::pages::copy(&self.values), ..*self }
+    }
+}
+
 impl Matrix {
     /// A matrix of zeros.
     pub fn zeros(rows: usize, cols: usize) -> Self {
-        Self { rows, cols, values: vec![0.0; rows * cols] }
+        Self { rows, cols, values: super::pages::zeros(rows * cols) }
     }
 
     pub(crate) fn from_values(rows: usize, cols: usize, values: Vec<f32>) -> Self {
@@ -58,7 +64,8 @@ impl Matrix {
 
     /// The matrix whose entry (i, k) is `entry(i, k)`.
     pub fn from_fn(rows: usize, cols: usize, mut entry: impl FnMut(usize, usize) -> f32) -> Self {
-        let mut values = Vec::with_capacity(rows * cols);
+        let mut values = super::pages::zeros(rows * cols);
+        values.clear();
         for i in 0..rows {
             values.extend((0..cols).map(|k| entry(i, k)));
         }

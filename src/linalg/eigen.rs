@@ -64,10 +64,10 @@ pub fn leading(
     let mut basis = start.times(&Matrix::from_small(&whitening(start.cross(&start))));
     drop(start);
     for product in 1.. {
-        let image = apply(&basis);
+        let mut image = apply(&basis);
         let (values, rotation) = decompose(basis.cross(&image));
         let rotation = Matrix::from_small(&rotation);
-        let image = image.times(&rotation);
+        image = image.times(&rotation);
         let mut values: Vec<f32> = values.iter().map(|&x| x.max(0.0) as f32).collect();
         let last = product >= effort.products;
         if last || (effort.tolerance > 0.0 && product % 4 == 0) {
@@ -82,6 +82,7 @@ pub fn leading(
                 return Eigen { values, vectors: vectors.with_cols(count) };
             }
         }
+        drop(basis);
         basis = image.times(&Matrix::from_small(&whitening(image.cross(&image))));
     }
     unreachable!("the last product returns")

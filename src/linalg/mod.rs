@@ -7,6 +7,7 @@ mod columns;
 mod dense;
 pub mod eigen;
 mod functions;
+pub mod pages;
 mod product;
 pub mod simd;
 mod sparse;

@@ -118,6 +118,17 @@ impl Sparse {
         self.offsets.push(self.columns.len() as u32);
     }
 
+    /// The same matrix on huge pages, for one whose rows are read at random.
+    pub(crate) fn for_gathers(self) -> Self {
+        use super::pages::copy;
+        Self {
+            cols: self.cols,
+            offsets: copy(&self.offsets),
+            columns: copy(&self.columns),
+            values: copy(&self.values),
+        }
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.offsets.len() - 1

@@ -7,6 +7,10 @@ use crate::network::Graph;
 /// A start need only point the right way.
 const ROUGH: Effort = Effort { products: 5, tolerance: 0.0 };
 
+/// With this many nodes the directions stand well clear of the noise, and fewer products find them.
+const MANY_NODES: usize = 50_000;
+const FEWER_PRODUCTS: usize = 3;
+
 /// The principal directions [p, dim] of the covariates once they are averaged over two steps of
 /// the `smoother`, if there is one. Averaging cancels what neighbours do not share.
 pub fn covariate_directions(
@@ -22,7 +26,8 @@ pub fn covariate_directions(
         drop(block);
         smoother.times(&once)
     };
-    leading(z.cols(), dim, ROUGH, seed, |block| {
+    let products = if z.rows() > MANY_NODES { FEWER_PRODUCTS } else { ROUGH.products };
+    leading(z.cols(), dim, Effort { products, ..ROUGH }, seed, |block| {
         transposed.times(&smooth(smooth(z.times(block)).centred()))
     })
     .vectors
@@ -45,9 +50,17 @@ fn regularised(graph: &Graph, sign: f32) -> Sparse {
 }
 
 fn leading_vectors(operator: &Sparse, dim: usize, seed: u64) -> Matrix {
-    let twice =
-        |block: &Matrix| operator.times(&operator.times(&block.clone().centred())).centred();
-    let eigen = leading(operator.rows(), dim, Effort { products: 8, ..ROUGH }, seed, twice);
+    let twice = |block: &Matrix| {
+        let once = operator.times(&block.clone().centred());
+        operator.times(&once).centred()
+    };
+    let eigen = leading(
+        operator.rows(),
+        dim,
+        Effort { products: if operator.rows() > MANY_NODES { ROUGH.products } else { 8 }, ..ROUGH },
+        seed,
+        twice,
+    );
     eigen.vectors.scaled_columns(&eigen.values)
 }
 

@@ -8,8 +8,10 @@ use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde_json::json;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::io::Write;
 use std::path::Path;
 
 /// The types of item that a file holds.
@@ -85,27 +87,40 @@ impl<'a> Writer<'a> {
     }
 
     pub fn save(self, path: &Path) -> Result<()> {
-        let bytes = self.into_bytes();
-        write_atomically(path, |out| out.write_all(&bytes))
+        write_atomically(path, |out| self.write(out))
     }
 
-    pub fn into_bytes(mut self) -> Vec<u8> {
+    pub fn into_bytes(self) -> Vec<u8> {
+        let mut bytes =
+            Vec::with_capacity(self.arrays.values().map(|array| array.2.len() + 128).sum());
+        self.write(&mut bytes).expect("memory takes any bytes");
+        bytes
+    }
+
+    /// The crate's own writer would first copy every array, which at a checkpoint sets the peak of memory.
+    fn write(mut self, out: &mut dyn Write) -> std::io::Result<()> {
         let sum = checksum(
             self.arrays
                 .iter()
                 .map(|(name, (_, shape, bytes))| (name.as_str(), &shape[..], &bytes[..])),
         );
         self.arrays.insert("checksum".into(), (Dtype::U8, vec![4], sum.to_vec().into()));
-        let views = self.arrays.iter().map(|(name, (dtype, shape, bytes))| {
-            (
-                name,
-                TensorView::new(*dtype, shape.clone(), bytes)
-                    .expect("the shape is the array's own"),
-            )
-        });
-        // One key only: the crate writes its metadata in no fixed order, and equal fits must give equal bytes.
-        let metadata = [("format_version".to_owned(), FORMAT_VERSION.to_string())].into();
-        safetensors::serialize(views, Some(metadata)).expect("the header holds only a few names")
+        let mut arrays: Vec<_> = self.arrays.iter().collect();
+        // The widest items go first, so that each array is aligned.
+        arrays.sort_by_key(|(_, array)| std::cmp::Reverse(array.0.bitsize()));
+        let mut header =
+            json!({ "__metadata__": { "format_version": FORMAT_VERSION.to_string() } });
+        let mut end = 0;
+        for (name, (dtype, shape, bytes)) in &arrays {
+            header[name.as_str()] =
+                json!({ "dtype": dtype, "shape": shape, "data_offsets": [end, end + bytes.len()] });
+            end += bytes.len();
+        }
+        let mut header = header.to_string().into_bytes();
+        header.resize(header.len().next_multiple_of(size_of::<u64>()), b' ');
+        out.write_all(&(header.len() as u64).to_le_bytes())?;
+        out.write_all(&header)?;
+        arrays.iter().try_for_each(|(_, array)| out.write_all(&array.2))
     }
 }
 
@@ -162,7 +177,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn vector<T: Item>(&self, name: &str) -> Result<Vec<T>> {
-        Ok(bytemuck::pod_collect_to_vec(self.view(name, T::DTYPE)?.data()))
+        let bytes = self.view(name, T::DTYPE)?.data();
+        let mut items = crate::linalg::pages::zeros(bytes.len() / size_of::<T>());
+        bytemuck::cast_slice_mut(&mut items).copy_from_slice(bytes);
+        Ok(items)
     }
 
     pub fn matrix(&self, name: &str) -> Result<Matrix> {

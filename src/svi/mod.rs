@@ -45,7 +45,7 @@ pub struct Svi<'a> {
     pub seed: u64,
     /// Whether it starts from the end of a like fit.
     pub warm: bool,
-    /// Whether it is only a trial. On a large network that takes fewer non-edges.
+    /// Whether it is only a trial. On a large network that, like a warm start, takes fewer non-edges.
     pub is_trial: bool,
     /// For a trial that may end once it has clearly lost.
     pub deficit: Option<Deficit<'a>>,
@@ -64,7 +64,7 @@ impl Svi<'_> {
 
     fn sampler(&self) -> Sampler<'_> {
         let TrainConfig { sampler: scheme, batch, negatives, .. } = *self.config;
-        let is_hurried = self.is_trial && scheme == crate::config::Scheme::Cyclic;
+        let is_hurried = (self.is_trial || self.warm) && scheme == crate::config::Scheme::Cyclic;
         let haste = if is_hurried {
             schedule::haste(self.objective.relations.effective_edges())
         } else {

@@ -1,5 +1,7 @@
 //! AdamW with global-norm clipping: the rule, and the state that it carries.
 
+use crate::linalg::pages;
+
 pub const FIRST_DECAY: f32 = 0.9;
 pub const SECOND_DECAY: f32 = 0.999;
 /// PyTorch's value, as the paper used. Burn's default is a thousand times larger.
@@ -71,7 +73,12 @@ impl<T> Vectors<T> {
 impl Vectors<Vec<f32>> {
     pub fn starting_at(parameters: Vec<f32>) -> Self {
         let len = parameters.len();
-        Self { first: vec![0.0; len], second: vec![0.0; len], best: parameters.clone(), parameters }
+        Self {
+            first: pages::zeros(len),
+            second: pages::zeros(len),
+            best: pages::copy(&parameters),
+            parameters,
+        }
     }
 }
 

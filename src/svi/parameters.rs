@@ -38,7 +38,7 @@ pub fn start(objective: &Objective, start: Start, seed: u64) -> Vec<f32> {
     let layout = objective.layout();
     let [x, b] = first_means(objective, start, seed);
     let [log_shape, log_rate] = Gamma::START.logs();
-    let mut flat = vec![0.0; layout.len()];
+    let mut flat = crate::linalg::pages::zeros(layout.len());
     for (block, place) in layout.blocks() {
         let values = &mut flat[place];
         match block {
@@ -111,7 +111,8 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
     let (x, b) = (layout.level(Level::Nodes), layout.level(Level::Covariates));
     let coefficients = Matrix::from_values(layout.covariates, layout.dim, flat[b.mean].to_vec());
     let coefficient_variances = variances(&flat[b.log_sd]);
-    let mut positions = Matrix::from_values(layout.nodes, layout.dim, flat[x.mean].to_vec());
+    let mut positions =
+        Matrix::from_values(layout.nodes, layout.dim, crate::linalg::pages::copy(&flat[x.mean]));
     let mut position_variances = variances(&flat[x.log_sd]);
     if !objective.centred {
         positions = positions.plus(1.0, &objective.covariates.times(&coefficients));

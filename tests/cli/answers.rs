@@ -3,6 +3,14 @@
 use crate::*;
 
 #[test]
+fn a_few_odd_words_do_not_outvote_a_nodes_edges() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --nodes 6000 --out data");
+    scratch.ok("fit --data data --communities 10 --out run");
+    assert!(scratch.json("run/summary.json")["metrics"]["nmi"].as_f64().unwrap() > 0.995);
+}
+
+#[test]
 fn the_quickstart_finds_the_planted_topics_words_and_mismatches() {
     let scratch = Scratch::new();
     let said = scratch.ok("fit $PROJECT/configs/quickstart.toml");

@@ -18,6 +18,9 @@ const SWEEPS: usize = 4;
 const FIRST_DOUBT: f32 = 0.1;
 /// This share of the components' variance is added to that within communities, which may be none.
 const RIDGE: f64 = 0.01;
+/// The chance that a node's covariates say nothing of its community. Without it the normal's thin tails
+/// would let a few odd words outvote all of a node's edges, and with near certainty.
+const ASTRAY: f32 = 0.02;
 /// The log belief of a padding lane, and the belief under which a community sends no message.
 const IMPOSSIBLE: f32 = -1e4;
 const NEGLIGIBLE: f32 = 1e-5;
@@ -81,6 +84,15 @@ fn covariate_evidence(components: &Matrix, squares: &DMatrix<f64>, beliefs: &Mat
         if components.row(i).iter().any(|&x| x != 0.0) {
             row.iter_mut().zip(&offsets).for_each(|(x, offset)| *x -= offset);
         }
+        let count = shares.iter().filter(|&&share| share > 0.0).count() as f32;
+        row.iter_mut()
+            .zip(&shares)
+            .filter(|(_, share)| **share == 0.0)
+            .for_each(|(x, _)| *x = IMPOSSIBLE);
+        vectorised!(simd => {
+        softmax(simd, chunks_mut(row));
+        for chunk in chunks_mut(row) { ln(load(simd, chunk) + ASTRAY / count).store_array(chunk); }
+        });
     });
     evidence
 }

@@ -83,7 +83,7 @@ pub struct Scatter {
 
 impl Scatter {
     pub fn new(len: usize) -> Self {
-        Self { values: vec![0.0; len], touched: Vec::new() }
+        Self { values: crate::linalg::pages::zeros(len), touched: Vec::new() }
     }
 
     pub fn clear(&mut self) {
@@ -185,7 +185,7 @@ impl<'a> Evidence<'a> {
     /// It is made on first use, which must not be inside a parallel loop.
     pub fn surroundings(&self) -> &Surroundings {
         self.surroundings.get_or_init(|| {
-            let smoother = self.graph.smoother();
+            let smoother = self.graph.smoother().for_gathers();
             Surroundings {
                 directions: smoother.times(&smoother.times(&self.posterior.positions)).unit_rows(),
                 log_degrees: (0..self.z.rows())

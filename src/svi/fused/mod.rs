@@ -103,7 +103,7 @@ impl<'a, B: FusedBackend> FusedEngine<'a, B> {
     ) -> Result<Self> {
         Ok(Self {
             work: B::workspace(objective, device)?,
-            gradient: upload(vec![0.0; objective.layout().len()], device),
+            gradient: upload(crate::linalg::pages::zeros(objective.layout().len()), device),
             vectors: vectors.map(|values| upload(values, device)),
             has_covariates: objective.has_covariates(),
         })

@@ -194,7 +194,7 @@ impl FusedBackend for NdArray {
 
     /// Burn's own copy goes a number at a time.
     fn download(vector: Flat) -> Result<Vec<f32>> {
-        Ok(read(&vector, <[f32]>::to_vec))
+        Ok(read(&vector, crate::linalg::pages::copy))
     }
 
     fn tally(work: &mut Workspace) -> Result<Tally> {

@@ -18,7 +18,7 @@ pub struct Table {
 
 impl Table {
     pub fn new(rows: usize, width: usize) -> Self {
-        let storage = vec![0.0f32; rows * width + 16];
+        let storage = crate::linalg::pages::zeros::<f32>(rows * width + 16);
         let start = storage.as_ptr().align_offset(64).min(16);
         Self { storage, span: start..start + rows * width, stride: width / LANES }
     }

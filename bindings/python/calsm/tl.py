@@ -43,7 +43,9 @@ def calsm(
     result = fit(neighbours + neighbours.T, counts[:, genes], n_communities, random_state, config=config)
 
     count, nodes = result.summary["communities"]["count"], result.nodes
-    adata.obs[key_added] = pd.Categorical.from_codes(nodes["community"] - 1, [str(code) for code in range(count)])
+    adata.obs[key_added] = pd.Categorical.from_codes(
+        nodes["community"].to_numpy() - 1, pd.RangeIndex(count).astype(str)
+    )
     for column in ("confidence", "mismatch"):
         adata.obs[f"{key_added}_{column}"] = nodes[column].to_numpy()
     adata.obsm[f"X_{key_added}"] = result.positions.drop(columns="sd").to_numpy(np.float32)

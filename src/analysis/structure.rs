@@ -19,6 +19,10 @@ const LANCZOS_STEPS: usize = 80;
 const FEWEST_STEPS: usize = 16;
 /// Just past 1, so that rounding finds no groups in a ring or a matching.
 const THRESHOLD: f64 = 1.001;
+/// r² is at most this many times the true branching. The margin is for a small random graph's fluctuations.
+const BRANCHING_MARGIN: f64 = 1.15;
+/// Past this many nodes the mean excess degree is taken as it is.
+const MOST_WALKED_NODES: usize = 10_000;
 /// Twigs and hubs give any sparse graph negative eigenvalues, so these must reach this share of the positive.
 const ACROSS_SHARE: f64 = 0.9;
 
@@ -42,6 +46,31 @@ fn bar(graph: &Graph, sides: Option<&Sides>) -> f64 {
     let sparsity = 1.0 - graph.edge_count() as f64 / pairs.max(1.0);
     let fluctuation = 2.0 * (graph.node_count() as f64).powf(-2.0 / 3.0);
     (sparsity.sqrt() * (1.0 + fluctuation)).clamp(0.01, THRESHOLD)
+}
+
+/// How fast the walks that never step straight back multiply. The mean excess degree estimates this, but
+/// far too high in a small graph whose hubs do not link to each other, where it would hide plain groups.
+fn branching(graph: &Graph) -> f64 {
+    let n = graph.node_count();
+    if n > MOST_WALKED_NODES {
+        return f64::INFINITY;
+    }
+    let sum_around = |walks: &[f64], i: usize| {
+        graph.neighbours(i).iter().map(|&j| walks[j as usize]).sum::<f64>()
+    };
+    // The walks of one and of two steps from each node, and then of ever more.
+    let mut shorter: Vec<f64> = (0..n).map(|i| graph.degree(i) as f64).collect();
+    let mut longer: Vec<f64> = (0..n).map(|i| sum_around(&shorter, i) - shorter[i]).collect();
+    let mut totals = Vec::new();
+    for _ in 0..POWER_STEPS {
+        let next = (0..n)
+            .map(|i| sum_around(&longer, i) - (graph.degree(i) as f64 - 1.0) * shorter[i])
+            .collect();
+        shorter = std::mem::replace(&mut longer, next);
+        totals.push(longer.iter().sum::<f64>());
+    }
+    // Over an even number of steps, since a bipartite graph's walks grow by turns.
+    (totals[POWER_STEPS - 1] / totals[POWER_STEPS - 3].max(1.0)).max(0.0).sqrt()
 }
 
 struct Operator<'a> {
@@ -87,7 +116,8 @@ impl Structure {
         let of_sides = |sides: &Sides| {
             (excess_among(&|i| sides.of(i) == 0) * excess_among(&|i| sides.of(i) == 1)).sqrt()
         };
-        let excess = sides.map_or_else(|| excess_among(&|_| true), of_sides).max(1.0);
+        let of_one_mode = || excess_among(&|_| true).min(BRANCHING_MARGIN * branching(graph));
+        let excess = sides.map_or_else(of_one_mode, of_sides).max(1.0);
         let scale = |degree: &f64| (excess.sqrt() / (degree + excess - 1.0).max(1.0)).sqrt() as f32;
         let operator = Operator { graph, scales: degrees.iter().map(scale).collect() };
 
@@ -167,6 +197,14 @@ mod tests {
                 "{nodes} nodes"
             );
         }
+    }
+
+    #[test]
+    fn walks_branch_by_one_less_than_a_regular_degree_and_not_at_all_in_a_tree() {
+        let of = |linked: fn(usize, usize) -> bool| {
+            branching(&graph_from(14, 0, |i, j| linked(i, j).into()))
+        };
+        assert!((of(|_, _| true) - 12.0).abs() < 1e-9 && of(|_, j| j == 0) == 0.0);
     }
 
     #[test]

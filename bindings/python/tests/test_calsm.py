@@ -98,6 +98,13 @@ def test_ids_come_back_as_they_were_even_from_a_pickle():
     assert list(found.missing_links(top=1, nodes=[(0, "a")])["source"]) == [(0, "a")]
 
 
+def test_the_karate_club_has_communities_though_its_hubs_dwarf_the_rest():
+    club = nx.karate_club_graph()
+    found = calsm.fit(nx.Graph(club.edges))
+    assert found.summary["communities"]["structure"]
+    assert found.nodes["community"][0] != found.nodes["community"][33]
+
+
 def test_a_fit_answers_its_questions(fit, tmp_path):
     near, far = fit.predict([(0, 1), (0, 89)])["probability"]
     assert near > 3 * far

@@ -89,6 +89,7 @@ fn shape(table: &Table) -> Option<Shape> {
     let filled = |row: usize| table.row(row).filter(|cell| !is_missing(cell)).count();
     let widths: HashSet<usize> = (1..table.len().min(1000)).map(filled).collect();
     let is_header = !is_number(table.cell(0, 0))
+        && !table.cell(0, 0).ends_with(':')
         && !(1..table.len()).any(|row| table.row(row).any(|cell| cell == table.cell(0, 0)));
     let has_lists = table.usual_width() == 2
         && table.column(1).take(1000).any(|cell| cell.contains(SEPARATORS));

@@ -172,6 +172,8 @@ def test_bad_input_is_a_value_or_type_error(arguments, error, words):
 
 
 def test_another_thread_runs_during_a_fit_and_its_ctrl_c_ends_it(capsys):
+    # Python ignores Ctrl-C in a shell's background job, where the fit would then never end.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         calsm.fit(EDGES, config={"train": {"patience": 10**9, "max_epochs": 10**9}}, progress=True)

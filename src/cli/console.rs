@@ -12,12 +12,29 @@ static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// The first Ctrl-C, SIGTERM or SIGHUP lets a fit save a checkpoint. A second, or one at any other time, exits at once.
 pub fn catch_interrupts() {
+    let is_under_nohup = ignore_hangups();
     // Without a handler Ctrl-C still ends the process, so a failure here loses only the last epochs.
     let _ = ctrlc::set_handler(|| {
         if !SAVING.load(Ordering::SeqCst) || INTERRUPTED.swap(true, Ordering::SeqCst) {
             std::process::exit(130);
         }
     });
+    // The handler has taken SIGHUP too, which would end the fit when its user logs out.
+    if is_under_nohup {
+        ignore_hangups();
+    }
+}
+
+/// Returns whether SIGHUP was ignored already.
+#[cfg(unix)]
+fn ignore_hangups() -> bool {
+    // SAFETY: ignoring a signal installs no code.
+    unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) == libc::SIG_IGN }
+}
+
+#[cfg(not(unix))]
+fn ignore_hangups() -> bool {
+    false
 }
 
 pub fn defer_interrupts() {

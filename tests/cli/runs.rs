@@ -74,6 +74,44 @@ fn a_run_stopped_again_and_again_ends_with_the_same_bytes() {
     }
 }
 
+/// The exit code of a fit into the folder `signal`, which is sent that signal after its first checkpoint.
+/// It starts with `on_hangup` for SIGHUP, whatever the tests themselves were started with.
+#[cfg(unix)]
+fn signalled(
+    scratch: &Scratch,
+    line: &str,
+    signal: &str,
+    on_hangup: libc::sighandler_t,
+) -> Option<i32> {
+    use std::os::unix::process::CommandExt;
+    use std::process::Stdio;
+    let mut command = scratch.command(line);
+    // SAFETY: `signal` may be called between fork and exec.
+    unsafe {
+        command.pre_exec(move || {
+            libc::signal(libc::SIGHUP, on_hangup);
+            Ok(())
+        })
+    };
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    while !scratch.path(&format!("{signal}/checkpoint/stage-0.safetensors")).exists() {
+        assert!(child.try_wait().unwrap().is_none(), "the fit ended before a checkpoint was seen");
+        std::thread::yield_now();
+    }
+    let kill = format!("kill -{signal} {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    child.wait().unwrap().code()
+}
+
+#[cfg(unix)]
+#[test]
+fn a_fit_under_nohup_outlives_a_hangup() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --nodes 1500 --out data");
+    let line = "fit -q --data data --out HUP --set output.checkpoint_seconds=0.01";
+    assert_eq!(signalled(&scratch, line, "HUP", libc::SIG_IGN), Some(0));
+}
+
 #[cfg(unix)]
 #[test]
 fn ctrl_c_and_kill_resume_to_the_same_bytes_and_changes_are_refused_by_name() {
@@ -88,23 +126,7 @@ fn ctrl_c_and_kill_resume_to_the_same_bytes_and_changes_are_refused_by_name() {
     for (signal, code) in
         [("INT", Some(130)), ("TERM", Some(130)), ("HUP", Some(130)), ("KILL", None)]
     {
-        let mut child =
-            scratch.command(&line(signal)).stderr(std::process::Stdio::null()).spawn().unwrap();
-        while !scratch.path(&format!("{signal}/checkpoint/stage-0.safetensors")).exists() {
-            assert!(
-                child.try_wait().unwrap().is_none(),
-                "the fit ended before a checkpoint was seen"
-            );
-            std::thread::yield_now();
-        }
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill -{signal} {}", child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
-        assert_eq!(child.wait().unwrap().code(), code);
+        assert_eq!(signalled(&scratch, &line(signal), signal, libc::SIG_DFL), code);
         scratch.refuses(&line(signal), &["unfinished", "--resume"]);
         scratch.refuses(
             &(line(signal) + " --resume --set train.negatives=4"),

@@ -17,7 +17,7 @@ const SAMPLED_NODES: usize = 3000;
 const SAMPLED_EDGES: usize = 4000;
 const RESTARTS: usize = 5;
 /// Scores within this share of the best differ by less than two seeds do, so they are tied.
-const TIED: f64 = 0.97;
+const TIED: f64 = 0.95;
 /// A count with this share of the best score is a good level too.
 const GOOD: f64 = 0.9;
 /// Levels that are named differ by this factor or more, so that each shows something new.
@@ -157,12 +157,11 @@ pub fn choose(
     let reaching = |share: f64| {
         scores.iter().filter(move |entry| entry.1 >= share * best).map(|entry| entry.0)
     };
-    // The middle of the first plateau moves less from seed to seed than its highest point does.
+    // Merging a small community costs the score almost nothing, while splitting a true one costs much.
+    // So the truth lies at the end of the first plateau, which also moves less than its highest point.
     let tied: Vec<usize> = reaching(TIED).collect();
-    let count = tied
-        .chunk_by(|a, b| a + 1 == *b)
-        .next()
-        .map_or(2, |plateau| plateau[(plateau.len() - 1) / 2]);
+    let first_plateau = tied.chunk_by(|a, b| a + 1 == *b).next();
+    let count = first_plateau.map_or(2, |plateau| plateau[plateau.len() - 1]);
     let good: Vec<usize> = reaching(GOOD).collect();
     let runner_up =
         scores.iter().filter(|entry| entry.0 != count).max_by(|a, b| a.1.total_cmp(&b.1));

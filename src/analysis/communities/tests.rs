@@ -1,7 +1,7 @@
 //! Planted blocks: the count, the partition, and the truth of the confidence.
 
 use super::*;
-use crate::analysis::planted::{blocks, covariates};
+use crate::analysis::planted::{blocks, covariates, graph_from};
 use crate::model::spectral;
 
 fn recipe(basis: Basis) -> Recipe {
@@ -55,6 +55,22 @@ fn the_planted_count_is_chosen() {
         );
         assert_eq!(clusterer.choose_count(20).0, count);
     }
+}
+
+#[test]
+fn small_communities_are_counted_beside_large_ones() {
+    // Eight blocks of 120 nodes, and two of 40.
+    let block = |i: usize| if i < 960 { i / 120 } else { 8 + (i - 960) / 40 };
+    let size = |i: usize| if i < 960 { 120.0 } else { 40.0 };
+    let graph =
+        graph_from(1040, 0, |i, j| 0.003 + f64::from(block(i) == block(j)) * 10.0 / size(i));
+    let clusterer = Clusterer::new(
+        &posterior(&graph, 12),
+        &graph,
+        &Sparse::empty(1040, 0),
+        recipe(Basis::Links),
+    );
+    assert_eq!(clusterer.choose_count(20).0, 10);
 }
 
 #[test]

@@ -36,7 +36,24 @@ pub fn keep_top(scored: &mut Vec<(f32, u32)>, count: usize) {
     scored.sort_unstable_by(falling);
 }
 
-/// The same, in no order.
+/// The same for scores that are numbered as they come, most of which need only be passed over.
+fn top_few(scores: impl Iterator<Item = f32>, count: usize) -> Vec<(f32, u32)> {
+    let mut best = Vec::new();
+    let mut bar = f32::NEG_INFINITY;
+    for (score, number) in scores.zip(0..) {
+        if score >= bar {
+            best.push((score, number));
+            if best.len() / 2 > count {
+                bar = best.select_nth_unstable_by(count, falling).1.0;
+                best.truncate(count);
+            }
+        }
+    }
+    keep_top(&mut best, count);
+    best
+}
+
+/// As [`keep_top`], in no order.
 pub fn cut_to_top(scored: &mut Vec<(f32, u32)>, count: usize) {
     if scored.len() > count {
         scored.select_nth_unstable_by(count, falling);
@@ -159,8 +176,8 @@ impl Index {
             let plan = move |at: usize| {
                 let moments = means.row(at).iter().zip(variances.row(at));
                 let promises = moments.map(|(mean, variance)| mean + OPTIMISM * variance.sqrt());
-                let mut promises: Vec<(f32, u32)> = promises.zip(0..).collect();
-                keep_top(&mut promises, effort.max(4 * count(first + at)).div_ceil(leaf_size));
+                let leaves = effort.max(4 * count(first + at)).div_ceil(leaf_size);
+                let promises = top_few(promises, leaves);
                 promises.iter().map(|entry| entry.1).collect()
             };
             (0..own.rows()).map(plan)

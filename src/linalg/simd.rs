@@ -118,12 +118,16 @@ pub fn sum_each<S: Simd>(v: [Floats<S>; LANES]) -> Floats<S> {
 #[inline(always)]
 pub fn prefetch<T>(values: &[T]) {
     #[cfg(target_arch = "x86_64")]
-    const CACHE_LINE: usize = 64;
-    #[cfg(target_arch = "x86_64")]
-    for line in values.chunks(CACHE_LINE / size_of::<T>()) {
+    {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: a prefetch is a hint that reads nothing, and SSE is part of x86-64.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) }
+        const CACHE_LINE: usize = 64;
+        let start = values.as_ptr().cast::<i8>();
+        // Values that begin within a line may end in one more than their length would fill.
+        let skew = start.addr() % CACHE_LINE;
+        for offset in (0..skew + size_of_val(values)).step_by(CACHE_LINE) {
+            // SAFETY: a prefetch is a hint that reads nothing, and SSE is part of x86-64.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(start.wrapping_add(offset)) }
+        }
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = values;

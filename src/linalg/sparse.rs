@@ -1,6 +1,7 @@
 //! A matrix in compressed sparse rows.
 
 use super::Matrix;
+use super::simd::prefetch;
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 
@@ -153,6 +154,23 @@ impl Sparse {
     pub(crate) fn row_parts(&self, i: usize) -> (&[u32], &[f32]) {
         let span = self.offsets[i] as usize..self.offsets[i + 1] as usize;
         (&self.columns[span.clone()], &self.values[span])
+    }
+
+    /// Asks the cache for where row `i` lies, which [`Sparse::prefetch_row`] would else wait for.
+    pub(crate) fn prefetch_offset(&self, i: usize) {
+        prefetch(&self.offsets[i..=i]);
+    }
+
+    pub(crate) fn prefetch_row(&self, i: usize) {
+        let (columns, values) = self.row_parts(i);
+        prefetch(columns);
+        prefetch(values);
+    }
+
+    /// Asks for many rows, so that the waits overlap.
+    pub(crate) fn prefetch_rows(&self, rows: impl Iterator<Item = usize> + Clone) {
+        rows.clone().for_each(|i| self.prefetch_offset(i));
+        rows.for_each(|i| self.prefetch_row(i));
     }
 
     /// The (column, value) entries of row `i`, which must exist.

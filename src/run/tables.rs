@@ -88,6 +88,19 @@ pub fn write_all(row: &mut String, values: &[f32]) -> fmt::Result {
     Ok(())
 }
 
+/// A comma, and eight digits with an exponent. Whole numbers are far quicker to print than `{:.7e}` is.
+fn write_probability(row: &mut String, value: f64) -> fmt::Result {
+    const DECIMALS: i32 = 7;
+    const ONE: u64 = 10u64.pow(DECIMALS as u32);
+    let exponent = value.log10().floor();
+    let digits = (value * 10f64.powi((f64::from(DECIMALS) - exponent) as i32)).round() as u64;
+    if (ONE..10 * ONE).contains(&digits) {
+        write!(row, ",{}.{:07}e{}", digits / ONE, digits % ONE, exponent as i32)
+    } else {
+        write!(row, ",{value:.7e}")
+    }
+}
+
 /// Communities are numbered from 1 in every file.
 fn community(row: &mut String, communities: &Communities, i: usize) -> fmt::Result {
     write!(row, ",{},{:.4}", communities.assignments[i] + 1, communities.confidence[i])
@@ -238,9 +251,11 @@ const LINK_COLUMNS: &str = "source,target,probability,lower,upper,model_probabil
 fn link(row: &mut String, link: &Link, ids: &[String], observed: bool) -> fmt::Result {
     write!(row, "{},{}", Text(&ids[link.source as usize]), Text(&ids[link.target as usize]))?;
     for value in [link.probability, link.lower, link.upper, link.model_probability] {
-        write!(row, ",{value:.7e}")?;
+        write_probability(row, value)?;
     }
-    write!(row, ",{observed},{:.7e},{}", link.missing_probability, link.missing_share)
+    write!(row, ",{observed}")?;
+    write_probability(row, link.missing_probability)?;
+    write!(row, ",{}", link.missing_share)
 }
 
 /// Writes links as CSV, without layers or weights. `ids` names their nodes, and `observed` says which are edges already.
@@ -292,4 +307,19 @@ pub fn write_embedding(
             write_all(row, &[q.effects[first + i]])
         },
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn probabilities_are_written_as_rust_would_write_them() {
+        let spread = (0..5000).map(|k| (-0.037 * f64::from(k)).exp());
+        for value in spread.chain([0.0, 0.1, 0.999_999_999, 1e-310, f64::NAN]) {
+            let mut row = String::new();
+            write_probability(&mut row, value).unwrap();
+            assert_eq!(row, format!(",{value:.7e}"));
+        }
+    }
 }

@@ -75,43 +75,6 @@ pub enum Averaged {
     Lengths(Vec<AtomicU32>),
 }
 
-/// A dense vector that is cleared in the time it took to fill.
-pub struct Scatter {
-    pub values: Vec<f32>,
-    pub touched: Vec<u32>,
-}
-
-impl Scatter {
-    pub fn new(len: usize) -> Self {
-        Self { values: crate::linalg::pages::zeros(len), touched: Vec::new() }
-    }
-
-    pub fn clear(&mut self) {
-        self.touched.drain(..).for_each(|k| self.values[k as usize] = 0.0);
-    }
-
-    #[inline]
-    pub fn add(&mut self, place: u32, value: f32) {
-        let slot = &mut self.values[place as usize];
-        if *slot == 0.0 {
-            self.touched.push(place);
-        }
-        *slot += value;
-    }
-
-    /// Becomes the sum of the rows of `matrix` with these weights.
-    pub fn set(&mut self, matrix: &Sparse, weights: impl Iterator<Item = (usize, f32)>) {
-        self.clear();
-        for (row, weight) in weights {
-            matrix.row(row).for_each(|(k, x)| self.add(k as u32, weight * x));
-        }
-    }
-
-    pub fn dot(&self, matrix: &Sparse, row: usize) -> f32 {
-        matrix.row(row).map(|(k, x)| x * self.values[k]).sum()
-    }
-}
-
 impl Averaged {
     fn new(smoother: &Sparse, z: &Sparse, is_brief: bool) -> Self {
         let n = z.rows();

@@ -3,6 +3,7 @@
 mod calibration;
 mod correction;
 mod evidence;
+mod scatter;
 mod search;
 mod source;
 mod spread;
@@ -86,6 +87,12 @@ pub fn missing_probability(odds: f64, share: f64) -> f64 {
     let expected = odds * unrecorded;
     let linked = unrecorded.max(1.0) / (1.0 + 1.0 / odds);
     (1.0 + expected.powi(-4)).powf(-0.25).min(linked)
+}
+
+/// The centre of a normal logit with this variance, from the log odds of its mean probability. That mean
+/// lies nearer one half than the median does.
+fn median_logit(log_odds: f64, variance: f64) -> f64 {
+    log_odds + variance / 2.0 * (log_odds / (2.0 + variance / 2.0)).tanh()
 }
 
 /// The one predictor of pairs, which serves links, new nodes, the search and the report.
@@ -202,13 +209,13 @@ impl LayerPredictor<'_> {
         let variance =
             f64::from(own_variance + corrected.map_or(0.0, |corrected| corrected.variance));
         let (probability, median) = match corrected.map(|corrected| f64::from(corrected.mean)) {
-            None => (model_probability, model.mean.into()),
+            None if self.spread.is_none() => (model_probability, model.mean.into()),
+            None => {
+                let log_odds = (model_probability / (1.0 - model_probability)).ln();
+                (model_probability, median_logit(log_odds, variance))
+            }
             Some(log_odds) if self.rules.version_1 => (sigmoid(log_odds), log_odds),
-            // The corrected probability is a mean, and a mean lies nearer one half than the median.
-            Some(log_odds) => (
-                sigmoid(log_odds),
-                log_odds + variance / 2.0 * (log_odds / (2.0 + variance / 2.0)).tanh(),
-            ),
+            Some(log_odds) => (sigmoid(log_odds), median_logit(log_odds, variance)),
         };
         let reach = REACH * variance.sqrt();
         let odds = probability / (1.0 - probability);

@@ -217,8 +217,12 @@ impl<'a> Search<'a> {
         let log_odds = |features: &Features| {
             self.correction.map_or(features[MODEL], |correction| correction.log_odds(features))
         };
+        nodes.iter().take(2 * PREFETCH_AHEAD).for_each(|&j| source.prefetch_offsets(j as usize));
         let screens = screened && source.has_costly_feature();
         let cheap = |(at, &node): (usize, &u32)| {
+            nodes
+                .get(at + 2 * PREFETCH_AHEAD)
+                .inspect(|&&later| source.prefetch_offsets(later as usize));
             nodes.get(at + PREFETCH_AHEAD).inspect(|&&later| source.prefetch(later as usize));
             let mut features = source.cheap_features(node as usize);
             // The averaged covariates' cosine goes with that of the averaged positions.
@@ -229,10 +233,13 @@ impl<'a> Search<'a> {
         if screens {
             keep_leaders(&mut found, SCREENED.saturating_mul(count).saturating_add(SPARE));
         }
-        for candidate in &mut found {
-            candidate.features[AVERAGED_COVARIATES] =
-                source.averaged_cosine(candidate.node as usize);
-            candidate.log_odds = log_odds(&candidate.features);
+        for batch in found.chunks_mut(PREFETCH_AHEAD) {
+            source.prefetch_averaged(batch.iter().map(|candidate| candidate.node as usize));
+            for candidate in batch {
+                candidate.features[AVERAGED_COVARIATES] =
+                    source.averaged_cosine(candidate.node as usize);
+                candidate.log_odds = log_odds(&candidate.features);
+            }
         }
         found
     }

@@ -1,6 +1,7 @@
 //! One node's side of the features of its pairs.
 
 use super::evidence::*;
+use super::scatter::Scatter;
 use crate::linalg::Sparse;
 use crate::linalg::dot;
 use crate::linalg::simd::prefetch;
@@ -55,7 +56,10 @@ impl<'a> Source<'a> {
         }
         z.row(i).for_each(|(k, x)| self.own[k] = [x, x * posterior.coefficient_variances[k]]);
         let Some(Surroundings { smoother, averaged, .. }) = self.surroundings else { return };
+        let neighbours = smoother.row(i).map(|(k, _)| k);
+        smoother.prefetch_rows(neighbours.clone());
         if matches!(averaged, Averaged::Lengths(_)) {
+            z.prefetch_rows(neighbours);
             self.averaged.set(z, smoother.row(i));
         }
         if !self.evidence.counts_walks {
@@ -118,12 +122,30 @@ impl<'a> Source<'a> {
         {
             prefetch(&values[j..=j]);
         }
-        prefetch_row(z, j);
+        z.prefetch_row(j);
         if let Some(Surroundings { smoother, directions, log_degrees, .. }) = self.surroundings {
             prefetch(directions.row(j));
             prefetch(&log_degrees[j..=j]);
-            prefetch_row(smoother, j);
+            smoother.prefetch_row(j);
         }
+    }
+
+    /// Asks for what [`Source::prefetch`] itself would wait for.
+    pub fn prefetch_offsets(&self, j: usize) {
+        self.evidence.z.prefetch_offset(j);
+        self.surroundings.inspect(|surroundings| surroundings.smoother.prefetch_offset(j));
+    }
+
+    /// Asks for what [`Source::averaged_cosine`] will read of these partners, if that is costly.
+    pub fn prefetch_averaged(&self, partners: impl Iterator<Item = usize> + Clone) {
+        let Some(Surroundings { smoother, averaged: Averaged::Lengths(lengths), .. }) =
+            self.surroundings
+        else {
+            return;
+        };
+        partners.clone().for_each(|j| prefetch(&lengths[j..=j]));
+        let neighbours = partners.flat_map(|j| smoother.row_parts(j).0);
+        self.evidence.z.prefetch_rows(neighbours.map(|&k| k as usize));
     }
 
     /// Whether the cosine of the averaged covariates costs far more than the other features.
@@ -133,6 +155,7 @@ impl<'a> Source<'a> {
     }
 
     pub fn features(&mut self, j: usize) -> Features {
+        self.prefetch_averaged(std::iter::once(j));
         let mut features = self.cheap_features(j);
         features[AVERAGED_COVARIATES] = self.averaged_cosine(j);
         features
@@ -150,11 +173,11 @@ impl<'a> Source<'a> {
         };
         let degrees = [log_degrees[self.node], log_degrees[j]];
         features[DIRECTION] = dot(directions.row(self.node), directions.row(j));
-        features[WALKS] = self.two_steps.dot(smoother, j).sqrt().sqrt();
+        features[WALKS] = self.two_steps.long_dot(smoother, j).sqrt().sqrt();
         features[DEGREE_SUM] = degrees[0] + degrees[1];
         features[GREATER_DEGREE] = degrees[0].max(degrees[1]);
         features[ISOLATED] = f32::from(degrees[0] == 0.0) + f32::from(degrees[1] == 0.0);
-        features[COMMON_NEIGHBOURS] = self.common.values[j].sqrt();
+        features[COMMON_NEIGHBOURS] = self.common.seldom(j).sqrt();
         if self.evidence.width() > PLAIN_FEATURES {
             self.add_kind(j, &mut features);
         }
@@ -171,19 +194,12 @@ impl<'a> Source<'a> {
             Averaged::Dense(rows) => return dot(rows.row(self.node), rows.row(j)),
             Averaged::Lengths(inverse_lengths) => inverse_lengths,
         };
-        smoother.row(j).for_each(|(k, _)| prefetch_row(z, k));
         let product: f32 =
             smoother.row(j).map(|(k, weight)| weight * self.averaged.dot(z, k)).sum();
         let [own, theirs] = [self.node, j]
             .map(|i| inverse_length(&inverse_lengths[i], &mut self.theirs, z, smoother.row(i)));
         product * own * theirs
     }
-}
-
-fn prefetch_row(matrix: &Sparse, row: usize) {
-    let (columns, values) = matrix.row_parts(row);
-    prefetch(columns);
-    prefetch(values);
 }
 
 /// One over the length of the sum of z's rows with these weights. Threads that race to keep it agree.

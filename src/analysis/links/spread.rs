@@ -11,6 +11,10 @@ use crate::model::special::sigmoid;
 use crate::network::Graph;
 use rayon::prelude::*;
 
+/// An estimate of a variance that lies further under zero, in standard errors, shows that its formula
+/// does not hold, as when most dimensions are idle. The fit's own variances then stand.
+const MOST_ERRORS_UNDER_ZERO: f64 = 3.0;
+
 pub struct Spread {
     positions: Vec<f32>,
     effects: Vec<f32>,
@@ -25,22 +29,36 @@ struct Deviation {
     flattening: f32,
 }
 
-fn reestimated(deviations: Vec<Deviation>) -> Vec<f32> {
-    let information = |own: &Deviation| {
-        f64::from((own.variance.recip() - own.prior_variance.recip()).max(0.0) * own.flattening)
-    };
-    let (mut excess, mut weight) = (0.0, 0.0);
-    for own in &deviations {
-        let precision = information(own) + f64::from(own.prior_variance).recip();
-        // The score at the prior's centre has variance I + I² times the true prior variance.
-        excess += f64::from(own.mean_square) * precision * precision - information(own);
-        weight += information(own).powi(2);
+impl Deviation {
+    /// What the node's pairs say of it, as a precision.
+    fn information(&self) -> f64 {
+        let learnt = self.variance.recip() - self.prior_variance.recip();
+        f64::from(learnt.max(0.0) * self.flattening)
     }
-    let prior = excess.max(0.0) / weight;
-    if !prior.is_finite() {
-        return deviations.iter().map(|own| own.variance).collect();
+
+    fn precision(&self) -> f64 {
+        self.information() + f64::from(self.prior_variance).recip()
     }
-    deviations.iter().map(|own| (prior / (1.0 + prior * information(own))) as f32).collect()
+
+    /// The posterior variance, if the true prior variance is `prior`.
+    fn variance_under(&self, prior: f64) -> f32 {
+        (prior / (1.0 + prior * self.information())) as f32
+    }
+}
+
+/// Each node's variance, for deviations of `dim` coordinates.
+fn reestimated(deviations: Vec<Deviation>, dim: usize) -> Vec<f32> {
+    // The score at the prior's centre has variance I + I² times the true prior variance.
+    let excess =
+        |own: &Deviation| f64::from(own.mean_square) * own.precision().powi(2) - own.information();
+    let weight: f64 = deviations.iter().map(|own| own.information().powi(2)).sum();
+    let prior = deviations.iter().map(excess).sum::<f64>() / weight;
+    let error_at_zero = (2.0 / (dim as f64 * weight)).sqrt();
+    if prior.is_finite() && prior > -MOST_ERRORS_UNDER_ZERO * error_at_zero {
+        deviations.iter().map(|own| own.variance_under(prior.max(0.0))).collect()
+    } else {
+        deviations.iter().map(|own| own.variance).collect()
+    }
 }
 
 impl Spread {
@@ -65,7 +83,7 @@ impl Spread {
             prior_variance: q.node_scales[i].powi(2),
             flattening: flattening[i],
         };
-        let mut positions = reestimated((0..n).into_par_iter().map(position).collect());
+        let mut positions = reestimated((0..n).into_par_iter().map(position).collect(), q.dim());
         positions.iter_mut().enumerate().for_each(|(i, variance)| *variance += inherited(i));
 
         let usual = q.effects.iter().sum::<f32>() / n as f32;
@@ -75,7 +93,7 @@ impl Spread {
             prior_variance: q.effect_prior_variance,
             flattening: flattening[i],
         };
-        Self { positions, effects: reestimated((0..n).map(effect).collect()) }
+        Self { positions, effects: reestimated((0..n).map(effect).collect(), 1) }
     }
 
     pub fn variance(&self, q: &Posterior, i: usize, j: usize) -> f32 {
@@ -83,5 +101,36 @@ impl Spread {
         let square = |i: usize| dot(q.positions.row(i), q.positions.row(i));
         let product = si * square(j) + sj * square(i) + q.dim() as f32 * (si * sj);
         q.intercept_variance + (self.effects[i] + self.effects[j]) + product
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, normal, stream};
+
+    /// The variance that is stated for normal means of variance 1, each seen with precision 2 and shrunk
+    /// as if under `prior_variance`.
+    fn stated(prior_variance: f32, further_shrinkage: f32) -> f32 {
+        let rng = &mut stream(0, Purpose::Sample, 0);
+        let variance = (2.0 + prior_variance.recip()).recip();
+        let node = |_| {
+            let seen = normal(rng) + normal(rng) / 2f32.sqrt();
+            let mean = 2.0 * variance * seen * further_shrinkage;
+            Deviation { mean_square: mean * mean, variance, prior_variance, flattening: 1.0 }
+        };
+        reestimated((0..20_000).map(node).collect(), 1)[0]
+    }
+
+    #[test]
+    fn the_true_posterior_variance_is_found_from_a_prior_that_is_too_tight_or_too_loose() {
+        for prior_variance in [0.1, 1.0, 10.0] {
+            assert!((stated(prior_variance, 1.0) - 1.0 / 3.0).abs() < 0.01, "{prior_variance}");
+        }
+    }
+
+    #[test]
+    fn means_that_no_prior_explains_keep_their_own_variances() {
+        assert!((stated(0.5, 0.1) - 0.25).abs() < 1e-6);
     }
 }

@@ -20,8 +20,6 @@ mod sheet;
 mod source;
 mod spellings;
 mod table;
-#[cfg(test)]
-mod tests;
 
 pub use cells::needs_guard;
 pub use encoder::{Column, encode_columns};

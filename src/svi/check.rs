@@ -2,6 +2,7 @@
 
 use super::batch::Batch;
 use super::device::Device;
+use super::engine::Engine;
 use super::layout::{Layout, Level};
 use super::objective::Objective;
 use super::optimiser::{Tally, Update, Vectors};
@@ -38,10 +39,29 @@ pub struct Outcome {
     pub vectors: Vectors<Vec<f32>>,
 }
 
+/// A way to get an engine.
+pub trait Maker: Copy {
+    fn make<'a>(
+        self,
+        objective: Objective<'a>,
+        vectors: Vectors<Vec<f32>>,
+    ) -> Result<Box<dyn Engine + 'a>>;
+}
+
+/// A device, and whether its kernels are the fused ones.
+impl Maker for (Device, bool) {
+    fn make<'a>(
+        self,
+        objective: Objective<'a>,
+        vectors: Vectors<Vec<f32>>,
+    ) -> Result<Box<dyn Engine + 'a>> {
+        self.0.engine(objective, vectors, self.1)
+    }
+}
+
 /// One step from the middle of a fit, so that every term of AdamW counts.
 pub fn one_step(
-    device: Device,
-    fused: bool,
+    engine: impl Maker,
     objective: Objective,
     parameters: &[f32],
     batch: &[Batch],
@@ -53,20 +73,20 @@ pub fn one_step(
         second: filled(1e-4),
         best: filled(0.0),
     };
-    let mut engine = device.engine(objective, vectors, fused)?;
+    let mut engine = engine.make(objective, vectors)?;
     engine.step(batch, Update::new(30, 0.5, 0.1, 1.0, true));
     Ok(Outcome { tally: engine.tally()?, gradient: engine.gradient()?, vectors: engine.vectors()? })
 }
 
 /// Whether a step whose ELBO overflows is counted and changes nothing. A shader compiler's fast maths
 /// may take every float to be finite.
-pub fn skips_a_non_finite_step(device: Device, fused: bool) -> Result<bool> {
+pub fn skips_a_non_finite_step(engine: impl Maker) -> Result<bool> {
     let problem = Problem::random(20, 30, 4, 30, 0);
     let objective = problem.objective(3, 0, 0);
     let mut parameters = scattered(&objective, 0);
     parameters[objective.layout().level(Level::Nodes).log_sd.start] = 60.0;
     let Outcome { tally, vectors, .. } =
-        one_step(device, fused, objective, &parameters, &problem.batch(Scheme::Cyclic, 0))?;
+        one_step(engine, objective, &parameters, &problem.batch(Scheme::Cyclic, 0))?;
     let unchanged = vectors.parameters == parameters && vectors.first.iter().all(|&x| x == 1e-3);
     Ok(unchanged && tally == Tally { elbo: 0.0, taken: 0, skipped: 1 })
 }
@@ -128,13 +148,13 @@ impl Device {
                     (problem.objective(dim, draws, options), problem.batch(scheme, 0));
                 let parameters = scattered(&objective, 0);
                 let reference =
-                    one_step(Self::Cpu, self != Self::Cpu, objective, &parameters, &batch)?;
+                    one_step((Self::Cpu, self != Self::Cpu), objective, &parameters, &batch)?;
                 error = error.max(
-                    one_step(self, true, objective, &parameters, &batch)?
+                    one_step((self, true), objective, &parameters, &batch)?
                         .difference(&reference, objective.layout()),
                 );
             }
-            if !skips_a_non_finite_step(self, true)? {
+            if !skips_a_non_finite_step((self, true))? {
                 return Err(Error::Device(
                     "it took a step that was not finite; use --device cpu".into(),
                 ));

@@ -1,7 +1,7 @@
 //! Finding the devices, and making an engine on one.
 
 use super::engine::{Engine, TensorEngine};
-use super::fused::{FusedBackend, FusedEngine};
+use super::fused::FusedEngine;
 use super::objective::Objective;
 use super::optimiser::Vectors;
 use crate::config::DeviceChoice;
@@ -18,6 +18,23 @@ type Cuda = burn_cubecl::CubeBackend<cubecl::cuda::CudaRuntime, f32, i32, u8>;
 /// Under this many edges and covariate entries together, starting a GPU and compiling its kernels
 /// would take about as long as the whole fit on a CPU. PubMed has just over a million.
 const LEAST_GPU_WORK: usize = 1_000_000;
+
+/// A new engine of this type, on the device's back end.
+macro_rules! engine_on {
+    ($device:expr, $engine:ident, $($argument:expr),*) => {
+        match $device {
+            Device::Cpu => Ok(Box::new($engine::<NdArray>::new($($argument),*, &Default::default())?)),
+            #[cfg(feature = "wgpu")]
+            Device::Wgpu => Ok(Box::new($engine::<Wgpu>::new($($argument),*, &Default::default())?)),
+            #[cfg(feature = "cuda")]
+            Device::Cuda => Ok(Box::new($engine::<Cuda>::new($($argument),*, &Default::default())?)),
+            #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
+            device => Err(Error::Device(format!(
+                "this build lacks the `{device}` feature; use --device cpu"
+            ))),
+        }
+    };
+}
 
 /// Somewhere SVI can run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -149,29 +166,28 @@ impl Device {
         vectors: Vectors<Vec<f32>>,
         fused: bool,
     ) -> Result<Box<dyn Engine + 'a>> {
-        fn on<'a, B: FusedBackend>(
-            objective: Objective<'a>,
-            vectors: Vectors<Vec<f32>>,
-            fused: bool,
-        ) -> Result<Box<dyn Engine + 'a>> {
-            let device = B::Device::default();
-            Ok(if fused {
-                Box::new(FusedEngine::<B>::new(objective, vectors, &device)?)
-            } else {
-                Box::new(TensorEngine::<B>::new(objective, vectors, &device)?)
-            })
+        if fused {
+            self.fused_engine(objective, vectors)
+        } else {
+            self.tensor_engine(objective, vectors)
         }
-        match self {
-            Self::Cpu => on::<NdArray>(objective, vectors, fused),
-            #[cfg(feature = "wgpu")]
-            Self::Wgpu => on::<Wgpu>(objective, vectors, fused),
-            #[cfg(feature = "cuda")]
-            Self::Cuda => on::<Cuda>(objective, vectors, fused),
-            #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
-            _ => Err(Error::Device(format!(
-                "this build lacks the `{self}` feature; use --device cpu"
-            ))),
-        }
+    }
+
+    pub(super) fn fused_engine<'a>(
+        self,
+        objective: Objective<'a>,
+        vectors: Vectors<Vec<f32>>,
+    ) -> Result<Box<dyn Engine + 'a>> {
+        engine_on!(self, FusedEngine, objective, vectors)
+    }
+
+    /// Autodiff on each back end is slow to compile, so the unit tests do not call this.
+    fn tensor_engine<'a>(
+        self,
+        objective: Objective<'a>,
+        vectors: Vectors<Vec<f32>>,
+    ) -> Result<Box<dyn Engine + 'a>> {
+        engine_on!(self, TensorEngine, objective, vectors)
     }
 }
 

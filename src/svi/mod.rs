@@ -129,9 +129,8 @@ impl Svi<'_> {
         /// Far past rounding, and far short of what a lost kernel does.
         const TOLERANCE: f64 = 0.01;
         let batch = self.sampler().first_step();
-        let [own, wanted] = [(device, false), (Device::Cpu, true)].map(|(device, fused)| {
-            check::one_step(device, fused, self.objective, parameters, &batch)
-        });
+        let [own, wanted] = [(device, false), (Device::Cpu, true)]
+            .map(|engine| check::one_step(engine, self.objective, parameters, &batch));
         if (own?.tally.elbo / wanted?.tally.elbo - 1.0).abs() < TOLERANCE {
             return Ok(());
         }

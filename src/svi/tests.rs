@@ -1,9 +1,9 @@
 //! The tensor ELBO against finite differences, and everything else against the tensor ELBO.
 
 use super::batch::Batch;
-use super::check::{DeviceCheck, one_step};
+use super::check::{DeviceCheck, Maker, one_step};
 use super::elbo::{Design, Variational};
-use super::engine::Engine;
+use super::engine::{Engine, TensorEngine};
 use super::optimiser::{Tally, Update, Vectors};
 use super::problem::{Problem, kind::*, scattered};
 use super::*;
@@ -26,6 +26,30 @@ pub fn has_wgpu() -> bool {
     )
     .unwrap();
     false
+}
+
+/// The engines that are compared here. `tests/cli/commands.rs` has the tensor ELBO on wgpu.
+#[derive(Clone, Copy, Debug)]
+enum Tested {
+    Autodiff,
+    Cpu,
+    Wgpu,
+}
+
+impl Maker for Tested {
+    fn make<'a>(
+        self,
+        objective: Objective<'a>,
+        vectors: Vectors<Vec<f32>>,
+    ) -> Result<Box<dyn Engine + 'a>> {
+        match self {
+            Self::Autodiff => {
+                Ok(Box::new(TensorEngine::<NdArray>::new(objective, vectors, &Default::default())?))
+            }
+            Self::Cpu => Device::Cpu.fused_engine(objective, vectors),
+            Self::Wgpu => Device::Wgpu.fused_engine(objective, vectors),
+        }
+    }
 }
 
 /// Each kind alone, and all together.
@@ -188,7 +212,7 @@ fn each_kinds_likelihood_is_the_sum_over_its_pairs_of_what_the_posterior_says() 
 }
 
 /// Compares two engines on each kind of network, and on a few mixtures.
-fn agree_on_kinds(tested: (Device, bool), reference: (Device, bool)) {
+fn agree_on_kinds(tested: Tested, reference: Tested) {
     let mixtures = [DIRECTED | WEIGHTED, TWO_MODE | UNOBSERVED, LAYERED | WEIGHTED | ACROSS];
     for (kinds, case) in KINDS.into_iter().chain(mixtures).zip(0..) {
         let nodes = [400, 41][case % 2];
@@ -196,9 +220,8 @@ fn agree_on_kinds(tested: (Device, bool), reference: (Device, bool)) {
             Problem::of_kind(kinds, nodes, 2 * nodes, 7 * (case % 3), 3 * nodes, case as u64);
         let objective = problem.objective([5, 28, 12, 3, 1][case % 5], 0, (5 * case % 16) as u8);
         let (batch, parameters) = (problem.batch(Scheme::Cyclic, 0), scattered(&objective, 0));
-        let [got, want] = [tested, reference].map(|(device, fused)| {
-            one_step(device, fused, objective, &parameters, &batch).unwrap()
-        });
+        let [got, want] = [tested, reference]
+            .map(|engine| one_step(engine, objective, &parameters, &batch).unwrap());
         let error = got.difference(&want, objective.layout());
         assert!(
             want.tally.taken == 1 && error < DeviceCheck::TOLERANCE,
@@ -209,18 +232,18 @@ fn agree_on_kinds(tested: (Device, bool), reference: (Device, bool)) {
 
 #[test]
 fn the_cpu_kernels_match_the_tensor_elbo_on_every_kind() {
-    agree_on_kinds((Device::Cpu, true), (Device::Cpu, false));
+    agree_on_kinds(Tested::Cpu, Tested::Autodiff);
 }
 
 #[test]
 fn the_gpu_kernels_match_the_cpu_kernels_on_every_kind() {
     if has_wgpu() {
-        agree_on_kinds((Device::Wgpu, true), (Device::Cpu, true));
+        agree_on_kinds(Tested::Wgpu, Tested::Cpu);
     }
 }
 
 /// Compares two engines on random shapes, models and samplers.
-fn agree(cases: u32, tested: (Device, bool), reference: (Device, bool)) {
+fn agree(cases: u32, tested: Tested, reference: Tested) {
     let schemes = prop::sample::select(vec![Scheme::Anchored, Scheme::Uniform, Scheme::Cyclic]);
     let covariates = prop_oneof![1 => Just(0), 4 => 1..150usize];
     let shapes = (
@@ -244,9 +267,8 @@ fn agree(cases: u32, tested: (Device, bool), reference: (Device, bool)) {
         let (objective, batch) =
             (problem.objective(dim, draws, options), problem.batch(scheme, seed));
         let parameters = scattered(&objective, seed);
-        let [got, want] = [tested, reference].map(|(device, fused)| {
-            one_step(device, fused, objective, &parameters, &batch).unwrap()
-        });
+        let [got, want] = [tested, reference]
+            .map(|engine| one_step(engine, objective, &parameters, &batch).unwrap());
         let error = got.difference(&want, objective.layout());
         prop_assert!(want.tally.taken == 1 && error < DeviceCheck::TOLERANCE, "error {error}");
         Ok(())
@@ -256,7 +278,7 @@ fn agree(cases: u32, tested: (Device, bool), reference: (Device, bool)) {
 
 #[test]
 fn the_cpu_kernels_match_the_tensor_elbo() {
-    agree(60, (Device::Cpu, true), (Device::Cpu, false));
+    agree(60, Tested::Cpu, Tested::Autodiff);
 }
 
 #[test]
@@ -264,8 +286,8 @@ fn the_cpu_kernels_match_on_more_drawn_pairs_than_one_round_holds() {
     let problem = Problem::random(2000, 4000, 5, 2000, 0);
     let (objective, batch) = (problem.objective(3, 10, 0b11), problem.batch(Scheme::Cyclic, 0));
     let parameters = scattered(&objective, 0);
-    let [got, want] = [true, false]
-        .map(|fused| one_step(Device::Cpu, fused, objective, &parameters, &batch).unwrap());
+    let [got, want] = [Tested::Cpu, Tested::Autodiff]
+        .map(|engine| one_step(engine, objective, &parameters, &batch).unwrap());
     assert!(
         batch[0].pairs().len() > 20_000
             && got.difference(&want, objective.layout()) < DeviceCheck::TOLERANCE
@@ -299,16 +321,11 @@ fn only_auto_settings_grow_less_patient_on_a_large_network() {
 }
 
 #[test]
-fn the_tensor_elbo_on_wgpu_matches_the_cpu() {
-    if has_wgpu() {
-        agree(4, (Device::Wgpu, false), (Device::Cpu, false));
-    }
-}
-
-#[test]
 fn the_gpu_kernels_match_the_cpu_kernels() {
     if has_wgpu() {
-        agree(24, (Device::Wgpu, true), (Device::Cpu, true));
+        // A software driver takes seconds to compile each shape, so only CI tries many.
+        let cases = if std::env::var_os("CALSM_REQUIRE_WGPU").is_some() { 24 } else { 4 };
+        agree(cases, Tested::Wgpu, Tested::Cpu);
     }
 }
 
@@ -320,8 +337,8 @@ fn the_gpu_kernels_match_on_a_hub_and_repeat_exactly() {
     {
         let (objective, batch) = (problem.objective(6, draws, 0), problem.batch(scheme, 0));
         let parameters = scattered(&objective, 0);
-        let [cpu, once, again] = [Device::Cpu, Device::Wgpu, Device::Wgpu]
-            .map(|device| one_step(device, true, objective, &parameters, &batch).unwrap());
+        let [cpu, once, again] = [Tested::Cpu, Tested::Wgpu, Tested::Wgpu]
+            .map(|engine| one_step(engine, objective, &parameters, &batch).unwrap());
         assert!(once.difference(&cpu, objective.layout()) < DeviceCheck::TOLERANCE);
         assert!(once == again);
     }
@@ -329,11 +346,10 @@ fn the_gpu_kernels_match_on_a_hub_and_repeat_exactly() {
 
 #[test]
 fn a_step_that_is_not_finite_is_counted_and_changes_nothing() {
-    for (device, fused) in [(Device::Cpu, true), (Device::Cpu, false)]
-        .into_iter()
-        .chain(has_wgpu().then_some((Device::Wgpu, true)))
+    for engine in
+        [Tested::Cpu, Tested::Autodiff].into_iter().chain(has_wgpu().then_some(Tested::Wgpu))
     {
-        assert!(check::skips_a_non_finite_step(device, fused).unwrap(), "{device}");
+        assert!(check::skips_a_non_finite_step(engine).unwrap(), "{engine:?}");
     }
 }
 
@@ -343,7 +359,7 @@ fn the_update_is_clipped_adamw() {
     let objective = problem.objective(3, 0, 0);
     let before = scattered(&objective, 0);
     let outcome =
-        one_step(Device::Cpu, true, objective, &before, &problem.batch(Scheme::Cyclic, 0)).unwrap();
+        one_step(Tested::Cpu, objective, &before, &problem.batch(Scheme::Cyclic, 0)).unwrap();
     let norm = outcome.gradient.iter().map(|g| g * g).sum::<f32>().sqrt();
     assert!(norm > 1.0 && outcome.vectors.best == before);
     for ((x, g), got) in before.iter().zip(&outcome.gradient).zip(&outcome.vectors.parameters) {

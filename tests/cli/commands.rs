@@ -137,3 +137,32 @@ fn a_closed_pipe_ends_quietly_and_an_export_reads_back() {
     assert_eq!(counts(&scratch.inspect("--data $PAPERS --features x.npy"))[..3], [400, 1200, 3]);
     scratch.refuses("export run --npy x.npy", &["--force"]);
 }
+
+#[test]
+fn the_tensor_elbo_on_wgpu_takes_the_steps_that_the_cpu_does() {
+    if let calsm::DeviceStatus::Absent(why) = calsm::Device::Wgpu.status() {
+        assert!(std::env::var_os("CALSM_REQUIRE_WGPU").is_none(), "no wgpu adapter: {why}");
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.ok("simulate --nodes 200 --covariates 20 --blocks 2 --out data");
+    for model in ["--set model.dim=6", "$PROJECT/configs/paper/cora.toml"] {
+        let [got, want] = ["wgpu --set train.fused=false", "cpu"].map(|device| {
+            let brief = "--set train.validation=0 --set train.max_epochs=3 --communities 2";
+            scratch.ok(&format!(
+                "fit {model} --data data --out run --force {brief} --device {device}"
+            ));
+            let positions = rows(&scratch.read("run/positions.csv"));
+            [
+                numbers(&rows(&scratch.read("run/history.csv")), "elbo"),
+                numbers(&positions, "x1"),
+                numbers(&positions, "sd"),
+            ]
+        });
+        for (got, want) in got.iter().zip(&want) {
+            let error: f64 = got.iter().zip(want).map(|(a, b)| (a - b).abs()).sum();
+            let size: f64 = want.iter().map(|x| x.abs()).sum();
+            assert!(got.len() == want.len() && error < 1e-4 * size, "{model}: {error} of {size}");
+        }
+    }
+}

@@ -1,6 +1,6 @@
 //! Every parser on mutated input: an error is fine, and a panic is not.
 
-use crate::config::DataConfig;
+use calsm::config::DataConfig;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use std::io::Write;
@@ -44,7 +44,7 @@ fn npz(change: impl Fn(usize, Vec<u8>) -> Vec<u8>) -> Vec<u8> {
 /// A workbook whose sheet is changed before it is packed.
 #[cfg(feature = "workbooks")]
 fn xlsx(change: impl Fn(Vec<u8>) -> Vec<u8>) -> Vec<u8> {
-    let bytes = include_bytes!("../../tests/fixtures/cases/other-formats/edges.xlsx");
+    let bytes = include_bytes!("../fixtures/cases/other-formats/edges.xlsx");
     let mut old = zip::ZipArchive::new(std::io::Cursor::new(bytes)).unwrap();
     let mut new = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for at in 0..old.len() {
@@ -140,30 +140,27 @@ fn samples() -> Vec<(&'static str, &'static str, Vec<u8>)> {
         ("edges", "e", npy("|u1", "(3, 2)", &[0, 1, 1, 2, 2, 0])),
         ("edges", "e", npz(|_, bytes| bytes)),
         #[cfg(feature = "parquet")]
-        (
-            "edges",
-            "e",
-            include_bytes!("../../tests/fixtures/cases/other-formats/edges.parquet").to_vec(),
-        ),
+        ("edges", "e", include_bytes!("../fixtures/cases/other-formats/edges.parquet").to_vec()),
         #[cfg(feature = "workbooks")]
         ("edges", "e", xlsx(|bytes| bytes)),
     ];
     texts.into_iter().map(|(part, name, text)| (part, name, text.into())).chain(binary).collect()
 }
 
-fn read(part: &str, name: &str, content: &[u8]) -> crate::Result<crate::Network> {
+fn read(part: &str, name: &str, content: &[u8]) -> calsm::Result<calsm::Network> {
     let folder = tempfile::tempdir().unwrap();
     let write = |name: &str, content: &[u8]| {
         Some(folder.path().join(name)).inspect(|path| std::fs::write(path, content).unwrap())
     };
-    let mut config = DataConfig { edges: write("plain", b"0,1\n1,2\n"), ..DataConfig::default() };
+    let mut config = DataConfig::default();
+    config.edges = write("plain", b"0,1\n1,2\n");
     *match part {
         "edges" => &mut config.edges,
         "nodes" => &mut config.nodes,
         "labels" => &mut config.labels,
         _ => &mut config.features,
     } = write(name, content);
-    Ok(super::read(&config)?.0)
+    Ok(calsm::read(&config)?.0)
 }
 
 #[test]
@@ -203,9 +200,9 @@ proptest! {
         match read(part, name, &content) {
             Ok(network) => {
                 let z = &network.covariates().values;
-                prop_assert!(z.rows() == network.ids().len() && z.parts().2.iter().all(|x| x.is_finite()));
+                prop_assert!(z.rows() == network.ids().len() && (0..z.rows()).flat_map(|i| z.row(i)).all(|(_, x)| x.is_finite()));
             }
-            Err(error) => prop_assert!(matches!(error, crate::Error::Input { .. }), "{error}"),
+            Err(error) => prop_assert!(matches!(error, calsm::Error::Input { .. }), "{error}"),
         }
     }
 }

@@ -1,0 +1,4 @@
+//! Tests that need only the public API. As unit tests, each would have all that it calls compiled again.
+
+mod job;
+mod parsers;

@@ -118,6 +118,12 @@ pub fn tidy(text: &str) -> Cow<'_, str> {
 
 /// The one spelling of all those that stand for this id. It is borrowed if the id has it already.
 pub fn canonical(id: &str) -> Cow<'_, str> {
+    // East Asian keyboards type these for ASCII. Unicode's other compatibility forms, such as ², mean more.
+    let is_full_width = |c: char| ('！'..='～').contains(&c);
+    if !id.is_ascii() && id.contains(is_full_width) {
+        let narrowed = |c: char| if is_full_width(c) { c.nfkc().next().unwrap_or(c) } else { c };
+        return canonical(&id.chars().map(narrowed).collect::<String>()).into_owned().into();
+    }
     as_integer(id).map_or_else(|| tidy(id), Cow::Owned)
 }
 

@@ -2,6 +2,7 @@
 
 use super::Recipe;
 use crate::config::Basis;
+use crate::linalg::simd::padded;
 use crate::linalg::{Matrix, Sparse, eigen};
 use crate::model::{Posterior, spectral};
 use crate::network::Graph;
@@ -30,13 +31,21 @@ pub struct Points {
 /// Where unlike nodes link, each step is two hops.
 fn diffused(smoother: &Sparse, hops: usize, own: &Matrix, steps: usize) -> Matrix {
     let back = (hops as f32 / steps.max(1) as f32).min(0.5);
-    (0..steps.div_ceil(hops)).fold(own.clone(), |mut now, _| {
-        (0..hops).for_each(|_| now = smoother.times(&now));
+    let width = padded(own.cols());
+    // Two tables take turns, since a fresh one costs a large network as much as the product does.
+    let mut now = own.with_cols(width);
+    let mut next = Matrix::zeros(own.rows(), width);
+    for _ in 0..steps.div_ceil(hops) {
+        for _ in 0..hops {
+            smoother.times_into(now.values(), width, None, next.values_mut());
+            std::mem::swap(&mut now, &mut next);
+        }
         now.update_rows(|i, row| {
             row.iter_mut().zip(own.row(i)).for_each(|(x, own)| *x += back * (own - *x))
         });
-        now
-    })
+    }
+    drop(next);
+    now.with_cols(own.cols())
 }
 
 /// The covariates' principal directions: of what neighbours share, unless the links are not to count.

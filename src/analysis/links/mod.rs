@@ -118,15 +118,14 @@ impl<'a> Predictor<'a> {
         Self { layers: rules.iter().enumerate().map(layer).collect() }
     }
 
-    /// Gives the intervals the spread of [`Spread`] in place of the posterior's own, where the model is
-    /// the paper's. `non_centred` says that the posterior is of SVI's non-centred family.
+    /// Gives the intervals the spread of [`Spread`] in place of SVI's own. `non_centred` says that the
+    /// posterior is of the non-centred family.
     pub fn with_spread(mut self, non_centred: bool) -> Self {
-        let first = &mut self.layers[0];
-        let Evidence { posterior, graph, z, .. } = first.evidence;
-        let is_papers = posterior.affinity.is_none() && posterior.relation_count() == 1;
-        let applies =
-            is_papers && !first.rules.version_1 && posterior.position_covariances.cols() == 0;
-        first.spread = applies.then(|| Spread::new(posterior, graph, z, non_centred));
+        for layer in &mut self.layers {
+            let is_svi = layer.evidence.posterior.position_covariances.cols() == 0;
+            let applies = is_svi && !layer.rules.version_1;
+            layer.spread = applies.then(|| Spread::new(&layer.evidence, non_centred));
+        }
         self
     }
 

@@ -5,19 +5,22 @@
 //! so it is too doubtful where the covariates say all. Here each node gets Laplace's curvature, and
 //! each prior variance is estimated again by the method of moments.
 
-use crate::linalg::{Sparse, dot, squared_distance};
-use crate::model::Posterior;
+use super::evidence::Evidence;
+use crate::linalg::{dot, squared_distance};
 use crate::model::special::sigmoid;
-use crate::network::Graph;
+use crate::model::{EffectsView, Posterior};
 use rayon::prelude::*;
 
 /// An estimate of a variance that lies further under zero, in standard errors, shows that its formula
 /// does not hold, as when most dimensions are idle. The fit's own variances then stand.
 const MOST_ERRORS_UNDER_ZERO: f64 = 3.0;
 
+/// One layer's variances.
 pub struct Spread {
+    layer: usize,
     positions: Vec<f32>,
-    effects: Vec<f32>,
+    /// The sources' and, if the network is directed, the targets'.
+    effects: Vec<Vec<f32>>,
 }
 
 /// What a mean-field fit says of one node's deviation from its prior centre, for each coordinate.
@@ -61,17 +64,39 @@ fn reestimated(deviations: Vec<Deviation>, dim: usize) -> Vec<f32> {
     }
 }
 
+/// The mean of 1 - p over a node's edges as their source, or for `half` 1 as their target. Edges are a
+/// sample of pairs in proportion to p, which is the weight that the bound gave them.
+fn flattening(evidence: &Evidence, half: usize, node: usize) -> f32 {
+    let unlinked = |&other: &u32| {
+        let [i, j] = if half == 0 { [node, other as usize] } else { [other as usize, node] };
+        let logit = evidence.posterior.eta(evidence.layer, i, j);
+        sigmoid(-f64::from(logit.log_mean_odds())) as f32
+    };
+    let others = evidence.arcs(half, node);
+    // One unlikely edge is imagined, for the sake of a node that has none.
+    (others.iter().map(unlinked).sum::<f32>() + 1.0) / (others.len() + 1) as f32
+}
+
+fn effect_variances(effects: EffectsView, flattenings: &[f32]) -> Vec<f32> {
+    let usual = effects.means.iter().sum::<f32>() / flattenings.len() as f32;
+    let deviation = |(i, &flattening): (usize, &f32)| Deviation {
+        mean_square: (effects.means[i] - usual).powi(2),
+        variance: effects.variances[i],
+        prior_variance: effects.prior_variance,
+        flattening,
+    };
+    reestimated(flattenings.iter().enumerate().map(deviation).collect(), 1)
+}
+
 impl Spread {
-    pub fn new(q: &Posterior, graph: &Graph, z: &Sparse, non_centred: bool) -> Self {
-        let n = graph.node_count();
-        // Edges are a sample of pairs in proportion to p, which is the weight that the bound gave them.
-        let flattening = |i: usize| {
-            let unlinked =
-                |&j: &u32| sigmoid(-f64::from(q.logit(i, j as usize).log_mean_odds())) as f32;
-            (graph.neighbours(i).iter().map(unlinked).sum::<f32>() + 1.0)
-                / (graph.degree(i) + 1) as f32
-        };
-        let flattening: Vec<f32> = (0..n).into_par_iter().map(flattening).collect();
+    /// `non_centred` says that the posterior is of SVI's non-centred family.
+    pub fn new(evidence: &Evidence, non_centred: bool) -> Self {
+        let Evidence { posterior: q, z, ties, layer, .. } = *evidence;
+        let nodes = || (0..ties.node_count()).into_par_iter();
+        let halves = 1 + usize::from(ties.is_directed());
+        let flattenings: Vec<Vec<f32>> = (0..halves)
+            .map(|half| nodes().map(|i| flattening(evidence, half, i)).collect())
+            .collect();
         let centres = z.times(&q.coefficients);
         let inherited = |i: usize| {
             z.row(i).map(|(k, x)| x * x * q.coefficient_variances[k]).sum::<f32>()
@@ -81,26 +106,33 @@ impl Spread {
             mean_square: squared_distance(q.positions.row(i), centres.row(i)) / q.dim() as f32,
             variance: (q.position_variances[i] - inherited(i)).max(1e-8),
             prior_variance: q.node_scales[i].powi(2),
-            flattening: flattening[i],
+            flattening: flattenings.iter().map(|half| half[i]).sum::<f32>() / halves as f32,
         };
-        let mut positions = reestimated((0..n).into_par_iter().map(position).collect(), q.dim());
+        let mut positions = reestimated(nodes().map(position).collect(), q.dim());
         positions.iter_mut().enumerate().for_each(|(i, variance)| *variance += inherited(i));
 
-        let usual = q.effects.iter().sum::<f32>() / n as f32;
-        let effect = |i: usize| Deviation {
-            mean_square: (q.effects[i] - usual).powi(2),
-            variance: q.effect_variances[i],
-            prior_variance: q.effect_prior_variance,
-            flattening: flattening[i],
-        };
-        Self { positions, effects: reestimated((0..n).map(effect).collect(), 1) }
+        let ends = q.terms(layer).effects.into_iter().zip(&flattenings);
+        let effects = ends.map(|(effects, flattenings)| effect_variances(effects, flattenings));
+        Self { layer, positions, effects: effects.collect() }
     }
 
+    /// That of the logit from i to j.
     pub fn variance(&self, q: &Posterior, i: usize, j: usize) -> f32 {
         let (si, sj) = (self.positions[i], self.positions[j]);
-        let square = |i: usize| dot(q.positions.row(i), q.positions.row(i));
-        let product = si * square(j) + sj * square(i) + q.dim() as f32 * (si * sj);
-        q.intercept_variance + (self.effects[i] + self.effects[j]) + product
+        let (xi, xj) = (q.positions.row(i), q.positions.row(j));
+        let terms = q.terms(self.layer);
+        // The squared lengths of M x_j, of M' x_i, and of M.
+        let [received, sent, norm] = match terms.affinity {
+            None => [dot(xj, xj), dot(xi, xi), q.dim() as f32],
+            Some(affinity) => [
+                affinity.times(xj).map(|x| x * x).sum(),
+                affinity.transposed_times(xi).map(|x| x * x).sum(),
+                affinity.squared_norm(),
+            ],
+        };
+        let product = si * received + sj * sent + norm * (si * sj);
+        let effects = self.effects[0][i] + self.effects[self.effects.len() - 1][j];
+        terms.intercept_variance + effects + product
     }
 }
 

@@ -63,7 +63,7 @@ impl<'a> Cloud<'a> {
     pub fn new(rows: &'a Matrix) -> Self {
         let mut squared_lengths: Vec<f32> =
             (0..rows.rows()).map(|i| dot(rows.row(i), rows.row(i))).collect();
-        squared_lengths.resize(padded(rows.rows()), 0.0);
+        squared_lengths.resize(rows.rows().next_multiple_of(2 * LANES), 0.0);
         Self { rows, columns: Columns::of(rows), squared_lengths }
     }
 
@@ -101,22 +101,34 @@ impl<'a> Cloud<'a> {
         distances: &mut [f32],
     ) {
         let last = centres.rows() - 1;
-        let blocks = nearest.chunks_exact_mut(LANES).zip(chunks_mut(distances));
-        for (block, (nearest, distances)) in (first_block..).zip(blocks) {
-            let mut least = splat(simd, f32::INFINITY);
-            let mut which = splat(simd, 0.0);
-            for first in (0..=last).step_by(4) {
-                let group = [first, last.min(first + 1), last.min(first + 2), last.min(first + 3)];
-                let products = self.columns.products(simd, block, group.map(|c| centres.row(c)));
-                for (c, product) in group.into_iter().zip(products) {
-                    let distance = product.mul_add(-2.0, lengths[c]);
-                    let nearer = distance.simd_lt(least);
-                    least = nearer.select(distance, least);
-                    which = nearer.select(splat(simd, c as f32), which);
+        let numbers = |first: usize| [0, 1, 2, 3].map(|k| last.min(first + k));
+        let groups: Vec<_> = (0..=last)
+            .step_by(4)
+            .map(numbers)
+            .map(|group| (group, group.map(|c| centres.row(c))))
+            .collect();
+        let pairs =
+            nearest.chunks_exact_mut(2 * LANES).zip(chunks_mut(distances).chunks_exact_mut(2));
+        for (block, (nearest, distances)) in (first_block..).step_by(2).zip(pairs) {
+            let mut least = [splat(simd, f32::INFINITY); 2];
+            let mut which = [splat(simd, 0.0); 2];
+            for &(group, rows) in &groups {
+                let products = self.columns.products_of_two(simd, block, rows);
+                for (k, c) in group.into_iter().enumerate() {
+                    for half in 0..2 {
+                        let distance = products[half][k].mul_add(-2.0, lengths[c]);
+                        let nearer = distance.simd_lt(least[half]);
+                        least[half] = nearer.select(distance, least[half]);
+                        which[half] = nearer.select(splat(simd, c as i32 as f32), which[half]);
+                    }
                 }
             }
-            (least + load(simd, distances)).max(0.0).store_array(distances);
-            nearest.iter_mut().zip(which.to_array()).for_each(|(nearest, c)| *nearest = c as u32);
+            for (half, nearest) in nearest.chunks_exact_mut(LANES).enumerate() {
+                (least[half] + load(simd, &distances[half]))
+                    .max(0.0)
+                    .store_array(&mut distances[half]);
+                nearest.copy_from_slice(&which[half].to_int::<Words<S>>().to_array());
+            }
         }
     }
 
@@ -130,17 +142,16 @@ impl<'a> Cloud<'a> {
         out: &mut [Vec<f32>; 4],
     ) {
         let rows = candidates.map(|i| self.rows.row(i));
-        for (block, (present, own)) in
-            chunks(present).iter().zip(chunks(&self.squared_lengths)).enumerate()
-        {
-            let products = self.columns.products(simd, block, rows);
-            for c in 0..4 {
-                let distance = products[c]
-                    .mul_add(-2.0, load(simd, own) + self.squared_lengths[candidates[c]]);
-                distance
-                    .max(0.0)
-                    .min(load(simd, present))
-                    .store_array(&mut chunks_mut(&mut out[c])[block]);
+        let lengths = candidates.map(|i| self.squared_lengths[i]);
+        for first in (0..present.len() / LANES).step_by(2) {
+            let products = self.columns.products_of_two(simd, first, rows);
+            for (block, products) in (first..).zip(products) {
+                let own = load(simd, &chunks(&self.squared_lengths)[block]);
+                let present = load(simd, &chunks(present)[block]);
+                for c in 0..4 {
+                    let distance = products[c].mul_add(-2.0, own + lengths[c]);
+                    distance.max(0.0).min(present).store_array(&mut chunks_mut(&mut out[c])[block]);
+                }
             }
         }
     }
@@ -149,7 +160,7 @@ impl<'a> Cloud<'a> {
     fn seeds(&self, count: usize, rng: &mut Stream) -> Matrix {
         let n = self.rows.rows();
         let mut nearest = vec![f32::MAX / n as f32; n];
-        nearest.resize(padded(n), 0.0);
+        nearest.resize(self.squared_lengths.len(), 0.0);
         let mut trials = [(); 4].map(|()| nearest.clone());
         let ones = vec![1.0; nearest.len()];
         let mut candidates = [rng.random_range(0..n); 4];
@@ -160,16 +171,7 @@ impl<'a> Cloud<'a> {
             let best = (0..4).min_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
             chosen.push(candidates[best]);
             std::mem::swap(&mut nearest, &mut trials[best]);
-            let mut total = 0.0;
-            let running = &mut trials[best];
-            for (running, distance) in running.iter_mut().zip(&nearest) {
-                total += distance;
-                *running = total;
-            }
-            candidates = [(); 4].map(|()| {
-                let drawn = rng.random::<f32>() * total;
-                running.partition_point(|&before| before <= drawn).min(n - 1)
-            });
+            candidates = draw_in_proportion(&nearest[..n], rng);
         }
         self.rows.select_rows(&chosen)
     }
@@ -180,16 +182,22 @@ impl<'a> Cloud<'a> {
         let mut before = f64::INFINITY;
         for round in 1.. {
             let (assignments, mut distances) = self.nearest(&centres);
-            let inertia: f64 = distances.iter().map(|&x| f64::from(x)).sum();
+            let inertia = precise_sum(&distances);
             if round == most_rounds || inertia >= before * (1.0 - LEAST_GAIN) {
                 return Clustering { centres, assignments, inertia };
             }
             // After the first round few points move, so only those are counted again.
-            for (i, &c) in
-                assignments.iter().enumerate().filter(|&(i, c)| counted.get(i) != Some(c))
-            {
-                totals.add(c, self.rows.row(i), 1.0);
-                counted.get(i).into_iter().for_each(|&old| totals.add(old, self.rows.row(i), -1.0));
+            for (first, run) in (0..).step_by(LANES).zip(assignments.chunks(LANES)) {
+                if counted.get(first..first + LANES) == Some(run) {
+                    continue;
+                }
+                for (i, &c) in (first..).zip(run).filter(|&(i, c)| counted.get(i) != Some(c)) {
+                    totals.add(c, self.rows.row(i), 1.0);
+                    counted
+                        .get(i)
+                        .into_iter()
+                        .for_each(|&old| totals.add(old, self.rows.row(i), -1.0));
+                }
             }
             counted = assignments;
             centres = totals.means();
@@ -203,6 +211,38 @@ impl<'a> Cloud<'a> {
         }
         unreachable!("the last round returns")
     }
+}
+
+/// Four places, each drawn in proportion to its weight: first a run of places, and then one within it.
+fn draw_in_proportion(weights: &[f32], rng: &mut Stream) -> [usize; 4] {
+    const RUN: usize = 64;
+    let totals: Vec<f32> =
+        weights.chunks(RUN).map(|run| dot(run, &[1.0; RUN][..run.len()])).collect();
+    let total: f32 = totals.iter().sum();
+    // The place at which the running sum passes `left`, which keeps what remains.
+    let passing = |weights: &[f32], left: &mut f32| {
+        let passes = |&weight: &f32| {
+            let is_here = *left < weight;
+            *left -= if is_here { 0.0 } else { weight };
+            is_here
+        };
+        weights.iter().position(passes).unwrap_or(weights.len() - 1)
+    };
+    [(); 4].map(|()| {
+        let mut left = rng.random::<f32>() * total;
+        let first = RUN * passing(&totals, &mut left);
+        first + passing(&weights[first..weights.len().min(first + RUN)], &mut left)
+    })
+}
+
+/// In lanes, since one running sum would wait on each addition.
+fn precise_sum(values: &[f32]) -> f64 {
+    let mut sums = [0.0; LANES];
+    let (whole, rest) = values.as_chunks::<LANES>();
+    for chunk in whole {
+        sums.iter_mut().zip(chunk).for_each(|(sum, &x)| *sum += f64::from(x));
+    }
+    rest.iter().map(|&x| f64::from(x)).chain(sums).sum()
 }
 
 /// The sum and the number of each cluster's points.
@@ -258,6 +298,20 @@ pub fn map_distances<T: Send>(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn places_are_drawn_in_proportion_to_their_weights() {
+        let mut weights = vec![0.0; 150];
+        (weights[3], weights[64], weights[149]) = (1.0, 2.0, 5.0);
+        let (mut counts, rng) = (vec![0.0f32; 150], &mut stream(0, Purpose::Clusters, 0));
+        (0..2000).flat_map(|_| draw_in_proportion(&weights, rng)).for_each(|i| counts[i] += 1.0);
+        assert!(
+            counts
+                .iter()
+                .zip(weights)
+                .all(|(count, weight)| (count / 1000.0 - weight).abs() <= 0.1 * weight)
+        );
+    }
 
     #[test]
     fn separate_blobs_are_found_even_beyond_the_sample() {

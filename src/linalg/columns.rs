@@ -12,8 +12,10 @@ pub struct Columns {
 }
 
 impl Columns {
+    /// Padded to whole pairs of blocks.
     pub fn of(matrix: &Matrix) -> Self {
-        Self::of_rows(matrix, matrix.rows(), Some)
+        let rows = matrix.rows();
+        Self::of_rows(matrix, rows.next_multiple_of(2 * LANES), |i| (i < rows).then_some(i))
     }
 
     /// `count` rows, of which the one at each place is the matrix's `row(place)`, or else zeros.
@@ -40,23 +42,27 @@ impl Columns {
         &self.chunks[block * self.width..][..self.width]
     }
 
-    /// The products of one block's rows with each of four vectors.
+    /// The products of the rows of two blocks, from `first` on, with each of four vectors. Eight sums keep
+    /// the processor busier than four would.
     #[inline(always)]
-    pub fn products<S: Simd>(
+    pub fn products_of_two<S: Simd>(
         &self,
         simd: S,
-        block: usize,
+        first: usize,
         [a, b, c, d]: [&[f32]; 4],
-    ) -> [Floats<S>; 4] {
-        let mut sums = [splat(simd, 0.0); 4];
-        for ((((chunk, &a), &b), &c), &d) in self.block(block).iter().zip(a).zip(b).zip(c).zip(d) {
-            let x = load(simd, chunk);
-            sums = [
-                x.mul_add(a, sums[0]),
-                x.mul_add(b, sums[1]),
-                x.mul_add(c, sums[2]),
-                x.mul_add(d, sums[3]),
-            ];
+    ) -> [[Floats<S>; 4]; 2] {
+        let mut sums = [[splat(simd, 0.0); 4]; 2];
+        let rows = self.block(first).iter().zip(self.block(first + 1));
+        for (((((upper, lower), &a), &b), &c), &d) in rows.zip(a).zip(b).zip(c).zip(d) {
+            let [a, b, c, d] = [splat(simd, a), splat(simd, b), splat(simd, c), splat(simd, d)];
+            for (sums, x) in sums.iter_mut().zip([load(simd, upper), load(simd, lower)]) {
+                *sums = [
+                    x.mul_add(a, sums[0]),
+                    x.mul_add(b, sums[1]),
+                    x.mul_add(c, sums[2]),
+                    x.mul_add(d, sums[3]),
+                ];
+            }
         }
         sums
     }

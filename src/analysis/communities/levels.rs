@@ -22,7 +22,8 @@ const TIED: f64 = 0.95;
 const GOOD: f64 = 0.9;
 /// Levels that are named differ by this factor or more, so that each shows something new.
 const LEVEL_RATIO: f64 = 1.3;
-const MOST_LEVELS: usize = 3;
+/// Each is clustered afresh for the report, and `calsm communities` gives any other.
+const MOST_LEVELS: usize = 2;
 
 /// How the number of communities was chosen.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

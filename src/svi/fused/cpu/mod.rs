@@ -1,6 +1,7 @@
 //! The fused operations on the CPU, working in place on the storage of `NdArray` tensors.
 
 mod adamw;
+mod awake;
 mod drawn;
 mod horseshoe;
 mod pairs;
@@ -113,6 +114,7 @@ impl FusedBackend for NdArray {
         let layout = objective.layout();
         let added = (objective.has_covariates() && !objective.centred).then_some(&*centres);
         passes.clear();
+        awake::keep_threads_awake();
         read(parameters, |parameters| {
             for (number, (pass, batch)) in layout.passes().zip(batches).enumerate() {
                 for (half, table) in positions.iter_mut().enumerate().filter(|_| pass.half == 0) {

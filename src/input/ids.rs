@@ -129,7 +129,7 @@ pub fn canonical(id: &str) -> Cow<'_, str> {
 
 /// A looser form, under which ids that may well be different nodes fall together.
 pub fn loose(id: &str) -> String {
-    let id = canonical(id.trim()).to_lowercase();
+    let id = canonical(id.trim().trim_end_matches('.')).to_lowercase();
     if id.bytes().all(|byte| byte.is_ascii_digit()) {
         id.trim_start_matches('0').to_owned()
     } else {

@@ -43,7 +43,7 @@ pub fn merge_spellings(edges: &mut EdgeList, notes: &mut Notes) {
 /// Warns of ids that are kept apart though they may be one node's, such as `Ann` and `ann`.
 pub fn warn_of_twins(edges: &EdgeList, notes: &mut Notes) {
     let is_plain = |id: &String| {
-        !id.starts_with(['0', ' ']) && !id.ends_with(' ') && !id.contains(char::is_uppercase)
+        !id.starts_with(['0', ' ']) && !id.ends_with([' ', '.']) && !id.contains(char::is_uppercase)
     };
     if edges.naming != Naming::Mentioned || edges.ids.iter().all(|id| id == "0" || is_plain(id)) {
         return;
@@ -53,7 +53,7 @@ pub fn warn_of_twins(edges: &EdgeList, notes: &mut Notes) {
         edges.ids.iter().filter_map(|id| Some((seen.insert(loose(id), id)?, id))).collect();
     if let Some((a, b)) = twins.first() {
         let message = format!(
-            "ids that differ only in letter case, padding or leading zeros were kept as different nodes: {}, first {} and {}",
+            "ids that differ only in letter case, padding, leading zeros or a final full stop were kept as different nodes: {}, first {} and {}",
             twins.len(),
             shown(a),
             shown(b)

@@ -297,3 +297,11 @@ fn ids_in_full_width_letters_are_those_in_ascii_but_a_superscript_is_its_own() {
     assert_eq!(counts(&scratch.inspect("--edges e.csv"))[..2], [4, 4]);
     assert!(scratch.ok("inspect --json --edges e.csv").out.contains("were merged: 2"));
 }
+
+#[test]
+fn an_id_with_a_final_full_stop_is_its_own_node_with_a_warning() {
+    let scratch = Scratch::new();
+    scratch.write("e.csv", "source,target\nann,bob\nbob,cy\ncy,ann.\n");
+    let seen = scratch.inspect("--edges e.csv");
+    assert!(counts(&seen)[0] == 4 && seen["warnings"].to_string().contains("full stop"), "{seen}");
+}

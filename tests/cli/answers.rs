@@ -324,3 +324,24 @@ fn a_faint_signal_that_spare_dimensions_crush_is_found_with_fewer() {
         "{summary}"
     );
 }
+
+#[test]
+fn a_few_nodes_with_the_wrong_category_are_no_community() {
+    use calsm::{Covariates, Graph, Network, Sparse};
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+    for seed in 0..4 {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let pairs = (0..200u32).flat_map(|i| (0..i).map(move |j| (i, j)));
+        let edges =
+            pairs.filter(|&(i, j)| rng.random_bool(if i % 5 == j % 5 { 0.18 } else { 0.01 }));
+        let category = |i: u32| (i, (i + u32::from(i < 15)) % 5, 1.0);
+        let covariates = Covariates::new(
+            Sparse::from_entries(200, 5, (0..200).map(category).collect()).unwrap(),
+        );
+        let network = Network::new(Graph::new(200, edges.collect()).unwrap())
+            .with_covariates(covariates)
+            .unwrap();
+        let fit = calsm::fit(&network, &calsm::Config::default(), &mut ()).unwrap();
+        assert_eq!(fit.summary().communities.count, 5, "seed {seed}");
+    }
+}

@@ -120,6 +120,14 @@ fn explained_variance(centred: &Matrix, assignments: &[u32], count: usize) -> f6
     between.sum::<f64>() / centred.squared_norm().max(f64::MIN_POSITIVE) - chance
 }
 
+/// How well one count does.
+struct Judged {
+    count: usize,
+    separation: f64,
+    score: f64,
+    tie_break: f64,
+}
+
 /// The best count from 2 to `most`. It takes no seed, which keeps the choice repeatable.
 pub fn choose(
     points: &Points,
@@ -148,22 +156,25 @@ pub fn choose(
         let of_covariates =
             components.as_ref().map_or(0.0, |own| explained_variance(own, &assignments, count));
         let separation = silhouette(&own, &assignments, count).max(0.0);
-        ((count, separation), (count, separation * (of_links + of_covariates).max(0.0)))
+        let score = separation * (of_links + of_covariates).max(0.0);
+        // Dependence rises with any split, so it cannot tell a true one.
+        let tie_break = if ends.is_some() && !across { of_links } else { score };
+        Judged { count, separation, score, tie_break }
     };
     let most = most.min(sample.len() / 3).max(2);
-    let (silhouettes, scores): (Vec<_>, Vec<_>) =
-        (2..most + 1).into_par_iter().with_max_len(1).map(judge).unzip();
+    let judged: Vec<Judged> = (2..most + 1).into_par_iter().with_max_len(1).map(judge).collect();
+    let silhouettes = judged.iter().map(|own| (own.count, own.separation)).collect();
+    let scores: Vec<_> = judged.iter().map(|own| (own.count, own.score)).collect();
 
     let best = scores.iter().map(|entry| entry.1).fold(0.0, f64::max);
-    let reaching = |share: f64| {
-        scores.iter().filter(move |entry| entry.1 >= share * best).map(|entry| entry.0)
-    };
-    // Merging a small community costs the score almost nothing, while splitting a true one costs much.
-    // So the truth lies at the end of the first plateau, which also moves less than its highest point.
-    let tied: Vec<usize> = reaching(TIED).collect();
-    let first_plateau = tied.chunk_by(|a, b| a + 1 == *b).next();
-    let count = first_plateau.map_or(2, |plateau| plateau[plateau.len() - 1]);
-    let good: Vec<usize> = reaching(GOOD).collect();
+    // A small cluster hardly moves the score, whether it is a community or only some nodes with odd
+    // covariates. Modularity tells them apart, so it chooses within the first plateau.
+    let is_tied = |own: &&Judged| own.score >= TIED * best;
+    let first_plateau = judged.iter().skip_while(|own| !is_tied(own)).take_while(is_tied);
+    let chosen = first_plateau.min_by(|a, b| b.tie_break.total_cmp(&a.tie_break));
+    let count = chosen.map_or(2, |own| own.count);
+    let good: Vec<usize> =
+        judged.iter().filter(|own| own.score >= GOOD * best).map(|own| own.count).collect();
     let runner_up =
         scores.iter().filter(|entry| entry.0 != count).max_by(|a, b| a.1.total_cmp(&b.1));
     let mut choice = CountChoice {

@@ -5,7 +5,6 @@ Each design has two dimensions, node effects, and 20 covariates of which two exp
 
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "scripts"))
-from harness import arguments, fit, rows, run, table
+from harness import arguments, fit, rows, run, table, write_csv
 
 EFFECT_SD = 0.3
 ASKED_PAIRS = 20_000
@@ -45,11 +44,6 @@ DESIGNS = {
 }
 
 
-def write(path: Path, header: Sequence[str], body: Iterable[Sequence[object]]) -> Path:
-    path.write_text("".join(",".join(map(str, line)) + "\n" for line in (header, *body)))
-    return path
-
-
 def coverage(calsm: Path, scratch: Path, kind: str, design: Design, seed: int) -> tuple[float, float]:
     """Over random pairs, and over the twentieth of them that are said to be likeliest."""
     rng = np.random.default_rng(seed)
@@ -72,13 +66,15 @@ def coverage(calsm: Path, scratch: Path, kind: str, design: Design, seed: int) -
         for i, j in np.argwhere(linked if kind == "Directed" else np.triu(linked, 1)):
             edges.append([i, j, np.exp(rng.normal(x[i] @ x[j] / 2, 0.5)), layer])
     nodes = ([i, "ab"[sides[i]], *z[i]] for i in range(design.nodes))
-    edge_file = write(scratch / "edges.csv", ["source", "target", "weight", "layer"], edges)
-    node_file = write(scratch / "nodes.csv", ["node", "side", *(f"z{k}" for k in range(20))], nodes)
+    edge_file = write_csv(scratch / "edges.csv", ["source", "target", "weight", "layer"], edges)
+    node_file = write_csv(scratch / "nodes.csv", ["node", "side", *(f"z{k}" for k in range(20))], nodes)
     fit(calsm, scratch / "run", "--edges", edge_file, "--nodes", node_file, "--seed", seed, *flags.split())
 
     pairs = [(i, j) for i, j in rng.integers(design.nodes, size=(ASKED_PAIRS, 2)) if truth[i, j] > 0]
     width = 3 if kind == "Layered" else 2
-    asked = write(scratch / "pairs.csv", ["source", "target", "layer"][:width], ((*pair, 0)[:width] for pair in pairs))
+    asked = write_csv(
+        scratch / "pairs.csv", ["source", "target", "layer"][:width], ((*pair, 0)[:width] for pair in pairs)
+    )
     links = rows(run(calsm, "predict", scratch / "run", "--pairs", asked))
     stated, lower, upper = (np.array([float(link[key]) for link in links]) for key in ("probability", "lower", "upper"))
     wanted = np.array([truth[pair] for pair in pairs])

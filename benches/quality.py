@@ -23,7 +23,7 @@ import scipy.sparse
 import scipy.stats
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "scripts"))
-from harness import arguments, fit, rows, run, settings, table
+from harness import arguments, fit, rows, run, settings, table, write_csv
 
 ABLATIONS = {
     "The default": [],
@@ -43,8 +43,7 @@ ABLATIONS = {
 
 
 def write_pairs(path: Path, pairs: Iterable[Sequence[object]]) -> Path:
-    path.write_text("source,target\n" + "".join(f"{source},{target}\n" for source, target in pairs))
-    return path
+    return write_csv(path, ["source", "target"], pairs)
 
 
 def default(calsm: Path, scratch: Path, folders: Sequence[Path], seeds: int) -> str:

@@ -37,6 +37,12 @@ def rows(text: str) -> list[Row]:
     return list(csv.DictReader(io.StringIO(text)))
 
 
+def write_csv(path: Path, header: Sequence[str], body: Iterable[Sequence[object]]) -> Path:
+    """For cells that need no quotes."""
+    path.write_text("".join(",".join(map(str, line)) + "\n" for line in (header, *body)))
+    return path
+
+
 def settings(pairs: Iterable[str]) -> list[str]:
     return [word for pair in pairs for word in ("--set", pair)]
 

@@ -294,8 +294,9 @@ fn a_fit_past_the_limit_on_address_space_is_refused_and_not_killed() {
 fn ids_in_full_width_letters_are_those_in_ascii_but_a_superscript_is_its_own() {
     let scratch = Scratch::new();
     scratch.write("e.csv", "source,target\nA1,B2\nＡ１,12\n１２,B2\nB²,A1\n");
-    assert_eq!(counts(&scratch.inspect("--edges e.csv"))[..2], [4, 4]);
-    assert!(scratch.ok("inspect --json --edges e.csv").out.contains("were merged: 2"));
+    let seen = scratch.inspect("--edges e.csv");
+    assert_eq!(counts(&seen)[..2], [4, 4]);
+    assert!(seen["warnings"].to_string().contains("were merged: 2"));
 }
 
 #[test]

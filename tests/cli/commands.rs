@@ -142,6 +142,9 @@ fn a_closed_pipe_ends_quietly_and_an_export_reads_back() {
 fn the_tensor_elbo_on_wgpu_takes_the_steps_that_the_cpu_does() {
     if let calsm::DeviceStatus::Absent(why) = calsm::Device::Wgpu.status() {
         assert!(std::env::var_os("CALSM_REQUIRE_WGPU").is_none(), "no wgpu adapter: {why}");
+        // Written past the test harness, which hides what a passing test prints.
+        let skipped = format!("skipped a wgpu test: {why}\n");
+        std::io::Write::write_all(&mut std::io::stderr(), skipped.as_bytes()).unwrap();
         return;
     }
     let scratch = Scratch::new();

@@ -130,6 +130,8 @@ section! {
         scaling: ScalingRule = ScalingRule::Auto,
         /// Whether each node has its own propensity to link.
         node_effects: bool = true,
+        /// Whether those may follow -|x|^2 / 2 as far as the data ask, which is the distance model.
+        distance: bool = true,
         /// A fixed prior standard deviation of the positions, in place of their horseshoe.
         node_scale: Auto<f64> = Auto::Auto,
         /// The power on the likelihood, in (0, 1].

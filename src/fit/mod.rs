@@ -105,6 +105,16 @@ fn steps(
     let mut plan = trials::plan(&mut trainer, &mut journal, ties, findings)?;
     let trained = last_fit(&mut trainer, &mut journal, ties, &mut plan)?;
     let Trainer { device, device_reason, effort, .. } = trainer;
+    if std::env::var("DBG").is_ok() {
+        eprintln!(
+            "DBG g {} dim {} scale {} epochs {} var {}",
+            trained.posterior.distance,
+            plan.choices.dim,
+            trained.posterior.typical_node_scale(),
+            effort.epochs,
+            trained.posterior.position_variances.iter().sum::<f32>() / z.rows() as f32
+        );
+    }
 
     journal.begin("finding communities")?;
     let Grouping { communities, levels, summary } = grouping::group(

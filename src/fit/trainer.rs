@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::{Epoch, Posterior, Stop};
 use crate::network::{Relations, Split, Ties};
-use crate::svi::{Deficit, Device, Objective, State, Svi};
+use crate::svi::{Deficit, Device, Objective, State, Svi, posterior};
 use std::time::Instant;
 
 /// The purpose of a fit that only helps to choose the settings.
@@ -142,6 +142,7 @@ impl<'a> Trainer<'a> {
             dim: choices.dim,
             centred: config.model.family == Family::Centred,
             effects: config.model.node_effects,
+            distance: config.model.distance,
             draws: config.train.draws,
             power: config.model.power as f32,
             node_precision: choices.node_scale.map(|scale| scale.powi(-2) as f32),
@@ -156,7 +157,7 @@ impl<'a> Trainer<'a> {
         };
         let deficit = rival.map(|(split, auc)| {
             move |parameters: &[f32]| {
-                auc - validation::score(&objective.posterior(parameters), split, ties).1
+                auc - validation::score(&posterior(&objective, parameters), split, ties).1
             }
         });
         let svi = Svi { deficit: deficit.as_ref().map(|deficit| deficit as Deficit), ..svi };
@@ -181,7 +182,7 @@ impl<'a> Trainer<'a> {
         self.checkpoints.save(number, &state)?;
         let State { progress, vectors } = state;
         Ok(Trained {
-            posterior: objective.posterior(&vectors.best),
+            posterior: posterior(&objective, &vectors.best),
             parameters: Some(vectors.best),
             epochs: progress.schedule.epochs,
             best_epoch: progress.schedule.best_epoch,

@@ -24,7 +24,7 @@ pub struct Posterior {
     pub position_covariances: Matrix,
     /// The mean of each node's effect on its logits. Zero if the model has none.
     pub effects: Vec<f32>,
-    /// Their variances.
+    /// Their variances, given the positions.
     pub effect_variances: Vec<f32>,
     /// The learnt prior variance of the effects.
     pub effect_prior_variance: f32,
@@ -34,9 +34,10 @@ pub struct Posterior {
     pub coefficient_variances: Vec<f32>,
     /// For each node, lambda_i tau: how far it may stray from where its covariates put it.
     pub node_scales: Vec<f32>,
-    /// The rest of the first relation: the receivers' effects, where `effects` are the senders', and M.
+    /// The rest of the first relation: the receivers' effects, where `effects` are the senders', M and g.
     pub(crate) receivers: Option<Effects>,
     pub(crate) affinity: Option<Affinity>,
+    pub(crate) distance: f32,
     /// The links of the other layers, and then the weights of each layer.
     pub(crate) later_relations: Vec<Terms>,
     pub(crate) weight_scales: Vec<WeightScale>,
@@ -78,6 +79,12 @@ impl Posterior {
         self.positions.cols()
     }
 
+    /// The mean of |x_i|^2.
+    pub(crate) fn mean_square(&self, i: usize) -> f32 {
+        dot(self.positions.row(i), self.positions.row(i))
+            + self.dim() as f32 * self.position_variances[i]
+    }
+
     /// The paper's model, sure of these positions and with nothing else.
     pub(crate) fn sure_of(positions: Matrix) -> Self {
         let (nodes, dim) = (positions.rows(), positions.cols());
@@ -95,6 +102,7 @@ impl Posterior {
             node_scales: vec![1.0; nodes],
             receivers: None,
             affinity: None,
+            distance: 0.0,
             later_relations: Vec::new(),
             weight_scales: Vec::new(),
         }
@@ -102,7 +110,7 @@ impl Posterior {
 
     /// With these terms, of which there is at least one, each with its effects.
     pub(crate) fn with_relations(self, mut relations: Vec<Terms>) -> Self {
-        let Terms { intercept, intercept_variance, mut effects, affinity, .. } =
+        let Terms { intercept, intercept_variance, mut effects, affinity, distance, .. } =
             relations.remove(0);
         let Effects { means, variances, prior_variance } = effects.remove(0);
         Self {
@@ -113,6 +121,7 @@ impl Posterior {
             effect_prior_variance: prior_variance,
             receivers: effects.pop(),
             affinity,
+            distance,
             later_relations: relations,
             ..self
         }
@@ -130,6 +139,7 @@ impl Posterior {
             intercept_variance: self.intercept_variance,
             effects: [senders].into_iter().chain(self.receivers.clone()).collect(),
             affinity: self.affinity.clone(),
+            distance: self.distance,
             noise_variance: 0.0,
         };
         [first].into_iter().chain(self.later_relations.iter().cloned()).collect()
@@ -153,21 +163,25 @@ impl Posterior {
             intercept_variance: self.intercept_variance,
             effects: [senders, self.receivers.as_ref().map_or(senders, Effects::view)],
             affinity: self.affinity.as_ref(),
+            distance: self.distance,
             noise_variance: 0.0,
         }
     }
 
     /// The linear predictor of a pair, from i to j, in one relation.
     pub(crate) fn eta(&self, relation: usize, i: usize, j: usize) -> Logit {
-        let TermsView { intercept, intercept_variance, effects: [a, b], affinity, .. } =
-            self.terms(relation);
-        let product = affinity.map_or_else(
-            || self.inner_product(i, j),
-            |affinity| self.bilinear_form(affinity, i, j),
-        );
+        let terms = self.terms(relation);
+        let [a, b] = terms.effects;
+        let product = if self.position_covariances.cols() == 0 {
+            self.product(&terms, [i, j], [self.position_variances[i], self.position_variances[j]])
+        } else {
+            self.product_of_full_factors(i, j)
+        };
         Logit {
-            mean: intercept + (a.means[i] + b.means[j]) + product.mean,
-            variance: intercept_variance + (a.variances[i] + b.variances[j]) + product.variance,
+            mean: terms.intercept + (a.means[i] + b.means[j]) + product.mean,
+            variance: terms.intercept_variance
+                + (a.variances[i] + b.variances[j])
+                + product.variance,
         }
     }
 
@@ -183,30 +197,46 @@ impl Posterior {
         Logit { variance: eta.variance + self.terms(relation).noise_variance, ..eta }
     }
 
-    fn bilinear_form(&self, affinity: &Affinity, i: usize, j: usize) -> Logit {
+    /// The mean of x_i' M x_j, and the variance of that less g (|x_i|^2 + |x_j|^2) / 2, if each coordinate
+    /// of the two nodes has these variances.
+    pub(crate) fn product(
+        &self,
+        terms: &TermsView,
+        [i, j]: [usize; 2],
+        [si, sj]: [f32; 2],
+    ) -> Logit {
         let (mi, mj) = (self.positions.row(i), self.positions.row(j));
-        let (si, sj) = (self.position_variances[i], self.position_variances[j]);
-        let mut form = Logit { mean: 0.0, variance: si * sj * affinity.squared_norm() };
-        for ((sent, received), x) in affinity.transposed_times(mi).zip(affinity.times(mj)).zip(mj) {
-            form.mean += sent * x;
-            form.variance += si * received * received + sj * sent * sent;
-        }
-        form
+        let (g, dim) = (terms.distance, self.dim() as f32);
+        let squares = [dot(mi, mi), dot(mj, mj)];
+        // The squared lengths of M' m_i, of M m_j and of M.
+        let (mean, [sent, received], norm) = match terms.affinity {
+            None => (dot(mi, mj), squares, dim),
+            Some(affinity) => {
+                let (mut mean, mut lengths) = (0.0, [0.0; 2]);
+                for ((sent, received), x) in
+                    affinity.transposed_times(mi).zip(affinity.times(mj)).zip(mj)
+                {
+                    mean += sent * x;
+                    lengths[0] += sent * sent;
+                    lengths[1] += received * received;
+                }
+                (mean, lengths, affinity.squared_norm())
+            }
+        };
+        let of_square = |s: f32, square: f32| s * g * (g * (square + dim * s / 2.0) - 2.0 * mean);
+        let of_product = si * received + sj * sent + norm * (si * sj);
+        let variance = of_product + (of_square(si, squares[0]) + of_square(sj, squares[1]));
+        Logit { mean, variance: variance.max(0.0) }
     }
 
-    fn inner_product(&self, i: usize, j: usize) -> Logit {
+    /// x_i . x_j, for factors with full covariances.
+    fn product_of_full_factors(&self, i: usize, j: usize) -> Logit {
         let (mi, mj) = (self.positions.row(i), self.positions.row(j));
-        let product_variance = if self.position_covariances.cols() == 0 {
-            let (si, sj) = (self.position_variances[i], self.position_variances[j]);
-            si * dot(mj, mj) + sj * dot(mi, mi) + self.dim() as f32 * (si * sj)
-        } else {
-            let (si, sj) = (self.position_covariances.row(i), self.position_covariances.row(j));
-            let form = |s: &[f32], m: &[f32]| {
-                s.chunks(m.len()).zip(m).map(|(row, x)| x * dot(row, m)).sum::<f32>()
-            };
-            form(si, mj) + form(sj, mi) + dot(si, sj)
+        let (si, sj) = (self.position_covariances.row(i), self.position_covariances.row(j));
+        let form = |s: &[f32], m: &[f32]| {
+            s.chunks(m.len()).zip(m).map(|(row, x)| x * dot(row, m)).sum::<f32>()
         };
-        Logit { mean: dot(mi, mj), variance: product_variance.max(0.0) }
+        Logit { mean: dot(mi, mj), variance: (form(si, mj) + form(sj, mi) + dot(si, sj)).max(0.0) }
     }
 
     /// The posterior predictive probability that nodes `i` and `j`, which must exist, are linked:

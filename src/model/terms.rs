@@ -1,8 +1,10 @@
 //! What each relation adds to the shared positions:
 //!
 //! ```text
-//! eta_ij = beta + a_i + b_j + x_i' M x_j
+//! eta_ij = beta + a_i + b_j + x_i' M x_j,    a_i and b_i ~ Normal(-g |x_i|^2 / 2, tau^2)
 //! ```
+//!
+//! With M = I, g = 0 is the inner product model, and g = 1 is Hoff's distance model.
 
 use serde::{Deserialize, Serialize};
 
@@ -67,6 +69,7 @@ impl Affinity {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Effects {
     pub means: Vec<f32>,
+    /// Given the position.
     pub variances: Vec<f32>,
     pub prior_variance: f32,
 }
@@ -97,6 +100,8 @@ pub struct Terms {
     pub effects: Vec<Effects>,
     /// None for the identity.
     pub affinity: Option<Affinity>,
+    /// g.
+    pub distance: f32,
     /// The variance of a standardised log weight about its eta. Zero for links.
     pub noise_variance: f32,
 }
@@ -108,6 +113,7 @@ pub struct TermsView<'a> {
     /// At the source and at the target, which are the same without directions.
     pub effects: [EffectsView<'a>; 2],
     pub affinity: Option<&'a Affinity>,
+    pub distance: f32,
     pub noise_variance: f32,
 }
 
@@ -118,6 +124,7 @@ impl Terms {
             intercept_variance: self.intercept_variance,
             effects: [self.effects[0].view(), self.effects[self.effects.len() - 1].view()],
             affinity: self.affinity.as_ref(),
+            distance: self.distance,
             noise_variance: self.noise_variance,
         }
     }

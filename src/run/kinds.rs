@@ -22,6 +22,9 @@ struct StoredTerms {
     intercept: [f32; 2],
     effect_prior_variances: Vec<f32>,
     affinity: Option<Affinity>,
+    /// Zero before format version 3.
+    #[serde(default)]
+    distance: f32,
     noise_variance: f32,
 }
 
@@ -87,7 +90,7 @@ pub fn read_ties(file: &Reader, name: &str, nodes: usize) -> Result<Ties> {
 
 /// The paper's model is whole without these.
 pub fn write_relations(file: &mut Writer, q: &Posterior) {
-    if q.affinity.is_none() && q.relation_count() == 1 {
+    if q.affinity.is_none() && q.distance == 0.0 && q.relation_count() == 1 {
         return;
     }
     let relations = q.relations();
@@ -105,6 +108,7 @@ pub fn write_relations(file: &mut Writer, q: &Posterior) {
             .map(|effects| effects.prior_variance)
             .collect(),
         affinity: terms.affinity.clone(),
+        distance: terms.distance,
         noise_variance: terms.noise_variance,
     };
     file.json("relations", &relations.iter().map(stored).collect::<Vec<_>>());
@@ -141,6 +145,7 @@ pub fn read_relations(file: &Reader, q: Posterior, ties: &Ties) -> Result<Poster
                      intercept: [intercept, intercept_variance],
                      effect_prior_variances,
                      affinity,
+                     distance,
                      noise_variance,
                  }| {
         let effects = effect_prior_variances.into_iter().zip(columns.by_ref());
@@ -154,6 +159,7 @@ pub fn read_relations(file: &Reader, q: Posterior, ties: &Ties) -> Result<Poster
             intercept_variance,
             effects: effects.collect(),
             affinity,
+            distance,
             noise_variance,
         }
     };

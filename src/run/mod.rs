@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 /// The version of the run folder that this release writes. It opens every earlier one.
-pub const FORMAT_VERSION: u32 = 2;
+pub const FORMAT_VERSION: u32 = 3;
 
 /// Past this many nodes the report waits for the other files, since together they would set the peak of memory.
 const MOST_NODES_AT_ONCE: usize = 50_000;

@@ -177,6 +177,7 @@ impl Fit {
                     node_scales: file.vector("node_scales")?,
                     receivers: None,
                     affinity: None,
+                    distance: 0.0,
                     later_relations: Vec::new(),
                     weight_scales: Vec::new(),
                 },

@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 #[cfg(feature = "wgpu")]
-pub(super) type Wgpu = burn_cubecl::CubeBackend<cubecl::wgpu::WgpuRuntime, f32, i32, u32>;
+pub(super) type Wgpu = burn_wgpu::Wgpu;
 #[cfg(feature = "cuda")]
-type Cuda = burn_cubecl::CubeBackend<cubecl::cuda::CudaRuntime, f32, i32, u8>;
+type Cuda = burn_cuda::Cuda;
 
 /// Under this many edges and covariate entries together, starting a GPU and compiling its kernels
 /// would take about as long as the whole fit on a CPU. PubMed has just over a million.

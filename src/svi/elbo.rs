@@ -7,9 +7,9 @@ use super::layout::{LEAST_NOISE, Layout, Level, Pass};
 use super::noise;
 use super::objective::Objective;
 use crate::network::Likelihood;
-use burn_tensor::activation::log_sigmoid;
-use burn_tensor::backend::Backend;
-use burn_tensor::{DType, Int, Tensor, TensorData};
+use burn::tensor::activation::log_sigmoid;
+use burn::tensor::backend::Backend;
+use burn::tensor::{DType, Int, Tensor, TensorData};
 use std::ops::Range;
 
 /// Isotropic Gaussian factors, one a row.
@@ -42,6 +42,8 @@ struct Relation<B: Backend> {
     affinity: Option<Tensor<B, 2>>,
     /// The log of the noise variance over its floor, [1, 1], under the normal likelihood.
     noise: Option<Tensor<B, 2>>,
+    /// The log odds of g as a share of its greatest, [1, 1], and that greatest.
+    distance: Option<(Tensor<B, 2>, f32)>,
 }
 
 /// The variational posterior.
@@ -183,7 +185,16 @@ impl<B: Backend> Variational<B> {
             global: global(pass.own.precision),
         };
         let relation = |passes: &[Pass]| {
-            let Pass { intercept, affinity, affinity_len, noise, likelihood, .. } = passes[0];
+            let Pass {
+                intercept,
+                affinity,
+                affinity_len,
+                noise,
+                distance,
+                likelihood,
+                relation,
+                ..
+            } = passes[0];
             Relation {
                 intercept: Gaussians {
                     mean: column(intercept, 1),
@@ -193,6 +204,9 @@ impl<B: Backend> Variational<B> {
                 affinity: (affinity_len > 0)
                     .then(|| part(affinity..affinity + affinity_len, affinity_len)),
                 noise: (likelihood == Likelihood::Normal).then(|| column(noise, 1)),
+                distance: layout
+                    .distance
+                    .then(|| (column(distance, 1), layout.affinity_scale(relation))),
             }
         };
         Self {
@@ -254,8 +268,8 @@ impl<B: Backend> Relation<B> {
     fn priors(&self, objective: &Objective, number: usize) -> Tensor<B, 1> {
         let (layout, beta) = (objective.layout(), self.intercept.moments());
         let mut squares = square(beta.mean) + beta.variance;
-        if let Some(noise) = &self.noise {
-            squares = squares + square(noise.clone());
+        for point in self.noise.iter().chain(self.distance.iter().map(|distance| &distance.0)) {
+            squares = squares + square(point.clone());
         }
         let mut total = (self.intercept.log_sd.clone()
             - squares / (2.0 * objective.intercept_variance()))
@@ -292,13 +306,15 @@ impl<B: Backend> Relation<B> {
         (both, (square(diagonal) + square(cross)).sum_dim(1))
     }
 
-    /// The mean and the variance of each pair's eta = beta + a_i + b_j + x_i' M x_j.
+    /// The mean and the variance of each pair's
+    /// eta = beta + a_i + b_j + x_i' M x_j - g (|x_i|^2 + |x_j|^2) / 2.
     fn eta(&self, x: Moments<B>, pairs: &Pairs<B>) -> Moments<B> {
         let ([sent, received], norm) = self.transformed(x.mean.clone());
         let (sent, received) = (pairs.end(0, sent), pairs.end(1, received));
         let [vi, vj] = [0, 1].map(|end| pairs.end(end, x.variance.clone()));
         let beta = self.intercept.moments();
-        let mut mean = (sent.clone() * pairs.end(1, x.mean)).sum_dim(1) + beta.mean;
+        let product = (sent.clone() * pairs.end(1, x.mean.clone())).sum_dim(1);
+        let mut mean = product.clone() + beta.mean;
         let mut variance = vi.clone() * square(received).sum_dim(1)
             + vj.clone() * square(sent).sum_dim(1)
             + vi * vj * norm
@@ -307,6 +323,18 @@ impl<B: Backend> Relation<B> {
             let own = effects.rows.moments();
             mean = mean + pairs.end(end, own.mean);
             variance = variance + pairs.end(end, own.variance);
+        }
+        if let Some((log_odds, greatest)) = &self.distance {
+            let g = ((-log_odds.clone()).exp() + 1.0).recip() * *greatest;
+            let dim = x.mean.dims()[1] as f64;
+            let squares = square(x.mean).sum_dim(1);
+            for end in 0..2 {
+                let length = pairs.end(end, squares.clone());
+                let v = pairs.end(end, x.variance.clone());
+                mean = mean - g.clone() * (length.clone() + v.clone() * dim) / 2.0;
+                let of_square = square(g.clone()) * (length + v.clone() * (dim / 2.0));
+                variance = variance + v * (of_square - g.clone() * product.clone() * 2.0);
+            }
         }
         Moments { mean, variance }
     }

@@ -5,9 +5,9 @@ use super::elbo::{Design, Variational};
 use super::objective::Objective;
 use super::optimiser::{EPSILON, FIRST_DECAY, SECOND_DECAY, Tally, Update, Vectors};
 use crate::error::{Error, Result};
-use burn_autodiff::Autodiff;
-use burn_tensor::backend::Backend;
-use burn_tensor::{DType, ElementConversion, Tensor, TensorData};
+use burn::backend::Autodiff;
+use burn::tensor::backend::Backend;
+use burn::tensor::{DType, ElementConversion, Tensor, TensorData};
 
 /// Holds the training vectors on a device and moves them a step at a time.
 pub trait Engine {

@@ -59,6 +59,8 @@ pub struct Pass {
     pub intercept: usize,
     /// The noise's parameter, under the normal likelihood.
     pub noise: usize,
+    /// The log odds of g, the share of -|x|^2 / 2 that the effects follow, if the model has one.
+    pub distance: usize,
     /// Where the affinity starts, and its number of entries: 0 for the identity, else d or 2 d.
     pub affinity: usize,
     pub affinity_len: usize,
@@ -90,6 +92,10 @@ pub enum Block {
     Noise {
         relation: usize,
     },
+    /// A point estimate, with the intercept's prior.
+    Distance {
+        relation: usize,
+    },
     /// A point estimate, normal about [`Layout::affinity_centre`].
     Affinity {
         relation: usize,
@@ -103,6 +109,8 @@ pub struct Layout {
     pub covariates: usize,
     pub dim: usize,
     pub effects: bool,
+    /// Whether the effects' prior is centred on -g |x|^2 / 2, with g learnt.
+    pub distance: bool,
     pub layers: usize,
     pub directed: bool,
     pub weighted: bool,
@@ -170,10 +178,13 @@ impl Layout {
     }
 
     /// Where a relation's own parameters start: its intercept unless it is the first, its noise if it
-    /// is of weights, and its affinity.
+    /// is of weights, its g, and its affinity.
     fn relation_start(&self, relation: usize) -> usize {
         let size = |at: usize| {
-            2 * usize::from(at > 0) + usize::from(at >= self.layers) + self.affinity_len(at)
+            2 * usize::from(at > 0)
+                + usize::from(at >= self.layers)
+                + usize::from(self.distance)
+                + self.affinity_len(at)
         };
         self.tail() + 6 + 2 * self.pass_count() + (0..relation).map(size).sum::<usize>()
     }
@@ -186,6 +197,7 @@ impl Layout {
         let (relation, half) = (number / self.halves(), number % self.halves());
         let (start, is_weights) = (self.relation_start(relation), relation >= self.layers);
         let noise = start + 2 * usize::from(relation > 0);
+        let distance = noise + usize::from(is_weights);
         Pass {
             relation,
             half,
@@ -197,7 +209,8 @@ impl Layout {
             other: self.effect_places(number ^ usize::from(self.directed)),
             intercept: if relation == 0 { self.tail() } else { start },
             noise,
-            affinity: noise + usize::from(is_weights),
+            distance,
+            affinity: distance + usize::from(self.distance),
             affinity_len: self.affinity_len(relation),
         }
     }
@@ -211,7 +224,7 @@ impl Layout {
         if self.across { self.dim / 2 } else { self.dim }
     }
 
-    /// The size of the diagonal on which a relation's affinity is centred.
+    /// The size of the diagonal on which a relation's affinity is centred, which is also the greatest g.
     pub fn affinity_scale(&self, relation: usize) -> f32 {
         if relation < self.layers { 1.0 } else { WEIGHT_AFFINITY }
     }
@@ -247,7 +260,8 @@ impl Layout {
             if at.closes {
                 let relation = at.relation;
                 blocks.push((Block::Intercept { relation }, run(at.intercept, 2)));
-                blocks.push((Block::Noise { relation }, at.noise..at.affinity));
+                blocks.push((Block::Noise { relation }, at.noise..at.distance));
+                blocks.push((Block::Distance { relation }, at.distance..at.affinity));
                 blocks.push((Block::Affinity { relation }, run(at.affinity, at.affinity_len)));
             }
         }
@@ -261,14 +275,15 @@ mod tests {
 
     #[test]
     fn the_blocks_fill_the_vector_without_overlap() {
-        for bits in 0..32 {
-            let [effects, layered, directed, weighted, across] =
-                [0, 1, 2, 3, 4].map(|bit| bits >> bit & 1 == 1);
+        for bits in 0..64 {
+            let [effects, layered, directed, weighted, across, distance] =
+                [0, 1, 2, 3, 4, 5].map(|bit| bits >> bit & 1 == 1);
             let layout = Layout {
                 nodes: 5,
                 covariates: 2,
                 dim: 3,
                 effects,
+                distance,
                 layers: 1 + 2 * usize::from(layered),
                 directed,
                 weighted,

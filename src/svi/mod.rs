@@ -22,6 +22,7 @@ pub use check::DeviceCheck;
 pub use device::{Device, DeviceStatus};
 pub use objective::Objective;
 pub use optimiser::Vectors;
+pub use parameters::posterior;
 pub use train::{Deficit, Progress, Watcher};
 
 use crate::config::TrainConfig;

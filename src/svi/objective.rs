@@ -14,6 +14,8 @@ pub struct Objective<'a> {
     /// Whether the Gaussian factors are on X and B, and not on X - Z B and B.
     pub centred: bool,
     pub effects: bool,
+    /// Whether the effects may follow -|x|^2 / 2. The draws know nothing of that.
+    pub distance: bool,
     /// Whether unlike nodes may link.
     pub across: bool,
     /// Draws a step. Zero asks for the closed-form bound.
@@ -31,16 +33,12 @@ impl Objective<'_> {
             covariates: self.covariates.cols(),
             dim: self.dim,
             effects: self.effects,
+            distance: self.distance && self.effects && self.draws == 0,
             layers: self.relations.layers,
             directed: self.relations.is_directed(),
             weighted: self.relations.list.len() > self.relations.layers,
             across: self.across,
         }
-    }
-
-    /// What a flat vector says.
-    pub fn posterior(&self, flat: &[f32]) -> crate::model::Posterior {
-        super::parameters::posterior(self, flat)
     }
 
     pub fn has_covariates(&self) -> bool {

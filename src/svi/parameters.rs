@@ -1,11 +1,13 @@
 //! The flat vector's first values, and its reading as a posterior.
 
-use super::layout::{Block, LEAST_NOISE, Level, Pass};
+use super::layout::{Block, LEAST_NOISE, Layout, Level, Pass};
 use super::objective::Objective;
 use crate::config::Start;
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, dot};
 use crate::model::horseshoe::Gamma;
+use crate::model::special::sigmoid;
 use crate::model::{Affinity, Effects, Posterior, Terms, spectral};
+use crate::network::Likelihood;
 use crate::random::{Purpose, stream};
 
 const FIRST_SD: f32 = 0.1;
@@ -59,7 +61,7 @@ pub fn start(objective: &Objective, start: Start, seed: u64) -> Vec<f32> {
                 .iter_mut()
                 .enumerate()
                 .for_each(|(entry, x)| *x = layout.affinity_centre(relation, entry)),
-            Block::EffectMeans { .. } | Block::Noise { .. } => {}
+            Block::EffectMeans { .. } | Block::Noise { .. } | Block::Distance { .. } => {}
         }
     }
     flat
@@ -83,11 +85,24 @@ pub fn noise_variance(pass: &Pass, flat: &[f32]) -> f32 {
     LEAST_NOISE + flat[pass.noise].exp()
 }
 
-fn terms(objective: &Objective, passes: &[Pass], flat: &[f32]) -> Terms {
+/// g, and its slope in its parameter.
+pub fn distance(layout: &Layout, pass: &Pass, flat: &[f32]) -> (f32, f32) {
+    if !layout.distance {
+        return (0.0, 0.0);
+    }
+    let share = sigmoid(flat[pass.distance].into()) as f32;
+    let distance = layout.affinity_scale(pass.relation) * share;
+    (distance, distance * (1.0 - share))
+}
+
+/// `squares` holds the mean of each node's |x|^2.
+fn terms(objective: &Objective, passes: &[Pass], squares: &[f32], flat: &[f32]) -> Terms {
     let (n, first) = (objective.layout().nodes, &passes[0]);
+    let (distance, _) = distance(&objective.layout(), first, flat);
+    let effect = |(residual, square): (&f32, &f32)| residual - distance * square / 2.0;
     let effects = |pass: &Pass| match objective.effects {
         true => Effects {
-            means: flat[pass.own.mean..][..n].to_vec(),
+            means: flat[pass.own.mean..].iter().zip(squares).map(effect).collect(),
             variances: variances(&flat[pass.own.log_sd..][..n]),
             prior_variance: prior_variance(&flat[pass.own.precision..]),
         },
@@ -98,7 +113,8 @@ fn terms(objective: &Objective, passes: &[Pass], flat: &[f32]) -> Terms {
         intercept_variance: (2.0 * flat[first.intercept + 1]).exp(),
         effects: passes.iter().map(effects).collect(),
         affinity: affinity(objective.dim, first, flat),
-        noise_variance: if first.noise < first.affinity {
+        distance,
+        noise_variance: if first.likelihood == Likelihood::Normal {
             noise_variance(first, flat)
         } else {
             0.0
@@ -106,6 +122,7 @@ fn terms(objective: &Objective, passes: &[Pass], flat: &[f32]) -> Terms {
     }
 }
 
+/// What a flat vector says.
 pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
     let layout = objective.layout();
     let (x, b) = (layout.level(Level::Nodes), layout.level(Level::Covariates));
@@ -129,6 +146,10 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
         None => ((log_rate - log_shape).exp() * prior_variance(&flat[x.global..])).sqrt(),
     };
     let passes: Vec<Pass> = layout.passes().collect();
+    let square = |(i, variance): (usize, &f32)| {
+        dot(positions.row(i), positions.row(i)) + layout.dim as f32 * variance
+    };
+    let squares: Vec<f32> = position_variances.iter().enumerate().map(square).collect();
     let posterior = Posterior {
         position_variances,
         coefficients,
@@ -138,6 +159,9 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
         ..Posterior::sure_of(positions)
     };
     posterior.with_relations(
-        passes.chunks(layout.halves()).map(|passes| terms(objective, passes, flat)).collect(),
+        passes
+            .chunks(layout.halves())
+            .map(|passes| terms(objective, passes, &squares, flat))
+            .collect(),
     )
 }

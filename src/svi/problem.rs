@@ -107,6 +107,7 @@ impl Problem {
             dim,
             centred: on(0),
             effects: !on(1),
+            distance: true,
             across: self.across,
             draws,
             node_precision: on(2).then_some(2.5),

@@ -9,9 +9,9 @@ use super::problem::{Problem, kind::*, scattered};
 use super::*;
 use crate::config::{Auto, Scheme};
 use crate::model::horseshoe::Gamma;
-use burn_autodiff::Autodiff;
+use burn::backend::Autodiff;
+use burn::tensor::{DType, Tensor, TensorData};
 use burn_ndarray::NdArray;
-use burn_tensor::{DType, Tensor, TensorData};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 

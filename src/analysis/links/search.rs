@@ -76,7 +76,8 @@ impl<'a> Search<'a> {
     fn rows(&self, nodes: &[usize], as_queries: bool) -> Matrix {
         let q = self.evidence.posterior;
         let dim = q.dim();
-        let TermsView { effects: [_, receivers], affinity, .. } = q.terms(self.evidence.layer);
+        let TermsView { effects: [_, receivers], affinity, distance, .. } =
+            q.terms(self.evidence.layer);
         let squared_norm = affinity.map_or(dim as f32, |affinity| affinity.squared_norm());
         let corrected =
             self.correction.map(|correction| (&correction.weights, self.evidence.surroundings()));
@@ -86,7 +87,10 @@ impl<'a> Search<'a> {
         rows.update_rows(|at, row| {
             let i = nodes[at];
             let (mean, variance) = (q.positions.row(i), q.position_variances[i]);
-            let effect = model_weight * (receivers.means[i] + receivers.variances[i] / 2.0);
+            let of_square =
+                distance * distance * variance * (dot(mean, mean) + dim as f32 * variance / 2.0);
+            let effect =
+                model_weight * (receivers.means[i] + (receivers.variances[i] + of_square) / 2.0);
             let (model, rest) = row.split_at_mut(dim + 2);
             model[..dim].copy_from_slice(mean);
             let square = match affinity {
@@ -99,6 +103,8 @@ impl<'a> Search<'a> {
                     dot(&model[..dim], &model[..dim])
                 }
             };
+            // The product counts 1 - g (S_i + S_j) times, which is nearly a factor for each end.
+            model[..dim].iter_mut().for_each(|x| *x *= 1.0 - distance * variance);
             let spread = square / 2.0 + squared_norm * variance / 4.0;
             model[dim..].copy_from_slice(&if as_queries {
                 [spread, variance]

@@ -6,7 +6,7 @@
 //! each prior variance is estimated again by the method of moments.
 
 use super::evidence::Evidence;
-use crate::linalg::{dot, squared_distance};
+use crate::linalg::squared_distance;
 use crate::model::special::sigmoid;
 use crate::model::{EffectsView, Posterior};
 use rayon::prelude::*;
@@ -77,10 +77,16 @@ fn flattening(evidence: &Evidence, half: usize, node: usize) -> f32 {
     (others.iter().map(unlinked).sum::<f32>() + 1.0) / (others.len() + 1) as f32
 }
 
-fn effect_variances(effects: EffectsView, flattenings: &[f32]) -> Vec<f32> {
-    let usual = effects.means.iter().sum::<f32>() / flattenings.len() as f32;
+fn effect_variances(
+    q: &Posterior,
+    effects: EffectsView,
+    distance: f32,
+    flattenings: &[f32],
+) -> Vec<f32> {
+    let residual = |i: usize| effects.means[i] + distance * q.mean_square(i) / 2.0;
+    let usual = (0..flattenings.len()).map(residual).sum::<f32>() / flattenings.len() as f32;
     let deviation = |(i, &flattening): (usize, &f32)| Deviation {
-        mean_square: (effects.means[i] - usual).powi(2),
+        mean_square: (residual(i) - usual).powi(2),
         variance: effects.variances[i],
         prior_variance: effects.prior_variance,
         flattening,
@@ -112,25 +118,16 @@ impl Spread {
         positions.iter_mut().enumerate().for_each(|(i, variance)| *variance += inherited(i));
 
         let ends = q.terms(layer).effects.into_iter().zip(&flattenings);
-        let effects = ends.map(|(effects, flattenings)| effect_variances(effects, flattenings));
+        let effects = ends.map(|(effects, flattenings)| {
+            effect_variances(q, effects, q.terms(layer).distance, flattenings)
+        });
         Self { layer, positions, effects: effects.collect() }
     }
 
     /// That of the logit from i to j.
     pub fn variance(&self, q: &Posterior, i: usize, j: usize) -> f32 {
-        let (si, sj) = (self.positions[i], self.positions[j]);
-        let (xi, xj) = (q.positions.row(i), q.positions.row(j));
         let terms = q.terms(self.layer);
-        // The squared lengths of M x_j, of M' x_i, and of M.
-        let [received, sent, norm] = match terms.affinity {
-            None => [dot(xj, xj), dot(xi, xi), q.dim() as f32],
-            Some(affinity) => [
-                affinity.times(xj).map(|x| x * x).sum(),
-                affinity.transposed_times(xi).map(|x| x * x).sum(),
-                affinity.squared_norm(),
-            ],
-        };
-        let product = si * received + sj * sent + norm * (si * sj);
+        let product = q.product(&terms, [i, j], [self.positions[i], self.positions[j]]).variance;
         let effects = self.effects[0][i] + self.effects[self.effects.len() - 1][j];
         terms.intercept_variance + effects + product
     }

@@ -13,20 +13,20 @@ use super::layout::Level;
 use super::objective::Objective;
 use super::optimiser::{Tally, Update, Vectors};
 use crate::error::Result;
-use burn_tensor::Tensor;
-use burn_tensor::backend::Backend;
+use burn::tensor::Tensor;
+use burn::tensor::backend::Backend;
 
-/// Lanes after the mean. Half the logit's variance is S_i Q_j + Q_i S_j plus terms of one node each,
-/// so with these the bound's whole argument is one dot product of two rows.
+/// Lanes after the mean. With P = m_i' M m_j, a pair's eta has the mean beta + A_i + A_j + P, and half its
+/// variance is S_i Q_j + Q_i S_j - g (S_i + S_j) P + H_i + H_j. So a pair costs one dot product.
 pub mod lane {
     /// S, the variance of each coordinate.
     pub const VARIANCE: usize = 0;
     /// Q = |T mean|^2 / 2 + |T|^2 S / 4, where T is M' at a source and M at a target.
     pub const SPREAD: usize = 1;
-    /// The node effect's mean, and for links half its variance too.
+    /// A, the mean of the node's effect, which holds -g |x|^2 / 2.
     pub const EFFECT: usize = 2;
-    /// The constant 1.
-    pub const ONE: usize = 3;
+    /// H, half the variance of that effect.
+    pub const EFFECT_SPREAD: usize = 3;
     /// In a table of gradients: with respect to the node effect's mean, and to its variance.
     pub const EFFECT_MEAN: usize = 1;
     pub const EFFECT_VARIANCE: usize = 2;

@@ -356,7 +356,7 @@ impl Kernel<'_> {
             likelihood: value.reduce_sum().into(),
             by_intercept_mean: by_intercept.reduce_sum().into(),
             by_intercept_variance: by_variance.into(),
-            by_affinity: Vec::new(),
+            ..PairSums::default()
         }
     }
 

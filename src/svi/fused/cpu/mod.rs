@@ -17,9 +17,9 @@ use crate::svi::batch::Batch;
 use crate::svi::layout::Level;
 use crate::svi::objective::Objective;
 use crate::svi::optimiser::{Tally, Update, Vectors};
+use burn::tensor::{Tensor, TensorPrimitive};
 use burn_ndarray::NdArray;
 use burn_ndarray::NdArrayTensor;
-use burn_tensor::{Tensor, TensorPrimitive};
 use tables::Table;
 use tail::{PairSums, PriorSums};
 

@@ -1,9 +1,7 @@
 //! The pair pass between two tables: the likelihood without draws, and its gradient.
 //!
-//! A pair's eta has mean mu and variance v. A link adds y mu - softplus(mu + v/2). The kernel treats it
-//! as y e - softplus(e) with e = mu + v/2, which is one dot product of two rows, and then takes y v/2
-//! off again for the edges. A weight adds -t ((y - mu)^2 + v) / 2, where t is the noise's precision.
-//! There the dot product is mu, and t v/2 comes off in the same way.
+//! A pair's eta has mean mu and variance 2 h, which [`lane`] gives from one dot product of two rows. A
+//! link adds y mu - softplus(mu + h). A weight adds -t ((y - mu)^2 / 2 + h), where t is the noise's precision.
 
 use super::lane;
 use super::partners::{Pairing, Partners};
@@ -14,7 +12,8 @@ use crate::network::{Likelihood, NON_EDGE};
 use crate::svi::batch::Batch;
 use crate::svi::layout::Pass;
 use crate::svi::objective::Objective;
-use crate::svi::parameters::noise_variance;
+use crate::svi::parameters::{distance, noise_variance};
+use fearless_simd::f32x4;
 use rayon::prelude::*;
 
 /// A table of more floats than this outgrows the caches, so that gathers need asking for ahead.
@@ -27,11 +26,10 @@ struct Kernel<'a> {
     other: Rows<'a>,
     transform: Option<Transform>,
     dim: usize,
-    /// The means and the log sds of the own end's effects, or empty.
-    effects: [&'a [f32]; 2],
+    distance: f32,
     intercept_mean: f32,
     intercept_variance: f32,
-    distant: bool,
+    is_uncached: bool,
 }
 
 /// The first pass fills `slopes` with the gradient with respect to each node's moments, and later ones
@@ -57,11 +55,10 @@ pub fn pass(
         other: other.view(),
         transform: Transform::of(layout.dim, pass, parameters),
         dim: layout.dim,
-        effects: [pass.own.mean, pass.own.log_sd]
-            .map(|at| &parameters[at..][..layout.effect_count()]),
+        distance: distance(&layout, pass, parameters).0,
         intercept_mean: parameters[pass.intercept],
         intercept_variance: (2.0 * parameters[pass.intercept + 1]).exp(),
-        distant: other.values().len() > CACHED_FLOATS,
+        is_uncached: other.values().len() > CACHED_FLOATS,
     };
     PairSums::total(slopes.blocks().map(|(first, rows)| {
         vectorised!(simd => match kernel.own.stride {
@@ -72,36 +69,67 @@ pub fn pass(
     }))
 }
 
-/// Sums over a node's listed partners of their weight as edges, and of that times their S and their Q.
+/// What is known of one node's pairs, eight to a chunk.
 #[derive(Default)]
-struct EdgeSums {
-    weight: f32,
-    variance: f32,
-    spread: f32,
+struct Pairs {
+    /// P, and later the slope in it.
+    products: Vec<Chunk>,
+    means: Vec<Chunk>,
+    /// h, and later the slope in it.
+    spreads: Vec<Chunk>,
+    /// The partners' S and Q.
+    partner_variances: Vec<Chunk>,
+    partner_spreads: Vec<Chunk>,
+}
+
+impl Pairs {
+    /// Makes room for one chunk more than `groups`, since the logistic function takes two at a time.
+    #[inline(always)]
+    fn reserve(&mut self, groups: usize) {
+        if self.products.len() <= groups {
+            let Self { products, means, spreads, partner_variances, partner_spreads } = self;
+            for chunks in [products, means, spreads, partner_variances, partner_spreads] {
+                chunks.resize(groups + 1, [0.0; LANES]);
+            }
+        }
+        self.means[groups] = [0.0; LANES];
+        self.spreads[groups] = [0.0; LANES];
+    }
+}
+
+/// The sum of one node's terms, and their slopes in its own lanes.
+struct NodeSums {
+    value: f32,
+    by_variance: f32,
+    by_spread: f32,
+    by_effect: f32,
+    by_effect_spread: f32,
+    /// The sum of P times the slope in h.
+    weighted_product: f32,
 }
 
 impl Kernel<'_> {
-    /// 1 where the dot product holds v/2, and 0 where it is the mean alone.
+    /// Writes T times the node's mean to `mirror`, and the mean to `mean`, each with zeros after it.
+    /// Returns the mean's squared length.
     #[inline(always)]
-    fn variance_share(&self) -> f32 {
-        f32::from(self.pass.likelihood == Likelihood::Bernoulli)
-    }
-
-    /// The row that gives e when dotted with a partner's.
-    #[inline(always)]
-    fn mirror<S: Simd>(&self, simd: S, own: &[Chunk], mirror: &mut [Chunk]) {
-        mirror.copy_from_slice(own);
-        if let Some(transform) = &self.transform {
-            for (c, chunk) in mirror.iter_mut().enumerate() {
-                transform.times(c, load(simd, chunk)).store_array(chunk);
+    fn mirror<S: Simd>(
+        &self,
+        simd: S,
+        own: &[Chunk],
+        mean: &mut [Chunk],
+        mirror: &mut [Chunk],
+    ) -> f32 {
+        let mut squares = splat(simd, 0.0);
+        for (c, (own, (mean, mirror))) in own.iter().zip(mean.iter_mut().zip(mirror)).enumerate() {
+            let mut vector = first_lanes(load(simd, own), self.dim.saturating_sub(c * LANES));
+            vector.store_array(mean);
+            squares = vector.mul_add(vector, squares);
+            if let Some(transform) = &self.transform {
+                vector = transform.times(c, vector);
             }
+            vector.store_array(mirror);
         }
-        let (extra, share) =
-            (&own.as_flattened()[self.dim..self.dim + lane::COUNT], self.variance_share());
-        let offset =
-            extra[lane::EFFECT] + self.intercept_mean + share * self.intercept_variance / 2.0;
-        let lanes = [share * extra[lane::SPREAD], share * extra[lane::VARIANCE], 1.0, offset];
-        mirror.as_flattened_mut()[self.dim..self.dim + lane::COUNT].copy_from_slice(&lanes);
+        squares.reduce_sum()
     }
 
     #[inline(always)]
@@ -115,25 +143,63 @@ impl Kernel<'_> {
         }
     }
 
-    /// Turns each partner's e into the slope of its term, and returns the sum of the terms.
+    /// The moments of each pair's eta. `own` holds the node's lanes.
+    #[inline(always)]
+    fn moments<S: Simd>(
+        &self,
+        simd: S,
+        table: Rows,
+        mirror: &[Chunk],
+        own: &[f32],
+        groups: &[[u32; LANES]],
+        pairs: &mut Pairs,
+    ) {
+        let mean_offset = own[lane::EFFECT] + self.intercept_mean;
+        let spread_offset = own[lane::EFFECT_SPREAD] + self.intercept_variance / 2.0;
+        for (at, group) in groups.iter().enumerate() {
+            let mut products = [splat(simd, 0.0); LANES];
+            let mut lanes = [f32x4::splat(simd, 0.0); LANES];
+            for ((product, lanes), &j) in products.iter_mut().zip(&mut lanes).zip(group) {
+                let row = table.row(j as usize);
+                for (a, b) in mirror.iter().zip(row) {
+                    *product = load(simd, a).mul_add(load(simd, b), *product);
+                }
+                *lanes =
+                    f32x4::from_slice(simd, &row.as_flattened()[self.dim..self.dim + lane::COUNT]);
+            }
+            let product = sum_each(products);
+            let [variance, spread, effect, effect_spread] = transposed(lanes);
+            let cancelled = (variance + own[lane::VARIANCE]) * product;
+            let of_product = variance.mul_add(own[lane::SPREAD], spread * own[lane::VARIANCE]);
+            product.store_array(&mut pairs.products[at]);
+            (product + effect + mean_offset).store_array(&mut pairs.means[at]);
+            cancelled
+                .mul_add(-self.distance, of_product + effect_spread + spread_offset)
+                .store_array(&mut pairs.spreads[at]);
+            variance.store_array(&mut pairs.partner_variances[at]);
+            spread.store_array(&mut pairs.partner_spreads[at]);
+        }
+    }
+
+    /// Turns each pair's mu and h into the slopes of its term in them. Returns the terms, to be summed.
     #[inline(always)]
     fn slopes<S: Simd>(
         &self,
         simd: S,
         i: usize,
         partners: &Partners,
-        coefficients: &mut [f32],
-    ) -> f32 {
+        pairs: &mut Pairs,
+    ) -> Floats<S> {
+        let (means, spreads) = (pairs.means.as_flattened_mut(), pairs.spreads.as_flattened_mut());
         if self.pass.likelihood == Likelihood::Normal {
-            let values = &self.pairing.batch.values[self.pairing.listed.offsets[i] as usize..]
-                [..partners.count];
-            let mut total = 0.0;
-            for ((slot, value), weight) in
-                coefficients.iter_mut().zip(values).zip(&partners.weights)
-            {
-                let residual = value - *slot;
-                *slot = weight * residual;
-                total -= *slot * residual / 2.0;
+            let values = &self.pairing.batch.values[self.pairing.listed.offsets[i] as usize..];
+            let mut total = splat(simd, 0.0);
+            for at in (0..partners.count).step_by(LANES) {
+                let weight = load_some(simd, &partners.weights[at..]);
+                let residual = load_some(simd, &values[at..]) - load_some(simd, &means[at..]);
+                total -= weight * residual.mul_add(residual * 0.5, load_some(simd, &spreads[at..]));
+                store_some(weight * residual, &mut means[at..]);
+                store_some(-weight, &mut spreads[at..]);
             }
             return total;
         }
@@ -142,30 +208,52 @@ impl Kernel<'_> {
             .weights
             .chunks_exact(wide::LANES)
             .zip(partners.linked.chunks_exact(wide::LANES));
-        let slots = coefficients.chunks_exact_mut(wide::LANES).zip(weights);
-        for (slot, (weight, linked)) in slots.take(partners.count.div_ceil(wide::LANES)) {
-            let (weight, linked) =
-                (wide::Floats::from_slice(simd, weight), wide::Floats::from_slice(simd, linked));
-            let eta = wide::Floats::from_slice(simd, slot);
-            let (sigmoid, softplus) = wide::sigmoid_softplus(eta);
-            total += linked * eta - weight * softplus;
-            (linked - weight * sigmoid).store_slice(slot);
+        let slots = means.chunks_exact_mut(wide::LANES).zip(spreads.chunks_exact_mut(wide::LANES));
+        for ((means, spreads), (weight, linked)) in
+            slots.zip(weights).take(partners.count.div_ceil(wide::LANES))
+        {
+            let weight = wide::Floats::from_slice(simd, weight);
+            let linked = wide::Floats::from_slice(simd, linked);
+            let mean = wide::Floats::from_slice(simd, means);
+            let (sigmoid, softplus) =
+                wide::sigmoid_softplus(mean + wide::Floats::from_slice(simd, spreads));
+            let by_spread = -weight * sigmoid;
+            total += linked * mean - weight * softplus;
+            (linked + by_spread).store_slice(means);
+            by_spread.store_slice(spreads);
         }
-        total.reduce_sum()
+        let (low, high) = total.split();
+        low + high
     }
 
+    /// Sums the slopes in the node's own lanes, and leaves each pair's slope in P.
     #[inline(always)]
-    fn edge_sums(&self, table: Rows, i: usize, partners: &Partners) -> EdgeSums {
-        let mut sums = EdgeSums::default();
-        for (&j, &weight) in
-            partners.nodes[..self.pairing.listed.of(i).len()].iter().zip(&partners.linked)
-        {
-            let extra = &table.row(j as usize).as_flattened()[self.dim..self.dim + 2];
-            sums.weight += weight;
-            sums.variance += weight * extra[lane::VARIANCE];
-            sums.spread += weight * extra[lane::SPREAD];
+    fn node_sums<S: Simd>(
+        &self,
+        simd: S,
+        variance: f32,
+        groups: usize,
+        terms: Floats<S>,
+        pairs: &mut Pairs,
+    ) -> NodeSums {
+        let mut sums = [splat(simd, 0.0); LANES];
+        sums[0] = terms;
+        for at in 0..groups {
+            let (by_mean, by_spread) =
+                (load(simd, &pairs.means[at]), load(simd, &pairs.spreads[at]));
+            let theirs = load(simd, &pairs.partner_variances[at]);
+            sums[1] = by_spread.mul_add(load(simd, &pairs.partner_spreads[at]), sums[1]);
+            sums[2] = by_spread.mul_add(theirs, sums[2]);
+            sums[3] += by_mean;
+            sums[4] += by_spread;
+            sums[5] = by_spread.mul_add(load(simd, &pairs.products[at]), sums[5]);
+            (by_spread * (theirs + variance))
+                .mul_add(-self.distance, by_mean)
+                .store_array(&mut pairs.products[at]);
         }
-        sums
+        let [value, by_variance, by_spread, by_effect, by_effect_spread, weighted_product, ..] =
+            sum_each(sums).to_array();
+        NodeSums { value, by_variance, by_spread, by_effect, by_effect_spread, weighted_product }
     }
 
     /// `STRIDE` is the row length where it is known when compiling, and else zero.
@@ -181,36 +269,31 @@ impl Kernel<'_> {
             (owns.stride, table.stride) = (STRIDE, STRIDE);
         }
         let stride = table.stride;
-        let (mut partners, mut sums, mut coefficients) =
-            (Partners::default(), PairSums::default(), Vec::<Chunk>::new());
-        let mut scratch = vec![[0.0; LANES]; 4 * stride];
+        let (mut partners, mut pairs, mut sums) =
+            (Partners::default(), Pairs::default(), PairSums::default());
+        let mut scratch = vec![[0.0; LANES]; 5 * stride];
         let (mirror, scratch) = scratch.split_at_mut(stride);
+        let (means, scratch) = scratch.split_at_mut(stride);
         let (summed, by_transform) = scratch.split_at_mut(stride);
         let squared_norm =
             self.transform.as_ref().map_or(dim as f32, |transform| transform.squared_norm);
         let last = first + rows.len() / stride - 1;
         for (i, out) in (first..).zip(rows.chunks_exact_mut(stride)) {
             let own = owns.row(i);
-            self.mirror(simd, own, mirror);
-            if self.distant && i < last {
+            let own_lanes = &own.as_flattened()[dim..dim + lane::COUNT];
+            let variance = own_lanes[lane::VARIANCE];
+            let square = self.mirror(simd, own, means, mirror);
+            if self.is_uncached && i < last {
                 self.prefetch(table, i + 1);
             }
             self.pairing.list(i, &mut partners);
             let groups = &partners.nodes.as_chunks::<LANES>().0[..partners.count.div_ceil(LANES)];
-            coefficients.resize((groups.len() + 1).max(coefficients.len()), [0.0; LANES]);
-            coefficients[groups.len()] = [0.0; LANES];
-            // Three short loops, not one long one: each keeps several groups in flight at once.
-            for (group, eta) in groups.iter().zip(&mut coefficients) {
-                let mut products = [splat(simd, 0.0); LANES];
-                for (product, &j) in products.iter_mut().zip(group) {
-                    for (a, b) in mirror.iter().zip(table.row(j as usize)) {
-                        *product = load(simd, a).mul_add(load(simd, b), *product);
-                    }
-                }
-                sum_each(products).store_array(eta);
-            }
-            let value = self.slopes(simd, i, &partners, coefficients.as_flattened_mut());
-            let terms = (&partners.nodes[..partners.count], coefficients.as_flattened());
+            pairs.reserve(groups.len());
+            // Several short loops, not one long one: each keeps several groups in flight at once.
+            self.moments(simd, table, mirror, own_lanes, groups, &mut pairs);
+            let values = self.slopes(simd, i, &partners, &mut pairs);
+            let node = self.node_sums(simd, variance, groups.len(), values, &mut pairs);
+            let terms = (&partners.nodes[..partners.count], pairs.products.as_flattened());
             let mut from = 0;
             while from < stride {
                 from += match stride - from {
@@ -221,14 +304,17 @@ impl Kernel<'_> {
                 };
             }
 
-            let (edges, share) = (self.edge_sums(table, i, &partners), self.variance_share());
-            let extra = &summed.as_flattened()[dim..dim + lane::COUNT];
-            let by_spread = share * extra[lane::VARIANCE] - edges.variance;
-            let mut by_variance =
-                share * extra[lane::SPREAD] - edges.spread + by_spread * squared_norm / 4.0;
-            let by_effect = extra[lane::ONE];
-            let by_effect_variance = (share * by_effect - edges.weight) / 2.0;
-            let variance = own.as_flattened()[dim + lane::VARIANCE];
+            let NodeSums { by_spread, by_effect, by_effect_spread, .. } = node;
+            let (g, noise) = (self.distance, dim as f32 * variance);
+            let by_square = g * (g * variance * by_effect_spread - by_effect) / 2.0;
+            let mut by_variance = node.by_variance - g * node.weighted_product
+                + by_spread * squared_norm / 4.0
+                + dim as f32 * by_square
+                + g * g * square * by_effect_spread / 2.0;
+            let by_distance = g * variance * (square + noise / 2.0) * by_effect_spread
+                - (square + noise) / 2.0 * by_effect
+                - variance * node.weighted_product;
+            let by_effect_variance = by_effect_spread / 2.0;
             if !self.pass.is_first {
                 by_variance += out.as_flattened()[dim + lane::VARIANCE];
             }
@@ -238,7 +324,7 @@ impl Kernel<'_> {
                 if let Some(transform) = &self.transform {
                     // The pair's other end sees its mean too, hence the half.
                     let (slope, mean, pull) =
-                        (by_mean - sum * 0.5, load(simd, &own[c]), by_spread * variance / 2.0);
+                        (by_mean - sum * 0.5, load(simd, &means[c]), by_spread * variance / 2.0);
                     for (at, input, entry) in [
                         (c, mean, &transform.diagonal[c]),
                         (stride + c, swapped(mean), &transform.cross[c]),
@@ -248,6 +334,7 @@ impl Kernel<'_> {
                     }
                     by_mean = transform.transposed_times(c, by_mean);
                 }
+                by_mean = load(simd, &means[c]).mul_add(2.0 * by_square, by_mean);
                 if !self.pass.is_first {
                     by_mean += load(simd, &out[c]);
                 }
@@ -260,20 +347,11 @@ impl Kernel<'_> {
                 0.0,
             ]);
 
-            let half_effect_variance = match self.pass.likelihood {
-                Likelihood::Bernoulli => {
-                    own.as_flattened()[dim + lane::EFFECT] - self.effects[0].get(i).unwrap_or(&0.0)
-                }
-                Likelihood::Normal => {
-                    self.effects[1].get(i).map_or(0.0, |log_sd| (2.0 * log_sd).exp() / 2.0)
-                }
-            };
-            let surplus = variance * edges.spread
-                + edges.weight * (half_effect_variance + self.intercept_variance / 4.0);
             // Each pair is seen from both ends, hence the halves.
-            sums.likelihood += f64::from(value / 2.0 - surplus);
+            sums.likelihood += f64::from(node.value / 2.0);
             sums.by_intercept_mean += f64::from(by_effect / 2.0);
             sums.by_intercept_variance += f64::from(by_effect_variance / 2.0);
+            sums.by_distance += f64::from(by_distance);
         }
         let (by_diagonal, by_cross) = by_transform.as_flattened().split_at(stride * LANES);
         let slope = |entry: usize| match entry.checked_sub(dim) {
@@ -287,6 +365,16 @@ impl Kernel<'_> {
             ..sums
         }
     }
+}
+
+/// Vector k holds lane k of each of the eight.
+#[inline(always)]
+fn transposed<S: Simd>(rows: [f32x4<S>; LANES]) -> [Floats<S>; lane::COUNT] {
+    let (low_even, low_odd) = rows[0].combine(rows[1]).deinterleave(rows[2].combine(rows[3]));
+    let (high_even, high_odd) = rows[4].combine(rows[5]).deinterleave(rows[6].combine(rows[7]));
+    let (first, third) = low_even.deinterleave(high_even);
+    let (second, fourth) = low_odd.deinterleave(high_odd);
+    [first, second, third, fourth]
 }
 
 /// Vectors `from..from + WIDE` of the sum of coefficient times row. Returns `WIDE`.

@@ -2,10 +2,10 @@
 
 use super::{BLOCK, lane};
 use crate::linalg::simd::*;
-use crate::network::Likelihood;
+
 use crate::svi::layout::{Level, Pass};
 use crate::svi::objective::Objective;
-use crate::svi::parameters::affinity;
+use crate::svi::parameters::{affinity, distance};
 use rayon::prelude::*;
 
 /// Rows of whole vectors, starting on a cache line so that no load straddles two.
@@ -144,11 +144,7 @@ pub fn fill(
         effects: pass.filter(|_| layout.effects).map(|pass| {
             [pass.own.mean, pass.own.log_sd].map(|at| &parameters[at..][..layout.nodes])
         }),
-        effect_variance_share: if pass.is_some_and(|pass| pass.likelihood == Likelihood::Normal) {
-            0.0
-        } else {
-            0.5
-        },
+        distance: pass.map_or(0.0, |pass| distance(&layout, pass, parameters).0),
         added: added.map(Table::view),
         transform: transform.as_ref(),
         bounded: pass.is_some(),
@@ -171,8 +167,7 @@ struct Filling<'a> {
     log_sds: &'a [f32],
     /// The node effects' means and log sds, if the bound needs them.
     effects: Option<[&'a [f32]; 2]>,
-    /// How much of an effect's variance goes into its lane.
-    effect_variance_share: f32,
+    distance: f32,
     added: Option<Rows<'a>>,
     transform: Option<&'a Transform>,
     bounded: bool,
@@ -188,25 +183,25 @@ impl Filling<'_> {
         let Self { dim, stride, added, .. } = *self;
         let squared_norm = self.transform.map_or(dim as f32, |transform| transform.squared_norm);
         for (first, rows) in (first..).step_by(LANES).zip(rows.chunks_mut(LANES * stride)) {
-            let (variance, mut effect) =
-                (variances(simd, &self.log_sds[first..]).to_array(), [0.0; LANES]);
+            let variance = variances(simd, &self.log_sds[first..]).to_array();
+            let (mut effect, mut effect_variance) = ([0.0; LANES], [0.0; LANES]);
             if let Some([means, log_sds]) = self.effects {
-                effect = variances(simd, &log_sds[first..])
-                    .mul_add(self.effect_variance_share, load_some(simd, &means[first..]))
-                    .to_array();
+                effect = load_some(simd, &means[first..]).to_array();
+                effect_variance = variances(simd, &log_sds[first..]).to_array();
             }
             for (r, row) in rows.chunks_exact_mut(stride).enumerate() {
-                let (i, mut squares) = (first + r, splat(simd, 0.0));
+                let (i, mut squares, mut turned_squares) =
+                    (first + r, splat(simd, 0.0), splat(simd, 0.0));
                 for (c, out) in row[..self.chunks].iter_mut().enumerate() {
                     let mut mean = mean_chunk(simd, &self.means[i * dim..], dim, c);
                     if let Some(added) = added {
                         mean += first_lanes(load(simd, &added.row(i)[c]), dim - c * LANES);
                     }
-                    let mut turned = mean;
                     if let Some(transform) = self.transform {
-                        turned = transform.times(c, mean);
+                        let turned = transform.times(c, mean);
+                        turned_squares = turned.mul_add(turned, turned_squares);
                     }
-                    squares = turned.mul_add(turned, squares);
+                    squares = mean.mul_add(mean, squares);
                     mean.store_array(out);
                 }
                 let (extra, variance) = (
@@ -215,9 +210,14 @@ impl Filling<'_> {
                 );
                 extra[lane::VARIANCE] = variance;
                 if self.bounded {
-                    extra[lane::SPREAD] =
-                        squares.reduce_sum() / 2.0 + squared_norm * variance / 4.0;
-                    (extra[lane::EFFECT], extra[lane::ONE]) = (effect[r % LANES], 1.0);
+                    let (g, square) = (self.distance, squares.reduce_sum());
+                    let turned =
+                        if self.transform.is_some() { turned_squares.reduce_sum() } else { square };
+                    let noise = dim as f32 * variance;
+                    let of_square = g * g * variance * (square + noise / 2.0);
+                    extra[lane::SPREAD] = turned / 2.0 + squared_norm * variance / 4.0;
+                    extra[lane::EFFECT] = effect[r % LANES] - g * (square + noise) / 2.0;
+                    extra[lane::EFFECT_SPREAD] = (effect_variance[r % LANES] + of_square) / 2.0;
                 }
             }
         }

@@ -4,7 +4,7 @@ use crate::model::horseshoe::Gamma;
 use crate::network::Likelihood;
 use crate::svi::layout::{Level, Pass};
 use crate::svi::objective::Objective;
-use crate::svi::parameters::noise_variance;
+use crate::svi::parameters::{distance, noise_variance};
 use rayon::prelude::*;
 
 /// What a pass sums over its pairs.
@@ -14,6 +14,7 @@ pub struct PairSums {
     pub likelihood: f64,
     pub by_intercept_mean: f64,
     pub by_intercept_variance: f64,
+    pub by_distance: f64,
     /// The slopes in the entries of M: its diagonal, then its cross entries. None for the identity.
     pub by_affinity: Vec<f64>,
 }
@@ -32,6 +33,7 @@ impl PairSums {
         self.likelihood += other.likelihood;
         self.by_intercept_mean += other.by_intercept_mean;
         self.by_intercept_variance += other.by_intercept_variance;
+        self.by_distance += other.by_distance;
         self.by_affinity.resize(other.by_affinity.len(), 0.0);
         self.by_affinity.iter_mut().zip(&other.by_affinity).for_each(|(sum, part)| *sum += part);
         self
@@ -76,6 +78,12 @@ fn relation(
         gradient[pass.noise] =
             (-(sums.likelihood + count / 2.0) * log.exp() / noise - log / prior) as f32;
         elbo -= (count * noise.ln() + log * log / prior) / 2.0;
+    }
+    if layout.distance {
+        let log_odds = f64::from(flat[pass.distance]);
+        let growth = f64::from(distance(&layout, pass, flat).1);
+        gradient[pass.distance] = (sums.by_distance * growth - log_odds / prior) as f32;
+        elbo -= log_odds * log_odds / (2.0 * prior);
     }
     let precision = f64::from(layout.affinity_precision());
     for entry in 0..pass.affinity_len {

@@ -172,6 +172,8 @@ pub fn rows(
                 totals[comptime!(sum::LIKELIHOOD * threads) + unit] =
                     row_total(index, partials, row, comptime!(dim + slope::ELBO), width);
                 totals[comptime!(sum::INTERCEPT_MEAN * threads) + unit] = by_effect / 2.0;
+                totals[comptime!(sum::DISTANCE * threads) + unit] =
+                    row_total(index, partials, row, comptime!(dim + slope::DISTANCE), width);
                 totals[comptime!(sum::INTERCEPT_VARIANCE * threads) + unit] = row_total(
                     index,
                     partials,

@@ -12,7 +12,7 @@ use crate::svi::layout::{LEAST_NOISE, Pass};
 use cubecl::prelude::*;
 
 #[cube]
-fn sigmoid(x: f32) -> f32 {
+pub fn sigmoid(x: f32) -> f32 {
     let small = f32::exp(-f32::abs(x));
     select(x < 0.0, small, 1.0) / (1.0 + small)
 }
@@ -162,6 +162,18 @@ pub fn likelihood(
                 squared_norm += transform[k] * transform[k];
             }
         }
+        let mut distance = 0.0f32;
+        if comptime!(shape.layout.distance) {
+            distance = comptime!(shape.layout.affinity_scale(pass.relation))
+                * sigmoid(parameters[comptime!(pass.distance)]);
+        }
+        let mut length = 0.0f32;
+        for k in 0..dim {
+            length += moments[at + k] * moments[at + k];
+        }
+        let noise = comptime!(dim as f32) * variance;
+        let mut by_distance = 0.0f32;
+        let mut by_length = 0.0f32;
         let mut by_square = 0.0f32;
         let mut by_variance = 0.0f32;
         let mut by_effect = 0.0f32;
@@ -225,6 +237,8 @@ pub fn likelihood(
                         mu += parameters[comptime!(pass.other.mean) + j];
                         v += f32::exp(2.0 * parameters[comptime!(pass.other.log_sd) + j]);
                     }
+                    let mut product = 0.0f32;
+                    let mut other_length = 0.0f32;
                     let mut own_square = 0.0f32;
                     let mut other_square = 0.0f32;
                     for k in 0..dim {
@@ -234,13 +248,21 @@ pub fn likelihood(
                         } else {
                             turned(&transform, &rows, other, k, dim, true)
                         };
-                        mu += a * b;
+                        product += a * b;
+                        other_length += b * b;
                         own_square += a * a;
                         other_square += received * received;
                     }
                     let other_variance = rows[other + dim];
                     let other_spread = other_square + squared_norm * other_variance;
+                    let other_noise = comptime!(dim as f32) * other_variance;
+                    let of_square = variance * (length + noise / 2.0);
+                    let of_squares =
+                        of_square + other_variance * (other_length + other_noise / 2.0);
+                    mu += product - distance * (length + noise + other_length + other_noise) / 2.0;
                     v += variance * other_spread + other_variance * own_square;
+                    v += distance
+                        * (distance * of_squares - 2.0 * (variance + other_variance) * product);
                     let mut by_mu = weight;
                     let mut by_v = -weight / 2.0;
                     if comptime!(pass.likelihood == Law::Normal) {
@@ -256,9 +278,15 @@ pub fn likelihood(
                         by_v *= p;
                         elbo += weight * (y * mu - softplus(mu + v / 2.0));
                     }
-                    coefficients[unit] = by_mu;
+                    coefficients[unit] =
+                        by_mu - 2.0 * distance * (variance + other_variance) * by_v;
                     by_square += 2.0 * by_v * other_variance;
-                    by_variance += by_v * other_spread;
+                    by_variance += by_v
+                        * (other_spread + distance * (distance * (length + noise) - 2.0 * product))
+                        - by_mu * distance * comptime!(dim as f32 / 2.0);
+                    by_length += distance * (2.0 * distance * variance * by_v - by_mu);
+                    by_distance += 2.0 * by_v * (distance * of_square - variance * product)
+                        - by_mu * (length + noise) / 2.0;
                     by_effect += by_mu;
                     by_effect_variance += by_v;
                     by_intercept_variance += by_v;
@@ -318,6 +346,8 @@ pub fn likelihood(
             by_intercept_variance / 2.0;
         scalars[comptime!(slope::ELBO * threads) + unit] = elbo / 2.0;
         scalars[comptime!(slope::SQUARE * threads) + unit] = by_square;
+        scalars[comptime!(slope::LENGTH * threads) + unit] = by_length;
+        scalars[comptime!(slope::DISTANCE * threads) + unit] = by_distance;
         sync_cube();
         let out = CUBE_POS * comptime!(shape.slope_width(pass));
         if unit < slope::COUNT {
@@ -352,7 +382,8 @@ pub fn likelihood(
         }
         sync_cube();
         for k in range_stepped(unit, dim, threads) {
-            partials[out + k] = turned(&transform, &by_mean, 0, k, dim, true);
+            partials[out + k] = turned(&transform, &by_mean, 0, k, dim, true)
+                + scalars[comptime!(slope::LENGTH * threads)] * moments[at + k];
         }
     }
 }

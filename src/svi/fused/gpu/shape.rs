@@ -11,7 +11,7 @@ const TILE_THREADS: std::ops::RangeInclusive<usize> = 64..=128;
 /// More shared memory than this for one cube would leave room for too few at once.
 const MOST_SHARED_FLOATS: usize = 6144;
 /// Shared floats beside the tile, for each thread and for each dimension.
-const FLOATS_A_THREAD: usize = 10;
+const FLOATS_A_THREAD: usize = 12;
 const FLOATS_A_DIMENSION: usize = 5;
 
 /// What a device offers a cube.
@@ -34,8 +34,11 @@ pub mod slope {
     pub const ELBO: usize = 4;
     /// The sum of each partner's variance times twice the slope in the pair's.
     pub const SQUARE: usize = 5;
+    /// Twice the slope in the mean's own squared length, and the slope in g.
+    pub const LENGTH: usize = 6;
+    pub const DISTANCE: usize = 7;
     /// The slopes in the entries of M come after these.
-    pub const COUNT: usize = 6;
+    pub const COUNT: usize = 8;
 }
 
 /// What each cube of the horseshoe kernel sums over its rows.
@@ -47,7 +50,8 @@ pub mod sum {
     pub const INTERCEPT_MEAN: usize = 4;
     pub const INTERCEPT_VARIANCE: usize = 5;
     pub const LIKELIHOOD: usize = 6;
-    pub const COUNT: usize = 7;
+    pub const DISTANCE: usize = 7;
+    pub const COUNT: usize = 8;
 }
 
 /// The slots of the one buffer that is read back.

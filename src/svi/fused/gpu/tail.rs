@@ -1,6 +1,7 @@
 //! The parameters that belong to no row: intercepts, global precisions, noise and affinities.
 
 use super::horseshoe::gamma_terms;
+use super::pairs::sigmoid;
 use super::shape::{Shape, THREADS, status, sum};
 use super::tables::sign;
 use crate::network::Likelihood;
@@ -155,6 +156,20 @@ pub fn tail(
             );
             elbo -=
                 (edges * f32::ln(noise) + log * log / intercept_prior) * comptime!(closes / 2.0);
+        }
+        if comptime!(layout.distance) {
+            let log_odds = parameters[comptime!(pass.distance)];
+            let growth = comptime!(layout.affinity_scale(pass.relation))
+                * sigmoid(log_odds)
+                * sigmoid(-log_odds);
+            squared_norm += add_slope(
+                gradient,
+                comptime!(pass.distance),
+                totals[comptime!(sum::DISTANCE * THREADS)] * growth,
+                -log_odds / intercept_prior,
+                pass,
+            );
+            elbo -= log_odds * log_odds / intercept_prior * comptime!(closes / 2.0);
         }
         if comptime!(layout.effects) {
             let spread = totals[comptime!(sum::EFFECT_SPREAD * THREADS)];

@@ -40,24 +40,24 @@ mod run;
 mod simulate;
 mod svi;
 
-pub use analysis::communities::{Communities, CountChoice};
+pub use analysis::communities::{Communities, CountChoice, Hierarchy};
 pub use analysis::covariates::{ColumnImportance, Importance, Marker};
-pub use analysis::links::{Link, Weight};
+pub use analysis::links::{Link, Signs, Weight};
 pub use analysis::metrics::{Agreement, LinkScores};
 pub use analysis::replicate::GraphStatistics;
 pub use compare::{Comparison, compare};
 pub use config::Config;
 pub use error::{Error, Result, without_flags};
 pub use fit::{
-    CommunitySummary, CovariateVerdict, Embedding, Fit, Job, KindSummary, Observer, Progress,
-    Seconds, Size, Summary, Trial, fit, with_threads,
+    CommunitySummary, CovariateVerdict, Embedding, Fit, Job, Observer, Progress, Seconds, Size,
+    Summary, Trial, fit, with_threads,
 };
 pub use input::{
     Column, ColumnReport, EdgeTable, Inspection, NewNodes, read, read_pairs, read_ties,
 };
 pub use linalg::{Matrix, Sparse};
 pub use model::{Epoch, Posterior, Stop};
-pub use network::{Covariates, Graph, Kind, Labels, Network, Pair, Sides, Ties};
+pub use network::{Covariates, Graph, Kind, KindSummary, Labels, Network, Pair, Sides, Ties};
 pub use run::frames::{Frame, Values};
 pub use run::tables::{write_communities, write_embedding, write_link_table, write_links};
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};

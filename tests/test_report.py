@@ -1,6 +1,7 @@
 """The report in headless Chromium. Run with pytest; CALSM names the binary, and `chromium` is on the PATH."""
 
 import os
+import random
 import shutil
 import subprocess
 from pathlib import Path
@@ -82,13 +83,37 @@ def test_each_control_changes_the_map(page):
         seen.add(picture(page))
 
 
-def test_the_reader_can_switch_between_levels(page):
+def test_a_small_networks_edges_are_drawn(page):
+    assert page.evaluate("edgePath().split('M').length - 1") == page.evaluate("data.edges.length / 2") > 1000
+
+
+def test_hundreds_of_communities_open_into_their_parts(page, tmp_path):
+    """Four wings of 50 cliques each, with a covariate that marks one clique."""
+    rng = random.Random(0)
+    edges = [(i, j) for i in range(2000) for j in range(i // 10 * 10, i)]
+    edges += [(i, i // 500 * 500 + rng.randrange(500)) for i in range(2000)]
+    edges += [(rng.randrange(2000), rng.randrange(2000)) for _ in range(100)]
+    (tmp_path / "edges.csv").write_text("from,to\n" + "".join(f"n{i},n{j}\n" for i, j in edges if i != j))
+    (tmp_path / "nodes.csv").write_text("id,rare\n" + "".join(f"n{i},{int(i < 10)}\n" for i in range(2000)))
+    subprocess.run([CALSM, "fit", "--data", tmp_path, "--out", tmp_path / "run"], check=True)
+    page.goto((tmp_path / "run/report.html").as_uri())
+
+    counts = page.evaluate("data.levels.map(level => level.count)")
+    assert counts[-1] == 200 and len(counts) > 1
+    assert page.locator(".tree button.group:visible").count() < 50
+    while (closed := page.locator(".tree details:not([open]) > summary:visible")).count():
+        closed.first.click(position={"x": 4, "y": 8})
+    assert page.locator(".tree .leaf:visible").count() == 200
+    marked = page.locator(".tree .leaf", has_text="rare")
+    assert marked.count() == 1
+
     before = picture(page)
-    assert page.locator("#legend > div").count() == 4
-    page.select_option("#level", "1")
-    count = int(page.locator("#level option:checked").inner_text())
-    assert count != 4 and picture(page) != before
-    assert page.locator("#legend > div").count() == page.locator("[data-level]:visible tbody tr").count() == count
+    marked.locator("button").click()
+    assert page.input_value("#level") == str(len(counts) - 1) and picture(page) != before
+    assert page.evaluate("groups.find(group => group.key === focus).nodes.map(i => data.names[i])") == [
+        f"n{i}" for i in range(10)
+    ]
+    assert "and 160 more" in page.inner_text("#legend")
 
 
 def test_every_plot_saves_as_svg(page):

@@ -1,7 +1,8 @@
 //! Which covariates matter, overall and in each community.
 
 use super::association::Association;
-use super::communities::Communities;
+
+use super::metrics::column_moments;
 use crate::linalg::{Matrix, Sparse, dot};
 use crate::model::Posterior;
 use std::ops::Range;
@@ -50,17 +51,6 @@ pub struct Marker {
     pub column: usize,
     /// Its mean in the community less its mean overall, in standard deviations.
     pub difference: f64,
-}
-
-/// (mean, standard deviation) of each column.
-pub fn column_moments(z: &Sparse) -> Vec<(f64, f64)> {
-    let (n, mut sums) = (z.rows() as f64, vec![(0.0, 0.0); z.cols()]);
-    for (k, x) in (0..z.rows()).flat_map(|i| z.row(i)) {
-        sums[k] = (sums[k].0 + f64::from(x), sums[k].1 + f64::from(x).powi(2));
-    }
-    sums.into_iter()
-        .map(|(sum, squares)| (sum / n, (squares / n - (sum / n).powi(2)).max(0.0).sqrt()))
-        .collect()
 }
 
 /// `association` is lacking if the covariates were left out untested, or in a run of format version 1.
@@ -140,25 +130,33 @@ fn by_coefficients(posterior: &Posterior, z: &Sparse) -> Vec<Importance> {
 
 /// For each community, up to `most` covariates whose mean there is furthest from their overall
 /// mean, among those three standard errors or more from it.
-pub fn markers(communities: &Communities, z: &Sparse, most: usize) -> Vec<Vec<Marker>> {
+pub fn markers(assignments: &[u32], z: &Sparse, most: usize) -> Vec<Vec<Marker>> {
     let moments = column_moments(z);
-    let mut members = vec![Vec::new(); communities.sizes().len()];
-    communities.assignments.iter().enumerate().for_each(|(i, &c)| members[c as usize].push(i));
-    let of = |members: Vec<usize>| {
-        let (size, mut sums) = (members.len() as f64, vec![0.0; z.cols()]);
-        members.iter().flat_map(|&i| z.row(i)).for_each(|(k, x)| sums[k] += f64::from(x));
-        let marker = |(column, (mean, sd)): (usize, &(f64, f64))| {
-            (*sd > 0.0).then(|| Marker { column, difference: (sums[column] / size - mean) / sd })
-        };
-        let mut markers: Vec<Marker> = moments
-            .iter()
-            .enumerate()
-            .filter_map(marker)
-            .filter(|marker| marker.difference.abs() * size.sqrt() >= LEAST_MARKER_SCORE)
-            .collect();
-        markers.sort_by(|a, b| b.difference.abs().total_cmp(&a.difference.abs()));
-        markers.truncate(most);
-        markers
+    let mut members =
+        vec![Vec::new(); assignments.iter().max().map_or(0, |&last| last as usize + 1)];
+    assignments.iter().enumerate().for_each(|(i, &c)| members[c as usize].push(i));
+    members.iter().map(|members| markers_of(members, z, &moments, most)).collect()
+}
+
+/// The same for one set of nodes, against these means and standard deviations of the covariates.
+pub fn markers_of(
+    members: &[usize],
+    z: &Sparse,
+    moments: &[(f64, f64)],
+    most: usize,
+) -> Vec<Marker> {
+    let (size, mut sums) = (members.len() as f64, vec![0.0; z.cols()]);
+    members.iter().flat_map(|&i| z.row(i)).for_each(|(k, x)| sums[k] += f64::from(x));
+    let marker = |(column, (mean, sd)): (usize, &(f64, f64))| {
+        (*sd > 0.0).then(|| Marker { column, difference: (sums[column] / size - mean) / sd })
     };
-    members.into_iter().map(of).collect()
+    let mut markers: Vec<Marker> = moments
+        .iter()
+        .enumerate()
+        .filter_map(marker)
+        .filter(|marker| marker.difference.abs() * size.sqrt() >= LEAST_MARKER_SCORE)
+        .collect();
+    markers.sort_by(|a, b| b.difference.abs().total_cmp(&a.difference.abs()));
+    markers.truncate(most);
+    markers
 }

@@ -1,5 +1,6 @@
 //! Scores for partitions and for rankings.
 
+use crate::linalg::Sparse;
 use crate::network::Labels;
 use serde::{Deserialize, Serialize};
 
@@ -184,6 +185,17 @@ pub fn threshold_counts(positives: &[f64], negatives: &[f64]) -> Vec<(f64, f64)>
         Some(*counts)
     });
     running.collect()
+}
+
+/// (mean, standard deviation) of each column.
+pub fn column_moments(z: &Sparse) -> Vec<(f64, f64)> {
+    let (n, mut sums) = (z.rows() as f64, vec![(0.0, 0.0); z.cols()]);
+    for (k, x) in (0..z.rows()).flat_map(|i| z.row(i)) {
+        sums[k] = (sums[k].0 + f64::from(x), sums[k].1 + f64::from(x).powi(2));
+    }
+    sums.into_iter()
+        .map(|(sum, squares)| (sum / n, (squares / n - (sum / n).powi(2)).max(0.0).sqrt()))
+        .collect()
 }
 
 #[cfg(test)]

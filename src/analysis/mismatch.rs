@@ -1,52 +1,80 @@
 //! How far each node's covariates disagree with its links.
 //!
-//! Two cosines are taken against the node's neighbours within two steps, itself left out: that of
+//! Two cosines are taken against the nodes within two steps in any relation that shows groups, itself left out: that of
 //! B'z with their positions, and that of its centred covariates with theirs. The first suits a few
 //! telling columns among many, and the second a bag of words.
 
-use super::covariates::column_moments;
-use super::metrics::mean;
+use super::metrics::{column_moments, mean};
 use crate::linalg::{Matrix, Sparse, dot};
-use crate::model::Posterior;
-use crate::network::Graph;
+use crate::model::{Channel, Observations, Posterior};
 use crate::random::{Purpose, key};
 
 /// Covariates are made dense this many columns at a time.
 const STRIP: usize = 32;
 
-/// The average over walks of one and two steps that end elsewhere.
-struct Surroundings {
+/// The walks of two steps, out and back along one channel, that end elsewhere.
+struct Walks {
     first: Sparse,
     second: Sparse,
     /// The weight of the walks that come back.
     returning: Vec<f32>,
 }
 
-impl Surroundings {
-    /// Where unlike nodes link, only the walks of two steps count.
-    fn new(graph: &Graph, across: bool) -> Self {
-        let strengths: Vec<f32> = (0..graph.node_count()).map(|i| graph.strength(i)).collect();
-        let weight = |i: usize, j: usize, own: f32| {
-            (strengths[i] + own).powf(-0.5) * (strengths[j] + own).powf(-0.5)
-        };
-        let there_and_back = |i: usize, (j, strength): (usize, f32)| {
-            strength * strength * weight(i, j, 0.0) * weight(i, j, f32::from(!across))
-        };
-        let returning =
-            |i: usize| graph.weighted_neighbours(i).map(|edge| there_and_back(i, edge)).sum();
-        Self {
-            first: graph.walker(),
-            second: if across { graph.walker() } else { graph.smoother() },
-            returning: (0..graph.node_count()).map(returning).collect(),
+impl Walks {
+    /// Where tied nodes `are_alike`, a walk may also rest after one step.
+    fn new(Channel { contrast, share }: Channel, are_alike: bool) -> Self {
+        let (strengths, rest) = (contrast.strengths(), f32::from(are_alike));
+        let weight =
+            |i: usize, j: usize, own: f32| ((strengths[i] + own) * (strengths[j] + own)).powf(-0.5);
+        let back = if contrast.is_flow { -1.0 } else { 1.0 };
+        let (mut second, mut returning) = (Sparse::empty(0, strengths.len()), Vec::new());
+        for i in 0..strengths.len() {
+            let edges = contrast.observed.row(i);
+            let stay = are_alike.then(|| (i, weight(i, i, rest)));
+            second.push_row(
+                edges.clone().map(|(j, value)| (j, back * value * weight(i, j, rest))).chain(stay),
+            );
+            returning.push(
+                edges
+                    .map(|(j, value)| {
+                        share * value * value * weight(i, j, 0.0) * weight(i, j, rest)
+                    })
+                    .sum(),
+            );
         }
+        Self {
+            first: contrast.observed.map(|i, j, value| share * value * weight(i, j, 0.0)),
+            second,
+            returning,
+        }
+    }
+
+    fn times(&self, values: &Matrix) -> Matrix {
+        let mut around = self.first.times(&self.second.times(values));
+        around.update_rows(|i, row| {
+            row.iter_mut().zip(values.row(i)).for_each(|(x, y)| *x -= self.returning[i] * y)
+        });
+        around
+    }
+}
+
+/// The nodes that the relations say are like each node.
+struct Surroundings(Vec<Walks>);
+
+impl Surroundings {
+    fn new(observations: &Observations, across: bool) -> Self {
+        let walks = |channel: Channel| {
+            let are_alike =
+                !(across || channel.contrast.is_flow) && observations.ties.sides().is_none();
+            Walks::new(channel, are_alike)
+        };
+        Self(observations.channels().into_iter().map(walks).collect())
     }
 
     /// Adds (own . around, |own|^2, |around|^2) to each node's sums.
     fn compare(&self, own: &Matrix, others: &Matrix, sums: &mut Matrix) {
-        let mut around = self.first.times(&self.second.times(others));
-        around.update_rows(|i, row| {
-            row.iter_mut().zip(others.row(i)).for_each(|(x, y)| *x -= self.returning[i] * y)
-        });
+        let each = self.0.iter().map(|walks| walks.times(others));
+        let around = each.reduce(|sum, part| sum.plus(1.0, &part)).expect("there is a channel");
         sums.update_rows(|i, sums| {
             let (own, around) = (own.row(i), around.row(i));
             sums.iter_mut()
@@ -58,14 +86,20 @@ impl Surroundings {
 
 /// A standard score for each node: higher means more disagreement. It is zero for a node without
 /// neighbours or without covariates, of which nothing can be said.
-pub fn mismatch(posterior: &Posterior, graph: &Graph, z: &Sparse, across: bool) -> Vec<f32> {
+pub fn mismatch(
+    posterior: &Posterior,
+    observations: &Observations,
+    z: &Sparse,
+    across: bool,
+) -> Vec<f32> {
+    let graph = observations.ties.graph();
     let n = graph.node_count();
     let judged: Vec<usize> =
         (0..n).filter(|&i| graph.degree(i) > 0 && z.row(i).next().is_some()).collect();
     if judged.is_empty() {
         return vec![0.0; n];
     }
-    let surroundings = Surroundings::new(graph, across);
+    let surroundings = Surroundings::new(observations, across);
     let (mut by_model, mut by_covariates) = (Matrix::zeros(n, 3), Matrix::zeros(n, 3));
     if posterior.coefficients.rows() > 0 {
         surroundings.compare(
@@ -92,7 +126,13 @@ pub fn mismatch(posterior: &Posterior, graph: &Graph, z: &Sparse, across: bool) 
             means[slot - first] += sign * moments[k].0 as f32;
             transposed.row(k).for_each(|(i, x)| strip.row_mut(i)[slot - first] += sign * x);
         }
-        strip.update_rows(|_, row| row.iter_mut().zip(means).for_each(|(x, mean)| *x -= mean));
+        // A node without covariates stays at zero, where it says nothing of its neighbours.
+        strip.update_rows(|i, row| {
+            row.iter_mut()
+                .zip(means)
+                .filter(|_| z.row(i).next().is_some())
+                .for_each(|(x, mean)| *x -= mean)
+        });
         surroundings.compare(&strip, &strip, &mut by_covariates);
     }
 

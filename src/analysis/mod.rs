@@ -5,6 +5,7 @@ pub mod communities;
 pub mod covariates;
 pub mod embed;
 pub mod index;
+pub mod inference;
 pub mod kmeans;
 pub mod links;
 mod logistic;

@@ -1,6 +1,6 @@
 //! Networks drawn from a fit, and the statistics by which they are set beside the real one.
 
-use crate::model::Posterior;
+use crate::model::PairPosterior;
 use crate::network::{Graph, Pair, Ties};
 use crate::random::{Purpose, key, normal, stream, subset};
 use rand::RngExt;
@@ -11,7 +11,7 @@ use std::collections::VecDeque;
 const MOST_ROOTS: usize = 300;
 
 /// Each observed pair is linked, on its own, with the model's probability.
-pub fn draw(q: &Posterior, like: &Ties, seed: u64) -> Vec<(Pair, f32)> {
+pub fn draw(q: &dyn PairPosterior, like: &Ties, seed: u64) -> Vec<(Pair, f32)> {
     let n = like.node_count();
     let row = |at: usize| {
         let (layer, i) = (at / n, at % n);
@@ -24,7 +24,7 @@ pub fn draw(q: &Posterior, like: &Ties, seed: u64) -> Vec<(Pair, f32)> {
                 && chance < eta.probability()
                 && !like.is_unobserved(i as u32, j as u32)
             {
-                let weight = q.weight_scales.get(layer).map_or(1.0, |scale| {
+                let weight = q.moments().weight_scales.get(layer).map_or(1.0, |scale| {
                     let log = q.log_weight(layer, i, j);
                     (scale.centre
                         + scale.sd * f64::from(log.mean + log.variance.sqrt() * normal(rng)))
@@ -115,7 +115,7 @@ mod tests {
             .map(|(i, j)| truth.probability(i, j))
             .sum();
         assert!(
-            (draw(&truth, &graph.into(), 1).len() as f64 - expected).abs() < 3.0 * expected.sqrt()
+            (draw(&&truth, &graph.into(), 1).len() as f64 - expected).abs() < 3.0 * expected.sqrt()
         );
     }
 }

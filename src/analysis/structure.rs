@@ -1,93 +1,103 @@
-//! Whether a graph has any community structure, by the Bethe Hessian.
+//! Whether a network has any community structure, by the Bethe Hessian of each of its contrasts.
 //!
-//! H = (r² - 1) I - r A + D has one negative eigenvalue for each group that can be detected, where
-//! r² is the mean excess degree (Saade, Krzakala and Zdeborová, 2014). A random graph has one,
-//! whatever its degrees. With W = D + (r² - 1) I, those are the eigenvalues over 1 of
-//! r W^-1/2 A W^-1/2, which is the operator used here.
+//! For a graph, H = (r² - 1) I - r A + D has one negative eigenvalue for each group that can be detected,
+//! where r² is the rate at which walks branch (Saade, Krzakala and Zdeborová, 2014). Here A is a contrast,
+//! from which the degrees' own eigenvalue is gone, and each edge counts in D and in r² by its variance.
+//! With W the diagonal of H, groups are then the eigenvalues over 1 of r W^-1/2 A W^-1/2.
 
-use crate::linalg::{dot, eigen};
-use crate::network::{Graph, Sides};
+use crate::linalg::{Sparse, dot, eigen};
+use crate::model::{Aspect, Contrast, Observations, Signal};
 use crate::random::{Purpose, normal, stream};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-/// Steps that find the leading eigenvector, which every graph has and which says nothing.
-const POWER_STEPS: usize = 24;
+/// Steps of the walks whose growth gives r².
+const WALK_STEPS: usize = 12;
 /// Enough Lanczos steps to see an eigenvalue half a percent clear of the rest.
 const LANCZOS_STEPS: usize = 80;
 /// Steps after which the search ends, if it has found structure.
 const FEWEST_STEPS: usize = 16;
-/// Just past 1, so that rounding finds no groups in a ring or a matching.
-const THRESHOLD: f64 = 1.001;
-/// r² is at most this many times the true branching. The margin is for a small random graph's fluctuations.
-const BRANCHING_MARGIN: f64 = 1.15;
-/// Past this many nodes the mean excess degree is taken as it is.
-const MOST_WALKED_NODES: usize = 10_000;
+/// An edge keeps this share of its variance however likely the null model makes it, since that model
+/// does not know that a probability ends at 1.
+const LEAST_VARIANCE: f32 = 0.1;
 /// Twigs and hubs give any sparse graph negative eigenvalues, so these must reach this share of the positive.
 const ACROSS_SHARE: f64 = 0.9;
 
-/// The operator's extreme eigenvalues, once the leading one is set aside.
-#[derive(Clone, Copy, Debug)]
+/// Two hubs can have only one edge, however many their degrees call for. That looks like groups that link across,
+/// but a polynomial of this degree in the degrees holds it.
+const DEGREE_POWERS: i32 = 3;
+
+/// What the spectra say. They take no seed, so the verdict is the network's alone.
 pub struct Structure {
-    /// The greatest. It is over 1 if there are groups that link within themselves.
-    pub within: f64,
-    /// Less the least. It is over 1 if there are groups that link across, and in any two-mode network.
-    pub across: f64,
-    /// The greatest that a random graph would have.
-    bar: f64,
+    /// The aspects in which groups show.
+    pub signals: Vec<Signal>,
+    /// Whether groups that link across are about as marked as any others, and so worth a trial.
+    pub may_link_across: bool,
+    /// Whether they are the only groups, and more than a function of the degrees.
+    pub has_groups_only_across: bool,
 }
 
-/// The Bethe Hessian takes an edge's variance to be p, and on a dense graph it is only p (1 - p). There
-/// the bar comes down to the edge of the spectrum, with room for its Tracy-Widom fluctuation.
-fn bar(graph: &Graph, sides: Option<&Sides>) -> f64 {
-    let pairs = sides.map_or(graph.pair_count() as f64, |sides| {
-        sides.members(0).len() as f64 * sides.members(1).len() as f64
+/// A contrast's extreme eigenvalues, each over the greatest that chance would give.
+#[derive(Clone, Copy)]
+struct Extremes {
+    within: f64,
+    /// Less the least.
+    across: f64,
+}
+
+/// The greatest of `tests` largest eigenvalues passes this once in a hundred random networks. Each lies
+/// s / (2 n^(2/3)) past 1, where s has the Tracy-Widom law, whose tail is about exp(-2/3 s^1.5) / 14.
+fn bar(nodes: usize, tests: usize) -> f64 {
+    let quantile = (1.5 * (100.0 / 14.0 * tests as f64).ln()).powf(2.0 / 3.0);
+    1.0 + quantile / (2.0 * (nodes.max(1) as f64).powf(2.0 / 3.0))
+}
+
+/// The spectral radius of the non-backtracking matrix, whose edges have these weights. The mean excess
+/// degree would put it far too high in a small graph whose hubs do not link to each other.
+fn branching(weights: &Sparse) -> f64 {
+    let (offsets, others, values) = weights.parts();
+    // For each edge of each node, the weight of the walks that leave by it, and of those that arrive.
+    let mut walks: Vec<[f32; 2]> = values.iter().map(|&value| [value; 2]).collect();
+    let mut growths = [0.0; 2];
+    let mut before = 1.0;
+    for step in 0..WALK_STEPS {
+        let arriving = |span: &[u32]| {
+            walks[span[0] as usize..span[1] as usize].iter().map(|walk| walk[1]).sum::<f32>()
+        };
+        let totals: Vec<f32> = offsets.par_windows(2).map(arriving).collect();
+        let total: f64 = totals.iter().map(|&own| f64::from(own)).sum();
+        if total <= 0.0 {
+            return 0.0;
+        }
+        growths[step % 2] = total / before;
+        before = weights.rows() as f64;
+        let scale = (before / total) as f32;
+        for (span, own) in offsets.windows(2).zip(&totals) {
+            for at in span[0] as usize..span[1] as usize {
+                let [leaving, arriving] = walks[at];
+                let onward = [own - arriving, totals[others[at] as usize] - leaving];
+                walks[at] = onward.map(|walk| scale * values[at] * walk.max(0.0));
+            }
+        }
+    }
+    // Over two steps, since a two-mode network's walks grow by turns.
+    (growths[0] * growths[1]).sqrt()
+}
+
+/// The diagonal of (W / r)^-1/2.
+fn bethe_scales(contrast: &Contrast) -> Vec<f32> {
+    // An edge that is expected with probability p has the variance p (1 - p), and not p.
+    let variances = contrast.observed.map(|i, j, value| {
+        value * value * (1.0 - contrast.expected_at(i, j) / value).clamp(LEAST_VARIANCE, 1.0)
     });
-    let sparsity = 1.0 - graph.edge_count() as f64 / pairs.max(1.0);
-    let fluctuation = 2.0 * (graph.node_count() as f64).powf(-2.0 / 3.0);
-    (sparsity.sqrt() * (1.0 + fluctuation)).clamp(0.01, THRESHOLD)
-}
-
-/// How fast the walks that never step straight back multiply. The mean excess degree estimates this, but
-/// far too high in a small graph whose hubs do not link to each other, where it would hide plain groups.
-fn branching(graph: &Graph) -> f64 {
-    let n = graph.node_count();
-    if n > MOST_WALKED_NODES {
-        return f64::INFINITY;
-    }
-    let sum_around = |walks: &[f64], i: usize| {
-        graph.neighbours(i).iter().map(|&j| walks[j as usize]).sum::<f64>()
+    let total = |i: usize| variances.row(i).map(|entry| f64::from(entry.1)).sum::<f64>();
+    let degrees: Vec<f64> = (0..variances.rows()).map(total).collect();
+    let usual = degrees.iter().sum::<f64>() / variances.nnz().max(1) as f64;
+    let growth = branching(&variances).max(usual);
+    let scale = |&degree: &f64| {
+        if degree > 0.0 { (growth.sqrt() / (degree + growth - usual)).sqrt() as f32 } else { 0.0 }
     };
-    // The walks of one and of two steps from each node, and then of ever more.
-    let mut shorter: Vec<f64> = (0..n).map(|i| graph.degree(i) as f64).collect();
-    let mut longer: Vec<f64> = (0..n).map(|i| sum_around(&shorter, i) - shorter[i]).collect();
-    let mut totals = Vec::new();
-    for _ in 0..POWER_STEPS {
-        let next = (0..n)
-            .map(|i| sum_around(&longer, i) - (graph.degree(i) as f64 - 1.0) * shorter[i])
-            .collect();
-        shorter = std::mem::replace(&mut longer, next);
-        totals.push(longer.iter().sum::<f64>());
-    }
-    // Over an even number of steps, since a bipartite graph's walks grow by turns.
-    (totals[POWER_STEPS - 1] / totals[POWER_STEPS - 3].max(1.0)).max(0.0).sqrt()
-}
-
-struct Operator<'a> {
-    graph: &'a Graph,
-    /// The diagonal of (W / r)^-1/2.
-    scales: Vec<f32>,
-}
-
-impl Operator<'_> {
-    fn times(&self, vector: &[f32]) -> Vec<f32> {
-        let scaled: Vec<f32> =
-            vector.iter().zip(&self.scales).map(|(x, scale)| x * scale).collect();
-        let sum =
-            |i: usize| self.graph.neighbours(i).iter().map(|&j| scaled[j as usize]).sum::<f32>();
-        let nodes = (0..vector.len()).into_par_iter().with_min_len(4096);
-        nodes.map(|i| self.scales[i] * sum(i)).collect()
-    }
+    degrees.iter().map(scale).collect()
 }
 
 /// Scales a vector to length one, and returns the length that it had.
@@ -104,77 +114,94 @@ fn project_out(vector: &mut [f32], unit: &[f32]) -> f32 {
     along
 }
 
-impl Structure {
-    /// It takes no seed, so its verdict is the graph's alone.
-    pub fn of(graph: &Graph, sides: Option<&Sides>) -> Self {
-        let degrees: Vec<f64> = (0..graph.node_count()).map(|i| graph.degree(i) as f64).collect();
-        let excess_among = |is_member: &dyn Fn(usize) -> bool| {
-            let own = || (0..degrees.len()).filter(|&i| is_member(i)).map(|i| degrees[i]);
-            own().map(|degree| degree * (degree - 1.0)).sum::<f64>() / own().sum::<f64>().max(1.0)
-        };
-        // A walk in a two-mode network branches by each side's excess in turn.
-        let of_sides = |sides: &Sides| {
-            (excess_among(&|i| sides.of(i) == 0) * excess_among(&|i| sides.of(i) == 1)).sqrt()
-        };
-        let of_one_mode = || excess_among(&|_| true).min(BRANCHING_MARGIN * branching(graph));
-        let excess = sides.map_or_else(of_one_mode, of_sides).max(1.0);
-        let scale = |degree: &f64| (excess.sqrt() / (degree + excess - 1.0).max(1.0)).sqrt() as f32;
-        let operator = Operator { graph, scales: degrees.iter().map(scale).collect() };
-
-        let mut leading: Vec<f32> = degrees.iter().map(|degree| degree.sqrt() as f32).collect();
-        normalise(&mut leading);
-        for _ in 0..POWER_STEPS {
-            // Adding the vector itself keeps it from swinging between the sides of a bipartite graph.
-            let image = operator.times(&leading);
-            leading.iter_mut().zip(image).for_each(|(x, image)| *x += image);
-            normalise(&mut leading);
+/// An orthonormal basis of the first `count` powers of the degrees, as the scaled contrast sees them.
+fn functions_of_degree(contrast: &Contrast, scales: &[f32], count: i32) -> Vec<Vec<f32>> {
+    /// What is left of a power that the lower ones already span.
+    const ROUNDING: f32 = 1e-3;
+    let mut basis: Vec<Vec<f32>> = Vec::new();
+    for power in 1..=count {
+        let mut vector: Vec<f32> = contrast
+            .strengths()
+            .iter()
+            .zip(scales)
+            .map(|(degree, scale)| scale * degree.powi(power))
+            .collect();
+        normalise(&mut vector);
+        basis.iter().for_each(|unit| _ = project_out(&mut vector, unit));
+        if normalise(&mut vector) > ROUNDING {
+            basis.push(vector);
         }
-        Self::by_lanczos(&operator, &leading, bar(graph, sides))
     }
+    basis
+}
 
-    fn by_lanczos(operator: &Operator, leading: &[f32], bar: f64) -> Self {
-        let rng = &mut stream(0, Purpose::Eigen, 1);
-        let mut now: Vec<f32> = leading.iter().map(|_| normal(rng)).collect();
-        project_out(&mut now, leading);
-        normalise(&mut now);
-        let mut before = vec![0.0; now.len()];
-        let mut tridiagonal = DMatrix::zeros(LANCZOS_STEPS + 1, LANCZOS_STEPS + 1);
-        for step in 0.. {
-            let mut next = operator.times(&now);
-            project_out(&mut next, &before);
-            tridiagonal[(step, step)] = project_out(&mut next, &now).into();
-            project_out(&mut next, leading);
-            let length = f64::from(normalise(&mut next));
-            tridiagonal[(step, step + 1)] = length;
-            tridiagonal[(step + 1, step)] = length;
-            let steps = step + 1;
-            let exhausted = steps == LANCZOS_STEPS || length < 1e-4;
-            if exhausted || steps % FEWEST_STEPS == 0 {
-                let (values, _) =
-                    eigen::decompose(tridiagonal.view((0, 0), (steps, steps)).into_owned());
-                let found = Self { within: values[0], across: -values[steps - 1], bar };
-                if exhausted || found.has_groups() {
-                    return found;
-                }
+/// By Lanczos's method. For a flow, which is antisymmetric, the same steps give plus and minus its
+/// greatest singular value. The first few powers of the degrees may be left out of the space.
+fn extremes(contrast: &Contrast, tests: usize, degree_powers: i32) -> Extremes {
+    /// A step that leaves less than this has found every eigenvalue.
+    const ROUNDING: f64 = 1e-4;
+    let scales = bethe_scales(contrast);
+    let bar = bar(scales.iter().filter(|&&scale| scale > 0.0).count(), tests);
+    let left_out = functions_of_degree(contrast, &scales, degree_powers);
+    let restrict =
+        |vector: &mut [f32]| left_out.iter().for_each(|unit| _ = project_out(vector, unit));
+    let rng = &mut stream(0, Purpose::Eigen, 1);
+    let mut now: Vec<f32> = scales.iter().map(|_| normal(rng)).collect();
+    restrict(&mut now);
+    normalise(&mut now);
+    let mut before = vec![0.0; now.len()];
+    let mut tridiagonal = DMatrix::zeros(LANCZOS_STEPS + 1, LANCZOS_STEPS + 1);
+    for step in 0.. {
+        let mut next = contrast.scaled_times(&scales, &now);
+        restrict(&mut next);
+        project_out(&mut next, &before);
+        tridiagonal[(step, step)] = project_out(&mut next, &now).into();
+        let length = f64::from(normalise(&mut next));
+        tridiagonal[(step, step + 1)] = length;
+        tridiagonal[(step + 1, step)] = length;
+        let steps = step + 1;
+        let is_exhausted = steps == LANCZOS_STEPS || length < ROUNDING;
+        if is_exhausted || steps % FEWEST_STEPS == 0 {
+            let (values, _) =
+                eigen::decompose(tridiagonal.view((0, 0), (steps, steps)).into_owned());
+            let found = Extremes { within: values[0] / bar, across: -values[steps - 1] / bar };
+            if is_exhausted || found.within > 1.0 {
+                return found;
             }
-            before = std::mem::replace(&mut now, next);
         }
-        unreachable!("the last step returns")
+        before = std::mem::replace(&mut now, next);
     }
+    unreachable!("the last step returns")
+}
 
-    /// Whether the links fall into groups more than a random graph's would.
-    pub fn has_groups(self) -> bool {
-        self.within > self.bar
-    }
-
-    /// How far they do, with 1 for a random graph.
-    pub fn strength(self) -> f64 {
-        self.within.max(0.0) / self.bar
-    }
-
-    /// Whether groups that link across are about as marked as any others, and so worth a trial.
-    pub fn may_link_across(self) -> bool {
-        self.across > self.bar.max(ACROSS_SHARE * self.within)
+impl Structure {
+    pub fn of(observations: &Observations) -> Self {
+        let aspects = observations.aspects();
+        let (mut signals, mut within, mut across) = (Vec::new(), 0.0f64, 0.0f64);
+        for &aspect in &aspects {
+            let mut found = extremes(&observations.contrast(aspect), aspects.len(), 0);
+            let residuals = &observations.relations[aspect.relation];
+            if aspect.is_flow || residuals.side_count() == 2 {
+                // The spectrum is symmetric, so its lower end says nothing more.
+                found.across = 0.0;
+            }
+            if !aspect.is_flow && observations.ties.is_of_foes(aspect.relation) {
+                found.within = 0.0;
+            }
+            signals
+                .extend((found.within > 1.0).then_some(Signal { aspect, strength: found.within }));
+            within = within.max(found.within);
+            across = across.max(found.across);
+        }
+        let may_link_across = across > (ACROSS_SHARE * within).max(1.0);
+        let beyond_degrees = |aspect: &Aspect| {
+            !aspect.is_flow
+                && extremes(&observations.contrast(*aspect), aspects.len(), DEGREE_POWERS).across
+                    > 1.0
+        };
+        let has_groups_only_across =
+            may_link_across && signals.is_empty() && aspects.iter().any(beyond_degrees);
+        Self { signals, may_link_across, has_groups_only_across }
     }
 }
 
@@ -182,39 +209,38 @@ impl Structure {
 mod tests {
     use super::*;
     use crate::analysis::planted::{blocks, graph_from};
+    use crate::network::Graph;
+
+    fn has_groups(graph: Graph) -> bool {
+        !Structure::of(&Observations::new(&graph.into(), Vec::new())).signals.is_empty()
+    }
 
     #[test]
     fn planted_blocks_have_groups_and_random_graphs_have_none() {
         for (nodes, degree, seed) in
             [(90, 8.0, 0), (300, 5.0, 1), (1000, 12.0, 2), (1000, 4.0, 3), (100, 30.0, 4)]
         {
-            assert!(
-                Structure::of(&blocks(nodes, 3, degree, 0.8, seed), None).has_groups(),
-                "{nodes} nodes"
-            );
-            assert!(
-                !Structure::of(&blocks(nodes, 3, degree, 0.0, seed), None).has_groups(),
-                "{nodes} nodes"
-            );
+            assert!(has_groups(blocks(nodes, 3, degree, 0.8, seed)), "{nodes} nodes");
+            assert!(!has_groups(blocks(nodes, 3, degree, 0.0, seed)), "{nodes} nodes");
         }
     }
 
     #[test]
     fn walks_branch_by_one_less_than_a_regular_degree_and_not_at_all_in_a_tree() {
         let of = |linked: fn(usize, usize) -> bool| {
-            branching(&graph_from(14, 0, |i, j| linked(i, j).into()))
+            branching(&graph_from(14, 0, |i, j| linked(i, j).into()).matrix(|_, _| 1.0, |_| 0.0))
         };
-        assert!((of(|_, _| true) - 12.0).abs() < 1e-9 && of(|_, j| j == 0) == 0.0);
+        assert!((of(|_, _| true) - 12.0).abs() < 1e-4 && of(|_, j| j == 0) == 0.0);
     }
 
     #[test]
     fn a_clique_a_star_and_a_ring_have_none_but_two_cliques_have() {
-        let has_groups = |linked: fn(usize, usize) -> bool| {
-            Structure::of(&graph_from(14, 0, |i, j| linked(i, j).into()), None).has_groups()
+        let of = |linked: fn(usize, usize) -> bool| {
+            has_groups(graph_from(14, 0, |i, j| linked(i, j).into()))
         };
-        assert!(!has_groups(|_, _| true));
-        assert!(!has_groups(|_, j| j == 0));
-        assert!(!has_groups(|i, j| i - j == 1 || i - j == 13));
-        assert!(has_groups(|i, j| i / 7 == j / 7));
+        assert!(!of(|_, _| true));
+        assert!(!of(|_, j| j == 0));
+        assert!(!of(|i, j| i - j == 1 || i - j == 13));
+        assert!(of(|i, j| i / 7 == j / 7));
     }
 }

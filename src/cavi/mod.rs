@@ -57,7 +57,11 @@ impl<'a> Cavi<'a> {
         let (n, p) = (graph.node_count(), z.cols());
         let noise = Matrix::normal(n, dim, 1.0, &mut stream(config.seed, Purpose::Start, 0));
         let positions = match config.train.start {
-            Start::Spectral => spectral::positions(graph, dim, config.seed).plus(0.01, &noise),
+            Start::Spectral => {
+                let observations =
+                    crate::model::Observations::new(&graph.clone().into(), Vec::new());
+                spectral::positions(&observations, dim, dim, config.seed).plus(0.01, &noise)
+            }
             Start::Random => noise,
         };
         let q = Posterior {

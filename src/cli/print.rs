@@ -38,8 +38,10 @@ pub fn short_inspection(seen: &Inspection) -> String {
         String::new()
     };
     format!(
-        "read {} nodes, {} edges, {} covariates{labels}{parts}",
-        seen.nodes, seen.edges, seen.features
+        "read {} nodes, {}, {} covariates{labels}{parts}",
+        seen.nodes,
+        seen.kind.count_of_ties(seen.edges),
+        seen.features
     )
 }
 

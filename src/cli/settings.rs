@@ -24,7 +24,11 @@ pub struct ColumnArgs {
     /// The column of the edges' weights, which any positive numbers may be; for a matrix, any name
     #[arg(long, value_name = "NAME")]
     weight_column: Option<String>,
+    /// The column of each edge's sign: numbers, or words such as friend and foe; for a matrix, any name
+    #[arg(long, value_name = "NAME")]
+    sign_column: Option<String>,
     /// The column of each edge's layer
+
     #[arg(long, value_name = "NAME")]
     layer_column: Option<String>,
     /// The column of the node table that gives each node's side, in a two-mode network
@@ -143,6 +147,7 @@ impl ColumnArgs {
         replace(&mut data.target_column, &self.target_column);
         replace(&mut data.tie_column, &self.tie_column);
         replace(&mut data.weight_column, &self.weight_column);
+        replace(&mut data.sign_column, &self.sign_column);
         replace(&mut data.layer_column, &self.layer_column);
         replace(&mut data.side_column, &self.side_column);
         replace(&mut data.sheet, &self.sheet);

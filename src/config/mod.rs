@@ -86,6 +86,8 @@ section! {
         directed: bool = false,
         /// The column of the edges' weights.
         weight_column: Option<String> = None,
+        /// The column of each edge's sign, which may be that of its weight too.
+        sign_column: Option<String> = None,
         /// The column of each edge's layer.
         layer_column: Option<String> = None,
         /// The column of the node table that gives each node's side, in a two-mode network.
@@ -194,8 +196,8 @@ section! {
     CommunitiesConfig {
         /// The number of communities.
         count: Auto<usize> = Auto::Auto,
-        /// The most communities that `auto` tries.
-        max_count: usize = 20,
+        /// The most communities that `auto` may choose, or 0 for no cap.
+        max_count: usize = 0,
         /// Starts of k-means.
         restarts: usize = 50,
         /// Steps of averaging over neighbours before k-means. Zero is the paper's way.
@@ -237,6 +239,7 @@ impl DataConfig {
             &self.target_column,
             &self.tie_column,
             &self.weight_column,
+            &self.sign_column,
             &self.layer_column,
         ]
         .into_iter()
@@ -246,6 +249,12 @@ impl DataConfig {
     #[cfg(feature = "workbooks")]
     pub(crate) fn edges_are_in(&self, file: &std::path::Path) -> bool {
         self.edges.as_ref().or(self.path.as_ref()).is_some_and(|edges| edges == file)
+    }
+}
+
+impl CommunitiesConfig {
+    pub(crate) fn cap(&self) -> Option<usize> {
+        (self.max_count > 0).then_some(self.max_count)
     }
 }
 

@@ -1,18 +1,20 @@
 //! The fitted model, and the questions that it answers.
 
-use super::grouping::check_basis;
+use super::checks::check_basis;
 use super::summary::Summary;
 use crate::analysis::association::Association;
-use crate::analysis::communities::{Clusterer, Communities, Recipe};
+use crate::analysis::communities::{Clusterer, Communities, Hierarchy, Recipe};
 use crate::analysis::covariates::{self, ColumnImportance, Importance, Marker};
+use crate::analysis::inference::Inference;
 use crate::analysis::links::{Link, LinkRules, Predictor};
 use crate::analysis::replicate;
 use crate::config::{Basis, Config};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::model::{Design, Epoch, Posterior};
+use crate::model::{Design, Epoch, Observations, PairPosterior, Posterior, Signal};
 use crate::network::{Graph, Labels, Origin, Pair, Ties, table_columns};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The links that a search finds at a time.
 const LINKS_A_BATCH: usize = 160_000;
@@ -25,8 +27,9 @@ pub struct Fit {
     pub(crate) ids: Vec<String>,
     pub(crate) labels: Option<Labels>,
     pub(crate) ties: Ties,
-    /// The graph in which groups were sought: of the edges that the fit saw, or the heaviest of them.
-    pub(crate) backbone: Graph,
+    /// Where groups show in the ties that the fit saw, and the graph of those that join alike nodes.
+    pub(crate) signals: Vec<Signal>,
+    pub(crate) alike: Graph,
     pub(crate) config: Config,
     pub(crate) held_out: Option<HeldOut>,
     /// Of the columns of Z, and of the covariates as they were given. They differ only with two sides.
@@ -38,12 +41,12 @@ pub struct Fit {
     pub(crate) z: Sparse,
     pub(crate) no_z: Sparse,
     pub(crate) posterior: Posterior,
-    /// Whether a position's variance holds that of Z B, as in SVI's non-centred family.
-    pub(crate) non_centred: bool,
+    pub(crate) inference: Inference,
     pub(crate) association: Option<Association>,
     pub(crate) rules: Vec<LinkRules>,
     pub(crate) communities: Communities,
-    /// Other levels of communities, for the report.
+    pub(crate) hierarchy: Hierarchy,
+    /// The other levels of a run of format version 2, which are not nested.
     pub(crate) levels: Vec<Communities>,
     pub(crate) mismatch: Vec<f32>,
     pub(crate) history: Vec<Epoch>,
@@ -127,6 +130,11 @@ impl Fit {
         &self.communities
     }
 
+    /// The communities at every level, from the coarsest to the finest.
+    pub fn hierarchy(&self) -> &Hierarchy {
+        &self.hierarchy
+    }
+
     /// Another level of communities, without refitting. [`Basis::Auto`] is the fit's own basis.
     ///
     /// ```
@@ -146,11 +154,10 @@ impl Fit {
             )));
         }
         check_basis(basis, self.z.cols())?;
-        crate::memory::require(
-            20 * (count * self.ids.len()) as u64,
-            "that many communities",
-            "ask for fewer",
-        )?;
+        let is_own_basis = [Basis::Auto, self.summary.communities.basis].contains(&basis);
+        if is_own_basis && count == self.summary.communities.count {
+            return Ok(self.communities.clone());
+        }
         let own = self.summary.communities.recipe(self.summary.across, self.summary.seed);
         let recipe = match basis {
             Basis::Auto => own,
@@ -158,7 +165,11 @@ impl Fit {
                 Recipe { basis, structured: own.structured || basis == Basis::Covariates, ..own }
             }
         };
-        Ok(Clusterer::new(&self.posterior, &self.backbone, &self.z, recipe).partition(count))
+        let (observations, unrelated) =
+            (self.observations(), Hierarchy::flat(&Communities::one(self.ids.len())));
+        let hierarchy = if is_own_basis { &self.hierarchy } else { &unrelated };
+        let clusterer = Clusterer::new(&self.posterior, &observations, &self.z, recipe);
+        Ok(clusterer.at_count(count, hierarchy, is_own_basis && self.summary.communities.nested))
     }
 
     /// Changes the share of real links that are taken to be unrecorded. It needs no refit.
@@ -191,7 +202,7 @@ impl Fit {
 
     /// For each community, up to `most` covariates that set it apart.
     pub fn markers(&self, most: usize) -> Vec<Vec<Marker>> {
-        covariates::markers(&self.communities, &self.z, most)
+        covariates::markers(&self.communities.assignments, &self.z, most)
     }
 
     /// The chance of a link for each pair, in the first layer.
@@ -208,7 +219,7 @@ impl Fit {
         }
         Ties::new(
             self.ids.len(),
-            replicate::draw(&self.posterior, &self.ties, seed),
+            replicate::draw(&*self.pairs(), &self.ties, seed),
             self.ties.kind(),
         )
     }
@@ -265,9 +276,25 @@ impl Fit {
         self.held_out.as_ref().map_or(&self.ties, |held_out| &held_out.seen)
     }
 
+    pub(crate) fn observations(&self) -> Observations {
+        Observations::new(self.seen(), self.signals.clone())
+    }
+
+    /// The covariates that the posterior has coefficients for.
+    pub(crate) fn fitted_z(&self) -> &Sparse {
+        if self.uses_covariates() { &self.z } else { &self.no_z }
+    }
+
+    /// What the model says of pairs, short of intervals.
+    pub(crate) fn pairs(&self) -> Arc<dyn PairPosterior + '_> {
+        self.inference
+            .for_means(&self.posterior, self.fitted_z())
+            .pairs(&self.posterior, self.fitted_z())
+    }
+
     pub(crate) fn predictor(&self) -> Predictor<'_> {
-        let z = if self.uses_covariates() { &self.z } else { &self.no_z };
-        Predictor::new(&self.posterior, self.seen(), z, &self.rules, self.summary.missing_share)
-            .with_spread(self.non_centred)
+        let (q, z) = (&self.posterior, self.fitted_z());
+        let pairs = self.inference.for_intervals(q, z, self.seen()).pairs(q, z);
+        Predictor::new(pairs, self.seen(), z, &self.rules, self.summary.missing_share)
     }
 }

@@ -1,12 +1,21 @@
 //! What is refused before any work, and the choice of a device.
 
-use super::grouping::check_basis;
-use super::summary::{KindSummary, Size};
+use super::summary::Size;
 use super::trials::ladder;
-use crate::config::{Config, DeviceChoice, Method};
+use crate::config::{Basis, Config, DeviceChoice, Method};
 use crate::error::{Error, Result};
-use crate::network::Network;
+use crate::network::{KindSummary, Network};
 use crate::svi::Device;
+
+/// Refuses a basis that needs covariates where there are none.
+pub fn check_basis(basis: Basis, covariates: usize) -> Result<()> {
+    if covariates == 0 && matches!(basis, Basis::Covariates | Basis::Both) {
+        return Err(Error::invalid(
+            "communities.basis asks for covariates, and the network has none; use \"links\"",
+        ));
+    }
+    Ok(())
+}
 
 /// Refuses at once what cannot be fitted.
 pub fn check(network: &Network, config: &Config) -> Result<()> {
@@ -63,11 +72,8 @@ fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
     } else {
         (8 * config.train.batch).min(edges) * config.train.negatives
     };
-    // The beliefs about the communities come after training, and take its place.
-    let beliefs =
-        20 * nodes * config.communities.count.value().unwrap_or(config.communities.max_count);
-    (beliefs.max(56 * (nodes + features) * (dim + 8))
-        + 80 * edges
+    (56 * (nodes + features) * (dim + 8)
+        + 120 * edges
         + 100 * nodes * (passes - 1)
         + 32 * network.covariates.values.nnz()
         + 4 * drawn

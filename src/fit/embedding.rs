@@ -1,14 +1,15 @@
 //! New nodes, placed among the fitted ones without refitting.
 
 use super::answers::{Fit, check_pairs, in_first_layer};
-use crate::analysis::communities::{self, Communities};
-use crate::analysis::covariates::column_moments;
+use crate::analysis::communities::{self, Arrivals, Communities, Hierarchy};
 use crate::analysis::embed;
+use crate::analysis::inference::Adjustments;
 use crate::analysis::links::{Link, LinkRules, Predictor};
+use crate::analysis::metrics::column_moments;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::Posterior;
-use crate::network::{Covariates, Kind, Pair, Sides, Ties};
+use crate::network::{Covariates, Kind, Pair, Relations, Sides, Ties};
 
 /// A scaled covariate this small is a missing number, which took the mean.
 const ROUNDING: f32 = 1e-4;
@@ -21,7 +22,12 @@ pub struct Embedding {
     pub posterior: Posterior,
     /// The communities of the new nodes alone.
     pub communities: Communities,
+    /// Their community at each level of the fit's hierarchy, by the fit's own numbers.
+    pub hierarchy: Hierarchy,
     given: Ties,
+    /// The covariates of all the nodes, as the posterior used them.
+    z: Sparse,
+    adjustments: Adjustments,
     missing_share: f64,
 }
 
@@ -70,13 +76,36 @@ impl Fit {
         } else {
             Sparse::empty(added, 0)
         };
-        let posterior = embed::extend(&self.posterior, &z, &given, self.summary.seed);
-        let communities = communities::place(
-            &self.communities,
-            (&self.backbone, &self.z),
-            (given.graph(), &self.with_usual_terms(&z)),
+        let relations = Relations::on_scales(
+            &given,
+            self.posterior.weight_scales.clone(),
+            &self.seen().powers(),
         );
-        Ok(Embedding { posterior, communities, given, missing_share: self.summary.missing_share })
+        let posterior = embed::extend(&self.posterior, &z, &given, &relations, self.summary.seed);
+        let arrivals = Arrivals {
+            observations: &self.observations(),
+            z: &self.z,
+            new_z: &self.with_usual_terms(&z),
+            given: &given,
+            relations: &relations,
+        };
+        let (communities, hierarchy) =
+            communities::place(&self.communities, &self.hierarchy, &arrivals);
+        let adjustments = self
+            .inference
+            .for_intervals(&self.posterior, self.fitted_z(), self.seen())
+            .extended(&posterior);
+        let mut all_z = self.fitted_z().clone();
+        (0..added).for_each(|row| all_z.push_row(z.row(row)));
+        Ok(Embedding {
+            posterior,
+            communities,
+            hierarchy,
+            given,
+            z: all_z,
+            adjustments,
+            missing_share: self.summary.missing_share,
+        })
     }
 
     /// New rows in which a category or a text that says nothing has the fitted nodes' mean. Zeros there
@@ -137,11 +166,10 @@ fn with_new_sides(
 
 impl Embedding {
     fn with_predictor<T>(&self, ask: impl FnOnce(&Predictor) -> T) -> T {
-        let no_z = Sparse::empty(self.given.node_count(), 0);
         ask(&Predictor::new(
-            &self.posterior,
+            self.adjustments.clone().pairs(&self.posterior, &self.z),
             &self.given,
-            &no_z,
+            &self.z,
             &vec![LinkRules::default(); self.given.layers.len()],
             self.missing_share,
         ))

@@ -2,129 +2,101 @@
 
 use super::journal::Journal;
 use super::summary::{CommunitySummary, CovariateVerdict};
+use super::survey::Survey;
 use super::trials::Plan;
-use crate::analysis::communities::{Clusterer, Communities, CountChoice, Recipe, USUAL_SMOOTHING};
-use crate::config::{Basis, CommunitiesConfig};
-use crate::error::{Error, Result};
+use crate::analysis::communities::{
+    Clusterer, Communities, Count, CountChoice, Found, Hierarchy, Recipe,
+};
+use crate::config::{Basis, Config};
+use crate::error::Result;
 use crate::linalg::Sparse;
 use crate::model::Posterior;
-use crate::network::{Graph, Ties};
-use rayon::prelude::*;
 
 /// So few covariates fall into clusters of their own, such as a category's, whatever the links do. Unless
 /// they help to predict links, they count only through the positions.
 const FEW_COVARIATES: usize = 32;
-/// Positions pool the layers already, and averaging over all their edges would blur them.
+/// Steps of averaging over neighbours, unless the settings say otherwise.
+const USUAL_SMOOTHING: usize = 10;
+/// The positions have pooled the layers already, each by its worth. An average over their union would undo that.
 const LAYERED_SMOOTHING: usize = 2;
-/// Under this mean degree a step of averaging reaches few nodes, so links alone get twice the steps.
-const SPARSE_DEGREE: f64 = 10.0;
-/// Past this many nodes the report's other levels are left to `calsm communities`.
-const MOST_NODES_WITH_LEVELS: usize = 50_000;
-
-/// What the tests that take no seed say of a network.
-#[derive(Clone, Copy)]
-pub struct Findings {
-    /// Whether its links fall into groups.
-    pub groups: bool,
-    /// Whether its covariates are related to it, and may be used.
-    pub related: bool,
-    /// Whether groups that link across are worth a trial.
-    pub may_link_across: bool,
-    /// The share of the heaviest edges among which groups show best: 1 without weights.
-    pub heaviest_share: f64,
-}
 
 pub struct Grouping {
     pub communities: Communities,
-    /// Other levels, for the report.
-    pub levels: Vec<Communities>,
+    pub hierarchy: Hierarchy,
     pub summary: CommunitySummary,
 }
 
-/// Refuses a basis that needs covariates where there are none.
-pub fn check_basis(basis: Basis, covariates: usize) -> Result<()> {
-    if covariates == 0 && matches!(basis, Basis::Covariates | Basis::Both) {
-        return Err(Error::invalid(
-            "communities.basis asks for covariates, and the network has none; use \"links\"",
-        ));
-    }
-    Ok(())
-}
-
-pub fn group(
-    (posterior, graph, z): (&Posterior, &Graph, &Sparse),
-    (ties, plan): (&Ties, &Plan),
-    findings: Findings,
-    config: &CommunitiesConfig,
-    seed: u64,
-    journal: &mut Journal,
-) -> Result<Grouping> {
-    let across = plan.choices.across;
+fn recipe(z: &Sparse, plan: &Plan, survey: &Survey, config: &Config) -> Recipe {
+    let (settings, across) = (&config.communities, plan.choices.across);
+    let has_groups = !survey.observations.signals.is_empty();
     let is_passed_over = z.cols() <= FEW_COVARIATES
         && matches!(plan.verdict, CovariateVerdict::Unclear | CovariateVerdict::Hurt);
-    let basis = match config.basis {
-        Basis::Auto if findings.related && !(is_passed_over && findings.groups) => Basis::Both,
+    let basis = match settings.basis {
+        Basis::Auto if survey.is_related() && !(is_passed_over && has_groups) => Basis::Both,
         Basis::Auto => Basis::Links,
         basis => basis,
     };
-    let structured = findings.groups || across || findings.related || basis == Basis::Covariates;
-    let smoothing = config.smoothing.value().unwrap_or(match basis {
-        _ if ties.layers.len() > 1 => LAYERED_SMOOTHING,
-        Basis::Links if graph.mean_degree() < SPARSE_DEGREE => 2 * USUAL_SMOOTHING,
-        _ => USUAL_SMOOTHING,
-    });
-    let recipe = Recipe {
+    let is_layered = survey.observations.ties.layers.len() > 1;
+    let smoothing = if is_layered { LAYERED_SMOOTHING } else { USUAL_SMOOTHING };
+    Recipe {
         basis,
-        smoothing,
-        restarts: config.restarts,
-        // The block model is of one layer and one kind of node.
-        refine: config.refine && ties.layers.len() == 1 && ties.sides().is_none(),
-        structured,
+        smoothing: settings.smoothing.value().unwrap_or(smoothing),
+        restarts: settings.restarts,
+        refine: settings.refine,
+        structured: has_groups
+            || (across && survey.has_groups_only_across)
+            || survey.covariates_show_groups
+            || basis == Basis::Covariates,
         across,
-        seed,
-    };
-    let summary = |communities: &Communities, choice| CommunitySummary {
-        heaviest_share: findings.heaviest_share,
-        ..CommunitySummary::new(communities, &recipe, choice)
-    };
-    let asked = config.count.value();
-    if asked.is_none() && !structured {
-        let communities = Communities::one(graph.node_count());
-        let summary = summary(&communities, Some(CountChoice::no_structure()));
-        return Ok(Grouping { communities, levels: Vec::new(), summary });
+        seed: config.seed,
     }
-    if asked > Some(1) && !structured {
-        journal.warn(
-            "the network shows no community structure, so the communities that were asked for are arbitrary".into(),
-        );
-    }
+}
 
-    let clusterer = Clusterer::new(posterior, graph, z, recipe);
-    journal.check()?;
-    let (count, choice) = match asked {
-        Some(count) => (count, None),
-        None => {
-            let (count, choice) = clusterer.choose_count(config.max_count);
-            (count, Some(choice))
-        }
-    };
-    let others = match &choice {
-        Some(choice) => choice.alternatives(count),
-        None => vec![count / 2, (2 * count).min(config.max_count.max(count))],
-    };
-    let n = graph.node_count();
-    let is_level = |&other: &usize| {
-        structured && n <= MOST_NODES_WITH_LEVELS && other != count && (2..=n / 2).contains(&other)
-    };
-    let counts: Vec<usize> =
-        [count].into_iter().chain(others.into_iter().filter(is_level)).collect();
-    journal.check()?;
-    let mut levels: Vec<Communities> =
-        counts.par_iter().map(|&count| clusterer.partition(count)).collect();
-    let communities = levels.remove(0);
-    let found = communities.sizes().len();
-    if found < count {
-        journal.warn(format!("the positions fall into only {found} distinct groups, not {count}"));
+pub fn group(
+    posterior: &Posterior,
+    z: &Sparse,
+    plan: &Plan,
+    survey: &Survey,
+    config: &Config,
+    journal: &mut Journal,
+) -> Result<Grouping> {
+    let recipe = recipe(z, plan, survey, config);
+    let asked = config.communities.count.value();
+    if asked.is_none() && !recipe.structured {
+        let communities = Communities::one(z.rows());
+        let hierarchy = Hierarchy::flat(&communities);
+        let found = Found {
+            communities,
+            hierarchy,
+            choice: Some(CountChoice::no_structure()),
+            is_nested: false,
+            capped_from: None,
+        };
+        return Ok(Grouping::new(found, &recipe));
     }
-    Ok(Grouping { summary: summary(&communities, choice), communities, levels })
+    if asked > Some(1) && !recipe.structured {
+        journal.warn("the network shows no community structure, so the communities that were asked for are arbitrary".into());
+    }
+    let clusterer = Clusterer::new(posterior, &survey.observations, z, recipe);
+    journal.check()?;
+    let most = config.communities.cap().unwrap_or(usize::MAX);
+    let found = clusterer.find(asked.map_or(Count::AtMost(most), Count::Exactly));
+    if let Some(favoured) = found.capped_from {
+        journal.warn(format!("the evidence favours {favoured} communities, but communities.max_count allows only {most}; set it to 0 for no cap"));
+    }
+    let count = found.communities.sizes().len();
+    if let Some(asked) = asked.filter(|&asked| count < asked) {
+        journal.warn(format!("the positions fall into only {count} distinct groups, not {asked}"));
+    }
+    Ok(Grouping::new(found, &recipe))
+}
+
+impl Grouping {
+    fn new(found: Found, recipe: &Recipe) -> Self {
+        Self {
+            summary: CommunitySummary::new(&found, recipe),
+            communities: found.communities,
+            hierarchy: found.hierarchy,
+        }
+    }
 }

@@ -18,17 +18,17 @@ pub use checks::check;
 pub use embedding::Embedding;
 pub use job::{Job, Progress, Seconds, with_threads};
 pub use observer::{Checkpoints, Observer};
-pub use summary::{CommunitySummary, CovariateVerdict, KindSummary, Size, Summary, Trial};
+pub use summary::{CommunitySummary, CovariateVerdict, Size, Summary, Trial};
 
 use crate::analysis::association::Association;
 use crate::analysis::links::LinkRules;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::analysis::mismatch::mismatch;
-use crate::config::{Config, CovariateUse, Family, Method};
+use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
 use crate::linalg::Sparse;
 use crate::model::Design;
-use crate::network::{Network, Split, Ties};
+use crate::network::{KindSummary, Network, Split, Ties, WeightScale};
 use grouping::Grouping;
 use journal::Journal;
 use survey::Survey;
@@ -84,47 +84,35 @@ fn steps(
     let z = design.apply(&network.covariates, sides.map_or(&[], |sides| sides.is_second()));
     let no_z = Sparse::empty(z.rows(), 0);
     let test = hold_out(&network.ties, config, &mut journal);
-    let ties = test.as_ref().map_or(&network.ties, |test| &test.kept);
+    let seen = test.as_ref().map_or(&network.ties, |test| &test.kept);
+    let ties = &seen.without_equal_weights();
     warn_of_shape(network, &mut journal);
 
     journal.begin("testing for structure")?;
     let is_tested = z.cols() > 0 && config.model.covariates != CovariateUse::Never;
-    let Survey { findings, backbone, association } =
-        survey::survey(ties, &design, is_tested.then_some((&network.covariates, &z)));
+    let survey = Survey::of(ties, &design, is_tested.then_some((&network.covariates, &z)));
 
     let mut trainer = Trainer {
         config,
         checkpoints,
         z: &z,
         no_z: &no_z,
-        heaviest_share: findings.heaviest_share,
+        signals: &survey.observations.signals,
         device,
         device_reason,
         effort: Effort::default(),
     };
-    let mut plan = trials::plan(&mut trainer, &mut journal, ties, findings)?;
-    let trained = last_fit(&mut trainer, &mut journal, ties, &mut plan)?;
-    let Trainer { device, device_reason, effort, .. } = trainer;
-    if std::env::var("DBG").is_ok() {
-        eprintln!(
-            "DBG g {} dim {} scale {} epochs {} var {}",
-            trained.posterior.distance,
-            plan.choices.dim,
-            trained.posterior.typical_node_scale(),
-            effort.epochs,
-            trained.posterior.position_variances.iter().sum::<f32>() / z.rows() as f32
-        );
+    let mut plan = trials::plan(&mut trainer, &mut journal, ties, &survey)?;
+    let mut trained = last_fit(&mut trainer, &mut journal, ties, &mut plan)?;
+    if seen.is_weighted() && !ties.is_weighted() {
+        trained.posterior = trained.posterior.with_equal_weights(WeightScale::of_layers(seen));
     }
+    let inference = trainer.inference();
+    let Trainer { device, device_reason, effort, .. } = trainer;
 
     journal.begin("finding communities")?;
-    let Grouping { communities, levels, summary } = grouping::group(
-        (&trained.posterior, &backbone, &z),
-        (ties, &plan),
-        findings,
-        &config.communities,
-        config.seed,
-        &mut journal,
-    )?;
+    let Grouping { communities, hierarchy, summary } =
+        grouping::group(&trained.posterior, &z, &plan, &survey, config, &mut journal)?;
 
     journal.begin("scoring")?;
     let summary = Summary {
@@ -144,7 +132,7 @@ fn steps(
         dim: plan.choices.dim,
         node_scale: plan.choices.node_scale,
         covariates: plan.verdict,
-        covariates_related: association.as_ref().map(Association::related),
+        covariates_related: survey.association.as_ref().map(Association::related),
         trials: plan.trials,
         link_correction: plan.rules.iter().any(|rules| rules.correction.is_some()),
         missing_share: config.links.missing_share,
@@ -166,22 +154,19 @@ fn steps(
         given_names: network.covariates.names.clone(),
         origins: network.covariates.origins.clone(),
         id_column: network.covariates.id_column.clone(),
-        mismatch: mismatch(
-            &trained.posterior,
-            &backbone,
-            &z,
-            plan.choices.across || sides.is_some(),
-        ),
-        backbone,
+        mismatch: mismatch(&trained.posterior, &survey.observations, &z, plan.choices.across),
+        alike: survey.observations.alike,
+        signals: survey.observations.signals,
         design,
         z,
         no_z,
         posterior: trained.posterior,
-        non_centred: config.method == Method::Svi && config.model.family == Family::NonCentred,
-        association,
+        inference,
+        association: survey.association,
         rules: plan.rules,
         communities,
-        levels,
+        hierarchy,
+        levels: Vec::new(),
         history: trained.history,
         summary,
     };
@@ -245,7 +230,7 @@ fn last_fit(
              with their scale fixed at 1; treat them with care"
                 .into(),
         );
-        plan.choices.node_scale = Some(1.0);
+        plan.choices.node_scale = Some(trials::UNIT_SCALE);
         plan.rules.fill(LinkRules::default());
         let stage = Stage {
             purpose: "fit with a fixed scale",
@@ -272,6 +257,7 @@ fn score_held_out(fit: &mut Fit, test: Split) {
     let predictor = fit.predictor();
     let [edges, non_edges]: [Vec<f64>; 2] = [&test.edges, &test.non_edges]
         .map(|pairs| predictor.pairs(pairs).iter().map(|link| link.probability).collect());
+    drop(predictor);
     fit.summary.held_out = Some(LinkScores::new(&edges, &non_edges));
     fit.held_out = Some(HeldOut { seen: test.kept, edges, non_edges });
 }

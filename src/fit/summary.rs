@@ -1,11 +1,11 @@
 //! What a fit did and found, as `summary.json` holds it.
 
-use crate::analysis::communities::{Communities, CountChoice, Recipe};
+use crate::analysis::communities::{CountChoice, Found, Recipe};
 use crate::analysis::links::USUAL_MISSING_SHARE;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::config::{Basis, CommunitiesConfig, Method};
 use crate::model::Stop;
-use crate::network::{Network, Ties};
+use crate::network::{KindSummary, Network};
 use crate::svi::Device;
 use serde::{Deserialize, Serialize};
 
@@ -69,56 +69,6 @@ pub struct Summary {
 
 fn usual_missing_share() -> f64 {
     USUAL_MISSING_SHARE
-}
-
-/// What kind of network was fitted. The default is the paper's.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct KindSummary {
-    /// Whether the edges have directions.
-    pub directed: bool,
-    /// Whether they have weights.
-    pub weighted: bool,
-    /// The name and the nodes of each side of a two-mode network.
-    pub sides: Vec<(String, usize)>,
-    /// The name and the edges of each layer, if there are layers.
-    pub layers: Vec<(String, usize)>,
-    /// The pairs that were not observed.
-    pub unobserved: usize,
-}
-
-impl KindSummary {
-    pub(crate) fn of(ties: &Ties) -> Self {
-        let sides = ties.sides().into_iter().flat_map(|sides| {
-            [0, 1].map(|side| (sides.names()[side].clone(), sides.members(side).len()))
-        });
-        Self {
-            directed: ties.is_directed(),
-            weighted: ties.is_weighted(),
-            sides: sides.collect(),
-            layers: ties
-                .layer_names()
-                .zip(&ties.layers)
-                .map(|(name, layer)| (name.to_owned(), layer.edge_count()))
-                .collect(),
-            unobserved: ties.unobserved.len(),
-        }
-    }
-
-    /// The kind in a few words, unless it is the paper's.
-    pub fn words(&self) -> Option<String> {
-        let sides: Vec<String> =
-            self.sides.iter().map(|(name, nodes)| format!("{name}: {nodes}")).collect();
-        let words = [
-            self.directed.then(|| "directed".to_owned()),
-            self.weighted.then(|| "weighted".to_owned()),
-            (!sides.is_empty()).then(|| format!("two-mode ({})", sides.join(", "))),
-            (self.layers.len() > 1).then(|| format!("in {} layers", self.layers.len())),
-            (self.unobserved > 0).then(|| format!("unobserved at {} pairs", self.unobserved)),
-        ];
-        Some(words.into_iter().flatten().collect::<Vec<_>>().join(", "))
-            .filter(|words| !words.is_empty())
-    }
 }
 
 /// The size of a network.
@@ -238,9 +188,15 @@ pub struct CommunitySummary {
     /// Starts of k-means.
     #[serde(default = "usual_restarts")]
     pub restarts: usize,
-    /// The share of the edges, the heaviest first, that they were found from: 1 without weights.
+    /// The share of the edges, the heaviest first, that they were found from. It is 1 but in some weighted runs of format version 2.
     #[serde(default = "every_edge")]
     pub heaviest_share: f64,
+    /// The number of communities at each level of the hierarchy, from the coarsest.
+    #[serde(default)]
+    pub levels: Vec<usize>,
+    /// Whether they are a level of the nested description of the edges, and not clusters of the positions.
+    #[serde(default)]
+    pub nested: bool,
 }
 
 fn every_edge() -> f64 {
@@ -256,12 +212,18 @@ fn usual_restarts() -> usize {
 }
 
 impl CommunitySummary {
-    pub(super) fn new(
-        communities: &Communities,
-        recipe: &Recipe,
-        choice: Option<CountChoice>,
-    ) -> Self {
-        let sizes = communities.sizes();
+    pub(super) fn new(found: &Found, recipe: &Recipe) -> Self {
+        let (sizes, levels) = (found.communities.sizes(), found.hierarchy.counts());
+        let others = levels.iter().copied().filter(|&count| count != sizes.len());
+        let choice = found.choice.clone().map(|choice| match found.is_nested {
+            true => CountChoice {
+                clarity: "clear".into(),
+                runner_up: None,
+                levels: others.collect(),
+                ..choice
+            },
+            false => CountChoice { levels: others.collect(), ..choice },
+        });
         Self {
             count: sizes.len(),
             sizes,
@@ -272,6 +234,8 @@ impl CommunitySummary {
             refined: recipe.refine,
             restarts: recipe.restarts,
             heaviest_share: 1.0,
+            levels,
+            nested: found.is_nested,
         }
     }
 
@@ -292,25 +256,24 @@ impl CommunitySummary {
         if self.structure == Some(false) && self.count == 1 {
             return "1 community: the network shows no community structure beyond a random graph's.".into();
         }
-        let how = self.choice.as_ref().map_or("as asked".to_owned(), |choice| {
-            let at_limit = choice.silhouettes.len() > 1
-                && choice.silhouettes.last().is_some_and(|last| last.0 == self.count);
-            let limit = if at_limit { ", and the most that were tried" } else { "" };
-            let levels: Vec<String> = choice.levels.iter().map(usize::to_string).collect();
-            let others = match choice.runner_up {
-                _ if !levels.is_empty() => format!("; other good levels: {}", levels.join(", ")),
-                Some(count) => format!("; {count} came second"),
-                None => String::new(),
-            };
-            format!("a {} choice{limit}{others}", choice.clarity)
-        });
+        let how =
+            self.choice.as_ref().map_or("as asked".to_owned(), |choice| match choice.runner_up {
+                Some(count) => format!("a {} choice; {count} came second", choice.clarity),
+                None => format!("a {} choice", choice.clarity),
+            });
+        let counts: Vec<String> = self.levels.iter().map(usize::to_string).collect();
+        let levels = if counts.len() > 1 {
+            format!(" The levels of the hierarchy have {}.", counts.join(", "))
+        } else {
+            String::new()
+        };
         let basis = match self.basis {
             Basis::Both => ", from the links and the covariates",
             Basis::Covariates => ", from the covariates alone",
             Basis::Links | Basis::Auto => "",
         };
         format!(
-            "{} {} ({how}){basis}.",
+            "{} {} ({how}){basis}.{levels}",
             self.count,
             if self.count == 1 { "community" } else { "communities" }
         )
@@ -325,12 +288,23 @@ impl Summary {
 self.kind.words().map(|words| format!("The network is {words}.")),
 Some(self.convergence()),
 self.across.then(|| "Unlike nodes link here, so a community is nodes with like partners, which need not link to each other.".to_owned()),
-self.relation().map(str::to_owned),
-Some(self.covariates.sentence().to_owned()),
+self.relation().filter(|_| !self.only_helped()).map(str::to_owned),
+Some(self.covariate_sentence().to_owned()),
 (share < 1.0).then(|| format!("Groups show best among the heaviest {}% of the edges, so those were used to find them.", 100.0 * share)),
 Some(self.communities.sentence()),
 ];
         lines.into_iter().flatten().collect()
+    }
+
+    fn only_helped(&self) -> bool {
+        self.covariates == CovariateVerdict::Helped && self.covariates_related == Some(false)
+    }
+
+    fn covariate_sentence(&self) -> &'static str {
+        if self.only_helped() {
+            return "Together the covariates helped to predict links, though the test of association could not single any out.";
+        }
+        self.covariates.sentence()
     }
 
     /// Whether the covariates are related to the network, in a sentence, if that was asked.

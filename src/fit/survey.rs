@@ -1,56 +1,59 @@
 //! What tests that need no fit and no seed say of a network.
 
-use super::grouping::Findings;
-use crate::analysis::association::Association;
+use crate::analysis::association::{Association, Question};
 use crate::analysis::structure::Structure;
 use crate::linalg::Sparse;
-use crate::model::Design;
-use crate::network::{Covariates, Graph, Ties, table_columns};
-
-/// The shares of a weighted network's heaviest edges that are tried beside all of them.
-const HEAVIEST_SHARES: [f64; 2] = [0.5, 0.25];
-/// How many times more clearly groups must show there.
-const LEAST_GAIN: f64 = 1.2;
+use crate::model::{Design, Observations};
+use crate::network::{Covariates, Ties, table_columns};
 
 pub struct Survey {
-    pub findings: Findings,
-    /// The graph in which groups are sought.
-    pub backbone: Graph,
+    /// With the aspects in which groups show.
+    pub observations: Observations,
+    /// Whether groups that link across are worth a trial.
+    pub may_link_across: bool,
+    /// Whether they are the only groups, and more than a function of the degrees.
+    pub has_groups_only_across: bool,
     pub association: Option<Association>,
+    /// Whether tied nodes are alike in the covariates by more than their degrees explain.
+    pub covariates_show_groups: bool,
 }
 
-/// `tested` holds the covariates as they were given and as Z, unless they are not to be used.
-pub fn survey(ties: &Ties, design: &Design, tested: Option<(&Covariates, &Sparse)>) -> Survey {
-    let sides = ties.sides();
-    let (mut heaviest_share, mut structure) = (1.0, Structure::of(ties.graph(), sides));
-    for share in HEAVIEST_SHARES.into_iter().filter(|_| ties.is_weighted()) {
-        let heavier = Structure::of(&ties.backbone(share), sides);
-        if heavier.strength() > LEAST_GAIN * structure.strength() {
-            (heaviest_share, structure) = (share, heavier);
+impl Survey {
+    /// `tested` holds the covariates as they were given and as Z, unless they are not to be used.
+    pub fn of(ties: &Ties, design: &Design, tested: Option<(&Covariates, &Sparse)>) -> Self {
+        let observations = Observations::new(ties, Vec::new());
+        let Structure { signals, may_link_across, has_groups_only_across } =
+            Structure::of(&observations);
+        let observations = observations.with_signals(signals);
+        let test = |(given, z): (&Covariates, &Sparse), given_degrees: bool| {
+            let columns =
+                design.runs(table_columns(&given.origins, given.values.cols()), ties.sides());
+            let groups: Vec<_> = columns.into_iter().map(|column| column.1).collect();
+            Association::test(
+                &observations,
+                z,
+                &design.presence(given, ties.sides()),
+                &groups,
+                Question { across: may_link_across, given_degrees },
+            )
+        };
+        let association = tested.map(|tested| test(tested, false));
+        // A covariate that only sets degrees is related to the network, but makes no groups.
+        let may_hide_groups = observations.signals.is_empty()
+            && association.as_ref().is_some_and(Association::related);
+        let covariates_show_groups =
+            tested.filter(|_| may_hide_groups).is_some_and(|tested| test(tested, true).related());
+        Self {
+            observations,
+            may_link_across,
+            has_groups_only_across,
+            association,
+            covariates_show_groups,
         }
     }
-    let backbone = ties.backbone(heaviest_share);
-    let association = tested.map(|(given, z)| {
-        let columns = design.runs(table_columns(&given.origins, given.values.cols()), sides);
-        let groups: Vec<_> = columns.into_iter().map(|column| column.1).collect();
-        match sides {
-            Some(sides) => {
-                Association::test_sides(&backbone, sides, z, design.first_width(), &groups)
-            }
-            None if structure.may_link_across() => Association::test_across(&backbone, z, &groups),
-            None => Association::test(&backbone, z, &groups),
-        }
-    });
-    // A dense layer may hide the groups of a sparse one.
-    let in_a_layer = || {
-        ties.layers.len() > 1
-            && ties.layers.iter().any(|layer| Structure::of(&layer.graph, sides).has_groups())
-    };
-    let findings = Findings {
-        groups: structure.has_groups() || in_a_layer(),
-        related: association.as_ref().is_some_and(Association::related),
-        may_link_across: sides.is_none() && structure.may_link_across(),
-        heaviest_share,
-    };
-    Survey { findings, backbone, association }
+
+    /// Whether the covariates are related to the network, and may be used.
+    pub fn is_related(&self) -> bool {
+        self.association.as_ref().is_some_and(Association::related)
+    }
 }

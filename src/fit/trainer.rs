@@ -3,13 +3,15 @@
 use super::journal::Journal;
 use super::observer::Checkpoints;
 use super::validation;
+use crate::analysis::inference::Inference;
 use crate::cavi::Cavi;
 use crate::config::{Config, DeviceChoice, Family, Method};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::model::{Epoch, Posterior, Stop};
+use crate::model::{Epoch, Observations, PairPosterior, Posterior, Signal, Stop};
 use crate::network::{Relations, Split, Ties};
 use crate::svi::{Deficit, Device, Objective, State, Svi, posterior};
+use std::sync::Arc;
 use std::time::Instant;
 
 /// The purpose of a fit that only helps to choose the settings.
@@ -49,8 +51,8 @@ pub struct Trainer<'a> {
     /// The scaled covariates, and a matrix of no columns to stand in for them.
     pub z: &'a Sparse,
     pub no_z: &'a Sparse,
-    /// The share of the heaviest edges from which a fit starts.
-    pub heaviest_share: f64,
+    /// Where groups show, and so what a fit starts from.
+    pub signals: &'a [Signal],
     pub device: Device,
     pub device_reason: String,
     pub effort: Effort,
@@ -69,6 +71,22 @@ pub struct Stage<'a> {
 impl<'a> Trainer<'a> {
     pub fn covariates(&self, used: bool) -> &'a Sparse {
         if used { self.z } else { self.no_z }
+    }
+
+    pub fn inference(&self) -> Inference {
+        match self.config.method {
+            Method::Svi => Inference::of_svi(self.config.model.family == Family::NonCentred),
+            Method::Cavi => Inference::default(),
+        }
+    }
+
+    /// What one of its fits says of pairs, short of intervals.
+    pub fn pairs<'q>(&self, q: &'q Posterior) -> Arc<dyn PairPosterior + 'q>
+    where
+        'a: 'q,
+    {
+        let z = self.covariates(q.coefficients.rows() > 0);
+        self.inference().for_means(q, z).pairs(q, z)
     }
 
     pub fn fit(&mut self, stage: Stage, journal: &mut Journal) -> Result<Trained> {
@@ -134,7 +152,7 @@ impl<'a> Trainer<'a> {
     ) -> Result<Trained> {
         let config = self.config;
         let number = self.effort.stages;
-        let relations = Relations::new(ties, ties.backbone(self.heaviest_share));
+        let relations = Relations::new(ties);
         let objective = Objective {
             relations: &relations,
             across: choices.across,
@@ -155,9 +173,16 @@ impl<'a> Trainer<'a> {
             is_trial: purpose == TRIAL,
             deficit: None,
         };
+        let inference = self.inference();
         let deficit = rival.map(|(split, auc)| {
             move |parameters: &[f32]| {
-                auc - validation::score(&posterior(&objective, parameters), split, ties).1
+                let q = posterior(&objective, parameters);
+                auc - validation::score(
+                    &*inference.for_means(&q, objective.covariates).pairs(&q, objective.covariates),
+                    split,
+                    ties,
+                )
+                .1
             }
         });
         let svi = Svi { deficit: deficit.as_ref().map(|deficit| deficit as Deficit), ..svi };
@@ -168,7 +193,7 @@ impl<'a> Trainer<'a> {
                     "the checkpoint does not fit this model; start again with --force",
                 ));
             }
-            None => svi.start(start),
+            None => svi.start(start, || Observations::new(ties, self.signals.to_vec())),
         };
         let (state, stop) = svi.run(self.device, state, &mut |progress, vectors| {
             progress.history.last().inspect(|epoch| journal.observer.epoch(epoch));

@@ -1,8 +1,8 @@
 //! Choosing the `auto` settings by trial fits that are scored on validation edges.
 
-use super::grouping::Findings;
 use super::journal::Journal;
 use super::summary::{CovariateVerdict, Trial};
+use super::survey::Survey;
 use super::trainer::{Choices, Stage, TRIAL, Trained, Trainer};
 use super::validation;
 use crate::analysis::links::{self, Experiment, LinkRules};
@@ -23,9 +23,14 @@ const NEGLIGIBLE: f64 = 0.002;
 const NEGLIGIBLE_AUC: f64 = 0.01;
 /// A difference of this many standard errors is clear.
 const CLEAR: f64 = 2.0;
+/// A difference of this many is worth acting on, where the choice is only between two priors.
+const SOME: f64 = 1.0;
 /// A small network is split several times, until this many edges have been set aside in all.
 const ENOUGH_EDGES: usize = 400;
 const MOST_FOLDS: usize = 5;
+
+/// The prior standard deviation of a coordinate, where it is not learnt.
+pub const UNIT_SCALE: f64 = 1.0;
 
 /// What the trials settled.
 pub struct Plan {
@@ -98,7 +103,8 @@ impl Trials<'_, '_, '_> {
             },
             self.journal,
         )?;
-        let (scores, auc) = validation::score(&trained.posterior, split, self.ties);
+        let (scores, auc) =
+            validation::score(&*self.trainer.pairs(&trained.posterior), split, self.ties);
         self.log.push(Trial {
             dim: choices.dim,
             covariates: choices.covariates,
@@ -144,8 +150,8 @@ impl Trials<'_, '_, '_> {
                 // A faint signal shows in the ranking before it shows in the log score.
                 smaller.auc > best.auc - NEGLIGIBLE_AUC
             } else {
-                // It wins a tie only if it has room for every direction in use.
-                z > CLEAR || (in_use <= dim && (z > -CLEAR || loss < NEGLIGIBLE))
+                // It wins a near tie only if it has room for every direction in use.
+                z > 0.0 || (in_use <= dim && (z > -CLEAR || loss < NEGLIGIBLE))
             };
             if wins {
                 best = smaller;
@@ -156,10 +162,32 @@ impl Trials<'_, '_, '_> {
         self.all_folds(best)
     }
 
-    /// Lets unlike nodes link, if that clearly predicts better.
-    fn test_across(&mut self, best: Candidate, top: usize) -> Result<Candidate> {
-        let other = self.descend(Choices { dim: top, across: true, ..best.choices })?;
-        Ok(if paired_z(&other.scores, &best.scores) > CLEAR { other } else { best })
+    /// Mean-field inference learns too small a scale where each node has few edges, and the positions then shrink
+    /// away. So without covariates, which are what the horseshoe is for, a fixed scale is tried too.
+    fn best_scale(&mut self, top: Choices) -> Result<Candidate> {
+        let learnt = self.descend(top)?;
+        if top.covariates || top.node_scale.is_some() {
+            return Ok(learnt);
+        }
+        let mut dims = vec![learnt.choices.dim, top.dim];
+        dims.dedup();
+        let mut best = learnt;
+        for dim in dims {
+            let fixed =
+                self.first_fold(Choices { dim, node_scale: Some(UNIT_SCALE), ..top }, None)?;
+            let fixed = self.all_folds(fixed)?;
+            if paired_z(&fixed.scores, &best.scores) > SOME {
+                best = fixed;
+            }
+        }
+        Ok(best)
+    }
+
+    /// Lets unlike nodes link, if that predicts better by `margin` standard errors.
+    fn test_across(&mut self, best: Candidate, top: Choices, margin: f64) -> Result<Candidate> {
+        let other =
+            self.best_scale(Choices { across: true, covariates: best.choices.covariates, ..top })?;
+        Ok(if paired_z(&other.scores, &best.scores) > margin { other } else { best })
     }
 
     /// Whether the covariates predict links better. Those that are related to the network are in `best`
@@ -186,7 +214,7 @@ pub fn plan(
     trainer: &mut Trainer,
     journal: &mut Journal,
     ties: &Ties,
-    findings: Findings,
+    survey: &Survey,
 ) -> Result<Plan> {
     let config = trainer.config;
     let dims = ladder(config, ties.node_count());
@@ -203,7 +231,7 @@ pub fn plan(
         (_, true) => CovariateVerdict::Untested,
         (_, false) => CovariateVerdict::Ignored,
     };
-    let tests_across = findings.may_link_across
+    let tests_across = survey.may_link_across
         && config.model.across.value().is_none()
         && !config.fits_only_the_papers_model();
     let share = config.train.validation;
@@ -224,11 +252,13 @@ pub fn plan(
     }
 
     let mut trials = Trials { trainer, journal, ties, folds, log: Vec::new() };
-    let best = trials.descend(Choices {
-        covariates: if tests_covariates { findings.related } else { offered },
+    let best = trials.best_scale(Choices {
+        covariates: if tests_covariates { survey.is_related() } else { offered },
         ..first
     })?;
-    let best = if tests_across { trials.test_across(best, dims[0])? } else { best };
+    // Where the spectra show groups that link across and no others, a trial need only agree with them.
+    let margin = if survey.has_groups_only_across { 0.0 } else { CLEAR };
+    let best = if tests_across { trials.test_across(best, first, margin)? } else { best };
     let (best, verdict) =
         if tests_covariates { trials.test_covariates(best)? } else { (best, untested) };
     let Candidate { choices, mut fits, .. } = best;
@@ -236,7 +266,7 @@ pub fn plan(
     if config.links.correction {
         trials.journal.begin("learning from the validation edges")?;
         let experiments: Vec<Experiment> = (fits.iter().zip(&trials.folds))
-            .map(|(fit, split)| Experiment { posterior: &fit.posterior, split })
+            .map(|(fit, split)| Experiment { pairs: trials.trainer.pairs(&fit.posterior), split })
             .collect();
         rules = links::learn(
             &experiments,

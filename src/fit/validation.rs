@@ -1,7 +1,7 @@
 //! Scoring a trial fit on the pairs that were set aside.
 
 use crate::analysis::metrics::LinkScores;
-use crate::model::Posterior;
+use crate::model::PairPosterior;
 use crate::model::special::sigmoid;
 use crate::network::{Pair, Split, Ties};
 use rayon::prelude::*;
@@ -24,7 +24,7 @@ fn counted(pairs: &[Pair], powers: &[f32]) -> Vec<usize> {
 }
 
 /// The log score of each pair and of each weight, which is -log 2 for a fit that knows nothing; and the AUC.
-pub fn score(q: &Posterior, split: &Split, whole: &Ties) -> (Vec<f64>, f64) {
+pub fn score(q: &dyn PairPosterior, split: &Split, whole: &Ties) -> (Vec<f64>, f64) {
     let powers = whole.powers();
     let log_odds: Vec<f64> = (0..powers.len()).map(|layer| whole.log_odds(layer)).collect();
     // Edges and non-edges are equally common here, so the layer's own odds are divided out.
@@ -42,7 +42,7 @@ pub fn score(q: &Posterior, split: &Split, whole: &Ties) -> (Vec<f64>, f64) {
 
     let weight_score = |at: usize| {
         let Pair { layer, source, target } = split.edges[at];
-        let truth = q.weight_scales[layer as usize].standardised(split.weights[at]);
+        let truth = q.moments().weight_scales[layer as usize].standardised(split.weights[at]);
         let expected = q.log_weight(layer as usize, source as usize, target as usize);
         let gain = truth * truth
             - (truth - expected.mean).powi(2) / expected.variance

@@ -8,12 +8,16 @@ use crate::error::Result;
 use crate::network::{Graph, Kind, Pair, Sides, Ties};
 use rayon::slice::ParallelSliceMut;
 
+/// The names of the two layers of a signed tie.
+pub const SIGNS: [&str; 2] = ["positive", "negative"];
+
 /// What the user said of the network's kind.
 #[derive(Default)]
 pub struct Asked {
     pub directed: bool,
     pub weighted: bool,
     pub layered: bool,
+    pub signed: bool,
     pub sides: Option<Sides>,
     pub unobserved: Vec<(u32, u32)>,
 }
@@ -66,16 +70,23 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
             asked.sides.as_ref().map(|sides| &sides.names()[sides.of(places[end] as usize)])
         };
         let fault = match side(source) {
-            Some(name) if tie.value > 0.0 && std::ptr::eq(name, side(target).unwrap_or(name)) => {
+            Some(name)
+                if (tie.value > 0.0 || (asked.signed && tie.value < 0.0))
+                    && std::ptr::eq(name, side(target).unwrap_or(name)) =>
+            {
                 format!(
                     "lies within the side {}, and a two-mode network links only across; mend the sides, or remove it",
                     shown(name)
                 )
             }
-            _ if asked.weighted && (tie.value < 0.0 || tie.value.is_infinite()) => format!(
-                "has the weight {}, and weights must be positive and finite; mend it, or remove it",
-                tie.value
-            ),
+            _ if asked.weighted
+                && ((tie.value < 0.0 && !asked.signed) || tie.value.is_infinite()) =>
+            {
+                format!(
+                    "has the weight {}, and weights must be positive and finite; mend it, remove it, or give foes with --sign-column",
+                    tie.value
+                )
+            }
             _ if asked.weighted && tie.value.is_nan() && !edges.is_matrix => {
                 "has no weight; fill it in, or move the pair to --unobserved".to_owned()
             }
@@ -113,6 +124,22 @@ fn is_mirrored(pairs: &[(Pair, f32)]) -> bool {
     })
 }
 
+/// Each layer becomes two, of its positive ties and of its negative ones, whose values lose their signs.
+fn with_signs_as_layers(mut edges: EdgeList, is_layered: bool) -> EdgeList {
+    for tie in &mut edges.ties {
+        tie.layer = 2 * tie.layer * u32::from(is_layered) + u32::from(tie.value < 0.0);
+        tie.value = tie.value.abs();
+    }
+    let prefixes = if is_layered {
+        edges.layers.iter().map(|name| format!("{name}:")).collect()
+    } else {
+        vec![String::new()]
+    };
+    edges.layers =
+        prefixes.iter().flat_map(|prefix| SIGNS.map(|sign| format!("{prefix}{sign}"))).collect();
+    edges
+}
+
 /// `places` gives the node of each of the file's ids.
 pub fn assemble(
     edges: EdgeList,
@@ -122,8 +149,13 @@ pub fn assemble(
     notes: &mut Notes,
 ) -> Result<Ties> {
     check(&edges, places, &asked)?;
+    let edges = if asked.signed { with_signs_as_layers(edges, asked.layered) } else { edges };
     let EdgeList { path, ties, layers, directed: says_directed, is_matrix, .. } = edges;
-    let Asked { directed, weighted, layered, sides, mut unobserved } = asked;
+    let Asked { directed, weighted, layered, signed, sides, mut unobserved } = asked;
+    let layered = layered || signed;
+    if signed && ties.iter().all(|tie| tie.layer % 2 == 0) {
+        notes.warn(&path, "no tie is negative; check --sign-column");
+    }
     let ends = |tie: &Tie| (places[tie.ends.0 as usize], places[tie.ends.1 as usize]);
     let count = |is: fn(f32) -> bool| ties.iter().filter(|tie| is(tie.value)).count();
     let [zeros, negatives, given, ones] =
@@ -148,6 +180,7 @@ pub fn assemble(
 
     let is_two_mode = sides.is_some();
     let kind = Kind {
+        signed,
         directed,
         weighted,
         layers: if layered { layers.clone() } else { Vec::new() },
@@ -167,7 +200,7 @@ pub fn assemble(
     let both_ways = format!("{}; use it with --directed", if halved { "" } else { summed });
     for (count, what, remedy) in [
         (zeros, "pairs whose tie is 0 or false were not taken as edges", ""),
-        (negatives, "negative ties were dropped, since the model has no foes", ""),
+        (negatives, "negative ties were dropped", "; fit them as foes with --sign-column"),
         (gaps, "pairs whose tie is NA were taken as unobserved", ""),
         (given - proper, "self-loops dropped", ""),
         (proper - distinct, "repeated edges merged", summed),

@@ -27,6 +27,8 @@ pub struct EdgeTable {
     pub values: Option<Vec<f32>>,
     /// Whether the values are weights to be modelled.
     pub weighted: bool,
+    /// Whether a negative value is a foe.
+    pub signed: bool,
     /// Whether directions are to be modelled.
     pub directed: bool,
     /// Whether the edges have directions, so that dropping them calls for a warning.
@@ -105,6 +107,7 @@ impl EdgeTable {
             directed: self.directed,
             weighted: self.weighted,
             layered: codes.is_some(),
+            signed: self.signed,
             sides: sides.transpose()?,
             unobserved: self.unobserved,
         };

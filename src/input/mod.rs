@@ -169,6 +169,7 @@ pub fn read(config: &DataConfig) -> Result<(Network, Inspection)> {
         directed: config.directed,
         weighted: config.weight_column.is_some(),
         layered: config.layer_column.is_some(),
+        signed: config.sign_column.is_some(),
         sides,
         unobserved: unobserved.transpose()?.unwrap_or_default(),
     };

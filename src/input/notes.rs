@@ -1,7 +1,6 @@
 //! The account of what reading understood, merged and dropped.
 
-use crate::fit::KindSummary;
-use crate::network::Network;
+use crate::network::{KindSummary, Network};
 use serde::Serialize;
 use std::path::Path;
 

@@ -1,5 +1,6 @@
 //! The files that ask things of a fitted model: pairs of nodes, and new nodes.
 
+use super::assemble::SIGNS;
 use super::edges;
 use super::encoder::encode_table;
 use super::formats::{read_nodes, read_table};
@@ -24,12 +25,13 @@ pub fn read_pairs(
     config: &DataConfig,
     warn: impl FnMut(&str),
 ) -> Result<Vec<(u32, u32)>> {
-    let config = DataConfig { weight_column: None, layer_column: None, ..config.clone() };
+    let config =
+        DataConfig { weight_column: None, sign_column: None, layer_column: None, ..config.clone() };
     Ok(placed(path, ids, &config, warn)?.ties.iter().map(|tie| tie.ends).collect())
 }
 
 /// The same, for a network `like` this one: each pair with its layer, and `with_weights` its weight. The
-/// columns are `layer` and `weight`, unless the settings name others.
+/// columns are `layer`, `weight` and `sign`, unless the settings name others.
 pub fn read_ties(
     path: &Path,
     ids: &[String],
@@ -38,12 +40,31 @@ pub fn read_ties(
     config: &DataConfig,
     warn: impl FnMut(&str),
 ) -> Result<Vec<(Pair, f32)>> {
-    let layers: Vec<&str> = like.layer_names().collect();
+    // A signed layer is known by its name without the sign.
+    let signs = 1 + usize::from(like.is_signed());
+    let unsigned = |name| {
+        if like.is_signed() {
+            str::trim_end_matches(name, SIGNS[0]).trim_end_matches(':')
+        } else {
+            name
+        }
+    };
+    let layers: Vec<&str> = like.layer_names().step_by(signs).map(unsigned).collect();
+    let usual_sign = if with_weights
+        && like.is_signed()
+        && like.is_weighted()
+        && !has_column(path, "sign", config)?
+    {
+        config.weight_column.as_deref().unwrap_or("weight")
+    } else {
+        "sign"
+    };
     let column = |given: &Option<String>, usual: &str, needed: bool| {
         needed.then(|| given.clone().unwrap_or(usual.to_owned()))
     };
     let config = DataConfig {
         weight_column: column(&config.weight_column, "weight", with_weights && like.is_weighted()),
+        sign_column: column(&config.sign_column, usual_sign, with_weights && like.is_signed()),
         layer_column: column(&config.layer_column, "layer", layers.len() > 1),
         ..config.clone()
     };
@@ -67,14 +88,20 @@ pub fn read_ties(
                 shown(&ids[i]),
                 shown(&ids[j])
             ),
-            Some(layer) if tie.value > 0.0 => {
-                return Ok((Pair { layer: layer as u32, ..tie.ends.into() }, tie.value));
+            Some(layer) if tie.value > 0.0 || (like.is_signed() && tie.value < 0.0) => {
+                let layer = (signs * layer) as u32 + u32::from(tie.value < 0.0);
+                return Ok((Pair { layer, ..tie.ends.into() }, tie.value.abs()));
             }
             Some(_) => "an edge needs a positive weight; mend it, or remove the line".to_owned(),
         };
         Err(list.error(Some(tie), fault))
     };
     list.ties.iter().map(tie).collect()
+}
+
+fn has_column(path: &Path, name: &str, config: &DataConfig) -> Result<bool> {
+    let table = read_table(Source::read(path)?, config, &mut Notes::default())?;
+    Ok(table.len() > 0 && table.row(0).any(|cell| plain(cell) == name))
 }
 
 /// The rows of a file, with their ends as places in `ids`.
@@ -286,7 +313,7 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
             )
         };
         let (table, places) = tables.get(holder(&group[0])).ok_or_else(no_table)?;
-        blocks.push((encode_table(table, group, config, &mut notes)?, places));
+        blocks.push((encode_table(table, group, config, &mut notes)?.0, places));
     }
     let (values, absent) = side_by_side(blocks, count);
     let sides = first.table().and_then(|table| {

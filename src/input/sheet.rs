@@ -12,8 +12,10 @@ use super::table::{Table, is_unnamed};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
+use crate::network::Gap;
 use crate::network::{Covariates, Labels};
 use foldhash::HashSet;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub enum Content {
@@ -301,7 +303,7 @@ pub fn covariates(
                         .names
                         .unwrap_or_else(|| Ids::counting(names.len() + 1, features.values.cols())),
                 );
-                matrices.push((features.values, places));
+                matrices.push(((features.values, Vec::new()), places));
             }
             Content::Table(table) => {
                 let mut own = learn_table(&table, &label_names, config, notes)?;
@@ -327,11 +329,40 @@ pub fn covariates(
         }
     }
     names.extend(origins.iter().map(|origin| origin.name()));
-    let (values, absent) = side_by_side(
-        matrices.into_iter().chain(tables).filter(|block| block.0.cols() > 0).collect(),
-        nodes,
-    );
-    Ok(Covariates { values, names, absent, origins, id_column: None })
+    let (mut blocks, mut gaps, mut first) = (Vec::new(), Vec::new(), 0);
+    for ((values, of_cells), places) in
+        matrices.into_iter().chain(tables).filter(|block| block.0.0.cols() > 0)
+    {
+        gaps.extend(gaps_among_nodes(of_cells, first..first + values.cols(), places, nodes));
+        first += values.cols();
+        blocks.push((values, places));
+    }
+    let (values, absent) = side_by_side(blocks, nodes);
+    Ok(Covariates { values, names, absent, origins, id_column: None, gaps })
+}
+
+/// The gaps of a block that fills these `columns`: the nodes without a row there, and those of its missing cells.
+fn gaps_among_nodes(
+    of_cells: Vec<Gap>,
+    columns: Range<usize>,
+    places: &Places,
+    nodes: usize,
+) -> Vec<Gap> {
+    let mut has_row = vec![false; nodes];
+    places.iter().flatten().for_each(|&node| has_row[node as usize] = true);
+    let placed = |gap: Gap| {
+        let mut nodes: Vec<u32> =
+            gap.nodes.iter().filter_map(|&row| places[row as usize]).collect();
+        nodes.sort_unstable();
+        Gap { columns: columns.start + gap.columns.start..columns.start + gap.columns.end, nodes }
+    };
+    let mut gaps: Vec<Gap> = of_cells.into_iter().map(placed).collect();
+    gaps.push(Gap {
+        columns,
+        nodes: (0..nodes as u32).filter(|&node| !has_row[node as usize]).collect(),
+    });
+    gaps.retain(|gap| !gap.nodes.is_empty());
+    gaps
 }
 
 /// Also says, for each node, whether no block has a row for it.

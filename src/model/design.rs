@@ -6,7 +6,14 @@ use crate::config::ScalingRule;
 use crate::linalg::Sparse;
 use crate::network::{Covariates, Sides};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::ops::Range;
+
+/// Some columns of Z and the nodes that have values for them, both ascending.
+pub struct Presence {
+    pub nodes: Vec<u32>,
+    pub columns: Vec<usize>,
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {
@@ -76,9 +83,31 @@ impl Design {
         }
     }
 
-    /// The columns of Z that belong to the first of two sides.
-    pub fn first_width(&self) -> usize {
-        self.columns.partition_point(|column| column.0 == 0)
+    /// The columns of Z, grouped by the nodes that have them.
+    pub fn presence(&self, covariates: &Covariates, sides: Option<&Sides>) -> Vec<Presence> {
+        let width = self.width(covariates.values.cols()).unwrap_or(0);
+        let mut gaps_of = vec![Vec::new(); covariates.values.cols()];
+        for gap in &covariates.gaps {
+            gaps_of[gap.columns.clone()].iter_mut().for_each(|gaps| gaps.push(&gap.nodes));
+        }
+        let mut by_cause: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        for k in 0..width {
+            let side = self.columns.get(k).map(|column| column.0);
+            by_cause.entry((side, &gaps_of[self.source(k)])).or_default().push(k);
+        }
+        let presence = |((side, gaps), columns): ((Option<usize>, &Vec<&Vec<u32>>), Vec<usize>)| {
+            let has_them = |&node: &u32| {
+                let is_on_side = sides.map(|sides| sides.of(node as usize)) == side;
+                is_on_side
+                    && !covariates.absent[node as usize]
+                    && gaps.iter().all(|gap| gap.binary_search(&node).is_err())
+            };
+            Presence {
+                nodes: (0..covariates.absent.len() as u32).filter(has_them).collect(),
+                columns,
+            }
+        };
+        by_cause.into_iter().map(presence).collect()
     }
 
     /// The name of each column of Z.

@@ -1,15 +1,23 @@
 //! What every way of fitting shares: the prior, the covariates' scaling, the start and the posterior.
 
+mod contrast;
 mod design;
 pub mod horseshoe;
+mod observations;
+mod pairs;
 mod posterior;
+mod residuals;
 mod scaling;
 pub mod special;
 pub mod spectral;
 mod terms;
 
-pub use design::Design;
+pub use contrast::{Aspect, Contrast};
+pub use design::{Design, Presence};
+pub use observations::{Channel, Observations, Signal};
+pub use pairs::{PairPosterior, REACH};
 pub use posterior::{Logit, Posterior};
+pub use residuals::Residuals;
 pub use scaling::Scaling;
 pub use terms::{Affinity, Effects, EffectsView, Terms, TermsView};
 

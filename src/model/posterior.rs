@@ -56,6 +56,12 @@ impl Logit {
         self.mean + self.variance / 2.0
     }
 
+    /// The median of a normal logit with this variance, from the log odds of its mean probability. That mean
+    /// lies nearer one half than the median does.
+    pub fn median(log_odds: f64, variance: f64) -> f64 {
+        log_odds + variance / 2.0 * (log_odds / (2.0 + variance / 2.0)).tanh()
+    }
+
     /// E[sigmoid], by the trapezoid rule, which converges geometrically on this integrand.
     pub fn probability(self) -> f64 {
         let (mean, sd) = (f64::from(self.mean), f64::from(self.variance).sqrt());
@@ -168,8 +174,8 @@ impl Posterior {
         }
     }
 
-    /// The linear predictor of a pair, from i to j, in one relation.
-    pub(crate) fn eta(&self, relation: usize, i: usize, j: usize) -> Logit {
+    /// The linear predictor of a pair, from i to j, in one relation, if the factors are independent.
+    pub(crate) fn independent_eta(&self, relation: usize, i: usize, j: usize) -> Logit {
         let terms = self.terms(relation);
         let [a, b] = terms.effects;
         let product = if self.position_covariances.cols() == 0 {
@@ -187,14 +193,24 @@ impl Posterior {
 
     /// That of the first layer's links.
     pub(crate) fn logit(&self, i: usize, j: usize) -> Logit {
-        self.eta(0, i, j)
+        self.independent_eta(0, i, j)
     }
 
-    /// The predictive distribution of a pair's standardised log weight, given that it is an edge.
-    pub(crate) fn log_weight(&self, layer: usize, i: usize, j: usize) -> Logit {
-        let relation = self.weight_scales.len() + layer;
-        let eta = self.eta(relation, i, j);
-        Logit { variance: eta.variance + self.terms(relation).noise_variance, ..eta }
+    /// With the relations of weights that are all equal, and so were not fitted.
+    pub(crate) fn with_equal_weights(self, weight_scales: Vec<WeightScale>) -> Self {
+        let mut relations = self.relations();
+        let zeros = vec![0.0; self.positions.rows()];
+        let none = Effects { means: zeros.clone(), variances: zeros, prior_variance: 0.0 };
+        let constant = Terms {
+            intercept: 0.0,
+            intercept_variance: 0.0,
+            effects: vec![none; relations[0].effects.len()],
+            affinity: Some(Affinity::new(self.dim(), &vec![0.0; self.dim()])),
+            distance: 0.0,
+            noise_variance: 1.0,
+        };
+        relations.extend(vec![constant; weight_scales.len()]);
+        Self { weight_scales, ..self }.with_relations(relations)
     }
 
     /// The mean of x_i' M x_j, and the variance of that less g (|x_i|^2 + |x_j|^2) / 2, if each coordinate
@@ -239,8 +255,8 @@ impl Posterior {
         Logit { mean: dot(mi, mj), variance: (form(si, mj) + form(sj, mi) + dot(si, sj)).max(0.0) }
     }
 
-    /// The posterior predictive probability that nodes `i` and `j`, which must exist, are linked:
-    /// from i to j, and in the first layer.
+    /// The probability that nodes `i` and `j`, which must exist, are linked: from i to j, and in the first
+    /// layer. It takes the factors as independent; [`crate::Fit::predict`] knows better.
     pub fn probability(&self, i: usize, j: usize) -> f64 {
         self.logit(i, j).probability()
     }

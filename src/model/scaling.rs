@@ -20,6 +20,9 @@ pub struct Scaling {
     dense: Vec<(usize, f64, f64)>,
     /// What a standard score is multiplied by.
     dense_weight: f64,
+    /// Whether a sparse entry counts by its square root: a word's tenth use says less than its first.
+    #[serde(default)]
+    damps_counts: bool,
 }
 
 #[derive(Clone, Default)]
@@ -29,6 +32,8 @@ struct Column {
     varies: bool,
     sum: f64,
     squares: f64,
+    /// The sum of the absolute values.
+    sizes: f64,
     deviations: f64,
 }
 
@@ -40,6 +45,7 @@ impl Scaling {
             unit_rows: rule == ScalingRule::UnitRows,
             dense: Vec::new(),
             dense_weight: 0.0,
+            damps_counts: false,
         };
         if rule != ScalingRule::Auto {
             return scaling;
@@ -56,36 +62,47 @@ impl Scaling {
             let column = &mut columns[k];
             column.first = if column.filled == 0.0 { x } else { column.first };
             column.varies |= x != column.first;
+            column.sizes += x.abs();
             (column.filled, column.sum, column.squares) =
                 (column.filled + 1.0, column.sum + x, column.squares + x * x);
         }
         entries().for_each(|(k, x)| columns[k].deviations += (x - columns[k].sum / n).powi(2));
-        let (mut sparse_columns, mut sparse_squares) = (0, 0.0);
+        let is_dense = |column: &Column| column.varies && column.filled > n / 2.0;
+        let is_sparse =
+            |column: &Column| !is_dense(column) && column.filled > 0.0 && column.filled < n;
+        let sparse = || columns.iter().filter(|column| is_sparse(column));
+        let are_words = sparse().count() >= FEWEST_WORDS;
+        (scaling.unit_rows, scaling.damps_counts) = (are_words, are_words);
+        let mut sparse_squares = 0.0;
         for (k, (column, weight)) in columns.iter().zip(&mut scaling.weights).enumerate() {
             *weight = 0.0;
-            if column.varies && column.filled > n / 2.0 {
+            if is_dense(column) {
                 let mean = column.sum / n;
                 scaling.dense.push((
                     k,
                     mean,
                     ((column.deviations + (n - column.filled) * mean * mean) / n).sqrt(),
                 ));
-            } else if column.filled > 0.0 && column.filled < n {
+            } else if is_sparse(column) {
                 // Dividing by the typical entry takes the column's units out before the rarity goes in.
                 let rarity = 1.0 + ((1.0 + n) / (1.0 + column.filled)).ln();
-                *weight = rarity / (column.squares / column.filled).sqrt();
-                (sparse_columns, sparse_squares) =
-                    (sparse_columns + 1, sparse_squares + rarity * rarity * column.filled);
+                let squares = if are_words { column.sizes } else { column.squares };
+                *weight = rarity / (squares / column.filled).sqrt();
+                sparse_squares += rarity * rarity * column.filled;
             }
         }
-        scaling.unit_rows = sparse_columns >= FEWEST_WORDS;
-        if sparse_columns > 0 {
+        if sparse_squares > 0.0 {
             scaling.weights.iter_mut().for_each(|weight| *weight /= (sparse_squares / n).sqrt());
         }
         // Rows of length one would ask for huge coefficients where a few of many columns matter,
         // so the dense part's length grows slowly with its width.
         let width = scaling.dense.len().max(1) as f64;
         scaling.dense_weight = (width.powf(0.25)).max(1.0) / width.sqrt();
+        if are_words {
+            // Beside words, a dense column counts as one word more. A few would else outweigh them all.
+            let words_a_row = sparse().map(|column| column.filled).sum::<f64>() / n;
+            scaling.dense_weight = scaling.dense_weight.min(words_a_row.powf(-0.5));
+        }
         scaling
     }
 
@@ -106,7 +123,16 @@ impl Scaling {
             if !covariates.absent[i] {
                 row.extend(
                     z.row(i)
-                        .map(|(k, x)| (k, f64::from(x) * self.weights[k]))
+                        .map(|(k, x)| {
+                            (
+                                k,
+                                f64::from(if self.damps_counts {
+                                    x.abs().sqrt().copysign(x)
+                                } else {
+                                    x
+                                }) * self.weights[k],
+                            )
+                        })
                         .filter(|entry| entry.1 != 0.0),
                 );
                 if self.unit_rows {

@@ -2,8 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::random::{Stream, subset};
-use rand::RngExt;
+
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -106,10 +105,6 @@ impl Graph {
         }
     }
 
-    pub(crate) fn total_strength(&self) -> f64 {
-        (0..self.node_count()).map(|i| f64::from(self.strength(i))).sum()
-    }
-
     /// The number of nodes.
     pub fn node_count(&self) -> usize {
         self.lists.offsets.len() - 1
@@ -165,47 +160,40 @@ impl Graph {
         })
     }
 
-    /// About `most` edges at most, in order, each as likely as it is strong.
-    pub(crate) fn sample_edges(&self, most: usize, rng: &mut Stream) -> Vec<(u32, u32)> {
-        if !self.strengths.is_empty() {
-            let rate = (2.0 * most as f64 / self.total_strength()).min(1.0) as f32;
-            let all = (0..self.node_count()).flat_map(|i| {
-                self.weighted_neighbours(i).map(move |(j, strength)| (i as u32, j as u32, strength))
-            });
-            return all
-                .filter(|&(i, j, strength)| i < j && rng.random::<f32>() < rate * strength)
-                .map(|(i, j, _)| (i, j))
-                .collect();
-        }
-        let mut chosen = subset(self.edge_count(), most, rng).into_iter().peekable();
-        self.edges()
-            .enumerate()
-            .filter(|(at, _)| chosen.next_if_eq(at).is_some())
-            .map(|entry| entry.1)
-            .collect()
-    }
-
     /// The number of nodes without an edge.
     pub fn isolated_count(&self) -> usize {
         (0..self.node_count()).filter(|&i| self.degree(i) == 0).count()
     }
 
-    /// The size of each connected component, largest first.
-    pub fn component_sizes(&self) -> Vec<usize> {
-        let mut seen = vec![false; self.node_count()];
-        let (mut sizes, mut waiting) = (Vec::new(), Vec::new());
+    /// Each node's connected component, numbered from 0.
+    pub(crate) fn components(&self) -> Vec<u32> {
+        const UNSEEN: u32 = u32::MAX;
+        let (mut components, mut waiting, mut count) =
+            (vec![UNSEEN; self.node_count()], Vec::new(), 0);
         for root in 0..self.node_count() {
-            let mut size = 0;
-            waiting.push(root as u32);
+            if components[root] != UNSEEN {
+                continue;
+            }
+            components[root] = count;
+            waiting.push(root);
             while let Some(node) = waiting.pop() {
-                if !std::mem::replace(&mut seen[node as usize], true) {
-                    size += 1;
-                    waiting.extend(
-                        self.neighbours(node as usize).iter().filter(|&&j| !seen[j as usize]),
-                    );
+                for &next in self.neighbours(node) {
+                    if std::mem::replace(&mut components[next as usize], count) == UNSEEN {
+                        waiting.push(next as usize);
+                    }
                 }
             }
-            sizes.extend((size > 0).then_some(size));
+            count += 1;
+        }
+        components
+    }
+
+    /// The size of each connected component, largest first.
+    pub fn component_sizes(&self) -> Vec<usize> {
+        let mut sizes = Vec::new();
+        for component in self.components() {
+            sizes.resize(sizes.len().max(component as usize + 1), 0);
+            sizes[component as usize] += 1;
         }
         sizes.sort_unstable_by(|a, b| b.cmp(a));
         sizes

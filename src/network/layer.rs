@@ -78,20 +78,4 @@ impl Layer {
             .map(f32::from_bits)
             .collect()
     }
-
-    /// The graph of the heaviest `share` of the edges, or of more where weights are tied.
-    pub fn heaviest(&self, share: f64) -> Graph {
-        let mut sorted = self.weights.to_vec();
-        if share >= 1.0 || sorted.is_empty() {
-            return self.graph.clone();
-        }
-        let lightest_dropped = (((1.0 - share) * sorted.len() as f64) as usize).saturating_sub(1);
-        let bar = *sorted.select_nth_unstable_by(lightest_dropped, f32::total_cmp).1;
-        let keeps_ties = sorted.iter().all(|&weight| weight <= bar);
-        let kept = self
-            .edges()
-            .zip(self.weights.iter())
-            .filter(|&(_, &weight)| weight > bar || (keeps_ties && weight == bar));
-        Graph::from_pairs(self.graph.node_count(), kept.map(|entry| entry.0).collect())
-    }
 }

@@ -1,6 +1,7 @@
 //! A network as the model sees it: a graph, names, covariates and labels.
 
 mod graph;
+mod kind_summary;
 mod layer;
 mod pairs;
 mod relation;
@@ -9,6 +10,7 @@ mod split;
 mod ties;
 
 pub use graph::{Graph, Lists, MOST_NODES_OR_EDGES};
+pub use kind_summary::KindSummary;
 pub use pairs::NonEdges;
 pub use relation::{Half, Likelihood, NON_EDGE, Relation, Relations, WeightScale};
 pub use sides::Sides;
@@ -66,6 +68,15 @@ pub struct Covariates {
     pub(crate) origins: Vec<Origin>,
     /// The header of that table's column of ids.
     pub(crate) id_column: Option<String>,
+    /// Where nodes lack some of the covariates.
+    pub(crate) gaps: Vec<Gap>,
+}
+
+/// Some covariates, and the nodes that have no value for them, ascending.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Gap {
+    pub columns: std::ops::Range<usize>,
+    pub nodes: Vec<u32>,
 }
 
 /// How a covariate is read off a column of a node table, so that new nodes can be read the same way.
@@ -151,6 +162,7 @@ impl Covariates {
             absent: vec![false; values.rows()],
             origins: Vec::new(),
             id_column: None,
+            gaps: Vec::new(),
             values,
         }
     }

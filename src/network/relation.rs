@@ -3,6 +3,7 @@
 //! Each layer is a relation over all its pairs, of which the edges are the ones. Its weights are one
 //! more, over the edges alone.
 
+use super::layer::Layer;
 use super::{Graph, Lists, Sides, Ties};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -46,9 +47,21 @@ pub struct WeightScale {
 }
 
 impl WeightScale {
-    pub fn of(weights: &[f32]) -> Self {
-        let logs = || weights.iter().map(|&weight| f64::from(weight).ln());
-        let count = weights.len().max(1) as f64;
+    /// One for each layer, if there are weights. Friends and foes share theirs.
+    pub fn of_layers(ties: &Ties) -> Vec<Self> {
+        let kinds =
+            ties.layers.chunks(1 + usize::from(ties.is_signed())).filter(|_| ties.is_weighted());
+        kinds.flat_map(|layers| vec![Self::of(layers); layers.len()]).collect()
+    }
+
+    fn of(layers: &[Layer]) -> Self {
+        let logs = || {
+            layers
+                .iter()
+                .flat_map(|layer| layer.weights.iter())
+                .map(|&weight| f64::from(weight).ln())
+        };
+        let count = logs().count().max(1) as f64;
         let centre = logs().sum::<f64>() / count;
         // Equal weights keep a scale just over their rounding.
         Self {
@@ -68,7 +81,7 @@ pub struct Relations {
     pub layers: usize,
     pub sides: Option<Arc<Sides>>,
     pub weight_scales: Vec<WeightScale>,
-    /// The graph from which a fit starts, and whose edges the paper's samplers take.
+    /// The graph whose edges the paper's samplers take.
     pub graph: Graph,
 }
 
@@ -91,9 +104,14 @@ fn with_gaps(ties: &Ties, layer: usize, half: usize) -> Arc<Lists> {
 }
 
 impl Relations {
-    pub fn new(ties: &Ties, graph: Graph) -> Self {
+    pub fn new(ties: &Ties) -> Self {
+        Self::on_scales(ties, WeightScale::of_layers(ties), &ties.powers())
+    }
+
+    /// With the weights' scales and the layers' powers of another network of the same kind.
+    pub fn on_scales(ties: &Ties, weight_scales: Vec<WeightScale>, powers: &[f32]) -> Self {
         let halves = 0..1 + usize::from(ties.is_directed());
-        let powers = ties.powers();
+
         let links = (0..ties.layers.len()).map(|at| Relation {
             likelihood: Likelihood::Bernoulli,
             halves: halves
@@ -104,11 +122,9 @@ impl Relations {
             power: powers[at],
             baseline: ties.log_odds(at) as f32,
         });
-        let weighted = ties.layers.iter().filter(|_| ties.is_weighted());
-        let weight_scales: Vec<WeightScale> =
-            weighted.map(|layer| WeightScale::of(&layer.weights)).collect();
+
         let weights =
-            ties.layers.iter().zip(&weight_scales).zip(&powers).map(|((layer, scale), &power)| {
+            ties.layers.iter().zip(&weight_scales).zip(powers).map(|((layer, scale), &power)| {
                 let values: Vec<f32> =
                     layer.weights.iter().map(|&weight| scale.standardised(weight)).collect();
                 let half = |half| Half {
@@ -129,7 +145,7 @@ impl Relations {
             layers: ties.layers.len(),
             sides: ties.sides.clone(),
             weight_scales,
-            graph,
+            graph: ties.graph().clone(),
         }
     }
 

@@ -41,6 +41,8 @@ pub struct Kind {
     pub sides: Option<Sides>,
     /// Pairs that are neither edges nor non-edges, in any layer that has no edge for them.
     pub unobserved: Vec<(u32, u32)>,
+    /// Whether the layers come in twos: of friends, and then of foes. A foe's weight is its size.
+    pub signed: bool,
 }
 
 /// The edges of a network, with its kind. Clones share their memory.
@@ -48,6 +50,7 @@ pub struct Kind {
 pub struct Ties {
     directed: bool,
     weighted: bool,
+    signed: bool,
     pub(crate) layers: Vec<Layer>,
     pub(crate) sides: Option<Arc<Sides>>,
     /// Ascending, and without directions the lesser end first.
@@ -61,6 +64,7 @@ impl From<Graph> for Ties {
         Self {
             directed: false,
             weighted: false,
+            signed: false,
             layers,
             sides: None,
             unobserved: Arc::default(),
@@ -87,7 +91,12 @@ impl Ties {
     /// # Ok::<(), calsm::Error>(())
     /// ```
     pub fn new(nodes: usize, mut edges: Vec<(Pair, f32)>, kind: Kind) -> Result<Self> {
-        let Kind { directed, weighted, mut layers, sides, mut unobserved } = kind;
+        let Kind { directed, weighted, mut layers, sides, mut unobserved, signed } = kind;
+        if signed && (layers.is_empty() || layers.len() % 2 == 1) {
+            return Err(Error::invalid(
+                "a signed network needs two layers for each kind of tie: name one of friends, and then one of foes",
+            ));
+        }
         if nodes.max(edges.len()) > MOST_NODES_OR_EDGES
             || sides.as_ref().is_some_and(|sides| sides.is_second().len() != nodes)
         {
@@ -148,10 +157,11 @@ impl Ties {
         unobserved.iter_mut().for_each(|pair| *pair = oriented(*pair, directed));
         unobserved.par_sort_unstable();
         unobserved.dedup();
-        let graph = flattened(&layers.iter().map(|layer| layer.graph.clone()).collect::<Vec<_>>());
+        let graph = union(&layers, signed);
         Ok(Self {
             directed,
             weighted,
+            signed,
             layers,
             sides: sides.map(Arc::new),
             unobserved: Arc::new(unobserved),
@@ -161,7 +171,7 @@ impl Ties {
 
     /// The same kind of network with other edges.
     pub(crate) fn with_layers(&self, layers: Vec<Layer>) -> Self {
-        let graph = flattened(&layers.iter().map(|layer| layer.graph.clone()).collect::<Vec<_>>());
+        let graph = union(&layers, self.signed);
         Self { layers, graph, ..self.clone() }
     }
 
@@ -173,6 +183,7 @@ impl Ties {
             layers: self.layer_names().map(str::to_owned).collect(),
             sides: self.sides().cloned(),
             unobserved: self.unobserved.to_vec(),
+            signed: self.signed,
         }
     }
 
@@ -181,12 +192,39 @@ impl Ties {
         &self.graph
     }
 
-    /// That graph, of only the heaviest `share` of each layer's edges.
-    pub(crate) fn backbone(&self, share: f64) -> Graph {
-        if share >= 1.0 {
+    /// The union of some layers, without directions.
+    pub(crate) fn union_of(&self, layers: &[usize]) -> Graph {
+        if layers.len() == self.layers.len() {
             return self.graph.clone();
         }
-        flattened(&self.layers.iter().map(|layer| layer.heaviest(share)).collect::<Vec<_>>())
+        let powers = self.powers();
+        flattened(
+            &layers.iter().map(|&at| (&self.layers[at].graph, powers[at])).collect::<Vec<_>>(),
+        )
+    }
+
+    /// Whether each kind of tie has two layers: of its friends, and then of its foes.
+    pub fn is_signed(&self) -> bool {
+        self.signed
+    }
+
+    /// Whether a relation is the links of foes, or their weights.
+    pub(crate) fn is_of_foes(&self, relation: usize) -> bool {
+        self.signed && relation % 2 == 1
+    }
+
+    /// The same ties without their weights, if those are all equal and so say nothing.
+    pub(crate) fn without_equal_weights(&self) -> Self {
+        let are_equal = self
+            .layers
+            .iter()
+            .all(|layer| layer.weights.iter().all(|&weight| weight == layer.weights[0]));
+        let mut ties = self.clone();
+        if are_equal {
+            ties.weighted = false;
+            ties.layers.iter_mut().for_each(|layer| layer.weights = Arc::default());
+        }
+        ties
     }
 
     /// Whether the edges have directions.
@@ -298,26 +336,37 @@ impl Ties {
 
     /// The power on each layer's likelihood, which keeps a dense layer from drowning a sparse one.
     pub(crate) fn powers(&self) -> Vec<f32> {
-        powers(self.node_count(), &self.layers.iter().map(Layer::edge_count).collect::<Vec<_>>())
+        powers(
+            self.node_count(),
+            &self.layers.iter().map(Layer::edge_count).collect::<Vec<_>>(),
+            self.signed,
+        )
     }
 }
 
-/// For layers with these numbers of edges, the share of each that counts.
-fn powers(nodes: usize, edges: &[usize]) -> Vec<f32> {
-    let budget = edges.iter().copied().min().unwrap_or(0).max(MOST_EDGES_A_NODE * nodes);
-    edges.iter().map(|&count| (budget as f32 / count as f32).min(1.0)).collect()
+/// For layers with these numbers of edges, the share of each that counts. Friends and foes are one kind of tie.
+fn powers(nodes: usize, edges: &[usize], signed: bool) -> Vec<f32> {
+    let signs = 1 + usize::from(signed);
+    let totals: Vec<usize> = edges.chunks(signs).map(|kind| kind.iter().sum()).collect();
+    let budget = totals.iter().copied().min().unwrap_or(0).max(MOST_EDGES_A_NODE * nodes);
+    (0..edges.len()).map(|layer| (budget as f32 / totals[layer / signs] as f32).min(1.0)).collect()
 }
 
-/// The union of some layers, in which an edge's strength is the sum of its layers' powers.
-fn flattened(layers: &[Graph]) -> Graph {
-    let [first, _, ..] = layers else { return layers[0].clone() };
+fn union(layers: &[Layer], signed: bool) -> Graph {
+    let edges: Vec<usize> = layers.iter().map(|layer| layer.graph.edge_count()).collect();
+    let powers = powers(layers[0].graph.node_count(), &edges, signed);
+    flattened(&layers.iter().map(|layer| &layer.graph).zip(powers).collect::<Vec<_>>())
+}
+
+/// The union of some layers, each with its power. An edge's strength is the sum of its layers' powers.
+fn flattened(layers: &[(&Graph, f32)]) -> Graph {
+    let [(first, _), _, ..] = layers else { return layers[0].0.clone() };
     let n = first.node_count();
-    let powers = powers(n, &layers.iter().map(Graph::edge_count).collect::<Vec<_>>());
     let (mut lists, mut strengths, mut row) =
         (Lists { offsets: vec![0], entries: Vec::new() }, Vec::new(), Vec::new());
     for i in 0..n {
         row.clear();
-        layers.iter().zip(&powers).for_each(|(layer, &power)| {
+        layers.iter().for_each(|&(layer, power)| {
             row.extend(layer.neighbours(i).iter().map(|&j| (j, power)))
         });
         row.sort_by_key(|entry| entry.0);

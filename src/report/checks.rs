@@ -31,8 +31,9 @@ fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
     let (ties, rng) = (fit.seen(), &mut stream(fit.summary.seed, Purpose::Sample, 4));
     let n = ties.node_count();
     let (nodes, others) = (subset(n, MOST_NODES, rng), subset(n, MOST_PARTNERS, rng));
+    let pairs = fit.pairs();
     let probability = |layer: usize, i: usize, j: usize| {
-        let logit = fit.posterior.eta(layer, i, j);
+        let logit = pairs.eta(layer, i, j);
         // For a rare link the mean odds are the probability, and far cheaper.
         if logit.log_mean_odds() < -4.0 {
             sigmoid(logit.log_mean_odds().into())

@@ -18,9 +18,9 @@ pub fn likeness(fit: &Fit) -> String {
     let (n, rng) = (fit.ids.len(), &mut stream(0, Purpose::Sample, 10));
     let drawn = (0..SAMPLED_PAIRS).map(|_| (rng.random_range(0..n), rng.random_range(0..n)));
     let pairs: Vec<_> = drawn.filter(|&(i, j)| fit.ties.could_link(i, j)).collect();
-    let log_odds = |layer: usize| {
-        pairs.iter().map(|&(i, j)| fit.posterior.eta(layer, i, j).mean.into()).collect()
-    };
+    let posterior = fit.pairs();
+    let log_odds =
+        |layer: usize| pairs.iter().map(|&(i, j)| posterior.eta(layer, i, j).mean.into()).collect();
     let log_odds: Vec<Vec<f64>> = (0..layers.len()).map(log_odds).collect();
     let row = |(a, b): (usize, usize)| {
         let shared = layers[a].edges().filter(|&(i, j)| layers[b].has_edge(i, j)).count();

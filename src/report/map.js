@@ -4,6 +4,7 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const count = data.names.length;
 const canvas = byId("map");
+const levelChoice = byId("level");
 const pen = canvas.getContext("2d");
 
 // Okabe and Ito's colours for colour-blind readers, with a darker yellow. Past eight, shapes differ too.
@@ -14,6 +15,10 @@ const RAMP_STEPS = [0, 1, 1.5, 2];
 const SHAPES = [null, [-1, -1, 1, -1, 1, 1, -1, 1], [0, -1.3, 1.2, 1, -1.2, 1], [0, -1.3, 1.3, 0, 0, 1.3, -1.3, 0]];
 // A round normal in the plane holds 90% of its mass within this many standard deviations.
 const REACH = 2.146;
+// With more edges than this, drawing them all would hide the nodes.
+const MOST_DRAWN_EDGES = 3000;
+// Where colours repeat, so many of the largest communities in view get their number on the map.
+const MOST_NUMBERED = 60;
 const VIEW_NOTES = {
   neighbours: "Each node is drawn near those whose positions are most like its own. Gaps between groups have no scale; choose principal axes to see a node's uncertainty as a circle.",
   axes: "The two directions in which the positions differ most. Distances are true, but groups may overlap that differ in other directions. The dashed circle is the chosen node's 90% region, which tends to be too small.",
@@ -28,7 +33,10 @@ const lowerNames = data.names.map((name) => name.toLowerCase());
 const sortedSds = [...data.sd].sort((a, b) => a - b);
 const camera = { x: 0, y: 0, scale: 1, home: 1 };
 let places = data.views.neighbours;
-let level = data.levels[0];
+const favoured = data.levels[data.favoured];
+let level = favoured;
+// The community that the reader has picked out, if any.
+let focus = -1;
 let groups = [];
 let chosen = -1;
 let drawPending = false;
@@ -59,7 +67,7 @@ function regroup() {
   const mode = byId("colour").value;
   const found = new Map();
   const describe = {
-    community: (i) => [level.community[i], (k) => ({ name: `community ${k + 1}`, ...styleOf(k) })],
+    community: (i) => [level.community[i], (k) => ({ name: `${level === favoured ? "community" : "group"} ${k + 1}`, number: k + 1, ...styleOf(k) })],
     label: (i) => [data.labels.codes[i] ?? -1, (k) => (k < 0 ? { name: "no label", colour: "#c8cdd2", shape: 0 } : { name: data.labels.names[k], ...styleOf(k) })],
     mismatch: (i) => [
       RAMP_STEPS.filter((step) => data.mismatch[i] > step).length,
@@ -102,13 +110,37 @@ function ring(i, radius, dash) {
   pen.stroke();
 }
 
+// All the edges of a small network, as an SVG path.
+function edgePath() {
+  if (data.edges.length > 2 * MOST_DRAWN_EDGES) return "";
+  return data.edges.map((i, at) => `${at % 2 ? "L" : "M"}${screenX(i).toFixed(1)} ${screenY(i).toFixed(1)}`).join("");
+}
+
+// Each number sits at its community's median, unless a larger community's number is there.
+function drawNumbers() {
+  const taken = [];
+  const median = (marks, axis) => marks.map((mark) => mark[axis]).sort((a, b) => a - b)[marks.length >> 1];
+  Object.assign(pen, { globalAlpha: 1, font: "600 12px system-ui", textAlign: "center", fillStyle: "#1c2127", strokeStyle: "#fff", lineWidth: 3 });
+  eachGroup(({ key, number }, marks) => {
+    if (!number || !marks.length || taken.length >= MOST_NUMBERED || (focus >= 0 && key !== focus)) return;
+    const [x, y] = [median(marks, 0), median(marks, 1)];
+    if (taken.some(([tx, ty]) => Math.abs(tx - x) < 24 && Math.abs(ty - y) < 14)) return;
+    taken.push([x, y]);
+    pen.strokeText(number, x, y);
+    pen.fillText(number, x, y);
+  });
+}
+
 function draw() {
   drawPending = false;
   const ratio = window.devicePixelRatio;
   [canvas.width, canvas.height] = [canvas.clientWidth * ratio, canvas.clientHeight * ratio];
   pen.scale(ratio, ratio);
-  pen.globalAlpha = chosen < 0 ? 0.85 : 0.4;
-  eachGroup(({ colour, shape }, marks, radius) => {
+  [pen.globalAlpha, pen.strokeStyle, pen.lineWidth] = [0.35, "#7b848e", 0.7];
+  pen.stroke(new Path2D(edgePath()));
+  eachGroup(({ key, colour, shape }, marks, radius) => {
+    const isDimmed = focus >= 0 && key !== focus;
+    pen.globalAlpha = isDimmed ? 0.08 : chosen < 0 ? 0.85 : 0.4;
     pen.fillStyle = colour;
     for (const mark of marks) {
       // At this size a square looks like a dot, and is drawn many times faster.
@@ -122,6 +154,7 @@ function draw() {
       pen.fill();
     }
   });
+  if (groups.length > COLOURS.length) drawNumbers();
   if (chosen < 0) return;
   [pen.globalAlpha, pen.strokeStyle, pen.lineWidth] = [0.8, "#1c2127", 1];
   for (const other of neighbours[chosen]) {
@@ -143,6 +176,7 @@ function redraw() {
 }
 
 function reset() {
+  focus = -1;
   places = data.views[byId("view").value];
   byId("view-note").textContent = VIEW_NOTES[byId("view").value];
   // A few strays should not shrink all the rest.
@@ -186,7 +220,8 @@ function choose(i, centre) {
   const surer = sortedSds.findIndex((sd) => sd >= data.sd[i]) / count;
   const shown = neighbours[i].length < data.degree[i] ? ` (${neighbours[i].length} on the map)` : "";
   const facts = [
-    `Community ${level.community[i] + 1}, with confidence ${level.confidence[i].toFixed(2)}`,
+    `Community ${favoured.community[i] + 1}, with confidence ${data.confidence[i].toFixed(2)}`,
+    level !== favoured && `Group ${level.community[i] + 1} of this level's ${level.count}`,
     labelOf(i) !== undefined && `Label: ${labelOf(i)}`,
     data.mismatch && `Mismatch: ${data.mismatch[i].toFixed(2)}`,
     `Uncertainty: ±${data.sd[i].toFixed(2)} in each coordinate; ${Math.round(100 * surer)}% of nodes are placed more surely`,
@@ -196,10 +231,9 @@ function choose(i, centre) {
   byId("chosen").append(element("h3", data.names[i]), ...facts.filter(Boolean).map((fact) => element("div", fact)), ...neighbours[i].slice(0, 12).map(nodeButton), more);
 }
 
-function changeLevel() {
-  const at = byId("level").value;
-  level = data.levels[at];
-  document.querySelectorAll("[data-level]").forEach((table) => (table.hidden = table.dataset.level !== at));
+function showLevel(at, picked) {
+  [level, focus] = [data.levels[at], picked];
+  levelChoice.value = at;
   byId("colour").value = "community";
   regroup();
   choose(chosen, false);
@@ -222,7 +256,7 @@ function save(name, svg) {
 }
 
 function mapAsSvg() {
-  let body = "";
+  let body = `<path d="${edgePath()}" stroke="#7b848e" stroke-opacity="0.35" stroke-width="0.7"/>`;
   eachGroup(({ colour, shape }, marks, radius) => {
     const mark = (at) => (shape ? `<polygon points="${corners(shape, at, radius).map((value) => value.toFixed(1))}"/>` : `<circle cx="${at[0].toFixed(1)}" cy="${at[1].toFixed(1)}" r="${radius.toFixed(1)}"/>`);
     body += `<g fill="${colour}" fill-opacity="0.85">${marks.map(mark).join("")}</g>`;
@@ -251,7 +285,7 @@ canvas.addEventListener("pointermove", (event) => {
     camera.y += dy / camera.scale;
     redraw();
   } else if (i >= 0) {
-    tooltip.textContent = `${data.names[i]}\ncommunity ${level.community[i] + 1}${labelOf(i) === undefined ? "" : `, label ${labelOf(i)}`}`;
+    tooltip.textContent = `${data.names[i]}\ncommunity ${favoured.community[i] + 1}${labelOf(i) === undefined ? "" : `, label ${labelOf(i)}`}`;
     tooltip.style.left = "0";
     tooltip.style.left = `${Math.min(event.offsetX + 14, canvas.clientWidth - tooltip.offsetWidth - 2)}px`;
     tooltip.style.top = `${Math.min(event.offsetY + 14, canvas.clientHeight - tooltip.offsetHeight - 2)}px`;
@@ -263,13 +297,21 @@ canvas.addEventListener("wheel", (event) => {
 }, { passive: false });
 document.addEventListener("click", ({ target }) => {
   if (target.matches("button.save")) save(target.dataset.name, new XMLSerializer().serializeToString(target.closest("figure").querySelector("svg")));
+  const group = target.closest("button.group");
+  if (group) {
+    showLevel(Number(group.dataset.level), Number(group.dataset.group));
+    canvas.scrollIntoView({ block: "nearest" });
+  }
   if (!target.matches("button.node")) return;
   choose(Number(target.dataset.node), true);
   canvas.scrollIntoView({ block: "nearest" });
 });
 byId("search").addEventListener("input", search);
-byId("colour").addEventListener("change", regroup);
-byId("level").addEventListener("change", changeLevel);
+byId("colour").addEventListener("change", () => {
+  focus = -1;
+  regroup();
+});
+levelChoice.addEventListener("change", () => showLevel(Number(levelChoice.value), -1));
 byId("view").addEventListener("change", reset);
 byId("reset").addEventListener("click", reset);
 byId("zoom-in").addEventListener("click", () => zoom(1.5));
@@ -277,9 +319,9 @@ byId("zoom-out").addEventListener("click", () => zoom(1 / 1.5));
 byId("save-map").addEventListener("click", () => save("map", mapAsSvg()));
 window.addEventListener("resize", reset);
 
-const byCount = [...data.levels.entries()].sort((a, b) => a[1].count - b[1].count);
-byId("level").append(...byCount.map(([at, { count }]) => new Option(at ? count : `${count} (this run)`, at, false, at === 0)));
-if (data.levels.length < 2) byId("level").parentElement.remove();
+const levelOption = ({ count }, at) => new Option(at === data.favoured ? `${count} (favoured)` : count, at, false, at === data.favoured);
+levelChoice.append(...data.levels.map(levelOption));
+if (data.levels.length < 2) levelChoice.parentElement.remove();
 if (!data.labels) byId("colour").querySelector("[value=label]").remove();
 if (!data.mismatch) byId("colour").querySelector("[value=mismatch]").remove();
 document.querySelectorAll("[data-community]").forEach((swatch) => paintSwatch(swatch, styleOf(Number(swatch.dataset.community))));

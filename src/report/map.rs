@@ -23,7 +23,7 @@ pub fn shown_nodes(fit: &Fit, wanted: &[usize]) -> Vec<usize> {
 
 /// These nodes in a plane, each near those whose averaged positions are like its own.
 pub fn neighbourhood_map(fit: &Fit, nodes: &[usize]) -> Matrix {
-    let smoother = fit.backbone.smoother();
+    let smoother = fit.alike.smoother();
     let steps = if fit.summary.across { 0 } else { fit.summary.communities.smoothing.min(2) };
     let averaged = (0..steps).fold(fit.posterior.positions.clone(), |now, _| smoother.times(&now));
     neighbourhoods(&averaged.select_rows(nodes).unit_rows(), fit.summary.seed)
@@ -55,14 +55,15 @@ pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
         let shown = crate::network::Labels::new(nodes.iter().map(|&i| labels.of(i)));
         json!({ "names": shown.names.iter().map(|name| short(name)).collect::<Vec<_>>(), "codes": shown.codes })
     });
-    let level = |level: &crate::Communities| {
-        let community: Vec<u32> = nodes.iter().map(|&i| level.assignments[i]).collect();
-        json!({ "count": level.sizes().len(), "community": community, "confidence": column(&|i| level.confidence[i]) })
-    };
+    let level = |(level, count): (&Vec<u32>, usize)| json!({ "count": count, "community": nodes.iter().map(|&i| level[i]).collect::<Vec<_>>() });
+    let levels: Vec<_> =
+        fit.hierarchy.levels.iter().zip(fit.hierarchy.counts()).map(level).collect();
     let data = json!({
         "names": nodes.iter().map(|&i| short(&fit.ids[i])).collect::<Vec<_>>(),
         "views": { "neighbours": flat(neighbourhood_map(fit, nodes)), "axes": flat(principal_plane(&q.positions.select_rows(nodes))) },
-        "levels": ([&fit.communities].into_iter().chain(&fit.levels).map(level).collect::<Vec<_>>()),
+        "levels": levels,
+        "favoured": fit.hierarchy.favoured,
+        "confidence": column(&|i| fit.communities.confidence[i]),
         "degree": nodes.iter().map(|&i| graph.degree(i)).collect::<Vec<_>>(),
         "mismatch": (fit.z.cols() > 0).then(|| column(&|i| fit.mismatch[i])),
         "sd": column(&|i| q.position_variances[i].sqrt()),

@@ -5,17 +5,16 @@ mod layers;
 pub mod layout;
 mod map;
 mod plot;
+mod tree;
 
 pub use map::neighbourhood_map;
 
-use crate::analysis::communities::Communities;
-use crate::analysis::covariates::markers;
 use crate::analysis::links::Link;
 use crate::fit::Fit;
 
 /// Rows in each list.
 const LISTED: usize = 15;
-const MOST_COMMUNITIES: usize = 50;
+
 /// The nodes that are searched for missing links, and the links that each may put on the list.
 const MOST_SEARCHED: usize = 100;
 /// A network of up to this many nodes is searched whole.
@@ -65,8 +64,10 @@ fn highest(scores: impl Iterator<Item = f64>, count: usize) -> Vec<usize> {
 fn overview(fit: &Fit) -> String {
     let (summary, size) = (&fit.summary, fit.summary.data);
     let mut lines = vec![format!(
-        "The network has {} nodes, {} edges and {} covariates (facts about each node).",
-        size.nodes, size.edges, size.features
+        "The network has {} nodes, {} and {} covariates (facts about each node).",
+        size.nodes,
+        summary.kind.count_of_ties(size.edges),
+        size.features
     )];
     lines.extend(summary.sentences());
     lines.extend(summary.metrics.map(|scores| {
@@ -137,52 +138,6 @@ fn covariates(fit: &Fit) -> String {
         found.len()
     );
     intro + &ranked(wholes.collect(), "Column, as a whole") + &ranked(parts, "Covariate")
-}
-
-/// One table for each level, of which the page shows the chosen one.
-fn levels(fit: &Fit) -> String {
-    let level = |(at, level): (usize, &Communities)| {
-        format!(
-            r#"<div data-level="{at}"{}>{}</div>"#,
-            if at > 0 { " hidden" } else { "" },
-            communities(fit, level)
-        )
-    };
-    [&fit.communities].into_iter().chain(&fit.levels).enumerate().map(level).collect()
-}
-
-fn communities(fit: &Fit, communities: &Communities) -> String {
-    let sizes = communities.sizes();
-    let row = |(c, markers): (usize, Vec<crate::Marker>)| {
-        let markers: Vec<String> = markers
-            .iter()
-            .map(|marker| {
-                format!(
-                    "{}{}",
-                    covariate_name(fit, marker.column),
-                    if marker.difference < 0.0 { " (low)" } else { "" }
-                )
-            })
-            .collect();
-        vec![
-            format!(r#"<span class="swatch" data-community="{c}"></span> {}"#, c + 1),
-            sizes[c].to_string(),
-            markers.join(", "),
-        ]
-    };
-    let more = if sizes.len() > MOST_COMMUNITIES {
-        format!(" The largest {MOST_COMMUNITIES} are listed.")
-    } else {
-        String::new()
-    };
-    let intro = format!(
-        "<p>A community is marked by the covariates that set its nodes furthest apart from the rest.{more}</p>"
-    );
-    intro
-        + &table(
-            &["Community", "Nodes", "Marked by"],
-            markers(communities, &fit.z, 6).into_iter().enumerate().take(MOST_COMMUNITIES).map(row),
-        )
 }
 
 /// The likeliest missing links of as many of the best-connected nodes as can be searched quickly, and their number.
@@ -280,7 +235,7 @@ pub fn page(fit: &Fit) -> String {
         overview = overview(fit),
         sampled = sampled,
         covariates = covariates(fit),
-        communities = levels(fit),
+        communities = tree::communities(fit),
         mismatch = mismatch,
         links = links,
         layers = layers::likeness(fit),

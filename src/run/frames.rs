@@ -1,7 +1,7 @@
 //! A fit's answers as typed columns, named as in the CSV files, from which a binding makes data frames.
 
-use crate::analysis::communities::Communities;
-use crate::analysis::links::{Link, Weight};
+use crate::analysis::communities::{Communities, Hierarchy};
+use crate::analysis::links::{Link, Signs, Weight};
 use crate::fit::{Embedding, Fit};
 use crate::model::Posterior;
 use crate::network::Ties;
@@ -52,6 +52,23 @@ impl Frame {
     fn add_communities(&mut self, communities: &Communities) {
         self.whole("community", communities.assignments.iter().map(|&c| c as usize + 1));
         self.real("confidence", communities.confidence.iter().copied());
+    }
+
+    /// Where there is no second community, both columns are missing values.
+    fn add_second(&mut self, communities: &Communities) {
+        if communities.second.is_empty() {
+            self.real("second_community", communities.assignments.iter().map(|_| f64::NAN));
+            self.real("second_probability", communities.assignments.iter().map(|_| f64::NAN));
+        } else {
+            self.whole("second_community", communities.second.iter().map(|&c| c as usize + 1));
+            self.real("second_probability", communities.second_probability.iter().copied());
+        }
+    }
+
+    fn add_levels(&mut self, hierarchy: &Hierarchy) {
+        for (level, number) in hierarchy.levels.iter().zip(1..) {
+            self.whole(&format!("level_{number}"), level.iter().map(|&c| c as usize + 1));
+        }
     }
 
     /// The nodes from `first` on.
@@ -118,6 +135,16 @@ impl Frame {
             frame.real("weight_lower", of(|weight| weight.lower));
             frame.real("weight_upper", of(|weight| weight.upper));
         }
+        if known.iter().any(|ties| ties.is_signed()) {
+            let of = |part: fn(Signs) -> Option<f64>| {
+                links.iter().map(move |link| link.signs.and_then(part).unwrap_or(f64::NAN))
+            };
+            frame.real("positive_probability", of(|signs| Some(signs.positive)));
+            frame.real("negative_probability", of(|signs| Some(signs.negative)));
+            if known.iter().any(|ties| ties.is_weighted()) {
+                frame.real("expected_signed_weight", of(|signs| signs.expected_weight));
+            }
+        }
         frame
     }
 }
@@ -135,11 +162,25 @@ impl Fit {
         if let Some(labels) = &self.labels {
             frame.text("label", nodes.map(|i| labels.of(i).unwrap_or_default()));
         }
-        frame.columns.extend(self.kind_frame().columns);
+        frame.columns.extend(self.later_node_frame().columns);
         frame
     }
 
-    /// The last of those, which only other kinds of network than the paper's have.
+    /// The columns of `hierarchy.csv`.
+    pub fn hierarchy_frame(&self) -> Frame {
+        let mut frame = Frame::of_nodes(0..self.ids.len());
+        frame.add_levels(&self.hierarchy);
+        frame
+    }
+
+    /// The columns of `nodes.csv` that come after the label.
+    pub(super) fn later_node_frame(&self) -> Frame {
+        let mut frame = self.kind_frame();
+        frame.add_second(&self.communities);
+        frame
+    }
+
+    /// Those that only other kinds of network than the paper's have.
     pub(super) fn kind_frame(&self) -> Frame {
         let (ties, nodes, mut frame) = (&self.ties, 0..self.ids.len(), Frame::default());
         if let Some(sides) = ties.sides() {
@@ -236,6 +277,15 @@ impl Embedding {
         let mut frame = Frame::of_positions(&self.posterior, first);
         frame.add_communities(&self.communities);
         frame.real("effect", self.posterior.effects[first..].iter().copied());
+        frame.columns.extend(self.later_frame().columns);
+        frame
+    }
+
+    /// The columns that come after the effect.
+    pub(super) fn later_frame(&self) -> Frame {
+        let mut frame = Frame::default();
+        frame.add_second(&self.communities);
+        frame.add_levels(&self.hierarchy);
         frame
     }
 }

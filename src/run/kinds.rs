@@ -14,6 +14,8 @@ struct StoredKind {
     layer_sizes: Vec<usize>,
     layers: Vec<String>,
     sides: Option<[String; 2]>,
+    #[serde(default)]
+    signed: bool,
 }
 
 /// A relation without its nodes' effects.
@@ -31,7 +33,7 @@ struct StoredTerms {
 /// The paper's kind needs only the ends, which is all that format version 1 had.
 pub fn write_ties(file: &mut Writer, name: &str, ties: &Ties) {
     file.owned(name, ties.edges().flat_map(|(pair, _)| [pair.source, pair.target]));
-    let Kind { directed, weighted, layers, sides, unobserved } = ties.kind();
+    let Kind { directed, weighted, layers, sides, unobserved, signed } = ties.kind();
     if ties.is_plain() && layers.is_empty() {
         return;
     }
@@ -45,6 +47,7 @@ pub fn write_ties(file: &mut Writer, name: &str, ties: &Ties) {
     file.json(
         &format!("{name}.kind"),
         &StoredKind {
+            signed,
             directed,
             weighted,
             layer_sizes,
@@ -61,7 +64,7 @@ pub fn read_ties(file: &Reader, name: &str, nodes: usize) -> Result<Ties> {
     if !file.has(&format!("{name}.kind")) {
         return Graph::new(nodes, pairs(name)?).map(Ties::from).map_err(|_| file.damaged(name));
     }
-    let StoredKind { directed, weighted, layer_sizes, layers, sides } =
+    let StoredKind { directed, weighted, layer_sizes, layers, sides, signed } =
         file.json(&format!("{name}.kind"))?;
     let is_second =
         file.vector::<u8>(&format!("{name}.sides"))?.iter().map(|&side| side == 1).collect();
@@ -70,6 +73,7 @@ pub fn read_ties(file: &Reader, name: &str, nodes: usize) -> Result<Ties> {
         .transpose()
         .map_err(|_| file.damaged(name))?;
     let kind = Kind {
+        signed,
         directed,
         weighted,
         layers,

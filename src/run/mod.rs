@@ -31,8 +31,9 @@ const SUMMARY: &str = "summary.json";
 const REPORT: &str = "report.html";
 const CONFIG: &str = "config.toml";
 type TableWriter = fn(&Fit, &mut dyn std::io::Write) -> std::io::Result<()>;
-const TABLES: [(&str, TableWriter); 6] = [
+const TABLES: [(&str, TableWriter); 7] = [
     ("nodes.csv", tables::nodes),
+    ("hierarchy.csv", tables::hierarchy),
     ("positions.csv", tables::positions),
     ("covariates.csv", tables::covariates),
     ("columns.csv", tables::columns),

@@ -2,14 +2,15 @@
 
 use super::kinds::{read_relations, read_ties, write_relations, write_ties};
 use super::store::{Reader, Writer, check_version};
-use crate::analysis::communities::Communities;
+use crate::analysis::communities::{Communities, Hierarchy};
+use crate::analysis::inference::Inference;
 use crate::analysis::links::{Correction, LinkRules, Version1};
-use crate::config::{Basis, Config, DataConfig};
+use crate::config::{Basis, Config, DataConfig, Method};
 use crate::error::{Error, Result};
 use crate::fit::{CovariateVerdict, Fit, HeldOut, Summary};
 use crate::input::{Column, Fitted, NewNodes, encode_columns, read_new_nodes};
 use crate::linalg::Sparse;
-use crate::model::{Posterior, Scaling};
+use crate::model::{Observations, Posterior, Scaling, Signal};
 use crate::network::{Covariates, Labels};
 use std::path::Path;
 
@@ -32,6 +33,29 @@ fn from_version_1(fit: Fit, file: &Reader) -> Result<Fit> {
         fit.summary.covariates == CovariateVerdict::Helped && communities.smoothing > 0;
     communities.basis = if used_covariates { Basis::Both } else { Basis::Links };
     Ok(fit)
+}
+
+/// Earlier versions keep the predictions that they had. In version 2 the nodes of any fit shared the doubt of the
+/// coefficients, and its correction was learnt so.
+fn read_inference(file: &Reader, summary: &Summary) -> Result<Inference> {
+    Ok(match file.version {
+        1 => Inference::default(),
+        2 => Inference {
+            is_non_centred: file.json("non_centred")?,
+            shares_coefficients: true,
+            needs_spread: summary.method == Method::Svi,
+        },
+        _ => file.json("inference")?,
+    })
+}
+
+/// Before version 3 the communities were the only level.
+fn read_hierarchy(file: &Reader, communities: &Communities, nodes: usize) -> Result<Hierarchy> {
+    if file.version < 3 {
+        return Ok(Hierarchy::flat(communities));
+    }
+    let levels = file.vector::<u32>("hierarchy")?.chunks(nodes).map(<[u32]>::to_vec).collect();
+    Ok(Hierarchy { levels, favoured: file.json("favoured_level")? })
 }
 
 impl Fit {
@@ -60,6 +84,11 @@ impl Fit {
             file.vector(&of_level("communities", level), &communities.assignments);
             file.vector(&of_level("confidence", level), &communities.confidence);
         }
+        file.vector("second", &self.communities.second);
+        file.vector("second_probability", &self.communities.second_probability);
+        file.owned("hierarchy", self.hierarchy.levels.iter().flatten().copied());
+        file.json("favoured_level", &self.hierarchy.favoured);
+        file.json("signals", &self.signals);
         file.vector("mismatch", &self.mismatch);
         if let Some(held_out) = &self.held_out {
             write_ties(&mut file, "held_out.seen", &held_out.seen);
@@ -75,7 +104,7 @@ impl Fit {
         file.json("config", &self.config);
         file.json("link_rules", &self.rules);
         file.json("association", &self.association);
-        file.json("non_centred", &self.non_centred);
+        file.json("inference", &self.inference);
         file.json("history", &self.history);
         file.json("summary", &self.summary);
         file.into_bytes()
@@ -138,16 +167,31 @@ impl Fit {
             Ok(Communities {
                 assignments: file.vector(&of_level("communities", level))?,
                 confidence: file.vector(&of_level("confidence", level))?,
+                second: if level == 0 && file.version >= 3 {
+                    file.vector("second")?
+                } else {
+                    Vec::new()
+                },
+                second_probability: if level == 0 && file.version >= 3 {
+                    file.vector("second_probability")?
+                } else {
+                    Vec::new()
+                },
             })
         };
         let held_out = file.has("held_out.seen").then(held_out).transpose()?;
         let summary: Summary = file.json("summary")?;
+        let communities = level(0)?;
+        let signals: Vec<Signal> = file.json_since(3, "signals")?;
+        let seen = held_out.as_ref().map_or(&ties, |held_out| &held_out.seen);
+        let relations = ties.layers.len() * (1 + usize::from(ties.is_weighted()));
+        if n == 0 || signals.iter().any(|signal| signal.aspect.relation >= relations) {
+            return Err(file.damaged("signals"));
+        }
         let fit = Self {
             labels: file.json::<Option<_>>("labels")?.map(|(names, codes)| Labels { names, codes }),
-            backbone: held_out
-                .as_ref()
-                .map_or(&ties, |held_out| &held_out.seen)
-                .backbone(summary.communities.heaviest_share),
+            alike: seen.union_of(&Observations::alike_layers(seen, &signals)),
+            signals,
             config: file.json_since(2, "config")?,
             held_out,
             origins: file.json("origins")?,
@@ -185,8 +229,9 @@ impl Fit {
             )?,
             rules: file.json_since(2, "link_rules")?,
             association: file.json_since(2, "association")?,
-            non_centred: file.json_since(2, "non_centred")?,
-            communities: level(0)?,
+            inference: read_inference(&file, &summary)?,
+            hierarchy: read_hierarchy(&file, &communities, n)?,
+            communities,
             levels: (1..)
                 .take_while(|&at| file.has(&of_level("communities", at)))
                 .map(level)
@@ -241,9 +286,16 @@ impl Fit {
         };
         let level_fits = |level: &Communities| {
             [level.assignments.len(), level.confidence.len()] == [n, n]
+                && [0, n].contains(&level.second.len())
+                && level.second.len() == level.second_probability.len()
                 && level.assignments.iter().all(|&c| (c as usize) < n)
         };
+        let Hierarchy { levels, favoured } = &self.hierarchy;
         n > 1
+            && levels.get(*favoured) == Some(&self.communities.assignments)
+            && levels
+                .iter()
+                .all(|level| level.len() == n && level.iter().all(|&c| (c as usize) < n))
             && per_node.iter().chain(&rows).all(|&len| len == n)
             && q.dim() > 0
             && [0, q.dim() * q.dim()].contains(&q.position_covariances.cols())

@@ -120,6 +120,7 @@ fn names(columns: &[(String, Values)]) -> String {
 fn cells(row: &mut String, columns: &[(String, Values)], at: usize) -> fmt::Result {
     columns.iter().try_for_each(|column| match &column.1 {
         Values::Nodes(values) | Values::Whole(values) => write!(row, ",{}", values[at]),
+        Values::Real(values) if values[at].is_nan() => row.write_char(','),
         Values::Real(values) => write!(row, ",{}", values[at] as f32),
         Values::Truth(values) => write!(row, ",{}", values[at]),
         Values::Text(values) => write!(row, ",{}", Text(&values[at])),
@@ -127,7 +128,7 @@ fn cells(row: &mut String, columns: &[(String, Values)], at: usize) -> fmt::Resu
 }
 
 pub fn nodes(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
-    let of_kind = fit.kind_frame().columns;
+    let of_kind = fit.later_node_frame().columns;
     let (q, label) = (&fit.posterior, if fit.labels.is_some() { ",label" } else { "" });
     write_rows(
         out,
@@ -154,6 +155,14 @@ pub fn nodes(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
             cells(row, &of_kind, i)
         },
     )
+}
+
+pub fn hierarchy(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let levels = fit.hierarchy_frame().columns.split_off(1);
+    write_rows(out, &format!("node{}", names(&levels)), fit.ids.len(), |row, i| {
+        write!(row, "{}", Text(&fit.ids[i]))?;
+        cells(row, &levels, i)
+    })
 }
 
 pub fn positions(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
@@ -295,16 +304,17 @@ pub fn write_embedding(
     ids: &[String],
 ) -> io::Result<()> {
     let q = &embedding.posterior;
-    let first = q.positions.rows() - ids.len();
+    let (first, later) = (q.positions.rows() - ids.len(), embedding.later_frame().columns);
     write_rows(
         out,
-        &format!("node{},sd,community,confidence,effect", numbered("x", q.dim())),
+        &format!("node{},sd,community,confidence,effect{}", numbered("x", q.dim()), names(&later)),
         ids.len(),
         |row, i| {
             write!(row, "{}", Text(&ids[i]))?;
             position(row, q, first + i)?;
             community(row, &embedding.communities, i)?;
-            write_all(row, &[q.effects[first + i]])
+            write_all(row, &[q.effects[first + i]])?;
+            cells(row, &later, i)
         },
     )
 }

@@ -126,6 +126,7 @@ pub fn redraw(simulation: &Simulation, network: &Network) -> Result<Ties> {
     unobserved.sort_unstable();
     edges.retain(|(pair, _)| unobserved.binary_search(&(pair.source, pair.target)).is_err());
     let kind = Kind {
+        signed: false,
         directed: kind.directed,
         weighted: kind.weighted,
         layers: (1..=kind.layers)

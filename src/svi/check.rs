@@ -6,7 +6,7 @@ use super::engine::Engine;
 use super::layout::{Layout, Level};
 use super::objective::Objective;
 use super::optimiser::{Tally, Update, Vectors};
-use super::problem::{Problem, kind, scattered};
+use super::problem::{Problem, Variant, kind, scattered};
 use crate::config::Scheme;
 use crate::error::{Error, Result};
 use std::time::Instant;
@@ -82,7 +82,7 @@ pub fn one_step(
 /// may take every float to be finite.
 pub fn skips_a_non_finite_step(engine: impl Maker) -> Result<bool> {
     let problem = Problem::random(20, 30, 4, 30, 0);
-    let objective = problem.objective(3, 0, 0);
+    let objective = problem.objective(3, 0, Variant::USUAL);
     let mut parameters = scattered(&objective, 0);
     parameters[objective.layout().level(Level::Nodes).log_sd.start] = 60.0;
     let Outcome { tally, vectors, .. } =
@@ -136,16 +136,16 @@ impl Device {
                 | kind::LAYERED
                 | kind::UNOBSERVED
                 | kind::ACROSS;
-            for (kinds, dim, draws, options, scheme) in [
-                (0, 28, 0, 0, Scheme::Cyclic),
-                (0, 5, 10, 0b11, Scheme::Anchored),
-                (0, 9, 0, 0b1101, Scheme::Uniform),
-                (0, 3, 4, 0, Scheme::Cyclic),
-                (every_kind, 7, 0, 0, Scheme::Cyclic),
+            for (kinds, dim, draws, variant, scheme) in [
+                (0, 28, 0, Variant::USUAL, Scheme::Cyclic),
+                (0, 5, 10, Variant::PAPERS, Scheme::Anchored),
+                (0, 9, 0, Variant::FIXED, Scheme::Uniform),
+                (0, 3, 4, Variant::USUAL, Scheme::Cyclic),
+                (every_kind, 7, 0, Variant::USUAL, Scheme::Cyclic),
             ] {
                 let problem = Problem::of_kind(kinds, 700, 2000, 90, 5000, 0);
                 let (objective, batch) =
-                    (problem.objective(dim, draws, options), problem.batch(scheme, 0));
+                    (problem.objective(dim, draws, variant), problem.batch(scheme, 0));
                 let parameters = scattered(&objective, 0);
                 let reference =
                     one_step((Self::Cpu, self != Self::Cpu), objective, &parameters, &batch)?;
@@ -161,7 +161,7 @@ impl Device {
             }
             let problem = Problem::random(20_000, 44_000, 500, 1_200_000, 0);
             let (objective, batch) =
-                (problem.objective(28, 0, 0), problem.batch(Scheme::Cyclic, 0));
+                (problem.objective(28, 0, Variant::USUAL), problem.batch(Scheme::Cyclic, 0));
             let mut engine =
                 self.engine(objective, Vectors::starting_at(scattered(&objective, 0)), true)?;
             let (mut clock, mut steps) = (Instant::now(), 0);

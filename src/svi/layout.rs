@@ -5,7 +5,7 @@ use std::ops::Range;
 
 /// A standardised log weight's noise variance is this plus the exponential of its parameter. The floor
 /// keeps equal weights from being fitted infinitely well.
-pub const LEAST_NOISE: f32 = 0.01;
+pub const LEAST_NOISE: f32 = 0.15;
 /// An affinity's entries have a prior precision of this for each node. Their likelihood grows with the
 /// nodes too, and would else drive them to zero while the positions are still noise.
 const AFFINITY_PRECISION: f32 = 0.1;

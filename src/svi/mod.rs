@@ -25,9 +25,9 @@ pub use optimiser::Vectors;
 pub use parameters::posterior;
 pub use train::{Deficit, Progress, Watcher};
 
-use crate::config::TrainConfig;
+use crate::config::{Start, TrainConfig};
 use crate::error::{Error, Result};
-use crate::model::Stop;
+use crate::model::{Observations, Stop};
 use sampler::{Sampler, Sampling};
 use schedule::Rules;
 use train::Training;
@@ -81,9 +81,15 @@ impl Svi<'_> {
     }
 
     /// The state before the first step, at `parameters` or else at the configured start.
-    pub fn start(&self, parameters: Option<Vec<f32>>) -> State {
-        let parameters = parameters
-            .unwrap_or_else(|| parameters::start(&self.objective, self.config.start, self.seed));
+    pub fn start(
+        &self,
+        parameters: Option<Vec<f32>>,
+        observe: impl FnOnce() -> Observations,
+    ) -> State {
+        let parameters = parameters.unwrap_or_else(|| {
+            let observations = (self.config.start == Start::Spectral).then(observe);
+            parameters::start(&self.objective, observations.as_ref(), self.seed)
+        });
         State {
             progress: Progress::new(&self.training().rules),
             vectors: Vectors::starting_at(parameters),

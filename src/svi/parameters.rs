@@ -2,11 +2,11 @@
 
 use super::layout::{Block, LEAST_NOISE, Layout, Level, Pass};
 use super::objective::Objective;
-use crate::config::Start;
+
 use crate::linalg::{Matrix, dot};
 use crate::model::horseshoe::Gamma;
 use crate::model::special::sigmoid;
-use crate::model::{Affinity, Effects, Posterior, Terms, spectral};
+use crate::model::{Affinity, Effects, Observations, Posterior, Terms, spectral};
 use crate::network::Likelihood;
 use crate::random::{Purpose, stream};
 
@@ -15,30 +15,46 @@ const FIRST_SD: f32 = 0.1;
 const SPECTRAL_NOISE: f32 = 0.01;
 
 /// The first means of X, or of X - Z B, and of B.
-fn first_means(objective: &Objective, start: Start, seed: u64) -> [Matrix; 2] {
-    let (layout, graph) = (objective.layout(), &objective.relations.graph);
+fn first_means(
+    objective: &Objective,
+    observations: Option<&Observations>,
+    seed: u64,
+) -> [Matrix; 2] {
+    let layout = objective.layout();
     let rng = &mut stream(seed, Purpose::Start, 0);
-    let noise = if start == Start::Random { FIRST_SD } else { SPECTRAL_NOISE };
+    let noise = if observations.is_some() { SPECTRAL_NOISE } else { FIRST_SD };
     let x = Matrix::normal(layout.nodes, layout.dim, noise, rng);
     let b = Matrix::normal(layout.covariates, layout.dim, noise, rng);
-    match start {
-        Start::Random => [x, b],
-        Start::Spectral if layout.across => [
-            x.plus(1.0, &spectral::signed_positions(graph, layout.dim, layout.alike_dims(), seed)),
+    let Some(observations) = observations else { return [x, b] };
+    if objective.has_covariates() && observations.links_show_groups() && !layout.across {
+        let b = b.plus(
+            1.0,
+            &spectral::coefficients(&observations.alike, objective.covariates, layout.dim, seed),
+        );
+        return [
+            if objective.centred { x.plus(1.0, &objective.covariates.times(&b)) } else { x },
             b,
-        ],
-        Start::Spectral if objective.has_covariates() => {
-            let b =
-                b.plus(1.0, &spectral::coefficients(graph, objective.covariates, layout.dim, seed));
-            [if objective.centred { x.plus(1.0, &objective.covariates.times(&b)) } else { x }, b]
-        }
-        Start::Spectral => [x.plus(1.0, &spectral::positions(graph, layout.dim, seed)), b],
+        ];
     }
+    [x.plus(1.0, &spectral::positions(observations, layout.dim, layout.alike_dims(), seed)), b]
 }
 
-pub fn start(objective: &Objective, start: Start, seed: u64) -> Vec<f32> {
+/// A spectral start from `observations`, or without them a random one.
+pub fn start(objective: &Objective, observations: Option<&Observations>, seed: u64) -> Vec<f32> {
     let layout = objective.layout();
-    let [x, b] = first_means(objective, start, seed);
+    let [x, b] = first_means(objective, observations, seed);
+    let has_affinities = layout.passes().any(|pass| pass.affinity_len > 0);
+    let affinities = observations.filter(|_| has_affinities).map(|observations| {
+        let centres = objective.covariates.times(&b);
+        spectral::affinities(
+            observations,
+            &if objective.centred { x.clone() } else { centres.plus(1.0, &x) },
+        )
+    });
+    let first_affinity = |relation: usize, entry: usize| match &affinities {
+        Some(all) => layout.affinity_scale(relation) * all[relation][entry],
+        None => layout.affinity_centre(relation, entry),
+    };
     let [log_shape, log_rate] = Gamma::START.logs();
     let mut flat = crate::linalg::pages::zeros(layout.len());
     for (block, place) in layout.blocks() {
@@ -60,8 +76,8 @@ pub fn start(objective: &Objective, start: Start, seed: u64) -> Vec<f32> {
             Block::Affinity { relation } => values
                 .iter_mut()
                 .enumerate()
-                .for_each(|(entry, x)| *x = layout.affinity_centre(relation, entry)),
-            Block::EffectMeans { .. } | Block::Noise { .. } | Block::Distance { .. } => {}
+                .for_each(|(entry, x)| *x = first_affinity(relation, entry)),
+            Block::Distance { .. } | Block::EffectMeans { .. } | Block::Noise { .. } => {}
         }
     }
     flat

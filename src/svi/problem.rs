@@ -5,7 +5,7 @@ use super::layout::Level;
 use super::objective::Objective;
 use super::parameters;
 use super::sampler::{Sampler, Sampling};
-use crate::config::{Scheme, Start};
+use crate::config::Scheme;
 use crate::linalg::Sparse;
 use crate::network::{Kind, Pair, Relations, Sides, Ties};
 use crate::random::{Purpose, normal, stream};
@@ -19,6 +19,36 @@ pub mod kind {
     pub const LAYERED: u8 = 8;
     pub const UNOBSERVED: u8 = 16;
     pub const ACROSS: u8 = 32;
+}
+
+/// The choices in a model that change what the kernels do.
+#[derive(Clone, Copy, Debug)]
+pub struct Variant {
+    pub centred: bool,
+    pub effects: bool,
+    pub fixed_scale: bool,
+    /// Whether the likelihood has a power under one.
+    pub tempered: bool,
+}
+
+impl Variant {
+    pub const USUAL: Self =
+        Self { centred: false, effects: true, fixed_scale: false, tempered: false };
+    pub const PAPERS: Self = Self { centred: true, effects: false, ..Self::USUAL };
+    pub const TEMPERED: Self = Self { tempered: true, ..Self::USUAL };
+    pub const FIXED: Self = Self { centred: true, fixed_scale: true, ..Self::TEMPERED };
+
+    /// Each of the sixteen in turn.
+    #[cfg(test)]
+    pub fn numbered(number: usize) -> Self {
+        let is_set = |bit: usize| number >> bit & 1 == 1;
+        Self {
+            centred: is_set(0),
+            effects: !is_set(1),
+            fixed_scale: is_set(2),
+            tempered: is_set(3),
+        }
+    }
 }
 
 /// A random network with a hub, an isolated node, empty rows of covariates and a full column.
@@ -73,6 +103,7 @@ impl Problem {
         let sides = || Sides::new(Default::default(), (0..nodes as u32).map(is_second).collect());
         let gaps = if has(kind::UNOBSERVED) { edges } else { 0 };
         let kind = Kind {
+            signed: false,
             directed: has(kind::DIRECTED),
             weighted: has(kind::WEIGHTED),
             layers: vec![String::new(); 1 + usize::from(has(kind::LAYERED))],
@@ -89,7 +120,7 @@ impl Problem {
         };
         let ties = Ties::new(nodes, pairs.into_iter().zip(0..).map(edge).collect(), kind)
             .expect("the pairs are sound");
-        let mut relations = Relations::new(&ties, ties.graph().clone());
+        let mut relations = Relations::new(&ties);
         // So small a network would never have a layer that counts for less.
         relations.list.iter_mut().skip(1).for_each(|relation| relation.power = 0.7);
         let z = Sparse::from_entries(nodes, covariates, cells)
@@ -98,20 +129,18 @@ impl Problem {
         Self { ties, relations, z, across: has(kind::ACROSS) }
     }
 
-    /// The low bits of `options` choose the family, the node effects, a fixed scale and a power.
-    pub fn objective(&self, dim: usize, draws: usize, options: u8) -> Objective<'_> {
-        let on = |bit: u8| options >> bit & 1 == 1;
+    pub fn objective(&self, dim: usize, draws: usize, variant: Variant) -> Objective<'_> {
         Objective {
             relations: &self.relations,
             covariates: &self.z,
             dim,
-            centred: on(0),
-            effects: !on(1),
+            centred: variant.centred,
+            effects: variant.effects,
             distance: true,
             across: self.across,
             draws,
-            node_precision: on(2).then_some(2.5),
-            power: if on(3) { 0.6 } else { 1.0 },
+            node_precision: variant.fixed_scale.then_some(2.5),
+            power: if variant.tempered { 0.6 } else { 1.0 },
         }
     }
 
@@ -126,7 +155,7 @@ impl Problem {
 /// Parameters with nothing special about them.
 pub fn scattered(objective: &Objective, seed: u64) -> Vec<f32> {
     let rng = &mut stream(seed, Purpose::Start, 1);
-    let mut flat = parameters::start(objective, Start::Random, seed);
+    let mut flat = parameters::start(objective, None, seed);
     flat.iter_mut().for_each(|x| *x += 0.3 * normal(rng));
     for level in [Level::Nodes, Level::Covariates] {
         flat[objective.layout().level(level).log_shape]

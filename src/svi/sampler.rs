@@ -203,7 +203,7 @@ mod tests {
             .filter(|(i, j)| i < j || ties.is_directed());
         let seen = all.filter(|&pair| ties.has_edge(pair.into()) || ties.is_non_edge(pair.into()));
         let exact: f64 = seen.map(|pair| term(pair, ties.has_edge(pair.into()))).sum();
-        let relations = Relations::new(ties, ties.graph().clone());
+        let relations = Relations::new(ties);
         let sampler =
             Sampler::new(&relations, Sampling { scheme, batch: 7, negatives: 5, seed: 1 });
         let mut total = 0.0;
@@ -253,7 +253,7 @@ mod tests {
             (0..80_000).map(|e| (e / 4, (e / 4 + e % 4 + 1) % 20_000)).collect(),
         )
         .unwrap();
-        let ring = Relations::new(&ring.clone().into(), ring);
+        let ring = Relations::new(&ring.into());
         let sampler = Sampler::new(
             &ring,
             Sampling { scheme: Scheme::Cyclic, batch: 1, negatives: 5, seed: 0 },

@@ -5,7 +5,7 @@ use super::check::{DeviceCheck, Maker, one_step};
 use super::elbo::{Design, Variational};
 use super::engine::{Engine, TensorEngine};
 use super::optimiser::{Tally, Update, Vectors};
-use super::problem::{Problem, kind::*, scattered};
+use super::problem::{Problem, Variant, kind::*, scattered};
 use super::*;
 use crate::config::{Auto, Scheme};
 use crate::model::horseshoe::Gamma;
@@ -81,18 +81,18 @@ fn precise(objective: &Objective, flat: &[f64], batch: &[Batch]) -> (f64, Vec<f6
 #[test]
 fn the_tensor_gradient_matches_finite_differences() {
     let plain = [
-        (0, 3, 3, 0b0011),
-        (0, 3, 0, 0b1000),
-        (0, 0, 2, 0b0000),
-        (0, 3, 0, 0b0101),
-        (0, 3, 2, 0b1000),
+        (0, 3, 3, Variant::PAPERS),
+        (0, 3, 0, Variant::TEMPERED),
+        (0, 0, 2, Variant::USUAL),
+        (0, 3, 0, Variant::FIXED),
+        (0, 3, 2, Variant::TEMPERED),
     ];
-    for (kinds, covariates, draws, options) in
-        plain.into_iter().chain(KINDS.map(|kinds| (kinds, 1, 0, 0)))
+    for (kinds, covariates, draws, variant) in
+        plain.into_iter().chain(KINDS.map(|kinds| (kinds, 1, 0, Variant::USUAL)))
     {
         let problem = Problem::of_kind(kinds, 6, 6, covariates, 9, 1);
         let scheme = if kinds == 0 { Scheme::Uniform } else { Scheme::Cyclic };
-        let (objective, batch) = (problem.objective(2, draws, options), problem.batch(scheme, 0));
+        let (objective, batch) = (problem.objective(2, draws, variant), problem.batch(scheme, 0));
         let flat: Vec<f64> = scattered(&objective, 2).into_iter().map(f64::from).collect();
         let (_, gradient) = precise(&objective, &flat, &batch);
         for (at, slope) in gradient.into_iter().enumerate() {
@@ -107,7 +107,7 @@ fn the_tensor_gradient_matches_finite_differences() {
             let want = (moved(1e-5) - moved(-1e-5)) / 2e-5;
             assert!(
                 (slope - want).abs() < 1e-5 * want.abs().max(1.0),
-                "kinds {kinds:b}, options {options:b}, parameter {at}: {slope} against {want}"
+                "kinds {kinds:b}, {variant:?}, parameter {at}: {slope} against {want}"
             );
         }
     }
@@ -116,7 +116,7 @@ fn the_tensor_gradient_matches_finite_differences() {
 #[test]
 fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
     let problem = Problem::random(9, 10, 4, 20, 3);
-    let objective = problem.objective(3, 0, 0b1001);
+    let objective = problem.objective(3, 0, Variant { centred: true, ..Variant::TEMPERED });
     let (flat, layout) = (scattered(&objective, 0), objective.layout());
     let q = parameters::posterior(&objective, &flat);
     let mut want = 0.0;
@@ -157,8 +157,17 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
     };
     let t = global(layout.pass(0).own.precision);
     want += t.elbo(9.0)
-        + (0..9).map(|i| normal(q.effects[i], q.effect_variances[i], t.mean())).sum::<f64>();
+        + (0..9)
+            .map(|i| {
+                normal(
+                    q.effects[i] + q.distance * q.mean_square(i) / 2.0,
+                    q.effect_variances[i],
+                    t.mean(),
+                )
+            })
+            .sum::<f64>();
     want += normal(q.intercept, q.intercept_variance, 1.0 / 9f64.ln());
+    want -= f64::from(flat[layout.pass(0).distance]).powi(2) / 9f64.ln() / 2.0;
     let got = precise(
         &objective,
         &flat.iter().map(|&x| x.into()).collect::<Vec<_>>(),
@@ -172,8 +181,11 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
 fn each_kinds_likelihood_is_the_sum_over_its_pairs_of_what_the_posterior_says() {
     for kinds in KINDS {
         let problem = Problem::of_kind(kinds, 9, 14, 0, 0, 3);
-        let (objective, batch, ties) =
-            (problem.objective(3, 0, 0), problem.batch(Scheme::Cyclic, 0), &problem.ties);
+        let (objective, batch, ties) = (
+            problem.objective(3, 0, Variant::USUAL),
+            problem.batch(Scheme::Cyclic, 0),
+            &problem.ties,
+        );
         let flat = scattered(&objective, 0);
         let q = parameters::posterior(&objective, &flat);
         let power = |relation: usize| f64::from(problem.relations.list[relation].power);
@@ -183,7 +195,7 @@ fn each_kinds_likelihood_is_the_sum_over_its_pairs_of_what_the_posterior_says() 
         {
             let pair = crate::Pair { layer: layer as u32, source: i as u32, target: j as u32 };
             if (i < j || ties.is_directed()) && (ties.has_edge(pair) || ties.is_non_edge(pair)) {
-                let eta = q.eta(layer, i, j);
+                let eta = q.independent_eta(layer, i, j);
                 want += power(layer)
                     * (f64::from(ties.has_edge(pair)) * f64::from(eta.mean)
                         - crate::model::special::softplus(eta.log_mean_odds().into()));
@@ -192,7 +204,7 @@ fn each_kinds_likelihood_is_the_sum_over_its_pairs_of_what_the_posterior_says() 
         for (pair, weight) in ties.edges().filter(|_| ties.is_weighted()) {
             let relation = ties.layers.len() + pair.layer as usize;
             let (eta, noise) = (
-                q.eta(relation, pair.source as usize, pair.target as usize),
+                q.independent_eta(relation, pair.source as usize, pair.target as usize),
                 q.terms(relation).noise_variance,
             );
             let residual = q.weight_scales[pair.layer as usize].standardised(weight) - eta.mean;
@@ -218,7 +230,8 @@ fn agree_on_kinds(tested: Tested, reference: Tested) {
         let nodes = [400, 41][case % 2];
         let problem =
             Problem::of_kind(kinds, nodes, 2 * nodes, 7 * (case % 3), 3 * nodes, case as u64);
-        let objective = problem.objective([5, 28, 12, 3, 1][case % 5], 0, (5 * case % 16) as u8);
+        let objective =
+            problem.objective([5, 28, 12, 3, 1][case % 5], 0, Variant::numbered(5 * case));
         let (batch, parameters) = (problem.batch(Scheme::Cyclic, 0), scattered(&objective, 0));
         let [got, want] = [tested, reference]
             .map(|engine| one_step(engine, objective, &parameters, &batch).unwrap());
@@ -251,7 +264,7 @@ fn agree(cases: u32, tested: Tested, reference: Tested) {
         covariates,
         1..=64usize,
         prop_oneof![Just(0), 1..20usize],
-        0..16u8,
+        (0..16usize).prop_map(Variant::numbered),
         schemes,
         0..1000u64,
     );
@@ -262,10 +275,10 @@ fn agree(cases: u32, tested: Tested, reference: Tested) {
         max_shrink_iters: 0,
         ..Config::default()
     });
-    let result = runner.run(&shapes, |(nodes, covariates, dim, draws, options, scheme, seed)| {
+    let result = runner.run(&shapes, |(nodes, covariates, dim, draws, variant, scheme, seed)| {
         let problem = Problem::random(nodes, nodes, covariates, 3 * nodes, seed);
         let (objective, batch) =
-            (problem.objective(dim, draws, options), problem.batch(scheme, seed));
+            (problem.objective(dim, draws, variant), problem.batch(scheme, seed));
         let parameters = scattered(&objective, seed);
         let [got, want] = [tested, reference]
             .map(|engine| one_step(engine, objective, &parameters, &batch).unwrap());
@@ -284,7 +297,8 @@ fn the_cpu_kernels_match_the_tensor_elbo() {
 #[test]
 fn the_cpu_kernels_match_on_more_drawn_pairs_than_one_round_holds() {
     let problem = Problem::random(2000, 4000, 5, 2000, 0);
-    let (objective, batch) = (problem.objective(3, 10, 0b11), problem.batch(Scheme::Cyclic, 0));
+    let (objective, batch) =
+        (problem.objective(3, 10, Variant::PAPERS), problem.batch(Scheme::Cyclic, 0));
     let parameters = scattered(&objective, 0);
     let [got, want] = [Tested::Cpu, Tested::Autodiff]
         .map(|engine| one_step(engine, objective, &parameters, &batch).unwrap());
@@ -299,7 +313,7 @@ fn only_auto_settings_grow_less_patient_on_a_large_network() {
     let rules = |edges: usize, config: &TrainConfig| {
         let problem = Problem::random(50_000, edges, 0, 0, 0);
         let rules = Svi {
-            objective: problem.objective(2, 0, 0),
+            objective: problem.objective(2, 0, Variant::USUAL),
             config,
             seed: 0,
             warm: false,
@@ -335,7 +349,8 @@ fn the_gpu_kernels_match_on_a_hub_and_repeat_exactly() {
     for (draws, scheme) in
         [(0, Scheme::Cyclic), (10, Scheme::Anchored)].into_iter().filter(|_| has_wgpu())
     {
-        let (objective, batch) = (problem.objective(6, draws, 0), problem.batch(scheme, 0));
+        let (objective, batch) =
+            (problem.objective(6, draws, Variant::USUAL), problem.batch(scheme, 0));
         let parameters = scattered(&objective, 0);
         let [cpu, once, again] = [Tested::Cpu, Tested::Wgpu, Tested::Wgpu]
             .map(|engine| one_step(engine, objective, &parameters, &batch).unwrap());
@@ -356,7 +371,7 @@ fn a_step_that_is_not_finite_is_counted_and_changes_nothing() {
 #[test]
 fn the_update_is_clipped_adamw() {
     let problem = Problem::random(20, 30, 4, 30, 0);
-    let objective = problem.objective(3, 0, 0);
+    let objective = problem.objective(3, 0, Variant::USUAL);
     let before = scattered(&objective, 0);
     let outcome =
         one_step(Tested::Cpu, objective, &before, &problem.batch(Scheme::Cyclic, 0)).unwrap();
@@ -409,7 +424,7 @@ fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
         TrainConfig { max_epochs: 100, tolerance: Auto::Value(0.0), ..TrainConfig::default() },
     );
     let svi = Svi {
-        objective: problem.objective(2, 0, 0),
+        objective: problem.objective(2, 0, Variant::USUAL),
         config: &config,
         seed: 0,
         warm: false,

@@ -6,7 +6,10 @@ mod commands;
 mod faults;
 mod formats;
 mod kinds;
+mod levels;
+mod matrix;
 mod paper;
+mod planted;
 mod runs;
 
 use serde_json::Value;

@@ -1,212 +1,465 @@
 //! Each node's probability of each community, by belief propagation on the block model (Decelle,
 //! Krzakala, Moore and Zdeborová, 2011), with a normal term for the covariates.
 //!
-//! No message is stored. What node j would believe without node i is rebuilt from the beliefs of the
-//! two, so memory follows the nodes and not the edges.
+//! No message is stored. What node j would believe without node i is rebuilt from the beliefs of the two.
+//! A node weighs only the communities that its edges point to, and keeps the likeliest few. So time follows
+//! the edges, and memory the nodes, whatever the count.
 
-use super::block_model::BlockModel;
-use crate::analysis::kmeans::Clustering;
-use crate::linalg::simd::*;
-use crate::linalg::{Matrix, dot};
-use crate::network::Graph;
-use nalgebra::DMatrix;
+use super::block_model::{BlockModel, MOST_PARTNERS, View};
+use super::discriminant::Discriminant;
+use super::partition::Partition;
+use crate::linalg::{Matrix, SparseSum, squared_distance};
+use crate::model::Observations;
+use crate::network::Likelihood;
+use rayon::prelude::*;
 
-/// A few sweeps mend the borders. Many would drift to the block model's own optimum, which is a worse
-/// partition wherever the edges are dense and say little.
-const SWEEPS: usize = 4;
-/// The doubt with which the clusters of k-means are first believed.
+/// Sweeps end once a node's likeliest community changes its probability by less than this on average.
+const SETTLED: f32 = 0.002;
+/// Many more would drift to the block model's own optimum, which is a worse partition wherever the edges
+/// are dense and say little.
+const MOST_SWEEPS: usize = 10;
+/// The nodes on whose edges the affinities' sharpness is learnt, and the most that one sweep may change it.
+const SAMPLED_NODES: usize = 3000;
+const MOST_SHARPENING: f32 = 0.25;
+/// The doubt with which the first partition is believed.
 const FIRST_DOUBT: f32 = 0.1;
-/// This share of the components' variance is added to that within communities, which may be none.
-const RIDGE: f64 = 0.01;
-/// The chance that a node's covariates say nothing of its community. Without it the normal's thin tails
-/// would let a few odd words outvote all of a node's edges, and with near certainty.
-const ASTRAY: f32 = 0.02;
-/// The log belief of a padding lane, and the belief under which a community sends no message.
-const IMPOSSIBLE: f32 = -1e4;
-const NEGLIGIBLE: f32 = 1e-5;
+/// The communities that a belief names.
+const KEPT: usize = 6;
+/// A community that is less likely than this sends no message.
+const NEGLIGIBLE: f32 = 1e-3;
 
-pub fn likeliest(beliefs: &[f32]) -> u32 {
-    let better = |best: (u32, f32), (c, &belief): (u32, &f32)| {
-        if belief > best.1 { (c, belief) } else { best }
-    };
-    (0..).zip(beliefs).fold((0, f32::NEG_INFINITY), better).0
-}
+/// Keeps rounding from making an edge impossible.
+const LEAST_RATIO: f32 = 1e-6;
 
-/// Turns logs of weights into probabilities.
-#[inline(always)]
-fn softmax<S: Simd>(simd: S, row: &mut [Chunk]) {
-    let mut greatest = splat(simd, f32::NEG_INFINITY);
-    for chunk in &*row {
-        greatest = greatest.max(load(simd, chunk));
-    }
-    let greatest = greatest.reduce_max();
-    let mut total = splat(simd, 0.0);
-    for chunk in &mut *row {
-        let weight = exp(load(simd, chunk) - greatest);
-        weight.store_array(chunk);
-        total += weight;
-    }
-    let scale = 1.0 / total.reduce_sum();
-    for chunk in row {
-        (load(simd, chunk) * scale).store_array(chunk);
-    }
-}
+/// A node's likeliest communities with their probabilities, the likeliest first. The rest is spread over the others.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Belief(pub [(u32, f32); KEPT]);
 
-/// Each row, which is padded to whole vectors, as probabilities.
-pub fn probabilities(mut logs: Matrix) -> Matrix {
-    logs.update_rows(|_, row| vectorised!(simd => softmax(simd, chunks_mut(row))));
-    logs
-}
-
-/// The log of each community's share of the nodes, padded to whole vectors.
-pub fn log_shares(beliefs: &Matrix, count: usize) -> Vec<f32> {
-    let log =
-        |(c, share): (usize, f32)| if c < count { share.max(NEGLIGIBLE).ln() } else { IMPOSSIBLE };
-    beliefs.column_means().into_iter().enumerate().map(log).collect()
-}
-
-/// The log likelihood of each node's components in each community, by linear discriminant analysis.
-fn covariate_evidence(components: &Matrix, squares: &DMatrix<f64>, beliefs: &Matrix) -> Matrix {
-    let n = components.rows() as f64;
-    let sums = components.cross(beliefs);
-    let shares = beliefs.column_means();
-    let means = DMatrix::from_fn(sums.nrows(), sums.ncols(), |k, c| {
-        sums[(k, c)] / (n * f64::from(shares[c])).max(1.0)
-    });
-    let mut within = (squares - &means * sums.transpose()) / n;
-    let ridge = RIDGE * squares.trace() / n / within.nrows() as f64 + f64::MIN_POSITIVE;
-    within.set_diagonal(&within.diagonal().add_scalar(ridge));
-    let slopes = within.cholesky().map_or_else(|| &means * 0.0, |factor| factor.solve(&means));
-    let offsets: Vec<f32> =
-        (0..means.ncols()).map(|c| means.column(c).dot(&slopes.column(c)) as f32 / 2.0).collect();
-    let mut evidence = components.times(&Matrix::from_small(&slopes));
-    evidence.update_rows(|i, row| {
-        if components.row(i).iter().any(|&x| x != 0.0) {
-            row.iter_mut().zip(&offsets).for_each(|(x, offset)| *x -= offset);
-        }
-        let count = shares.iter().filter(|&&share| share > 0.0).count() as f32;
-        row.iter_mut()
-            .zip(&shares)
-            .filter(|(_, share)| **share == 0.0)
-            .for_each(|(x, _)| *x = IMPOSSIBLE);
-        vectorised!(simd => {
-        softmax(simd, chunks_mut(row));
-        for chunk in chunks_mut(row) { ln(load(simd, chunk) + ASTRAY / count).store_array(chunk); }
-        });
-    });
-    evidence
-}
-
-/// One sweep's view of the links.
-struct Sweep<'a> {
-    graph: &'a Graph,
-    model: &'a BlockModel,
-    /// What each edge of each node counts for.
-    edge_weights: &'a [f32],
-    logs: &'a Matrix,
-    /// The beliefs of the sweep before, which the neighbours have heard. There are none at first.
-    heard: Option<&'a Matrix>,
-    /// For each community, a member's expected edges for each of its own: the pull of the non-edges.
-    field: Vec<f32>,
-}
-
-impl Sweep<'_> {
-    /// The log of `belief` times the affinities.
-    #[inline(always)]
-    fn message<S: Simd>(&self, simd: S, belief: &[f32], out: &mut [Chunk]) {
-        for (at, out) in out.iter_mut().enumerate() {
-            let mut sum = splat(simd, 0.0);
-            for (c, &belief) in belief[..self.model.affinity.rows()].iter().enumerate() {
-                sum = load(simd, &chunks(self.model.affinity.row(c))[at]).mul_add(belief, sum);
-            }
-            ln(sum.max(NEGLIGIBLE)).store_array(out);
-        }
+impl Belief {
+    pub fn of(community: u32, probability: f32) -> Self {
+        let mut belief = Self::default();
+        belief.0[0] = (community, probability);
+        belief
     }
 
-    /// Adds what node i's edges say to its `row`. `scratch` has room for three rows.
-    #[inline(always)]
-    fn add_evidence<S: Simd>(&self, simd: S, i: usize, row: &mut [Chunk], scratch: &mut [Chunk]) {
-        let (echo, scratch) = scratch.split_at_mut(row.len());
-        let (cavity, message) = scratch.split_at_mut(row.len());
-        if let Some(heard) = self.heard {
-            self.message(simd, heard.row(i), echo);
-        }
-
-        for (j, strength) in self.graph.weighted_neighbours(i) {
-            let (weight, theirs) =
-                (strength * self.edge_weights[i], strength * self.edge_weights[j]);
-            for ((cavity, log), echo) in cavity.iter_mut().zip(chunks(self.logs.row(j))).zip(&*echo)
-            {
-                load(simd, echo).mul_add(-theirs, load(simd, log)).store_array(cavity);
-            }
-            softmax(simd, cavity);
-            self.message(simd, cavity.as_flattened(), message);
-            for ((sum, message), field) in row.iter_mut().zip(&*message).zip(chunks(&self.field)) {
-                (load(simd, message) - load(simd, field))
-                    .mul_add(weight, load(simd, sum))
-                    .store_array(sum);
+    /// From the log weights of some communities, and that of all others together.
+    pub fn from_logs(logs: &[(u32, f32)], rest: f32) -> Self {
+        let greatest = logs.iter().map(|entry| entry.1).fold(rest, f32::max);
+        let (mut belief, mut total) = (Self([(0, -1.0); KEPT]), (rest - greatest).exp());
+        for &(community, log) in logs {
+            let weight = (log - greatest).exp();
+            total += weight;
+            if let Some(at) = belief.0.iter().position(|kept| weight > kept.1) {
+                belief.0.copy_within(at..KEPT - 1, at + 1);
+                belief.0[at] = (community, weight);
             }
         }
+        belief.0.iter_mut().for_each(|kept| kept.1 = kept.1.max(0.0) / total);
+        belief
+    }
+
+    pub fn likeliest(&self) -> u32 {
+        self.0[0].0
+    }
+
+    pub fn probability(&self, community: u32) -> f32 {
+        self.0.iter().find(|kept| kept.0 == community).map_or(0.0, |kept| kept.1)
+    }
+
+    #[inline]
+    fn named(&self) -> impl Iterator<Item = (u32, f32)> + '_ {
+        self.0.iter().copied().take_while(|kept| kept.1 > NEGLIGIBLE)
+    }
+
+    /// The same as it would be without one edge, which counted for `weight`, to a `partner` of this belief.
+    #[inline]
+    fn without(
+        mut self,
+        view: &View,
+        partner: &Belief,
+        weight: f32,
+        scratch: &mut SparseSum<f32>,
+    ) -> Self {
+        if self.0[0].1 > 1.0 - NEGLIGIBLE {
+            return self;
+        }
+        let background = view.message(partner, 1.0, scratch).max(LEAST_RATIO);
+        let mut total = 1.0;
+        for kept in self.0.iter_mut().take_while(|kept| kept.1 > NEGLIGIBLE) {
+            let ratio = (1.0 + scratch.get(kept.0) / background).max(LEAST_RATIO);
+            total -= kept.1;
+            kept.1 /= if weight == 1.0 { ratio } else { ratio.powf(weight) };
+            total += kept.1;
+        }
+        self.0.iter_mut().for_each(|kept| kept.1 /= total.max(f32::MIN_POSITIVE));
+        self
     }
 }
 
-/// Beliefs, one row a node, padded to whole vectors. `start` is a clustering of `points`.
-pub fn propagate(
-    graph: Option<&Graph>,
-    components: Option<&Matrix>,
-    points: &Matrix,
-    start: &Clustering,
-) -> Matrix {
-    let (n, count) = (points.rows(), start.centres.rows());
-    let width = padded(count);
-    let doubted = FIRST_DOUBT / count as f32;
-    let first = [doubted.ln(), (1.0 - FIRST_DOUBT + doubted).ln()];
-    let mut logs = Matrix::from_fn(n, width, |i, c| {
-        if c < count { first[usize::from(c == start.assignments[i] as usize)] } else { IMPOSSIBLE }
-    });
-    let mut beliefs =
-        Matrix::from_fn(n, width, |i, c| f32::from(c == start.assignments[i] as usize));
-    let mut heard = None;
-    let squares = components.map(|components| components.cross(components));
-    let variance = (start.inertia / (n * points.cols()) as f64).max(1e-4) as f32;
-    let model = graph.map(|graph| (graph, BlockModel::estimate(graph, &start.assignments, count)));
-    for _ in 0..SWEEPS {
-        let mut next = match components.zip(squares.as_ref()) {
-            Some((components, squares)) => covariate_evidence(components, squares, &beliefs),
-            None => Matrix::zeros(n, width),
-        };
-        let shares = log_shares(&beliefs, count);
-        next.update_rows(|_, row| row.iter_mut().zip(&shares).for_each(|(x, share)| *x += share));
-        if let Some((graph, model)) = &model {
-            let total = graph.total_strength() as f32;
-            let degrees = Matrix::from_fn(n, 1, |i, _| graph.strength(i) / total);
-            let edge_weights: Vec<f32> =
-                (0..n).map(|i| model.edge_weight(graph.strength(i))).collect();
-            let ends = Matrix::from_small(&degrees.cross(&beliefs)).with_cols(count);
-            let field = ends.times(&model.affinity).values().to_vec();
-            let sweep = Sweep {
-                graph,
-                model,
-                edge_weights: &edge_weights,
-                logs: &logs,
-                heard: heard.as_ref(),
-                field,
-            };
-            // The positions hold what the block model misses, and count for as much as it misses.
-            let pull = model.dispersion / variance;
-            let offsets: Vec<f32> =
-                (0..count).map(|c| dot(start.centres.row(c), start.centres.row(c)) / 2.0).collect();
-            let scratch = || vec![[0.0; LANES]; 3 * width / LANES];
-            next.update_rows_with(scratch, |scratch, i, row| {
-                vectorised!(simd => sweep.add_evidence(simd, i, chunks_mut(row), scratch));
-                for (c, offset) in offsets.iter().enumerate().filter(|_| pull > 0.0) {
-                    row[c] += pull * (dot(points.row(i), start.centres.row(c)) - offset);
+impl View {
+    /// Fills `excesses` with what a partner of this belief makes of each community beyond the background, which
+    /// it returns. The communities that the belief does not name are `usual`.
+    #[inline]
+    pub(super) fn message(
+        &self,
+        belief: &Belief,
+        usual: f32,
+        excesses: &mut SparseSum<f32>,
+    ) -> f32 {
+        excesses.clear();
+        let mut background = usual;
+        for &(community, probability) in belief.0.iter().filter(|kept| kept.1 > NEGLIGIBLE) {
+            let affinities = &self.affinities[community as usize];
+            background += probability * (affinities.background - usual);
+            affinities
+                .excesses
+                .iter()
+                .for_each(|&(own, excess)| excesses.add(own, probability * excess));
+        }
+        background
+    }
+
+    /// Adds `weight` times the log likelihood of an edge, with this value, to a partner of this belief.
+    #[inline]
+    pub(super) fn add_edge(
+        &self,
+        likelihood: Likelihood,
+        value: f32,
+        partner: &Belief,
+        weight: f32,
+        scratch: &mut SparseSum<f32>,
+        logs: &mut SparseSum<f32>,
+    ) {
+        let usual = f32::from(likelihood == Likelihood::Bernoulli);
+        let background = self.message(partner, usual, scratch);
+        for &(own, excess) in scratch.entries() {
+            let log = match likelihood {
+                Likelihood::Bernoulli => {
+                    (1.0 + excess / background.max(LEAST_RATIO)).max(LEAST_RATIO).ln()
                 }
-            });
-            heard = Some(probabilities(logs));
+                Likelihood::Normal => excess * (value - background - excess / 2.0) / self.noise,
+            };
+            logs.add(own, weight * log);
         }
-        beliefs = probabilities(next.clone());
-        logs = next;
+    }
+
+    /// For each community, the edges that a member expects for each unit of its mass: the pull of the non-edges.
+    pub(super) fn field(&self, observations: &Observations, beliefs: &[Belief]) -> Vec<f32> {
+        let residuals = &observations.relations[self.relation];
+        let (mut masses, mut everywhere) = (vec![0.0f64; self.affinities.len()], 0.0);
+        let partners = beliefs
+            .iter()
+            .enumerate()
+            .filter(|(j, _)| residuals.side_of(*j) == residuals.side_facing(self.side));
+        for (j, belief) in partners {
+            let mass = f64::from(residuals.mass(residuals.opposite(self.half), j));
+            everywhere += mass;
+            for (community, probability) in belief.named() {
+                masses[community as usize] += mass * f64::from(probability);
+                everywhere -= mass * f64::from(probability);
+            }
+        }
+        let mut field = vec![0.0; masses.len()];
+        for (affinities, mass) in self.affinities.iter().zip(masses) {
+            everywhere += mass * f64::from(affinities.background);
+            affinities
+                .excesses
+                .iter()
+                .for_each(|&(own, excess)| field[own as usize] += mass * f64::from(excess));
+        }
+        field.into_iter().map(|own| (own + everywhere) as f32).collect()
+    }
+}
+
+/// The positions, and the centres that k-means found among them.
+#[derive(Clone, Copy)]
+pub struct Centres<'a> {
+    pub points: &'a Matrix,
+    pub centres: &'a Matrix,
+    /// Of a coordinate about its centre.
+    pub variance: f32,
+}
+
+/// What may speak for a node's community.
+#[derive(Clone, Copy)]
+pub struct Evidence<'a> {
+    pub links: Option<&'a Observations>,
+    pub components: Option<&'a Matrix>,
+    pub centres: Option<Centres<'a>>,
+    /// Whether the edges show groups within the communities, which the block model leaves out.
+    pub have_parts: bool,
+}
+
+struct Scratch {
+    logs: SparseSum<f32>,
+    message: SparseSum<f32>,
+
+    of_covariates: Vec<f32>,
+}
+
+/// One sweep's view of the evidence.
+struct Sweep<'a> {
+    evidence: Evidence<'a>,
+    model: Option<&'a BlockModel>,
+    partition: &'a Partition,
+    beliefs: &'a [Belief],
+    /// The beliefs of the sweep before, which the neighbours have heard. There are none at first.
+    heard: &'a [Belief],
+    shares: Vec<f32>,
+    /// What each edge of each node counts for.
+    edge_weights: Vec<f32>,
+    /// For each view, its field and that field's mean over the nodes.
+    fields: Vec<(Vec<f32>, f32)>,
+    /// With the whitened components.
+    discriminant: Option<(Discriminant, Matrix)>,
+}
+
+impl<'a> Sweep<'a> {
+    fn new(
+        evidence: Evidence<'a>,
+        model: Option<&'a BlockModel>,
+        partition: &'a Partition,
+        [beliefs, heard]: [&'a [Belief]; 2],
+    ) -> Self {
+        let mut sums = vec![0.0f64; partition.count];
+        beliefs.iter().flat_map(Belief::named).for_each(|(community, probability)| {
+            sums[community as usize] += f64::from(probability)
+        });
+        let total: f64 = sums.iter().sum();
+        let shares: Vec<f32> = sums.iter().map(|sum| (sum / total) as f32).collect();
+        let field = |(view, observations): (&View, &Observations)| {
+            let field = view.field(observations, beliefs);
+            let usual = field.iter().zip(&shares).map(|(own, share)| own * share).sum();
+            (field, usual)
+        };
+        let views = model.into_iter().flat_map(|model| &model.views);
+        let discriminant = evidence.components.map(|components| {
+            let discriminant = Discriminant::estimate(components, partition);
+            let whitened = discriminant.whitened(components);
+            (discriminant, whitened)
+        });
+        let fields = views.filter_map(|view| Some((view, evidence.links?))).map(field).collect();
+        let weights_of = |(observations, model): (&Observations, &BlockModel)| {
+            (0..beliefs.len()).map(|i| model.edge_weight(observations.alike.strength(i))).collect()
+        };
+        let edge_weights = evidence.links.zip(model).map_or(Vec::new(), weights_of);
+        Self {
+            evidence,
+            model,
+            partition,
+            beliefs,
+            heard,
+            shares,
+            edge_weights,
+            fields,
+            discriminant,
+        }
+    }
+
+    /// What node j would believe without its edge to i. That depends on what i believed without j, and one round
+    /// between the two serves.
+    #[inline]
+    fn cavity(
+        &self,
+        [i, j]: [usize; 2],
+        (observations, model): (&Observations, &BlockModel),
+        view: &View,
+        scratch: &mut SparseSum<f32>,
+    ) -> Belief {
+        let (residuals, theirs) = (&observations.relations[view.relation], self.beliefs[j]);
+        let is_moved =
+            residuals.likelihood == Likelihood::Bernoulli && theirs.0[0].1 <= 1.0 - NEGLIGIBLE;
+        let Some(heard) = self.heard.get(i).filter(|_| is_moved) else { return theirs };
+        let weight = |node: usize| residuals.power * self.edge_weights[node];
+        let own = heard.without(view, &theirs, weight(i), scratch);
+        theirs.without(model.reverse(view, residuals), &own, weight(j), scratch)
+    }
+
+    /// One step of Newton's method toward the factor on the affinities that best explains the edges. A first
+    /// partition is partly wrong, which blurs its affinities, and was fitted to the edges, which sharpens them.
+    fn sharpness(
+        &self,
+        (observations, model): (&Observations, &BlockModel),
+        next: &[Belief],
+    ) -> f32 {
+        let mut message = SparseSum::new(model.count);
+        let (mut slope, mut curvature) = (0.0, 1.0);
+        for i in (0..next.len()).step_by(next.len().div_ceil(SAMPLED_NODES)) {
+            for view in &model.views {
+                let residuals = &observations.relations[view.relation];
+                if view.side != residuals.side_of(i)
+                    || residuals.likelihood != Likelihood::Bernoulli
+                {
+                    continue;
+                }
+                for (j, _) in residuals.observed(view.half, i) {
+                    let theirs = self.cavity([i, j], (observations, model), view, &mut message);
+                    let own = next[i].without(
+                        view,
+                        &theirs,
+                        residuals.power * self.edge_weights[i],
+                        &mut message,
+                    );
+                    // How many times likelier the edge was than chance, to the two ends as they were without it.
+                    let background = view.message(&theirs, 1.0, &mut message);
+                    let excess = |(community, probability): (u32, f32)| {
+                        probability * (background + message.get(community) - 1.0)
+                    };
+                    let score =
+                        1.0 - (1.0 + own.named().map(excess).sum::<f32>()).max(LEAST_RATIO).recip();
+                    slope += score;
+                    curvature += score * score;
+                }
+            }
+        }
+        1.0 + (slope / curvature).clamp(-MOST_SHARPENING, MOST_SHARPENING)
+    }
+
+    /// Adds what node i's pairs say to the logs of the candidates. Returns what they say of any other community.
+    fn add_links(
+        &self,
+        i: usize,
+        observations: &Observations,
+        model: &BlockModel,
+        scratch: &mut Scratch,
+    ) -> f32 {
+        let Scratch { logs, message, .. } = scratch;
+        let own_weight = self.edge_weights[i];
+        let views =
+            || {
+                model.views.iter().zip(&self.fields).filter(|(view, _)| {
+                    view.side == observations.relations[view.relation].side_of(i)
+                })
+            };
+        for (view, _) in views() {
+            let residuals = &observations.relations[view.relation];
+            let weight = residuals.power * own_weight;
+            for (j, value) in residuals.observed(view.half, i) {
+                let cavity = self.cavity([i, j], (observations, model), view, message);
+                view.add_edge(residuals.likelihood, value, &cavity, weight, message, logs);
+            }
+            // The field takes every pair for a non-edge, so the unobserved are given back.
+            for (j, expected) in residuals.unobserved(view.half, i) {
+                view.message(&self.beliefs[j], 1.0, message);
+                message
+                    .entries()
+                    .iter()
+                    .for_each(|&(own, excess)| logs.add(own, weight * expected * excess));
+            }
+        }
+        let mut elsewhere = 0.0;
+        for (view, (field, usual)) in views() {
+            let residuals = &observations.relations[view.relation];
+            let pull = residuals.power * own_weight * residuals.mass(view.half, i);
+            logs.update(|own, log| *log -= pull * field[own as usize]);
+            elsewhere -= pull * usual;
+        }
+        elsewhere
+    }
+
+    /// Node i's next belief. Unless it `is_tied`, only its covariates speak, from even odds.
+    fn belief(&self, i: usize, is_tied: bool, scratch: &mut Scratch) -> Belief {
+        let (own, count) = (self.partition.assignments[i], self.partition.count);
+        scratch.logs.clear();
+        scratch.logs.add(own, 0.0);
+        (0..count as u32).filter(|_| count <= MOST_PARTNERS).for_each(|c| scratch.logs.add(c, 0.0));
+        let mut elsewhere = 0.0;
+        if let Some((observations, model)) = self.evidence.links.zip(self.model).filter(|_| is_tied)
+        {
+            elsewhere = self.add_links(i, observations, model, scratch);
+            if let Some(Centres { points, centres, variance }) = self.evidence.centres {
+                // The positions hold what the block model misses, and count for as much as it misses.
+                let pull = model.dispersion / variance / 2.0;
+                let distance = |c: u32| squared_distance(points.row(i), centres.row(c as usize));
+                scratch.logs.update(|c, log| *log -= pull * distance(c));
+                elsewhere -= pull * distance(own);
+            }
+        }
+        let Scratch { logs, of_covariates, .. } = scratch;
+        if let Some((discriminant, whitened)) = &self.discriminant {
+            let candidates = logs.entries().iter().map(|entry| entry.0);
+            discriminant.evidence(whitened.row(i), candidates, Some(own), of_covariates);
+            let mut each = of_covariates.iter();
+            logs.update(|_, log| *log += each.next().unwrap_or(&0.0));
+        }
+        let mut unnamed = 1.0;
+        logs.update(|c, log| {
+            let share = if is_tied { self.shares[c as usize] } else { 1.0 / count as f32 };
+            *log += share.max(f32::MIN_POSITIVE).ln();
+            unnamed -= share;
+        });
+        let rest = if logs.entries().len() < count {
+            elsewhere + unnamed.max(0.0).ln()
+        } else {
+            f32::NEG_INFINITY
+        };
+        Belief::from_logs(logs.entries(), rest)
+    }
+
+    fn beliefs_of(
+        &self,
+        nodes: impl IndexedParallelIterator<Item = usize>,
+        is_tied: bool,
+    ) -> Vec<Belief> {
+        /// Enough nodes to be worth a scratch of their own.
+        const LEAST_NODES: usize = 256;
+        let sum = || SparseSum::new(self.partition.count);
+        let scratch = || Scratch { logs: sum(), message: sum(), of_covariates: Vec::new() };
+        nodes
+            .with_min_len(LEAST_NODES)
+            .map_init(scratch, |scratch, i| self.belief(i, is_tied, scratch))
+            .collect()
+    }
+}
+
+/// The likeliest community of each node, numbered as before.
+pub fn likeliest(beliefs: &[Belief], count: usize) -> Partition {
+    Partition { assignments: beliefs.iter().map(Belief::likeliest).collect(), count }
+}
+
+/// Each node's belief, from those of `start`.
+pub fn propagate(evidence: Evidence, start: &Partition) -> Vec<Belief> {
+    let mut model = evidence
+        .links
+        .map(|observations| BlockModel::estimate(observations, start, evidence.have_parts));
+    let mut beliefs: Vec<Belief> =
+        start.assignments.iter().map(|&own| Belief::of(own, 1.0 - FIRST_DOUBT)).collect();
+    let mut heard = Vec::new();
+    for _ in 0..MOST_SWEEPS {
+        let partition = likeliest(&beliefs, start.count);
+        let sweep = Sweep::new(evidence, model.as_ref(), &partition, [&beliefs, &heard]);
+        let next = sweep.beliefs_of((0..beliefs.len()).into_par_iter(), true);
+        // The first sweep's beliefs were made from the edges that they would be tested on.
+        let learnt = evidence
+            .links
+            .zip(model.as_ref())
+            .filter(|_| !heard.is_empty())
+            .map(|links| sweep.sharpness(links, &next));
+        if let (Some(factor), Some(model), Some(observations)) =
+            (learnt, &mut model, evidence.links)
+        {
+            model.sharpen(factor, observations);
+        }
+        let change = |(now, before): (&Belief, &Belief)| {
+            f64::from((now.0[0].1 - before.probability(now.likeliest())).abs())
+        };
+        let has_settled = next.iter().zip(&beliefs).map(change).sum::<f64>()
+            < f64::from(SETTLED) * next.len() as f64;
+        heard = std::mem::replace(&mut beliefs, next);
+        if has_settled {
+            break;
+        }
     }
     beliefs
+}
+
+/// What these nodes' covariates alone say, from even odds.
+pub fn without_links(
+    evidence: Evidence,
+    partition: &Partition,
+    beliefs: &[Belief],
+    nodes: &[usize],
+) -> Vec<Belief> {
+    Sweep::new(evidence, None, partition, [beliefs, &[]])
+        .beliefs_of(nodes.par_iter().copied(), false)
 }

@@ -1,167 +1,214 @@
-//! Communities: k-means on the positions and covariates, refined by a block model that also says how
-//! sure each node's place is.
+//! Communities at every level. The positions and the covariates show a few broad groups, which k-means finds.
+//! The edges show groups of any number, which a nested description length finds. A block model of all the
+//! relations mends the borders of the level that is favoured, and says how sure each node's place is.
 
+mod answers;
 mod beliefs;
 mod block_model;
-mod levels;
+mod borders;
+mod clusters;
+mod count;
+mod discriminant;
+mod nested;
 mod newcomers;
+mod partition;
 mod points;
 #[cfg(test)]
 mod tests;
 
-pub use levels::CountChoice;
-pub use newcomers::place;
+pub use answers::{Communities, Hierarchy};
+pub use count::CountChoice;
+pub use newcomers::{Arrivals, place};
+pub use points::Recipe;
 
-use super::kmeans::{self, Cloud, Clustering};
 use crate::config::Basis;
-use crate::linalg::{Matrix, Sparse};
-use crate::model::Posterior;
-use crate::network::Graph;
+use crate::linalg::Sparse;
+use crate::model::{Observations, Posterior};
+use count::Jury;
+use discriminant::Discriminant;
+use nested::{Level, Nested};
+use partition::Partition;
 use points::Points;
-use rayon::prelude::*;
 
-/// Steps of averaging over neighbours, unless the settings say otherwise.
-pub const USUAL_SMOOTHING: usize = 10;
-/// A start of k-means whose sum of squares is within this factor of the best is as good an answer.
-const RIVAL_INERTIA: f64 = 1.02;
-/// Groups that link across are just what a block model describes, so it is estimated this many times over.
-const ACROSS_ROUNDS: usize = 4;
+/// The positions have too few dimensions to tell more communities apart than about this.
+const MOST_CLUSTERS: usize = 64;
 
-/// A partition of the nodes.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Communities {
-    /// Each node's community, numbered from 0 in falling order of size.
-    pub assignments: Vec<u32>,
-    /// The probability that the node belongs there.
-    pub confidence: Vec<f32>,
-}
-
-/// How the nodes are clustered, with nothing left to `auto`.
-#[derive(Clone, Copy, Debug)]
-pub struct Recipe {
-    pub basis: Basis,
-    pub smoothing: usize,
-    pub restarts: usize,
-    /// Whether the block model may move nodes.
-    pub refine: bool,
-    /// Whether the network has structure. Without it, any partition is as good as another.
-    pub structured: bool,
-    /// Whether unlike nodes link.
-    pub across: bool,
-    pub seed: u64,
-}
+/// A level that saves less than this share of what the finest does, edge for edge, is at most one group that
+/// was split in error.
+const SLIGHT_SAVING: f64 = 0.03;
 
 /// A fit made ready for clustering at any count.
 pub struct Clusterer<'a> {
-    graph: &'a Graph,
+    observations: &'a Observations,
     points: Points,
     recipe: Recipe,
 }
 
+/// What a search for communities found.
+pub struct Found {
+    pub communities: Communities,
+    pub hierarchy: Hierarchy,
+    /// How the count was chosen, unless it was given.
+    pub choice: Option<CountChoice>,
+    /// Whether the communities are a level of the nested description, and not clusters of the positions.
+    pub is_nested: bool,
+    /// The count that the evidence favoured, if a cap was under it.
+    pub capped_from: Option<usize>,
+}
+
+/// How many communities are wanted.
+#[derive(Clone, Copy)]
+pub enum Count {
+    Exactly(usize),
+    AtMost(usize),
+}
+
 impl<'a> Clusterer<'a> {
-    pub fn new(posterior: &Posterior, graph: &'a Graph, z: &Sparse, recipe: Recipe) -> Self {
-        Self { graph, points: Points::new(posterior, graph, z, &recipe), recipe }
-    }
-
-    /// The count from 2 to `most` that suits the network best.
-    pub fn choose_count(&self, most: usize) -> (usize, CountChoice) {
-        levels::choose(&self.points, self.links(), most, self.recipe.across)
-    }
-
-    fn links(&self) -> Option<&Graph> {
-        (self.recipe.basis != Basis::Covariates).then_some(self.graph)
-    }
-
-    /// `count` communities, or fewer if the points fall into fewer distinct groups.
-    pub fn partition(&self, count: usize) -> Communities {
-        let n = self.graph.node_count();
-        if count == 1 {
-            return Communities::one(n);
+    pub fn new(
+        posterior: &Posterior,
+        observations: &'a Observations,
+        z: &Sparse,
+        recipe: Recipe,
+    ) -> Self {
+        Self {
+            observations,
+            points: Points::new(posterior, &observations.alike, z, &recipe),
+            recipe,
         }
-        let points = self.points.for_count(count);
-        let cloud = Cloud::new(&points);
-        let starts = kmeans::finalists(&points, count, self.recipe.restarts, self.recipe.seed);
-        let best = cloud.converge(starts[0].centres.clone());
-        let agreement = agreement(&cloud, &best, &starts);
-        let propagate = |start: &Clustering| {
-            beliefs::propagate(self.links(), self.points.components.as_ref(), &points, start)
+    }
+
+    fn links(&self) -> Option<&'a Observations> {
+        (self.recipe.basis != Basis::Covariates).then_some(self.observations)
+    }
+
+    /// The communities and their hierarchy.
+    pub fn find(&self, wanted: Count) -> Found {
+        let search = || {
+            let nested = self.links().filter(|_| self.recipe.structured).map(Nested::new);
+            (nested.as_ref().map_or(Vec::new(), Nested::levels), nested)
         };
-        let likeliest = |beliefs: &Matrix| {
-            (0..n).map(|i| beliefs::likeliest(beliefs.row(i))).collect::<Vec<u32>>()
+        let cluster = || match wanted {
+            Count::Exactly(count) => {
+                (count, (count <= MOST_CLUSTERS).then(|| self.clusters(count)), None)
+            }
+            Count::AtMost(_) => {
+                let jury = Jury::new(&self.points, self.links(), self.recipe.across);
+                let (count, choice) = jury.choose();
+                (count, Some(self.clusters(count)), Some((jury, choice)))
+            }
         };
-        let mut beliefs = propagate(&best);
-        for _ in (1..ACROSS_ROUNDS).filter(|_| self.recipe.across && self.recipe.refine) {
-            beliefs = propagate(&Clustering {
-                assignments: likeliest(&beliefs),
-                centres: best.centres.clone(),
-                ..best
-            });
+        let ((levels, nested), (count, clusters, judged)) = rayon::join(search, cluster);
+        let (jury, choice) = judged.unzip();
+        let stack: Vec<Partition> = levels.iter().map(|level| level.partition.clone()).collect();
+        let clusters = clusters.map(|clusters| self.mended(clusters, &stack));
+        let rival = nested.as_ref().and_then(|nested| match (&clusters, &jury) {
+            (None, _) => Some(self.cut(nested, &stack, count)),
+            (Some(_), _) if !self.recipe.refine => None,
+            (Some(clusters), None) => {
+                let cut = sole_level(&levels).map(|_| self.cut(nested, &stack, count));
+                cut.filter(|cut| {
+                    self.saving(nested, cut) >= self.saving(nested, &clusters.partition())
+                })
+            }
+            (Some(clusters), Some(jury)) => {
+                self.better_level(nested, &levels, jury, &clusters.partition())
+            }
+        });
+        let is_nested = rival.is_some();
+        let mut communities = match rival {
+            Some(level) => self.believed(&level, None, &stack),
+            None => clusters.unwrap_or_else(|| self.mended(self.clusters(count), &stack)),
+        };
+        let mut capped_from = None;
+        if let Count::AtMost(most) = wanted
+            && communities.sizes().len() > most
+        {
+            capped_from = Some(communities.sizes().len());
+            communities = self.at_count_of(most, nested.as_ref().filter(|_| is_nested), &stack);
         }
-        let refined = likeliest(&beliefs);
-        // The count that was asked for stands, so a refinement that empties a community is not taken.
-        let takes = self.recipe.refine
-            && self.recipe.structured
-            && distinct(&refined) == distinct(&best.assignments);
-        let assignments = if takes { refined } else { best.assignments };
-        let chance = 1.0 / distinct(&assignments) as f32;
-        let confidence = |i: usize| {
-            let trust = if self.recipe.structured { agreement[i] } else { 0.0 };
-            trust * beliefs.row(i)[assignments[i] as usize] + (1.0 - trust) * chance
-        };
-        Communities { confidence: (0..n).map(confidence).collect(), assignments }.by_size()
+        let around = |nested: Nested| hierarchy_around(&nested, &communities.partition());
+        let hierarchy = nested.map_or_else(|| Hierarchy::flat(&communities), around);
+        Found { communities, hierarchy, choice, is_nested, capped_from }
+    }
+
+    /// The level that the evidence favours over the broad `clusters`, if any. Groups with nothing above them are
+    /// all the structure that there is, and win if they describe the network better. Among the levels of a true
+    /// hierarchy the description is always shortest at the finest, so there the score of a count decides.
+    fn better_level(
+        &self,
+        nested: &Nested,
+        levels: &[Level],
+        jury: &Jury,
+        clusters: &Partition,
+    ) -> Option<Partition> {
+        if let Some(sole) = sole_level(levels) {
+            return (self.saving(nested, sole) >= self.saving(nested, clusters))
+                .then(|| sole.clone());
+        }
+        let scored = levels.iter().map(|level| (jury.score(&level.partition), &level.partition));
+        let (score, best) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        (score > jury.score(clusters)).then(|| best.clone())
+    }
+
+    /// `count` communities, from the `hierarchy` if it has them or if the fit's own level `is_nested`.
+    pub fn at_count(&self, count: usize, hierarchy: &Hierarchy, is_nested: bool) -> Communities {
+        let stack: Vec<Partition> =
+            hierarchy.levels.iter().rev().cloned().map(Partition::as_numbered).collect();
+        let is_level = stack.iter().any(|level| level.count == count);
+        let links = self.links().filter(|_| is_level || is_nested || count > MOST_CLUSTERS);
+        self.at_count_of(count, links.map(Nested::new).as_ref(), &stack)
+    }
+
+    /// `count` communities from the `stack` of levels, or without `nested` from the points.
+    fn at_count_of(
+        &self,
+        count: usize,
+        nested: Option<&Nested>,
+        stack: &[Partition],
+    ) -> Communities {
+        match nested {
+            Some(nested) => self.believed(&self.cut(nested, stack, count), None, stack),
+            None => self.mended(self.clusters(count), stack),
+        }
+    }
+
+    /// The nats that a partition saves in describing the edges and the covariates.
+    fn saving(&self, nested: &Nested, partition: &Partition) -> f64 {
+        let of_covariates = self
+            .points
+            .components
+            .as_ref()
+            .map_or(0.0, |components| Discriminant::saving(components, partition));
+        nested.saving(partition) + of_covariates
+    }
+
+    /// `count` groups from a `stack` of levels, the finest first: the nearest finer level merged, or else the
+    /// finest split.
+    fn cut(&self, nested: &Nested, stack: &[Partition], count: usize) -> Partition {
+        match stack.iter().rfind(|level| level.count >= count) {
+            Some(finer) => nested.merged_down(finer.clone(), count),
+            None => self.split(
+                &stack.first().cloned().unwrap_or_else(|| Partition::one(self.points.len())),
+                count,
+            ),
+        }
     }
 }
 
-fn distinct(assignments: &[u32]) -> usize {
-    sizes(assignments).iter().filter(|&&size| size > 0).count()
+/// The finest level, if the edges between its groups are all but random.
+fn sole_level(levels: &[Level]) -> Option<&Partition> {
+    let is_slight = |level: &Level| level.saving_an_edge < SLIGHT_SAVING * levels[0].saving_an_edge;
+    levels.first().filter(|_| levels.get(1).is_none_or(is_slight)).map(|finest| &finest.partition)
 }
 
-fn sizes(assignments: &[u32]) -> Vec<usize> {
-    let mut sizes = vec![0; assignments.iter().max().map_or(0, |&last| last as usize + 1)];
-    assignments.iter().for_each(|&c| sizes[c as usize] += 1);
-    sizes
-}
-
-/// For each node, the share of the good starts that keep it with its community. A real network is no
-/// block model: it has rival partitions, of which the beliefs alone know nothing.
-fn agreement(cloud: &Cloud, best: &Clustering, starts: &[Clustering]) -> Vec<f32> {
-    let count = best.centres.rows();
-    let agrees = |rival: &Clustering| -> Vec<bool> {
-        let (theirs, _) = cloud.nearest(&rival.centres);
-        let mut overlap = Matrix::zeros(count, count);
-        let both = theirs.iter().zip(&best.assignments);
-        both.clone().for_each(|(&a, &b)| overlap.row_mut(a as usize)[b as usize] += 1.0);
-        let matched: Vec<u32> = (0..count).map(|c| beliefs::likeliest(overlap.row(c))).collect();
-        both.map(|(&a, &b)| matched[a as usize] == b).collect()
-    };
-    let rivals =
-        starts[1..].par_iter().filter(|rival| rival.inertia <= RIVAL_INERTIA * starts[0].inertia);
-    let votes: Vec<Vec<bool>> = rivals.map(agrees).collect();
-    let share = |i: usize| {
-        (1 + votes.iter().filter(|votes| votes[i]).count()) as f32 / (1 + votes.len()) as f32
-    };
-    (0..best.assignments.len()).map(share).collect()
-}
-
-impl Communities {
-    pub(crate) fn one(nodes: usize) -> Self {
-        Self { assignments: vec![0; nodes], confidence: vec![1.0; nodes] }
-    }
-
-    /// Numbered in falling order of size.
-    fn by_size(mut self) -> Self {
-        let sizes = self.sizes();
-        let mut order: Vec<usize> = (0..sizes.len()).collect();
-        order.sort_by_key(|&c| std::cmp::Reverse(sizes[c]));
-        let mut numbers = vec![0; sizes.len()];
-        order.iter().zip(0..).for_each(|(&c, number)| numbers[c] = number);
-        self.assignments.iter_mut().for_each(|c| *c = numbers[*c as usize]);
-        self
-    }
-
-    /// The size of each community.
-    pub fn sizes(&self) -> Vec<usize> {
-        sizes(&self.assignments)
-    }
+/// The levels above and within the `favoured` one.
+fn hierarchy_around(nested: &Nested, favoured: &Partition) -> Hierarchy {
+    let (above, within) =
+        rayon::join(|| nested.levels_above(favoured), || nested.within(favoured).levels());
+    let from_coarsest =
+        |levels: Vec<Level>| levels.into_iter().rev().map(|level| level.partition.assignments);
+    let place = above.len();
+    let levels =
+        from_coarsest(above).chain([favoured.assignments.clone()]).chain(from_coarsest(within));
+    Hierarchy { levels: levels.collect(), favoured: place }
 }

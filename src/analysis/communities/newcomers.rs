@@ -1,111 +1,183 @@
-//! The communities of nodes that the fit never saw, from their covariates and their edges.
+//! The communities of nodes that the fit never saw, at every level, from their covariates and their edges.
 
-use super::beliefs::{likeliest, log_shares, probabilities};
+use super::beliefs::Belief;
 use super::block_model::BlockModel;
-use super::{Communities, points};
+use super::discriminant::Discriminant;
+use super::partition::Partition;
+use super::points::Projection;
+use super::{Communities, Hierarchy};
 use crate::config::Basis;
-use crate::linalg::simd::padded;
-use crate::linalg::{Matrix, Sparse, dot};
-use crate::network::Graph;
-use crate::random::{Purpose, stream, subset};
+use crate::linalg::{Matrix, Sparse, SparseSum};
+use crate::model::Observations;
+use crate::network::{Likelihood, Relations, Ties};
+use rayon::prelude::*;
 
-/// The fitted nodes on which the regression is learnt, and its steps.
-const MOST_SAMPLED: usize = 10_000;
-const STEPS: usize = 200;
-/// The prior precision of a coefficient of a standardised component.
-const RIDGE: f32 = 0.25;
-/// A share of the greatest variance, or a scaled covariate, that is only rounding.
-const NEGLIGIBLE: f32 = 1e-4;
-
-impl Communities {
-    /// The probability of each community for node i, with its doubt spread evenly over the others.
-    fn belief(&self, i: usize, c: usize, count: usize) -> f32 {
-        match c {
-            _ if c >= count => 0.0,
-            _ if c == self.assignments[i] as usize => self.confidence[i],
-            _ => (1.0 - self.confidence[i]) / (count - 1) as f32,
-        }
-    }
+/// A fit, and the new nodes that are to be placed in it.
+pub struct Arrivals<'a> {
+    pub observations: &'a Observations,
+    /// The fit's covariates, and the new nodes'. The latter has no columns if they are not to count.
+    pub z: &'a Sparse,
+    pub new_z: &'a Sparse,
+    /// On all the nodes, old and new, with only the edges of the new.
+    pub given: &'a Ties,
+    pub relations: &'a Relations,
 }
 
-/// Multinomial logistic regression with fixed `offsets`, by Nesterov's method. The columns of
-/// `inputs` have a mean square of one.
-fn regression(inputs: &Matrix, targets: &Matrix, offsets: &[f32]) -> Matrix {
-    let (largest, _) = crate::linalg::eigen::principal_axes(inputs);
-    // Böhning's bound on the curvature.
-    let rate = 1.0 / (largest[0] as f32 / 2.0 + RIDGE);
-    let mut weights = Matrix::zeros(inputs.cols(), targets.cols());
-    let mut ahead = weights.clone();
-    for step in 0..STEPS {
-        let errors = targets.clone().plus(-1.0, &probabilities(logits(inputs, &ahead, offsets)));
-        let gradient = Matrix::from_small(&inputs.cross(&errors)).plus(-RIDGE, &ahead);
-        let next = ahead.plus(rate, &gradient);
-        let momentum = step as f32 / (step + 3) as f32;
-        ahead = next.clone().scaled(1.0 + momentum).plus(-momentum, &weights);
-        weights = next;
-    }
-    weights
+/// The evidence for the communities of one level.
+struct Placer<'a> {
+    arrivals: &'a Arrivals<'a>,
+    model: BlockModel,
+    /// Of the fitted nodes.
+    beliefs: Vec<Belief>,
+    log_shares: Vec<f32>,
+    /// For each view, the log of its field, which is all that the non-edges say once the degree is known.
+    log_fields: Vec<Vec<f32>>,
+    /// With the new nodes' whitened components.
+    discriminant: Option<(Discriminant, Matrix)>,
 }
 
-fn logits(inputs: &Matrix, weights: &Matrix, offsets: &[f32]) -> Matrix {
-    let mut logits = inputs.times(weights);
-    logits.update_rows(|_, row| row.iter_mut().zip(offsets).for_each(|(x, offset)| *x += offset));
-    logits
-}
-
-/// `fitted` holds the fit's graph and covariates, and `new` those of the new nodes. The new graph is
-/// on all the nodes, old and new. A node of which nothing is known gets the communities' shares.
-pub fn place(old: &Communities, fitted: (&Graph, &Sparse), new: (&Graph, &Sparse)) -> Communities {
-    let ((graph, z), (given, new_z)) = (fitted, new);
-    let (n, count) = (graph.node_count(), old.sizes().len());
-    let sample = subset(n, MOST_SAMPLED, &mut stream(0, Purpose::Sample, 3));
-    let targets =
-        Matrix::from_fn(sample.len(), padded(count), |at, c| old.belief(sample[at], c, count));
-    let shares = log_shares(&targets, count);
-    let mut logs = Matrix::from_fn(new_z.rows(), shares.len(), |_, c| shares[c]);
-
-    if new_z.cols() > 0 {
-        let directions = points::directions(graph, z, Basis::Both);
-        let seen = z.times(&directions).select_rows(&sample);
-        let means = seen.column_means();
-        let variances = seen.clone().centred().column_mean_squares();
-        // A category's indicators add up to one, which leaves a direction in which only a new node varies.
-        let floor = NEGLIGIBLE * variances.iter().fold(f32::MIN_POSITIVE, |a, &b| a.max(b));
-        let standardised = |own: &Matrix| {
-            let score = |i: usize, k: usize| {
-                if variances[k] > floor {
-                    (own.row(i)[k] - means[k]) / variances[k].sqrt()
-                } else {
-                    0.0
-                }
-            };
-            Matrix::from_fn(own.rows(), own.cols() + 1, |i, k| {
-                if k < own.cols() { score(i, k) } else { 1.0 }
-            })
-        };
-        let weights = regression(&standardised(&seen), &targets, &shares);
-        let told = logits(&standardised(&new_z.times(&directions)), &weights, &shares);
-        for i in (0..new_z.rows()).filter(|&i| new_z.row(i).any(|(_, x)| x.abs() > NEGLIGIBLE)) {
-            logs.row_mut(i).copy_from_slice(told.row(i));
+impl<'a> Placer<'a> {
+    /// `components` are those of the fitted nodes, and of the new.
+    fn new(
+        arrivals: &'a Arrivals,
+        partition: &Partition,
+        beliefs: Vec<Belief>,
+        components: Option<&[Matrix; 2]>,
+        have_parts: bool,
+    ) -> Self {
+        let model = BlockModel::estimate(arrivals.observations, partition, have_parts);
+        let log = |value: f32| value.max(f32::MIN_POSITIVE).ln();
+        let fields = model.views.iter().map(|view| view.field(arrivals.observations, &beliefs));
+        let discriminant = components.map(|[fitted, new]| {
+            let discriminant = Discriminant::estimate(fitted, partition);
+            let whitened = discriminant.whitened(new);
+            (discriminant, whitened)
+        });
+        Self {
+            arrivals,
+            log_shares: partition.sizes().iter().map(|&size| log(size as f32)).collect(),
+            log_fields: fields.map(|field| field.into_iter().map(log).collect()).collect(),
+            model,
+            beliefs,
+            discriminant,
         }
     }
 
-    let model = BlockModel::estimate(graph, &old.assignments, count);
-    logs.update_rows(|i, row| {
-        let neighbours = given.neighbours(n + i);
-        let neighbours = &neighbours[..neighbours.partition_point(|&j| (j as usize) < n)];
-        for &j in neighbours {
-            let belief: Vec<f32> =
-                (0..row.len()).map(|c| old.belief(j as usize, c, count)).collect();
-            for (c, log) in row[..count].iter_mut().enumerate() {
-                *log += model.edge_weight(neighbours.len() as f32)
-                    * dot(model.affinity.row(c), &belief).ln();
+    /// The belief of the new node in `row` among these communities.
+    fn belief(
+        &self,
+        row: usize,
+        candidates: &[u32],
+        [message, of_edges]: &mut [SparseSum<f32>; 2],
+    ) -> Belief {
+        let Arrivals { observations, given, relations, .. } = self.arrivals;
+        let fitted = observations.node_count();
+        let node = fitted + row;
+        let mut logs: Vec<(u32, f32)> =
+            candidates.iter().map(|&c| (c, self.log_shares[c as usize])).collect();
+        let side = given.sides().map_or(0, |sides| sides.of(node));
+        let edge_weight = self.model.edge_weight(given.graph().degree(node) as f32);
+        of_edges.clear();
+        for (view, log_field) in
+            self.model.views.iter().zip(&self.log_fields).filter(|(view, _)| view.side == side)
+        {
+            let (residuals, half) = (
+                &observations.relations[view.relation],
+                &relations.list[view.relation].halves[view.half],
+            );
+            let entries = half.lists.of(node).iter().zip(half.lists.offsets[node] as usize..);
+            let entries =
+                entries.map(|(&j, at)| (j as usize, half.values.get(at).copied().unwrap_or(1.0)));
+            let edges = residuals.of_newcomer(
+                view.half,
+                &entries.filter(|entry| entry.0 < fitted).collect::<Vec<_>>(),
+            );
+            let weight = residuals.power * edge_weight;
+            for &(j, value) in &edges {
+                view.add_edge(
+                    residuals.likelihood,
+                    value,
+                    &self.beliefs[j],
+                    weight,
+                    message,
+                    of_edges,
+                );
+            }
+            if residuals.likelihood == Likelihood::Bernoulli {
+                logs.iter_mut().for_each(|(c, log)| {
+                    *log -= weight * edges.len() as f32 * log_field[*c as usize]
+                });
             }
         }
+        let mut of_covariates = vec![0.0; candidates.len()];
+        if let Some((discriminant, whitened)) = &self.discriminant {
+            discriminant.evidence(
+                whitened.row(row),
+                candidates.iter().copied(),
+                None,
+                &mut of_covariates,
+            );
+        }
+        logs.iter_mut()
+            .zip(of_covariates)
+            .for_each(|((c, log), more)| *log += of_edges.get(*c) + more);
+        Belief::from_logs(&logs, f32::NEG_INFINITY)
+    }
+
+    fn beliefs<'c>(&self, candidates: impl Fn(usize) -> &'c [u32] + Sync) -> Vec<Belief> {
+        let scratch = || [(); 2].map(|()| SparseSum::new(self.model.count));
+        let rows = (0..self.arrivals.new_z.rows()).into_par_iter();
+        rows.map_init(scratch, |scratch, row| self.belief(row, candidates(row), scratch)).collect()
+    }
+}
+
+/// The new nodes' communities, and their place at each level: above that one by its parents, and below it among
+/// its parts. A node of which nothing is known gets the communities' shares.
+pub fn place(
+    old: &Communities,
+    hierarchy: &Hierarchy,
+    arrivals: &Arrivals,
+) -> (Communities, Hierarchy) {
+    let components = (arrivals.new_z.cols() > 0).then(|| {
+        let projection = Projection::new(&arrivals.observations.alike, arrivals.z, Basis::Both);
+        [projection.of(arrivals.z), projection.of(arrivals.new_z)]
     });
-    let beliefs = probabilities(logs);
-    let assignments: Vec<u32> = (0..beliefs.rows()).map(|i| likeliest(beliefs.row(i))).collect();
-    let confidence =
-        assignments.iter().enumerate().map(|(i, &c)| beliefs.row(i)[c as usize]).collect();
-    Communities { assignments, confidence }
+    let partition = Partition::as_numbered(old.assignments.clone());
+    let beliefs = old
+        .assignments
+        .iter()
+        .zip(&old.confidence)
+        .map(|(&own, &confidence)| Belief::of(own, confidence));
+    let have_parts = hierarchy.favoured + 1 < hierarchy.levels.len();
+    let all: Vec<u32> = (0..partition.count as u32).collect();
+    let placed =
+        Placer::new(arrivals, &partition, beliefs.collect(), components.as_ref(), have_parts)
+            .beliefs(|_| &all);
+    let communities = Communities::believed(
+        placed.iter().map(Belief::likeliest).collect(),
+        &placed,
+        partition.count,
+    );
+
+    let mut levels = Vec::new();
+    for level in &hierarchy.levels[..=hierarchy.favoured] {
+        let parents = Partition::as_numbered(level.clone()).of_groups(&partition);
+        levels.push(
+            communities
+                .assignments
+                .iter()
+                .map(|&own| parents.assignments[own as usize])
+                .collect::<Vec<u32>>(),
+        );
+    }
+    for pair in hierarchy.levels[hierarchy.favoured..].windows(2) {
+        let [upper, lower] = [0, 1].map(|at| Partition::as_numbered(pair[at].clone()));
+        let parts = upper.of_groups(&lower).members();
+        let beliefs = lower.assignments.iter().map(|&own| Belief::of(own, 1.0)).collect();
+        let above = &levels[levels.len() - 1];
+        let placed = Placer::new(arrivals, &lower, beliefs, components.as_ref(), true)
+            .beliefs(|row| parts.of(above[row] as usize));
+        levels.push(placed.iter().map(Belief::likeliest).collect());
+    }
+    (communities, Hierarchy { levels, favoured: hierarchy.favoured })
 }

@@ -1,6 +1,6 @@
 //! What is clustered: views of each node from its position and from its covariates.
 
-use super::Recipe;
+use crate::analysis::metrics::column_moments;
 use crate::config::Basis;
 use crate::linalg::simd::padded;
 use crate::linalg::{Matrix, Sparse, eigen};
@@ -18,6 +18,24 @@ const CENTRE_WEIGHT: f32 = std::f32::consts::FRAC_1_SQRT_2;
 const AXES_A_COMMUNITY: usize = 2;
 /// The points from which the principal axes are found.
 const MOST_SAMPLED: usize = 20_000;
+
+/// A scaled covariate this small is a missing number, which took the mean.
+const ROUNDING: f32 = 1e-4;
+
+/// How the nodes are clustered, with nothing left to `auto`.
+#[derive(Clone, Copy, Debug)]
+pub struct Recipe {
+    pub basis: Basis,
+    pub smoothing: usize,
+    pub restarts: usize,
+    /// Whether the block model may move nodes.
+    pub refine: bool,
+    /// Whether the network has structure. Without it, any partition is as good as another.
+    pub structured: bool,
+    /// Whether unlike nodes link.
+    pub across: bool,
+    pub seed: u64,
+}
 
 pub struct Points {
     /// The views side by side, on their principal axes.
@@ -49,23 +67,55 @@ fn diffused(smoother: &Sparse, hops: usize, own: &Matrix, steps: usize) -> Matri
 }
 
 /// The covariates' principal directions: of what neighbours share, unless the links are not to count.
-pub fn directions(graph: &Graph, z: &Sparse, basis: Basis) -> Matrix {
-    let count = COMPONENTS.min(z.cols()).min((z.rows() / NODES_A_COMPONENT).max(4));
-    let smoother = (basis != Basis::Covariates).then(|| graph.smoother());
-    spectral::covariate_directions(smoother.as_ref(), z, count, 0)
+pub struct Projection {
+    directions: Matrix,
+    /// The fitted nodes' means along them.
+    means: Vec<f32>,
+    /// The length of a row of many words says more of the text's length than of its topic.
+    is_of_words: bool,
+}
+
+impl Projection {
+    pub fn new(graph: &Graph, z: &Sparse, basis: Basis) -> Self {
+        let count = COMPONENTS.min(z.cols()).min((z.rows() / NODES_A_COMPONENT).max(4));
+        let smoother = (basis != Basis::Covariates).then(|| graph.smoother());
+        let directions = spectral::covariate_directions(smoother.as_ref(), z, count, 0);
+        let means: Vec<f32> =
+            column_moments(z).into_iter().map(|moments| moments.0 as f32).collect();
+        Self {
+            means: Matrix::from_values(1, z.cols(), means).times(&directions).values().to_vec(),
+            directions,
+            is_of_words: z.cols() > COMPONENTS && 2 * z.nnz() < z.rows() * z.cols(),
+        }
+    }
+
+    /// The row of a node without covariates is zero.
+    fn centred(&self, z: &Sparse) -> Matrix {
+        let mut components = z.times(&self.directions);
+        components.update_rows(|i, row| {
+            let is_known = z.row(i).any(|(_, x)| x.abs() > ROUNDING);
+            row.iter_mut()
+                .zip(&self.means)
+                .for_each(|(x, mean)| *x = if is_known { *x - mean } else { 0.0 });
+        });
+        components
+    }
+
+    fn evened(&self, centred: Matrix) -> Matrix {
+        if self.is_of_words { centred.unit_rows() } else { centred }
+    }
+
+    /// Each node's components, as the block model reads them.
+    pub fn of(&self, z: &Sparse) -> Matrix {
+        self.evened(self.centred(z))
+    }
 }
 
 impl Points {
     pub fn new(posterior: &Posterior, graph: &Graph, z: &Sparse, recipe: &Recipe) -> Self {
-        let components = (recipe.basis != Basis::Links).then(|| {
-            let mut components = z.times(&directions(graph, z, recipe.basis)).centred();
-            components.update_rows(|i, row| {
-                if z.row(i).next().is_none() {
-                    row.fill(0.0);
-                }
-            });
-            components
-        });
+        let projection =
+            (recipe.basis != Basis::Links).then(|| Projection::new(graph, z, recipe.basis));
+        let components = projection.as_ref().map(|projection| projection.centred(z));
         let (smoother, hops) =
             if recipe.across { (graph.walker(), 2) } else { (graph.smoother(), 1) };
         let smoothed =
@@ -86,15 +136,18 @@ impl Points {
         // The points are not centred, which would scatter a large community.
         let sample = subset(points.rows(), MOST_SAMPLED, &mut stream(0, Purpose::Sample, 1));
         let (_, axes) = eigen::principal_axes(&points.select_rows(&sample));
-        // The length of a row of many words says more of the text's length than of its topic.
-        let is_words = z.cols() > COMPONENTS && 2 * z.nnz() < z.rows() * z.cols();
         let components =
-            components.map(|components| if is_words { components.unit_rows() } else { components });
+            projection.zip(components).map(|(projection, centred)| projection.evened(centred));
         Self { rotated: points.times(&axes), components }
     }
 
     pub fn len(&self) -> usize {
         self.rotated.rows()
+    }
+
+    /// These nodes' rows, on all the axes.
+    pub fn of_nodes(&self, nodes: &[usize]) -> Matrix {
+        self.rotated.select_rows(nodes)
     }
 
     /// The points of these nodes alone.

@@ -2,12 +2,14 @@
 
 use super::*;
 use crate::analysis::planted::{blocks, covariates, graph_from};
+use crate::analysis::structure::Structure;
 use crate::model::spectral;
+use crate::network::{Graph, Relations, Ties};
 
 fn recipe(basis: Basis) -> Recipe {
     Recipe {
         basis,
-        smoothing: USUAL_SMOOTHING,
+        smoothing: 10,
         restarts: 20,
         refine: true,
         structured: true,
@@ -16,9 +18,22 @@ fn recipe(basis: Basis) -> Recipe {
     }
 }
 
+fn observed(graph: &Graph) -> Observations {
+    let observations = Observations::new(&graph.clone().into(), Vec::new());
+    let signals = Structure::of(&observations).signals;
+    observations.with_signals(signals)
+}
+
 /// Spectral positions stand in for a fit.
-fn posterior(graph: &Graph, dim: usize) -> Posterior {
-    Posterior::sure_of(spectral::positions(graph, dim, 0))
+fn find(graph: &Graph, z: &Sparse, dim: usize, recipe: Recipe, count: Count) -> Found {
+    let observations = observed(graph);
+    let posterior = Posterior::sure_of(spectral::positions(&observations, dim, dim, 0));
+    Clusterer::new(&posterior, &observations, z, recipe).find(count)
+}
+
+fn chosen_count(graph: &Graph) -> usize {
+    let z = Sparse::empty(graph.node_count(), 0);
+    find(graph, &z, 12, recipe(Basis::Links), Count::AtMost(usize::MAX)).communities.sizes().len()
 }
 
 /// For each community, the block that most of its nodes are from.
@@ -47,13 +62,7 @@ fn accuracy_and_gap(found: &Communities, blocks: &[usize]) -> (f64, f64) {
 fn the_planted_count_is_chosen() {
     for count in [2, 5, 9] {
         let graph = blocks(900, count, 12.0, 0.8, 0);
-        let clusterer = Clusterer::new(
-            &posterior(&graph, 12),
-            &graph,
-            &Sparse::empty(900, 0),
-            recipe(Basis::Links),
-        );
-        assert_eq!(clusterer.choose_count(20).0, count);
+        assert_eq!(chosen_count(&graph), count);
     }
 }
 
@@ -64,26 +73,16 @@ fn small_communities_are_counted_beside_large_ones() {
     let size = |i: usize| if i < 960 { 120.0 } else { 40.0 };
     let graph =
         graph_from(1040, 0, |i, j| 0.003 + f64::from(block(i) == block(j)) * 10.0 / size(i));
-    let clusterer = Clusterer::new(
-        &posterior(&graph, 12),
-        &graph,
-        &Sparse::empty(1040, 0),
-        recipe(Basis::Links),
-    );
-    assert_eq!(clusterer.choose_count(20).0, 10);
+    assert_eq!(chosen_count(&graph), 10);
 }
 
 #[test]
 fn confidence_is_the_chance_of_being_right_and_refining_gains() {
     let (graph, z) = (blocks(3000, 4, 6.0, 0.55, 1), covariates(3000, 6, 1, 4, 1));
     let run = |refine: bool| {
-        let found = Clusterer::new(
-            &posterior(&graph, 3),
-            &graph,
-            &z,
-            Recipe { refine, ..recipe(Basis::Both) },
-        )
-        .partition(4);
+        let found =
+            find(&graph, &z, 3, Recipe { refine, ..recipe(Basis::Both) }, Count::Exactly(4))
+                .communities;
         accuracy_and_gap(&found, &matched_blocks(&found, 4))
     };
     let ((refined, gap), (plain, _)) = (run(true), run(false));
@@ -98,8 +97,7 @@ fn the_basis_decides_between_links_and_covariates_that_disagree() {
     // The links follow i mod 2, and the covariates i mod 3.
     let (graph, z) = (blocks(600, 2, 12.0, 0.9, 2), covariates(600, 12, 12, 3, 2));
     for (basis, count) in [(Basis::Links, 2), (Basis::Covariates, 3)] {
-        let found =
-            Clusterer::new(&posterior(&graph, 2), &graph, &z, recipe(basis)).partition(count);
+        let found = find(&graph, &z, 2, recipe(basis), Count::Exactly(count)).communities;
         assert!(accuracy_and_gap(&found, &matched_blocks(&found, count)).0 > 0.95);
     }
 }
@@ -107,14 +105,24 @@ fn the_basis_decides_between_links_and_covariates_that_disagree() {
 #[test]
 fn new_nodes_are_as_sure_as_they_are_right_and_an_unknown_one_is_not_sure() {
     let (graph, z) = (blocks(900, 3, 10.0, 0.8, 3), covariates(900, 5, 2, 3, 3));
-    let old = Clusterer::new(&posterior(&graph, 2), &graph, &z, recipe(Basis::Both)).partition(3);
-    let alone = |added: usize| Graph::new(900 + added, Vec::new()).unwrap();
-    let new = place(&old, (&graph, &z), (&alone(1500), &covariates(1500, 5, 2, 3, 4)));
+    let Found { communities: old, hierarchy, .. } =
+        find(&graph, &z, 2, recipe(Basis::Both), Count::Exactly(3));
+    let observations = observed(&graph);
+    let placed = |edges: Vec<(u32, u32)>, new_z: &Sparse| {
+        let given = &Ties::from(Graph::new(900 + new_z.rows(), edges).unwrap());
+        let relations = &Relations::new(given);
+        place(
+            &old,
+            &hierarchy,
+            &Arrivals { observations: &observations, z: &z, new_z, given, relations },
+        )
+        .0
+    };
+    let new = placed(Vec::new(), &covariates(1500, 5, 2, 3, 4));
     let (accuracy, gap) = accuracy_and_gap(&new, &matched_blocks(&old, 3));
     assert!(accuracy > 0.7 && gap < 0.06, "{accuracy} {gap}");
 
-    let linked = Graph::new(902, vec![(901, 0), (901, 3), (901, 6), (901, 9)]).unwrap();
-    let new = place(&old, (&graph, &z), (&linked, &Sparse::empty(2, 5)));
+    let new = placed(vec![(901, 0), (901, 3), (901, 6), (901, 9)], &Sparse::empty(2, 5));
     assert!((new.confidence[0] - 1.0 / 3.0).abs() < 0.03 && new.confidence[1] > 0.9);
     assert_eq!(matched_blocks(&old, 3)[new.assignments[1] as usize], 0);
 }

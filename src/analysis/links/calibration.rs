@@ -7,18 +7,20 @@
 
 use super::LinkRules;
 use super::correction::{Correction, KNOTS, SLOPES};
-use super::evidence::{Evidence, FEATURES, Features, MODEL};
+use super::evidence::{Evidence, has_few_walks};
+use super::features::{FEATURES, Features, MODEL};
 use super::search::Search;
 use super::weights;
 use crate::analysis::logistic::{Regression, Solution};
 use crate::linalg::Sparse;
-use crate::model::Posterior;
+use crate::model::PairPosterior;
 use crate::model::special::sigmoid;
 use crate::network::{Graph, NonEdges, Split, Ties};
 use crate::random::{Purpose, stream};
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// With fewer validation edges nothing can be learnt, and more than the most add only time.
 const FEWEST_EDGES: usize = 30;
@@ -33,10 +35,10 @@ const THINNING: usize = 8;
 const RANKING_RATIO: f64 = 4.0;
 /// The knots are these quantiles of the validation edges' scores.
 const KNOT_QUANTILES: [f64; KNOTS] = [0.2, 0.5, 0.8];
-/// Prior precisions: of the curve's level, of a slope about 1, and of a standardised feature's second say.
+/// Prior precisions: of the curve's level, of a slope about 1, and of a standardised feature's interaction with the score.
 const LEVEL_PRECISION: f64 = 0.1;
 const SLOPE_PRECISION: f64 = 4.0;
-const SECOND_SAY_PRECISION: f64 = 16.0;
+const INTERACTION_PRECISION: f64 = 16.0;
 /// The curve must rise, or it would undo the ranking.
 const LEAST_SLOPE: f32 = 0.05;
 /// The plot of the top has up to this many bins, each with this many validation edges or more.
@@ -45,7 +47,7 @@ const EDGES_A_BIN: usize = 15;
 
 /// A fit that saw the graph without some edges.
 pub struct Experiment<'a> {
-    pub posterior: &'a Posterior,
+    pub pairs: Arc<dyn PairPosterior + 'a>,
     /// Its edges are in random order.
     pub split: &'a Split,
 }
@@ -162,7 +164,7 @@ impl Sample {
     }
 
     /// Gives `correction` its curve, at the network's own odds. Returns the gain over its bare score.
-    fn bend(&self, correction: &mut Correction) -> f64 {
+    fn fit_spline(&self, correction: &mut Correction) -> f64 {
         let mut scores: Vec<f32> =
             self.positives.iter().map(|features| correction.score(features)).collect();
         scores.sort_unstable_by(f32::total_cmp);
@@ -174,7 +176,7 @@ impl Sample {
         let prior = |k: usize| match k {
             0 => (correction.knots[0].into(), LEVEL_PRECISION),
             _ if SLOPES.contains(&k) => (1.0, SLOPE_PRECISION),
-            _ => (0.0, SECOND_SAY_PRECISION * variances[k - SLOPES.end].max(0.01)),
+            _ => (0.0, INTERACTION_PRECISION * variances[k - SLOPES.end].max(0.01)),
         };
         let regression = Regression {
             inputs: self
@@ -239,9 +241,11 @@ fn learn_layer(
     z: &Sparse,
     seed: u64,
 ) -> LinkRules {
+    // The whole network decides, so that the correction is used on the features that it was learnt on.
+    let counts_walks = has_few_walks(&whole.layers[layer].graph);
     let evidence: Vec<Evidence> = experiments
         .iter()
-        .map(|fit| Evidence::new(fit.posterior, &fit.split.kept, layer, z, true))
+        .map(|fit| Evidence::new(&fit.pairs, &fit.split.kept, layer, z, counts_walks))
         .collect();
     let mut sample = Sample { width: evidence[0].width(), ..Sample::default() };
     for (experiment, evidence) in experiments.iter().zip(&evidence) {
@@ -278,8 +282,8 @@ fn learn_layer(
         correction.weight_covariance = to_rows(&ranking.covariance);
     }
     (sample.negatives, sample.weights) = draw(Some(&correction));
-    let bends = sample.is_real(sample.bend(&mut correction), SLOPES.end + sample.width);
-    let correction = (ranks_better || bends).then_some(correction);
+    let curves = sample.is_real(sample.fit_spline(&mut correction), SLOPES.end + sample.width);
+    let correction = (ranks_better || curves).then_some(correction);
     let top = sample.top_bins(correction.as_ref().unwrap_or(&Correction::identity(sample.width)));
     LinkRules { correction, top, ..LinkRules::default() }
 }

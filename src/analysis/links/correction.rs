@@ -3,9 +3,9 @@
 //! Real networks close triangles and follow shared words more than an inner product of a few
 //! dimensions can say. A pair's features give it a linear score, which ranks all pairs well. A rising,
 //! piecewise linear curve turns the score into log odds, and among the likeliest pairs the features
-//! have a second say.
+//! interact with it.
 
-use super::evidence::{CONSTANT, FEATURES, Features, MODEL, PLAIN_FEATURES};
+use super::features::{CONSTANT, FEATURES, Features, MODEL, PLAIN_FEATURES};
 use crate::linalg::dot;
 use crate::model::Logit;
 use serde::{Deserialize, Serialize};
@@ -22,7 +22,7 @@ pub struct Correction {
     pub weights: Vec<f32>,
     /// Ascending. The curve's level is its value at the first.
     pub knots: [f32; KNOTS],
-    /// The features' means among linked pairs, about which they have their second say.
+    /// The features' means among linked pairs, about which they interact with the score.
     pub means: Vec<f32>,
     pub coefficients: Vec<f32>,
     /// The posterior covariances of the weights and of the coefficients, row by row. Either may be empty.

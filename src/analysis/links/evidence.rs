@@ -1,51 +1,26 @@
 //! What the model and the graph around it say of a pair: the features of the link correction.
 
-use super::source::Source;
+use super::features::{FEATURES, PLAIN_FEATURES};
 use crate::linalg::{Matrix, Sparse, dot};
-use crate::model::{Logit, Posterior};
+use crate::model::{PairPosterior, Posterior};
 use crate::network::{Graph, Pair, Ties};
-use rayon::prelude::*;
-use std::sync::OnceLock;
+
 use std::sync::atomic::AtomicU32;
+use std::sync::{Arc, OnceLock};
 
-// The features' places. Stored corrections know them by these, so a new one goes at the end.
-/// The model's log mean odds.
-pub const MODEL: usize = 0;
-/// The cosine of the positions, averaged over two steps of neighbours.
-pub const DIRECTION: usize = 1;
-/// The product of the covariates, and their cosine when averaged over one step.
-pub const COVARIATES: usize = 2;
-pub const AVERAGED_COVARIATES: usize = 3;
-/// The fourth root of the weight of the walks of up to three steps.
-pub const WALKS: usize = 4;
-/// The sum and the greater of the log degrees, and how many ends are isolated.
-pub const DEGREE_SUM: usize = 5;
-pub const GREATER_DEGREE: usize = 6;
-pub const ISOLATED: usize = 7;
-pub const CONSTANT: usize = 8;
-/// The root of the resource allocation index: common neighbours, each over its degree.
-pub const COMMON_NEIGHBOURS: usize = 9;
-/// The paper's kind of network has only the features so far.
-pub const PLAIN_FEATURES: usize = 10;
-/// The log of the source's out-degree, or of the degree on the first side; and of the target's in-degree.
-pub const SOURCE_DEGREE: usize = 10;
-pub const TARGET_DEGREE: usize = 11;
-/// Whether the pair is linked the other way, and the share of the other layers that link it.
-pub const REVERSE: usize = 12;
-pub const OTHER_LAYERS: usize = 13;
-/// Roots of the weights of the paths i -> k -> j, and of the walks i -> k <- l -> j.
-pub const PATHS: usize = 14;
-pub const SHARED_TARGETS: usize = 15;
-pub const FEATURES: usize = 16;
-pub type Features = [f32; FEATURES];
-
-/// The most cells of averaged covariates that are held dense.
-const MOST_DENSE_CELLS: usize = 1 << 24;
 /// Past this many walks of two steps from an average node, they cost much and add nothing to the model.
 const MOST_WALKS: usize = 100_000;
 
+/// Whether a graph's walks are few enough to count.
+pub fn has_few_walks(graph: &Graph) -> bool {
+    (0..graph.node_count()).map(|i| graph.degree(i).pow(2)).sum::<usize>()
+        <= MOST_WALKS * graph.node_count()
+}
+
+/// The most cells of averaged covariates that are held dense.
+const MOST_DENSE_CELLS: usize = 1 << 24;
 pub struct Evidence<'a> {
-    pub posterior: &'a Posterior,
+    pub pairs: Arc<dyn PairPosterior + 'a>,
     pub ties: &'a Ties,
     pub layer: usize,
     /// That layer, without directions.
@@ -54,8 +29,7 @@ pub struct Evidence<'a> {
     pub counts_walks: bool,
     /// Whether so few pairs will be asked about that preparing for all would not pay.
     pub is_brief: bool,
-    /// The mean of `shared_covariance` over all pairs, if that is used.
-    usual_covariance: Option<f32>,
+
     surroundings: OnceLock<Surroundings>,
 }
 
@@ -98,35 +72,29 @@ impl Averaged {
 }
 
 impl<'a> Evidence<'a> {
-    /// `z` has no columns if the fit used no covariates. With `shared`, the model's logits take in the
-    /// covariance that two nodes have through B.
+    /// `z` has no columns if the fit used no covariates.
     pub fn new(
-        posterior: &'a Posterior,
+        pairs: &Arc<dyn PairPosterior + 'a>,
         ties: &'a Ties,
         layer: usize,
         z: &'a Sparse,
-        shared: bool,
+        counts_walks: bool,
     ) -> Self {
         let graph = &ties.layers[layer].graph;
-        let walks: usize = (0..z.rows()).map(|i| graph.degree(i).pow(2)).sum();
-        let usual = || {
-            let mut sums = vec![0.0f64; z.cols()];
-            (0..z.rows()).flat_map(|i| z.row(i)).for_each(|(k, x)| sums[k] += f64::from(x));
-            let term =
-                |(sum, variance): (&f64, &f32)| (sum / z.rows() as f64).powi(2) as f32 * variance;
-            sums.iter().zip(&posterior.coefficient_variances).map(term).sum()
-        };
         Self {
-            posterior,
+            pairs: pairs.clone(),
             ties,
             layer,
             graph,
             z,
             is_brief: false,
-            counts_walks: !shared || walks <= MOST_WALKS * z.rows(),
-            usual_covariance: (shared && z.cols() > 0).then(usual),
+            counts_walks,
             surroundings: OnceLock::new(),
         }
+    }
+
+    pub fn posterior(&self) -> &Posterior {
+        self.pairs.moments()
     }
 
     /// The features that this kind of network has. They come first.
@@ -150,7 +118,9 @@ impl<'a> Evidence<'a> {
         self.surroundings.get_or_init(|| {
             let smoother = self.graph.smoother().for_gathers();
             Surroundings {
-                directions: smoother.times(&smoother.times(&self.posterior.positions)).unit_rows(),
+                directions: smoother
+                    .times(&smoother.times(&self.posterior().positions))
+                    .unit_rows(),
                 log_degrees: (0..self.z.rows())
                     .map(|i| (self.graph.degree(i) as f32).ln_1p())
                     .collect(),
@@ -158,78 +128,5 @@ impl<'a> Evidence<'a> {
                 smoother,
             }
         })
-    }
-
-    /// The model's logit. Nodes that share a covariate share the doubt of its coefficients, which adds
-    /// d sum_k z_ik z_jk var(b_k) to the mean of x_i . x_j. Training takes the nodes as independent,
-    /// so the intercept holds that term's usual value.
-    pub fn logit_given(
-        &self,
-        i: usize,
-        j: usize,
-        shared_covariance: impl FnOnce() -> f32,
-    ) -> Logit {
-        let mut logit = self.posterior.eta(self.layer, i, j);
-        if let Some(usual) = self.usual_covariance {
-            let trace = self
-                .posterior
-                .terms(self.layer)
-                .affinity
-                .map_or(self.posterior.dim() as f32, |affinity| affinity.trace());
-            logit.mean += trace * (shared_covariance() - usual);
-        }
-        logit
-    }
-
-    pub fn logit(&self, i: usize, j: usize) -> Logit {
-        self.logit_given(i, j, || {
-            let mut theirs = self.z.row(j).peekable();
-            let term = |(k, x): (usize, f32)| {
-                while theirs.next_if(|entry| entry.0 < k).is_some() {}
-                theirs
-                    .next_if(|entry| entry.0 == k)
-                    .map(|(_, y)| y * (x * self.posterior.coefficient_variances[k]))
-            };
-            self.z.row(i).filter_map(term).sum()
-        })
-    }
-
-    /// Runs `work` on each item, with a source to hand. Few sources are made, since each is as long as
-    /// the network. Without `all_features`, they give the model's alone.
-    pub fn with_sources<I: Sync, T: Send>(
-        &self,
-        items: &[I],
-        all_features: bool,
-        work: impl Fn(&mut Source, usize, &I) -> T + Sync,
-    ) -> Vec<T> {
-        let surroundings = all_features.then(|| self.surroundings());
-        let size = items.len().div_ceil(8 * rayon::current_num_threads()).max(1);
-        let part = |(part, items): (usize, &[I])| {
-            let mut source = Source::new(self, surroundings);
-            (part * size..)
-                .zip(items)
-                .map(|(at, item)| work(&mut source, at, item))
-                .collect::<Vec<T>>()
-        };
-        items.par_chunks(size).enumerate().flat_map_iter(part).collect()
-    }
-
-    /// `each` of the features of each pair, which depend on the order of its ends only if it is directed.
-    pub fn map_features<T: Send>(
-        &self,
-        pairs: &[(u32, u32)],
-        each: impl Fn(&Features) -> T + Sync,
-    ) -> Vec<T> {
-        let oriented = |(at, &(i, j)): (usize, &(u32, u32))| {
-            if self.ties.is_directed() { (i, j, at) } else { (i.min(j), i.max(j), at) }
-        };
-        let mut order: Vec<(u32, u32, usize)> = pairs.iter().enumerate().map(oriented).collect();
-        order.par_sort_unstable();
-        let mut found = self.with_sources(&order, true, |source, _, &(i, j, at)| {
-            source.move_to(i as usize);
-            (at, each(&source.features(j as usize)))
-        });
-        found.par_sort_unstable_by_key(|entry| entry.0);
-        found.into_iter().map(|entry| entry.1).collect()
     }
 }

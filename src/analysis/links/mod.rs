@@ -3,10 +3,12 @@
 mod calibration;
 mod correction;
 mod evidence;
+mod features;
 mod scatter;
 mod search;
+mod signs;
 mod source;
-mod spread;
+
 #[cfg(test)]
 mod tests;
 mod weights;
@@ -14,20 +16,19 @@ mod weights;
 pub use calibration::{Experiment, TopBin, learn};
 pub use correction::{Correction, Version1};
 pub use search::Search;
+pub use signs::Signs;
 pub use weights::Weight;
 
 use crate::linalg::Sparse;
 use crate::model::special::sigmoid;
-use crate::model::{Logit, Posterior};
+use crate::model::{Logit, PairPosterior, REACH};
 use crate::network::{Pair, Ties};
-use evidence::Evidence;
+use evidence::{Evidence, has_few_walks};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use spread::Spread;
+use std::sync::Arc;
 use weights::WeightRules;
 
-/// Half a 90% normal interval, in standard deviations.
-const REACH: f64 = 1.644_854;
 /// The share of true links that are taken to be unrecorded, unless the settings say otherwise.
 pub const USUAL_MISSING_SHARE: f64 = 0.1;
 
@@ -57,6 +58,8 @@ pub struct Link {
     pub layer: u32,
     /// The weight that it would have, if the network has weights.
     pub weight: Option<Weight>,
+    /// The chance of each sign, if the network has signs. All the other figures are of this link's own layer.
+    pub signs: Option<Signs>,
 }
 
 impl Link {
@@ -89,12 +92,6 @@ pub fn missing_probability(odds: f64, share: f64) -> f64 {
     (1.0 + expected.powi(-4)).powf(-0.25).min(linked)
 }
 
-/// The centre of a normal logit with this variance, from the log odds of its mean probability. That mean
-/// lies nearer one half than the median does.
-fn median_logit(log_odds: f64, variance: f64) -> f64 {
-    log_odds + variance / 2.0 * (log_odds / (2.0 + variance / 2.0)).tanh()
-}
-
 /// The one predictor of pairs, which serves links, new nodes, the search and the report.
 pub struct Predictor<'a> {
     layers: Vec<LayerPredictor<'a>>,
@@ -103,30 +100,24 @@ pub struct Predictor<'a> {
 impl<'a> Predictor<'a> {
     /// `seen` and `z` are those that the fit saw, and `rules` has one for each layer.
     pub fn new(
-        posterior: &'a Posterior,
+        pairs: Arc<dyn PairPosterior + 'a>,
         seen: &'a Ties,
         z: &'a Sparse,
         rules: &'a [LinkRules],
         missing_share: f64,
     ) -> Self {
         let layer = |(layer, rules): (usize, &'a LinkRules)| LayerPredictor {
-            evidence: Evidence::new(posterior, seen, layer, z, !rules.version_1),
+            evidence: Evidence::new(
+                &pairs,
+                seen,
+                layer,
+                z,
+                rules.version_1 || has_few_walks(&seen.layers[layer].graph),
+            ),
             rules,
-            spread: None,
             missing_share,
         };
         Self { layers: rules.iter().enumerate().map(layer).collect() }
-    }
-
-    /// Gives the intervals the spread of [`Spread`] in place of SVI's own. `non_centred` says that the
-    /// posterior is of the non-centred family.
-    pub fn with_spread(mut self, non_centred: bool) -> Self {
-        for layer in &mut self.layers {
-            let is_svi = layer.evidence.posterior.position_covariances.cols() == 0;
-            let applies = is_svi && !layer.rules.version_1;
-            layer.spread = applies.then(|| Spread::new(&layer.evidence, non_centred));
-        }
-        self
     }
 
     /// For few questions: nothing is prepared that only many would repay.
@@ -136,6 +127,22 @@ impl<'a> Predictor<'a> {
     }
 
     pub fn pairs(&self, pairs: &[Pair]) -> Vec<Link> {
+        self.with_signs(self.in_own_layers(pairs))
+    }
+
+    /// Adds to each link what the layer of the other sign says of its pair.
+    fn with_signs(&self, mut links: Vec<Link>) -> Vec<Link> {
+        if self.layers[0].evidence.ties.is_signed() {
+            let others: Vec<Pair> =
+                links.iter().map(|link| Pair { layer: link.layer ^ 1, ..link.pair() }).collect();
+            for (link, other) in links.iter_mut().zip(self.in_own_layers(&others)) {
+                link.signs = Some(Signs::of(link, &other));
+            }
+        }
+        links
+    }
+
+    fn in_own_layers(&self, pairs: &[Pair]) -> Vec<Link> {
         let answers = |(own, layer): (&LayerPredictor, u32)| {
             let asked: Vec<_> = pairs
                 .iter()
@@ -175,14 +182,14 @@ impl<'a> Predictor<'a> {
             });
             links.into_iter().take(count)
         };
-        sources.iter().flat_map(merged).collect()
+        self.with_signs(sources.iter().flat_map(merged).collect())
     }
 }
 
 struct LayerPredictor<'a> {
     evidence: Evidence<'a>,
     rules: &'a LinkRules,
-    spread: Option<Spread>,
+
     missing_share: f64,
 }
 
@@ -199,34 +206,25 @@ impl LayerPredictor<'_> {
 
     fn link(&self, source: u32, target: u32, corrected: Option<Logit>) -> Link {
         let (i, j) = (source as usize, target as usize);
-        let model = self.evidence.logit(i, j);
-        let model_probability = model.probability();
-        let own_variance = self
-            .spread
-            .as_ref()
-            .map_or(model.variance, |spread| spread.variance(self.evidence.posterior, i, j));
-        let variance =
-            f64::from(own_variance + corrected.map_or(0.0, |corrected| corrected.variance));
-        let (probability, median) = match corrected.map(|corrected| f64::from(corrected.mean)) {
-            None if self.spread.is_none() => (model_probability, model.mean.into()),
-            None => {
-                let log_odds = (model_probability / (1.0 - model_probability)).ln();
-                (model_probability, median_logit(log_odds, variance))
-            }
-            Some(log_odds) if self.rules.version_1 => (sigmoid(log_odds), log_odds),
-            Some(log_odds) => (sigmoid(log_odds), median_logit(log_odds, variance)),
-        };
-        let reach = REACH * variance.sqrt();
+        let (pairs, ties, layer) = (&*self.evidence.pairs, self.evidence.ties, self.evidence.layer);
+        let (model_probability, model_interval) = pairs.link(layer, i, j);
+        let (probability, [lower, upper]) =
+            corrected.map_or((model_probability, model_interval), |corrected| {
+                let log_odds = f64::from(corrected.mean);
+                let variance = f64::from(pairs.interval_variance(layer, i, j) + corrected.variance);
+                let median =
+                    if self.rules.version_1 { log_odds } else { Logit::median(log_odds, variance) };
+                (sigmoid(log_odds), [-REACH, REACH].map(|reach| median + reach * variance.sqrt()))
+            });
         let odds = probability / (1.0 - probability);
-        let Evidence { posterior, ties, .. } = self.evidence;
         let pair = self.evidence.pair(i, j);
         Link {
             source,
             target,
             probability,
             // The mean of a very skewed posterior can lie past its 95th percentile.
-            lower: sigmoid(median - reach).min(probability),
-            upper: sigmoid(median + reach).max(probability),
+            lower: sigmoid(lower).min(probability),
+            upper: sigmoid(upper).max(probability),
             model_probability,
             missing_probability: if ties.is_unobserved(source, target) {
                 probability
@@ -234,7 +232,8 @@ impl LayerPredictor<'_> {
                 missing_probability(odds, self.missing_share)
             },
             layer: pair.layer,
-            weight: weights::predict(posterior, ties, &self.rules.weights, pair),
+            signs: None,
+            weight: weights::predict(pairs, ties, &self.rules.weights, pair),
             missing_share: self.missing_share,
         }
     }

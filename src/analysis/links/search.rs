@@ -4,7 +4,8 @@
 //! shortlist is its best by that product, and its best among the nodes two steps away.
 
 use super::correction::Correction;
-use super::evidence::*;
+use super::evidence::Evidence;
+use super::features::*;
 use super::source::Source;
 use crate::analysis::index::{Index, cut_to_top};
 use crate::linalg::simd::prefetch;
@@ -74,7 +75,7 @@ impl<'a> Search<'a> {
     /// Rows whose product, a query's with a key's, is the part of the score that needs no walk and no
     /// covariate, up to a term of the query alone.
     fn rows(&self, nodes: &[usize], as_queries: bool) -> Matrix {
-        let q = self.evidence.posterior;
+        let q = self.evidence.posterior();
         let dim = q.dim();
         let TermsView { effects: [_, receivers], affinity, distance, .. } =
             q.terms(self.evidence.layer);

@@ -1,11 +1,13 @@
 //! One node's side of the features of its pairs.
 
-use super::evidence::*;
+use super::evidence::{Averaged, Evidence, Surroundings};
+use super::features::*;
 use super::scatter::Scatter;
 use crate::linalg::Sparse;
 use crate::linalg::dot;
 use crate::linalg::simd::prefetch;
 use crate::model::Logit;
+use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 /// One node's side of the features, spread out so that many partners can be looked up against it.
@@ -46,7 +48,7 @@ impl<'a> Source<'a> {
     }
 
     pub fn move_to(&mut self, i: usize) {
-        let Evidence { posterior, graph, z, .. } = *self.evidence;
+        let (Evidence { graph, z, .. }, posterior) = (self.evidence, self.evidence.posterior());
         let before = std::mem::replace(&mut self.node, i);
         if before == i {
             return;
@@ -110,12 +112,12 @@ impl<'a> Source<'a> {
             [sums[0] + x * self.own[k][0], sums[1] + x * self.own[k][1]]
         };
         let [product, covariance] = self.evidence.z.row(j).fold([0.0; 2], add);
-        (self.evidence.logit_given(self.node, j, || covariance), product)
+        (self.evidence.pairs.eta_given(self.evidence.layer, self.node, j, covariance), product)
     }
 
     /// Asks the cache for what [`Source::cheap_features`] will read, so that many waits overlap.
     pub fn prefetch(&self, j: usize) {
-        let Evidence { posterior, z, .. } = *self.evidence;
+        let (z, posterior) = (self.evidence.z, self.evidence.posterior());
         prefetch(posterior.positions.row(j));
         for values in
             [&posterior.position_variances, &posterior.effects, &posterior.effect_variances]
@@ -219,4 +221,45 @@ fn inverse_length(
     let inverse = if square > 0.0 { square.powf(-0.5) } else { 0.0 };
     kept.store(inverse.to_bits(), Ordering::Relaxed);
     inverse
+}
+
+impl Evidence<'_> {
+    /// Runs `work` on each item, with a source to hand. Few sources are made, since each is as long as
+    /// the network. Without `all_features`, they give the model's alone.
+    pub fn with_sources<I: Sync, T: Send>(
+        &self,
+        items: &[I],
+        all_features: bool,
+        work: impl Fn(&mut Source, usize, &I) -> T + Sync,
+    ) -> Vec<T> {
+        let surroundings = all_features.then(|| self.surroundings());
+        let size = items.len().div_ceil(8 * rayon::current_num_threads()).max(1);
+        let part = |(part, items): (usize, &[I])| {
+            let mut source = Source::new(self, surroundings);
+            (part * size..)
+                .zip(items)
+                .map(|(at, item)| work(&mut source, at, item))
+                .collect::<Vec<T>>()
+        };
+        items.par_chunks(size).enumerate().flat_map_iter(part).collect()
+    }
+
+    /// `each` of the features of each pair, which depend on the order of its ends only if it is directed.
+    pub fn map_features<T: Send>(
+        &self,
+        pairs: &[(u32, u32)],
+        each: impl Fn(&Features) -> T + Sync,
+    ) -> Vec<T> {
+        let oriented = |(at, &(i, j)): (usize, &(u32, u32))| {
+            if self.ties.is_directed() { (i, j, at) } else { (i.min(j), i.max(j), at) }
+        };
+        let mut order: Vec<(u32, u32, usize)> = pairs.iter().enumerate().map(oriented).collect();
+        order.par_sort_unstable();
+        let mut found = self.with_sources(&order, true, |source, _, &(i, j, at)| {
+            source.move_to(i as usize);
+            (at, each(&source.features(j as usize)))
+        });
+        found.par_sort_unstable_by_key(|entry| entry.0);
+        found.into_iter().map(|entry| entry.1).collect()
+    }
 }

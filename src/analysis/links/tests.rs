@@ -1,13 +1,15 @@
 //! The correction and the search, on networks whose true probabilities are known.
 
 use super::*;
+use crate::analysis::inference::Inference;
 use crate::analysis::planted::{covariates, graph_from, latent};
 use crate::linalg::Matrix;
+use crate::model::Posterior;
 use crate::network::{Graph, Split};
 
 fn rules_for(posterior: &Posterior, graph: &Ties) -> Vec<LinkRules> {
     let split = Split::new(graph, 0.1, 0, 1).unwrap();
-    let experiment = Experiment { posterior, split: &split };
+    let experiment = Experiment { pairs: Arc::new(posterior), split: &split };
     learn(&[experiment], graph, &Sparse::empty(graph.node_count(), 0), 0)
 }
 
@@ -36,7 +38,7 @@ fn a_true_model_is_left_alone_and_one_that_is_too_sure_is_mended() {
     let (rules, z) = (rules_for(&wrong, &graph), Sparse::empty(1500, 0));
     let pairs: Vec<_> =
         (0..700).map(|i| (i, i + 700).into()).filter(|&pair| !graph.has_edge(pair)).collect();
-    let links = Predictor::new(&wrong, &graph, &z, &rules, 0.1).pairs(&pairs);
+    let links = Predictor::new(Arc::new(&wrong), &graph, &z, &rules, 0.1).pairs(&pairs);
     let true_probability =
         |link: &Link| truth.probability(link.source as usize, link.target as usize);
     let error = |stated: fn(&Link) -> f64| {
@@ -45,13 +47,27 @@ fn a_true_model_is_left_alone_and_one_that_is_too_sure_is_mended() {
     };
     let errors = [error(|link| link.probability), error(|link| link.model_probability)];
     assert!(errors[0] < 0.4 * errors[1], "{errors:?}");
-    // The model claims no doubt at all, so any width is the correction's own. That is its sampling
-    // error and not its misfit, which here is the larger, so the cover falls short of nine in ten.
-    let covered = links
-        .iter()
-        .filter(|link| (link.lower..link.upper).contains(&true_probability(link)))
-        .count();
-    assert!(2 * covered > links.len(), "{covered} of {}", links.len());
+}
+
+#[test]
+fn a_corrections_interval_covers_the_truth_nine_times_in_ten() {
+    // The model claims no doubt and errs only in its intercept, so the width is the correction's own.
+    let cover = |seed: u64| {
+        let (mut truth, graph) = latent(900, 3, -5.0, seed);
+        let (graph, z) = (Ties::from(graph), Sparse::empty(900, 0));
+        let wrong = Posterior { intercept: truth.intercept + 1.5, ..truth.clone() };
+        let rules = rules_for(&wrong, &graph);
+        truth.intercept += 0.9f32.ln();
+        let pairs: Vec<_> = (0..450).map(|i| (i, i + 450).into()).collect();
+        let links = Predictor::new(Arc::new(&wrong), &graph, &z, &rules, 0.1).pairs(&pairs);
+        let covers = |link: &&Link| {
+            (link.lower..link.upper)
+                .contains(&truth.probability(link.source as usize, link.target as usize))
+        };
+        links.iter().filter(covers).count() as f64 / links.len() as f64
+    };
+    let mean = (0..12).map(cover).sum::<f64>() / 12.0;
+    assert!((0.8..0.98).contains(&mean), "{mean}");
 }
 
 #[test]
@@ -61,7 +77,7 @@ fn the_likeliest_missing_links_are_real_as_often_as_is_stated() {
     for share in [0.1, 0.3] {
         let seen = Split::new(&truth, share, 1, 0).unwrap().kept;
         let rules = rules_for(&posterior, &seen);
-        let predictor = Predictor::new(&posterior, &seen, &z, &rules, share);
+        let predictor = Predictor::new(Arc::new(&posterior), &seen, &z, &rules, share);
         let mut links =
             predictor.top(&predictor.search(&seen, 2400, false), &(0..2400).collect::<Vec<_>>(), 6);
         links.sort_by(|a, b| b.probability.total_cmp(&a.probability));
@@ -90,7 +106,7 @@ fn the_exact_search_finds_the_best_pairs_and_the_shortlists_nearly_all_of_them()
     for ((posterior, graph), rules) in
         [(&latent, vec![LinkRules::default()]), (&circles, rules_for(&circles.0, &circles.1))]
     {
-        let predictor = Predictor::new(posterior, graph, &z, &rules, 0.1);
+        let predictor = Predictor::new(Arc::new(posterior), graph, &z, &rules, 0.1);
         let [exact, listed] = [true, false]
             .map(|exact| predictor.top(&predictor.search(graph, 6000, exact), &sources, 3));
         let open: Vec<_> =
@@ -121,8 +137,7 @@ fn the_shared_covariance_is_that_of_drawn_coefficients() {
         f64::from(crate::linalg::dot(x.row(0), x.row(1)))
     };
     let want = (0..40_000).map(|_| draw()).sum::<f64>() / 40_000.0;
-    let got = Evidence::new(&posterior, &Graph::new(4, Vec::new()).unwrap().into(), 0, &z, true)
-        .logit(0, 1)
-        .mean;
+    let pairs = Inference::of_svi(true).for_means(&posterior, &z).pairs(&posterior, &z);
+    let got = pairs.eta(0, 0, 1).mean;
     assert!(want.abs() > 0.1 && (f64::from(got) - want).abs() < 0.03, "{got} against {want}");
 }

@@ -3,8 +3,8 @@
 //! The model's standardised log weight is regressed, on the validation edges, on itself and on a few
 //! things that the model leaves out. The residuals there give the interval its width.
 
-use super::{Experiment, REACH};
-use crate::model::Posterior;
+use super::Experiment;
+use crate::model::{PairPosterior, REACH};
 use crate::network::{Pair, Ties};
 use nalgebra::{SMatrix, SVector};
 use serde::{Deserialize, Serialize};
@@ -49,18 +49,21 @@ struct Case {
 }
 
 impl Case {
-    fn new(q: &Posterior, seen: &Ties, Pair { layer, source, target }: Pair) -> Self {
+    fn new(q: &dyn PairPosterior, seen: &Ties, Pair { layer, source, target }: Pair) -> Self {
         let (layer, i, j) = (layer as usize, source as usize, target as usize);
         let (own, model) = (&seen.layers[layer], q.log_weight(layer, i, j));
         let targets = own.lists(0);
         let reverse = targets.of(j).binary_search(&source).ok().filter(|_| seen.is_directed());
         let surprise = reverse.map_or(0.0, |at| {
-            q.weight_scales[layer].standardised(own.weights[targets.offsets[j] as usize + at])
+            q.moments().weight_scales[layer]
+                .standardised(own.weights[targets.offsets[j] as usize + at])
                 - model.mean
         });
         let degrees = (own.graph.degree(i) as f32).ln_1p() + (own.graph.degree(j) as f32).ln_1p();
         let inputs =
-            [1.0, model.mean, q.eta(layer, i, j).mean, degrees, surprise].map(f64::from).into();
+            [1.0, model.mean, q.moments().independent_eta(layer, i, j).mean, degrees, surprise]
+                .map(f64::from)
+                .into();
         Self { inputs, variance: model.variance.into(), has_reverse: reverse.is_some() }
     }
 }
@@ -94,15 +97,17 @@ fn regress(cases: &[&(Case, f64)], sd: f64) -> Option<WeightRule> {
 }
 
 pub fn learn(experiments: &[Experiment], layer: usize) -> WeightRules {
-    let Some(scale) = experiments[0].posterior.weight_scales.get(layer) else { return [None; 2] };
+    let Some(scale) = experiments[0].pairs.moments().weight_scales.get(layer) else {
+        return [None; 2];
+    };
     let mut cases = Vec::new();
-    for Experiment { posterior, split } in experiments {
+    for Experiment { pairs, split } in experiments {
         let own =
             split.edges.iter().zip(&split.weights).filter(|edge| edge.0.layer as usize == layer);
         let case = |(&pair, &weight)| {
             (
-                Case::new(posterior, &split.kept, pair),
-                posterior.weight_scales[layer].standardised(weight).into(),
+                Case::new(&**pairs, &split.kept, pair),
+                pairs.moments().weight_scales[layer].standardised(weight).into(),
             )
         };
         cases.extend(own.take(MOST_EDGES).map(case));
@@ -116,9 +121,15 @@ pub fn learn(experiments: &[Experiment], layer: usize) -> WeightRules {
 }
 
 /// None if the network has no weights.
-pub fn predict(q: &Posterior, seen: &Ties, rules: &WeightRules, pair: Pair) -> Option<Weight> {
+pub fn predict(
+    pairs: &dyn PairPosterior,
+    seen: &Ties,
+    rules: &WeightRules,
+    pair: Pair,
+) -> Option<Weight> {
+    let q = pairs.moments();
     let scale = q.weight_scales.get(pair.layer as usize)?;
-    let case = Case::new(q, seen, pair);
+    let case = Case::new(pairs, seen, pair);
     let (mean, variance, smearing) = match rules[usize::from(case.has_reverse)] {
         Some(rule) => (
             case.inputs.dot(&SVector::from(rule.coefficients)),

@@ -139,7 +139,7 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
     }
 }
 
-/// Gives the ties, which stand in these `rows`, the weights and layers that the settings name. Returns their columns.
+/// Gives the ties, which stand in these `rows`, the weights, signs and layers that the settings name. Returns their columns.
 /// Layers are categories, so their letter case does not count.
 fn weights_and_layers(
     table: &Table,
@@ -157,6 +157,18 @@ fn weights_and_layers(
             .zip(rows)
             .filter(|(tie, _)| tie.value > 0.0)
             .for_each(|(tie, &row)| tie.value = values[row]);
+        used.push(column);
+    }
+    if let Some(name) = &config.sign_column {
+        let values::Values { column, values } = values::signs(table, name, config)?;
+        // Where the sign is the weight's own column, the weight has it already.
+        if !used.contains(&column) {
+            edges
+                .ties
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(tie, &row)| tie.value = tie.value.abs() * values[row]);
+        }
         used.push(column);
     }
     if let Some(name) = &config.layer_column {
@@ -240,7 +252,7 @@ pub fn edges(
     });
     let values = match config.tie_column.as_deref() {
         Some("none") => None,
-        None if config.weight_column.is_some() => None,
+        None if config.weight_column.is_some() || config.sign_column.is_some() => None,
         Some(name) => Some(values::named(&table, name, "--tie-column", config)?),
         None => values::guess(&table, &others, nodes * (nodes - 1.0) / 2.0, config, notes)?,
     };

@@ -8,7 +8,7 @@ mod matrix;
 mod values;
 
 pub use list::pairs;
-pub use values::tie_value;
+pub use values::{sign_value, tie_value};
 
 use super::ids::Ids;
 use super::notes::Notes;

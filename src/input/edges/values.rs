@@ -56,6 +56,40 @@ pub fn tie_value(cell: &str, decimal: Decimal) -> Option<f32> {
     number(cell, decimal).filter(|x| x.is_finite()).map(narrowed).or_else(truth)
 }
 
+/// A cell as a sign: 1, -1, 0 for no tie, or NaN if it is missing.
+pub fn sign_value(cell: &str, decimal: Decimal) -> Option<f32> {
+    const POSITIVE: [&str; 8] = ["+", "positive", "pos", "friend", "ally", "like", "trust", "for"];
+    const NEGATIVE: [&str; 10] = [
+        "-", "\u{2212}", "negative", "neg", "foe", "enemy", "rival", "dislike", "distrust",
+        "against",
+    ];
+    let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(cell));
+    match (is_among(&POSITIVE), is_among(&NEGATIVE)) {
+        (true, _) => Some(1.0),
+        (_, true) => Some(-1.0),
+        _ => tie_value(cell, decimal).map(|value| if value == 0.0 { 0.0 } else { value.signum() }),
+    }
+}
+
+/// The column of signs that a setting names.
+pub fn signs(table: &Table, name: &str, config: &DataConfig) -> Result<Values> {
+    let column = table.column_named(name, "--sign-column")?;
+    let decimal = decimal_of(table, column, config);
+    let sign = |(row, cell): (usize, &str)| {
+        let message = || {
+            format!(
+                "{} is no sign; write a number, + or -, or friend or foe",
+                crate::input::source::shown(cell)
+            )
+        };
+        sign_value(cell, decimal).ok_or_else(|| table.error(row, message()))
+    };
+    Ok(Values {
+        column,
+        values: table.column(column).enumerate().map(sign).collect::<Result<_>>()?,
+    })
+}
+
 pub struct Values {
     pub column: usize,
     pub values: Vec<f32>,

@@ -5,6 +5,7 @@
 
 mod dates;
 mod quantities;
+mod share;
 mod table;
 mod terms;
 mod typing;
@@ -16,7 +17,7 @@ use super::source::shown;
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::network::{Covariates, Origin};
+use crate::network::{Covariates, Gap, Origin};
 use foldhash::HashMap;
 use std::collections::BTreeSet;
 use typing::Cells;
@@ -94,13 +95,25 @@ fn learn_dates(name: &str, days: &[Option<f64>], day_first: bool) -> Learnt {
 }
 
 impl Typed<'_> {
-    fn missing(&self) -> usize {
-        match self {
+    fn missing_rows(&self) -> Vec<u32> {
+        let are_missing: Vec<bool> = match self {
             Self::Numbers(values) | Self::Dates(values) => {
-                values.iter().filter(|x| x.is_none_or(f64::is_nan)).count()
+                values.iter().map(|x| x.is_none_or(f64::is_nan)).collect()
             }
-            Self::Cells(cells) => cells.cells.iter().filter(|cell| cell.is_none()).count(),
-        }
+            Self::Cells(cells) => cells.cells.iter().map(Option::is_none).collect(),
+        };
+        (0..).zip(are_missing).filter_map(|(row, is_missing)| is_missing.then_some(row)).collect()
+    }
+
+    fn missing(&self) -> usize {
+        self.missing_rows().len()
+    }
+
+    /// Its missing cells, if it has any, as a gap in `count` covariates from `first` on.
+    fn gap(&self, first: u32, count: usize) -> Option<Gap> {
+        let nodes = self.missing_rows();
+        (!nodes.is_empty())
+            .then_some(Gap { columns: first as usize..first as usize + count, nodes })
     }
 
     fn learn(&self, name: &str, config: &DataConfig) -> std::result::Result<Learnt, Fault> {
@@ -242,7 +255,7 @@ pub fn encode_columns(
     rows: usize,
     origins: &[Origin],
 ) -> Result<(Covariates, Vec<String>)> {
-    let (mut entries, mut warnings, mut first) = (Vec::new(), Vec::new(), 0);
+    let (mut entries, mut warnings, mut gaps, mut first) = (Vec::new(), Vec::new(), Vec::new(), 0);
     for group in origins.chunk_by(|a, b| a.column() == b.column()) {
         let name = group[0].column();
         let fault = |what: &str| Error::Column {
@@ -258,11 +271,9 @@ pub fn encode_columns(
                 "which here has another length than the rest; give one value a node",
             ));
         }
-        warnings.extend(
-            typed(name, column, &DataConfig::default())
-                .encode(group, first, &mut entries)
-                .map_err(in_row)?,
-        );
+        let typed = typed(name, column, &DataConfig::default());
+        warnings.extend(typed.encode(group, first, &mut entries).map_err(in_row)?);
+        gaps.extend(typed.gap(first, group.len()));
         first += group.len() as u32;
     }
     let covariates = Covariates::new(Sparse::from_entries(rows, origins.len(), entries)?);
@@ -270,6 +281,7 @@ pub fn encode_columns(
         Covariates {
             names: origins.iter().map(Origin::name).collect(),
             origins: origins.to_vec(),
+            gaps,
             ..covariates
         },
         warnings,

@@ -1,6 +1,6 @@
 //! Numbers with a unit, such as `160 cm` or `72kg`.
 
-use super::typing::is_nearly_all;
+use super::share::is_nearly_all;
 use crate::input::cells::{Decimal, number};
 use std::collections::BTreeMap;
 

@@ -10,7 +10,7 @@ use crate::input::notes::{ColumnReport, Notes};
 use crate::input::source::shown;
 use crate::input::table::{Table, is_unnamed, plain};
 use crate::linalg::Sparse;
-use crate::network::Origin;
+use crate::network::{Gap, Origin};
 use foldhash::{HashMap, HashSet};
 
 /// What Gephi adds to every node to draw it.
@@ -93,13 +93,13 @@ pub fn learn_table(
     Ok(origins)
 }
 
-/// One row for each of the table's, and one column for each origin.
+/// One row for each of the table's, and one column for each origin, with the rows that lack a value.
 pub fn encode_table(
     table: &Table,
     origins: &[Origin],
     config: &DataConfig,
     notes: &mut Notes,
-) -> Result<Sparse> {
+) -> Result<(Sparse, Vec<Gap>)> {
     let exact: HashMap<&str, usize> = table
         .header
         .iter()
@@ -126,7 +126,7 @@ pub fn encode_table(
         .map(find)
         .collect::<Result<_>>()?;
     let decimal = table.decimal(&amounts, config.decimal.as_deref())?;
-    let (mut entries, mut first) = (Vec::new(), 0);
+    let (mut entries, mut gaps, mut first) = (Vec::new(), Vec::new(), 0);
     for group in origins.chunk_by(|a, b| a.column() == b.column()) {
         // What the fit kept as a category is no missing value here either.
         let is_kept = |cell: &str| {
@@ -140,7 +140,8 @@ pub fn encode_table(
             .encode(group, first, &mut entries)
             .map_err(|(row, message)| table.error(row, message))?;
         warning.into_iter().for_each(|warning| notes.warn(&table.path, warning));
+        gaps.extend(typed.gap(first, group.len()));
         first += group.len() as u32;
     }
-    Sparse::from_entries(table.len(), origins.len(), entries)
+    Ok((Sparse::from_entries(table.len(), origins.len(), entries)?, gaps))
 }

@@ -1,5 +1,6 @@
 //! Telling the type of a column of text.
 
+use super::share::is_nearly_all;
 use super::terms::{Splitter, level, list_separator};
 use super::{Fault, Learnt, dates, learn_dates, learn_numbers, quantities};
 use crate::config::DataConfig;
@@ -28,11 +29,6 @@ fn names_an_identifier(name: &str) -> bool {
     ["id", "index", "name", "label", "key"].contains(&last.to_lowercase().as_str())
         || last.ends_with("ID")
         || last.ends_with("Id")
-}
-
-/// A few strays among numbers or dates are a fault to report, not a reason to make categories.
-pub fn is_nearly_all(count: usize, of: usize) -> bool {
-    5 * count >= 4 * of
 }
 
 impl Cells<'_> {

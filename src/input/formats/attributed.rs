@@ -3,7 +3,7 @@
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::input::cells::Decimal;
-use crate::input::edges::tie_value;
+use crate::input::edges::{sign_value, tie_value};
 use crate::input::ids::Ids;
 use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, GraphFile, Naming, Tie};
@@ -94,16 +94,38 @@ impl<'a> Attributed<'a> {
             return Ok(());
         }
         let Some((tie, _)) = self.ties.last_mut() else { return Ok(()) };
+        let is_named = |asked: &Option<String>| {
+            asked.as_ref().is_some_and(|asked| plain(asked) == plain(name))
+        };
+        if is_named(&self.config.sign_column) && !is_named(&self.config.weight_column) {
+            let message = || {
+                format!(
+                    "the {name} {} is no sign; write a number, + or -, or friend or foe",
+                    shown(value)
+                )
+            };
+            let sign = sign_value(value.trim(), Decimal::Point)
+                .ok_or_else(|| self.text.error(tie.line as usize, message()))?;
+            tie.value = tie.value.abs() * sign;
+            return Ok(());
+        }
+        // The sign may have come first.
+        let sign = if self.config.sign_column.is_some() && tie.value <= 0.0 {
+            tie.value.signum() * f32::from(tie.value != 0.0)
+        } else {
+            1.0
+        };
         let asked = self.config.weight_column.as_deref().or(self.config.tie_column.as_deref());
         if asked.map_or(["weight", "value"].contains(&plain(name).as_str()), |asked| {
             plain(asked) == plain(name)
         }) {
             let message = || format!("the {name} {} is not a number; mend it", shown(value));
-            tie.value = match (tie_value(value.trim(), Decimal::Point), asked) {
-                (None, Some(_)) => return Err(self.text.error(tie.line as usize, message())),
-                (found, Some(_)) => found.unwrap_or(1.0),
-                (found, None) => found.filter(|value| !value.is_nan()).unwrap_or(1.0),
-            };
+            tie.value = sign
+                * match (tie_value(value.trim(), Decimal::Point), asked) {
+                    (None, Some(_)) => return Err(self.text.error(tie.line as usize, message())),
+                    (found, Some(_)) => found.unwrap_or(1.0),
+                    (found, None) => found.filter(|value| !value.is_nan()).unwrap_or(1.0),
+                };
         }
         Ok(())
     }

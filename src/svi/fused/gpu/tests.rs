@@ -5,7 +5,7 @@ use crate::config::Scheme;
 use crate::svi::device::Wgpu;
 use crate::svi::engine::Engine;
 use crate::svi::fused::FusedEngine;
-use crate::svi::problem::{Problem, scattered};
+use crate::svi::problem::{Problem, Variant, scattered};
 use crate::svi::tests::has_wgpu;
 use cubecl::wgpu::WgpuRuntime;
 
@@ -20,7 +20,7 @@ fn a_step_takes_at_most_ten_launches_and_an_epoch_one_read_back() {
     for (draws, scheme, launches) in
         [(0, Scheme::Cyclic, 9), (10, Scheme::Anchored, 10)].into_iter().filter(|_| has_wgpu())
     {
-        let mut engine = engine(problem.objective(4, draws, 0));
+        let mut engine = engine(problem.objective(4, draws, Variant::USUAL));
         for epoch in 0..2 {
             (0..3).for_each(|step| {
                 engine.step(
@@ -41,7 +41,7 @@ fn a_step_takes_at_most_ten_launches_and_an_epoch_one_read_back() {
 fn a_kernel_that_never_ran_is_a_fault_of_the_device() {
     if has_wgpu() {
         let problem = Problem::random(50, 100, 0, 0, 0);
-        let mut engine = engine(problem.objective(4, 0, 0));
+        let mut engine = engine(problem.objective(4, 0, Variant::USUAL));
         engine.step(&problem.batch(Scheme::Cyclic, 0), Update::new(0, 0.01, 0.0, 1.0, false));
         engine.work.gpu.grid(1);
         assert!(matches!(
@@ -58,7 +58,7 @@ fn work_past_the_dispatch_limit_is_folded_onto_a_second_axis() {
     }
     let problem = Problem::random(300, 600, 20, 900, 0);
     let [whole, folded] = [65_535, 7].map(|most_cubes| {
-        let mut engine = engine(problem.objective(4, 3, 0));
+        let mut engine = engine(problem.objective(4, 3, Variant::USUAL));
         engine.work.gpu.most_cubes = most_cubes;
         engine.step(&problem.batch(Scheme::Cyclic, 0), Update::new(0, 0.01, 0.0, 1.0, true));
         engine.vectors().unwrap()
@@ -73,7 +73,8 @@ fn a_problem_past_the_buffer_limit_is_refused_with_its_size() {
     }
     let problem = Problem::random(100_000, 10, 0, 0, 0);
     let gpu = Gpu { most_bytes: 32 << 20, ..Gpu::new(WgpuRuntime::client(&Default::default())) };
-    let message = Workspace::new(problem.objective(251, 0, 0), gpu).err().unwrap().to_string();
+    let message =
+        Workspace::new(problem.objective(251, 0, Variant::USUAL), gpu).err().unwrap().to_string();
     assert!(
         message.contains("0.03 GiB")
             && message.contains("0.10 GiB")
@@ -122,11 +123,14 @@ fn every_kernel_turns_into_cuda() {
         };
     }
     let every_kind = 0b11_1111;
-    for (kinds, covariates, dim, draws, options) in
-        [(0, 30, 28, 0, 0), (0, 30, 5, 10, 0b11), (0, 0, 3, 4, 0b100), (every_kind, 30, 7, 0, 0)]
-    {
+    for (kinds, covariates, dim, draws, variant) in [
+        (0, 30, 28, 0, Variant::USUAL),
+        (0, 30, 5, 10, Variant::PAPERS),
+        (0, 0, 3, 4, Variant::FIXED),
+        (every_kind, 30, 7, 0, Variant::USUAL),
+    ] {
         let shape = Shape::of(
-            &Problem::of_kind(kinds, 100, 200, covariates, 300, 0).objective(dim, draws, options),
+            &Problem::of_kind(kinds, 100, 200, covariates, 300, 0).objective(dim, draws, variant),
             shape::Hardware { plane: 32, shared_bytes: 48 << 10 },
         );
         emit!(tables::coefficients::Coefficients, THREADS, a(), a(), shape);

@@ -5,10 +5,11 @@
 //! so it is too doubtful where the covariates say all. Here each node gets Laplace's curvature, and
 //! each prior variance is estimated again by the method of moments.
 
-use super::evidence::Evidence;
+use crate::linalg::Sparse;
 use crate::linalg::squared_distance;
 use crate::model::special::sigmoid;
 use crate::model::{EffectsView, Posterior};
+use crate::network::Ties;
 use rayon::prelude::*;
 
 /// An estimate of a variance that lies further under zero, in standard errors, shows that its formula
@@ -16,6 +17,7 @@ use rayon::prelude::*;
 const MOST_ERRORS_UNDER_ZERO: f64 = 3.0;
 
 /// One layer's variances.
+#[derive(Debug, PartialEq)]
 pub struct Spread {
     layer: usize,
     positions: Vec<f32>,
@@ -66,13 +68,13 @@ fn reestimated(deviations: Vec<Deviation>, dim: usize) -> Vec<f32> {
 
 /// The mean of 1 - p over a node's edges as their source, or for `half` 1 as their target. Edges are a
 /// sample of pairs in proportion to p, which is the weight that the bound gave them.
-fn flattening(evidence: &Evidence, half: usize, node: usize) -> f32 {
+fn flattening(q: &Posterior, ties: &Ties, layer: usize, half: usize, node: usize) -> f32 {
     let unlinked = |&other: &u32| {
         let [i, j] = if half == 0 { [node, other as usize] } else { [other as usize, node] };
-        let logit = evidence.posterior.eta(evidence.layer, i, j);
+        let logit = q.independent_eta(layer, i, j);
         sigmoid(-f64::from(logit.log_mean_odds())) as f32
     };
-    let others = evidence.arcs(half, node);
+    let others = ties.layers[layer].lists(half).of(node);
     // One unlikely edge is imagined, for the sake of a node that has none.
     (others.iter().map(unlinked).sum::<f32>() + 1.0) / (others.len() + 1) as f32
 }
@@ -96,32 +98,49 @@ fn effect_variances(
 
 impl Spread {
     /// `non_centred` says that the posterior is of SVI's non-centred family.
-    pub fn new(evidence: &Evidence, non_centred: bool) -> Self {
-        let Evidence { posterior: q, z, ties, layer, .. } = *evidence;
+    pub fn of_layers(q: &Posterior, z: &Sparse, ties: &Ties, non_centred: bool) -> Vec<Self> {
         let nodes = || (0..ties.node_count()).into_par_iter();
         let halves = 1 + usize::from(ties.is_directed());
-        let flattenings: Vec<Vec<f32>> = (0..halves)
-            .map(|half| nodes().map(|i| flattening(evidence, half, i)).collect())
-            .collect();
         let centres = z.times(&q.coefficients);
-        let inherited = |i: usize| {
+        let inherit = |i: usize| {
             z.row(i).map(|(k, x)| x * x * q.coefficient_variances[k]).sum::<f32>()
                 * f32::from(non_centred)
         };
-        let position = |i: usize| Deviation {
-            mean_square: squared_distance(q.positions.row(i), centres.row(i)) / q.dim() as f32,
-            variance: (q.position_variances[i] - inherited(i)).max(1e-8),
-            prior_variance: q.node_scales[i].powi(2),
-            flattening: flattenings.iter().map(|half| half[i]).sum::<f32>() / halves as f32,
+        let inherited: Vec<f32> = nodes().map(inherit).collect();
+        let of_layer = |layer: usize| {
+            let of_half =
+                |half: usize| nodes().map(|i| flattening(q, ties, layer, half, i)).collect();
+            let flattenings: Vec<Vec<f32>> = (0..halves).map(of_half).collect();
+            let position = |i: usize| Deviation {
+                mean_square: squared_distance(q.positions.row(i), centres.row(i)) / q.dim() as f32,
+                variance: (q.position_variances[i] - inherited[i]).max(1e-8),
+                prior_variance: q.node_scales[i].powi(2),
+                flattening: flattenings.iter().map(|half| half[i]).sum::<f32>() / halves as f32,
+            };
+            let mut positions = reestimated(nodes().map(position).collect(), q.dim());
+            positions
+                .iter_mut()
+                .zip(&inherited)
+                .for_each(|(variance, inherited)| *variance += inherited);
+            let terms = q.terms(layer);
+            let ends = terms.effects.into_iter().zip(&flattenings);
+            let effects = ends.map(|(effects, flattenings)| {
+                effect_variances(q, effects, terms.distance, flattenings)
+            });
+            Self { layer, positions, effects: effects.collect() }
         };
-        let mut positions = reestimated(nodes().map(position).collect(), q.dim());
-        positions.iter_mut().enumerate().for_each(|(i, variance)| *variance += inherited(i));
+        (0..ties.layers.len()).map(of_layer).collect()
+    }
 
-        let ends = q.terms(layer).effects.into_iter().zip(&flattenings);
-        let effects = ends.map(|(effects, flattenings)| {
-            effect_variances(q, effects, q.terms(layer).distance, flattenings)
-        });
-        Self { layer, positions, effects: effects.collect() }
+    /// With the variances of the nodes that `all` has after ours.
+    pub fn extended(&self, all: &Posterior) -> Self {
+        let extend = |own: &[f32], all: &[f32]| [own, &all[own.len()..]].concat();
+        let ends = self.effects.iter().zip(all.terms(self.layer).effects);
+        Self {
+            layer: self.layer,
+            positions: extend(&self.positions, &all.position_variances),
+            effects: ends.map(|(own, all)| extend(own, all.variances)).collect(),
+        }
     }
 
     /// That of the logit from i to j.

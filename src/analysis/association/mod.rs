@@ -1,0 +1,158 @@
+//! Which covariates are related to the network: a permutation test of Moran's I.
+//!
+//! A covariate is related if tied nodes are more alike in it, or less, than chance would have them, in any
+//! relation. Each is dealt out at random many times among the nodes that have it, and the strongest
+//! association of any covariate in any deal is the bar (Westfall and Young's max-T). The test uses neither
+//! the fit nor the seed.
+
+mod moran;
+mod probes;
+#[cfg(test)]
+mod tests;
+
+use crate::linalg::Sparse;
+use crate::model::{Observations, Presence};
+use crate::random::{Purpose, stream};
+use moran::Dealt;
+use probes::Probe;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// Covariates of pure noise beat all of these once in 40 times. That is half of the 5% that we
+/// state, and leaves room for noise that stands beside real effects.
+const DEALS: usize = 39;
+/// The covariate entries that one deal visits in the direct probes. Past it, the pairs are sampled.
+const MOST_ENTRIES: usize = 1_000_000;
+/// The fewest pairs that a probe samples, however long the rows, and the most, however short.
+const SAMPLED_PAIRS: [usize; 2] = [4000, 250_000];
+
+/// Normal scores of association, and the bar that chance sets for their size.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Association {
+    /// For each covariate: positive where linked nodes are alike.
+    pub parts: Vec<f32>,
+    /// For each group of covariates that was tested as a whole.
+    pub wholes: Vec<f32>,
+    /// For all the covariates together.
+    pub total: f32,
+    pub bar: f32,
+}
+
+/// What a test asks.
+#[derive(Clone, Copy, Default)]
+pub struct Question {
+    /// Whether unlike nodes may link.
+    pub across: bool,
+    /// Whether only what the degrees do not explain is to count.
+    pub given_degrees: bool,
+}
+
+/// What one probe finds in one deal.
+struct Outcome {
+    /// Each covariate's score, or in a random deal only the largest.
+    parts: Vec<f32>,
+    /// The sum of the products of each group, and then of all.
+    sums: Vec<f64>,
+}
+
+fn largest(scores: &[f32]) -> f32 {
+    scores.iter().fold(0.0, |largest, score| largest.max(score.abs()))
+}
+
+/// Each probe's outcome. Deal 0 is the covariates as they were given.
+fn deal(
+    blocks: &[Dealt],
+    width: usize,
+    groups: &[Range<usize>],
+    probes: usize,
+    number: usize,
+) -> Vec<Outcome> {
+    let rng = &mut stream(0, Purpose::Deal, number as u64);
+    let mut found = vec![(vec![0.0; width], vec![0.0; width]); probes];
+    for block in blocks {
+        let rows = block.rows((number > 0).then_some(&mut *rng));
+        for (probe, (scores, sums)) in found.iter_mut().enumerate() {
+            for (column, score, sum) in block.scores(probe, &rows) {
+                scores[column] = score;
+                sums[column] = sum;
+            }
+        }
+    }
+    let outcome = |(scores, sums): (Vec<f32>, Vec<f64>)| {
+        let wholes = groups.iter().map(|group| &sums[group.clone()]).chain([&sums[..]]);
+        Outcome {
+            parts: if number == 0 { scores } else { vec![largest(&scores)] },
+            sums: wholes.map(|sums| sums.iter().sum()).collect(),
+        }
+    };
+    found.into_iter().map(outcome).collect()
+}
+
+/// Of each probe's scores, the largest in size, with the sign that the strongest direct probe gives it.
+fn strongest(probes: &[Probe], scores: &[Vec<f32>]) -> Vec<f32> {
+    let of = |k: usize| {
+        let all = probes.iter().zip(scores).map(|(probe, scores)| (probe.is_direct, scores[k]));
+        let direct = all.clone().filter(|own| own.0).map(|own| own.1);
+        let sign = direct.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
+        let best = all.map(|own| own.1).max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
+        if sign == 0.0 { best } else { best.copysign(sign) }
+    };
+    (0..scores[0].len()).map(of).collect()
+}
+
+impl Association {
+    /// `presence` says which nodes have which columns of `z`. `groups` are runs of columns to test as
+    /// wholes too, such as the indicators of one category.
+    pub fn test(
+        observations: &Observations,
+        z: &Sparse,
+        presence: &[Presence],
+        groups: &[Range<usize>],
+        question: Question,
+    ) -> Self {
+        let pairs = MOST_ENTRIES * z.rows() / z.nnz().max(1) / observations.relations.len();
+        let probes =
+            probes::all(observations, pairs.clamp(SAMPLED_PAIRS[0], SAMPLED_PAIRS[1]), question);
+        let blocks: Vec<Dealt> = presence.iter().map(|own| Dealt::new(z, own, &probes)).collect();
+        let deals: Vec<Vec<Outcome>> = (0..=DEALS)
+            .into_par_iter()
+            .map(|number| deal(&blocks, z.cols(), groups, probes.len(), number))
+            .collect();
+
+        // A whole has no simple variance, so each deal's sum is measured against the other deals'.
+        let scores = |number: usize, probe: usize| -> Vec<f32> {
+            let whole = |group: usize| {
+                let others = (0..=DEALS).filter(|&other| other != number);
+                let squares: f64 =
+                    others.map(|other| deals[other][probe].sums[group].powi(2)).sum();
+                (deals[number][probe].sums[group] / (squares / DEALS as f64).sqrt().max(1e-9))
+                    as f32
+            };
+            deals[number][probe]
+                .parts
+                .iter()
+                .copied()
+                .chain((0..=groups.len()).map(whole))
+                .collect()
+        };
+        let of_deal = |number: usize| -> Vec<Vec<f32>> {
+            (0..probes.len()).map(|probe| scores(number, probe)).collect()
+        };
+        let bar = (1..=DEALS).map(|number| largest(&of_deal(number).concat())).fold(0.0, f32::max);
+        let mut parts = strongest(&probes, &of_deal(0));
+        let mut wholes = parts.split_off(z.cols());
+        let total = wholes.pop().unwrap_or_default();
+        Self { parts, wholes, total, bar }
+    }
+
+    pub fn passes(&self, score: f32) -> bool {
+        // A tie with a deal, as on a complete graph, may differ from it by rounding.
+        score.abs() > self.bar * 1.001 && score.abs() > 1.0
+    }
+
+    /// Whether any covariate, any group, or all of them together, are related to the network.
+    pub fn related(&self) -> bool {
+        self.parts.iter().chain(&self.wholes).chain([&self.total]).any(|&score| self.passes(score))
+    }
+}

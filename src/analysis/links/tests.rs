@@ -5,7 +5,7 @@ use crate::analysis::inference::Inference;
 use crate::analysis::planted::{covariates, graph_from, latent};
 use crate::linalg::Matrix;
 use crate::model::Posterior;
-use crate::network::{Graph, Split};
+use crate::network::Split;
 
 fn rules_for(posterior: &Posterior, graph: &Ties) -> Vec<LinkRules> {
     let split = Split::new(graph, 0.1, 0, 1).unwrap();

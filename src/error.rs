@@ -74,6 +74,18 @@ impl Error {
         move |source| Self::Write { path: path.to_owned(), source }
     }
 
+    /// Its text for a caller that has arguments and settings, and no flags. A path stays as it is.
+    pub fn for_packages(&self) -> String {
+        match self {
+            Self::Input { path, line, message } => {
+                Self::Input { path: path.clone(), line: *line, message: without_flags(message) }
+                    .to_string()
+            }
+            Self::Write { .. } => self.to_string(),
+            _ => without_flags(&self.to_string()),
+        }
+    }
+
     /// The process exit code: 2 for a wrong call, config or input, 130 when interrupted, else 1.
     pub fn exit_code(&self) -> u8 {
         match self {
@@ -84,31 +96,57 @@ impl Error {
     }
 }
 
-/// The command's flags, each with its name as an argument in Python and R, the longest first.
-const FLAGS: [(&str, &str); 16] = [
-    ("communities.count (--communities)", "`communities`"),
-    ("--layer-column relation", "`layer`"),
-    ("--category-columns", "data.category_columns"),
-    ("--ignore-columns", "data.ignore_columns"),
-    ("--weight-column", "`weight`"),
-    ("--layer-column", "`layer`"),
-    ("--side-column", "`side`"),
-    ("--not-missing", "data.not_missing"),
-    ("--device auto", "device = \"auto\""),
-    ("--date-order", "data.date_order"),
-    ("--unobserved", "`unobserved`"),
-    ("--device cpu", "device = \"cpu\""),
-    ("--method svi", "method = \"svi\""),
-    ("--directed", "`directed`"),
-    ("--force", "`overwrite`"),
-    ("--out", "folder"),
+/// What Python and R call the settings that they take as arguments. Any other flag is its `data.*` key.
+const ARGUMENTS: [(&str, &str); 20] = [
+    ("communities", "`communities`"),
+    ("weight-column", "`weight`"),
+    ("sign-column", "`sign`"),
+    ("layer-column", "`layer`"),
+    ("side-column", "`side`"),
+    ("two-mode", "data.two_mode"),
+    ("unobserved", "`unobserved`"),
+    ("directed", "`directed`"),
+    ("features", "`covariates`"),
+    ("nodes", "`covariates`"),
+    ("data", "`graph`"),
+    ("edges", "`graph`"),
+    ("terms", "`terms`"),
+    ("pair-covariates", "`pair_covariates`"),
+    ("force", "`overwrite`"),
+    ("out", "folder"),
+    ("set", "the setting"),
+    ("device", "device ="),
+    ("method", "method ="),
+    ("resume", "the command's resume"),
 ];
 
-/// An error's or a warning's text for a caller that has arguments and settings, and no flags.
+/// A flag as a caller without flags knows it.
+fn argument(flag: &str) -> String {
+    let known = ARGUMENTS.iter().find(|(own, _)| *own == flag);
+    known.map_or_else(|| format!("data.{}", flag.replace('-', "_")), |(_, name)| (*name).to_owned())
+}
+
+/// A warning's text for a caller that has arguments and settings, and no flags. What the user wrote stands in
+/// quotes, and stays as it is.
 ///
 /// ```
 /// assert_eq!(calsm::without_flags("use --directed"), "use `directed`");
+/// assert_eq!(calsm::without_flags(r#"name "a --out" in --id-column"#), r#"name "a --out" in data.id_column"#);
 /// ```
 pub fn without_flags(message: &str) -> String {
-    FLAGS.iter().fold(message.to_owned(), |text, (flag, name)| text.replace(flag, name))
+    let message = message
+        .replace("communities.count (--communities)", "--communities")
+        .replace("--layer-column relation", "--layer-column");
+    let mut is_quoted = false;
+    let word = |word: &str| {
+        let flag = word
+            .strip_prefix("--")
+            .filter(|flag| !is_quoted && flag.starts_with(char::is_alphabetic));
+        is_quoted ^= (word.matches('"').count() - word.matches("\\\"").count()) % 2 == 1;
+        let Some(flag) = flag else { return word.to_owned() };
+        let (flag, rest) = flag
+            .split_at(flag.find(|c: char| !c.is_alphabetic() && c != '-').unwrap_or(flag.len()));
+        argument(flag) + rest
+    };
+    message.split(' ').map(word).collect::<Vec<_>>().join(" ")
 }

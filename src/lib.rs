@@ -53,7 +53,9 @@ pub use fit::{
     Summary, Trial, fit, with_threads,
 };
 pub use input::{
-    Column, ColumnReport, EdgeTable, Inspection, NewNodes, read, read_pairs, read_ties,
+    Caller, Column, ColumnReport, DataFrame, EdgeTable, GraphObject, Held, HeldCovariates,
+    HeldGraph, IdPlaces, Index, Inspection, NamedMatrix, NewNodes, Series, read, read_pairs,
+    read_ties,
 };
 pub use linalg::{Matrix, Sparse};
 pub use model::{Epoch, Posterior, Stop};

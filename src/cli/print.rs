@@ -46,7 +46,8 @@ pub fn short_inspection(seen: &Inspection) -> String {
 }
 
 pub fn inspection(seen: &Inspection) -> String {
-    let mut text = seen.files.iter().map(|file| format!("{file}\n")).collect::<String>() + "\n";
+    let mut text = seen.files.iter().map(|file| format!("{file}\n")).collect::<String>();
+    text += &format!("{}\n\n", seen.reading.join("\n"));
     text += &aligned(&[
         vec!["nodes".into(), seen.nodes.to_string()],
         vec!["edges".into(), seen.edges.to_string()],

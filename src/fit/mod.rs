@@ -143,6 +143,7 @@ fn steps(
             .and_then(|labels| Agreement::new(labels, &communities.assignments)),
         held_out: None,
         warnings: journal.warnings,
+        reading: network.reading.clone(),
     };
     let mut fit = Fit {
         ids: network.ids.clone(),
@@ -226,8 +227,8 @@ fn last_fit(
     if settled && plan.choices.node_scale.is_none() && trained.posterior.dimensions_in_use() == 0 {
         // A learnt scale goes to zero when the evidence is slight, and leaves only rounding noise.
         journal.warn(
-            "the positions collapsed to zero, as they do when the structure is faint, so they were fitted again \
-             with their scale fixed at 1; treat them with care"
+            "the positions collapsed to zero, so they were fitted again with their scale fixed at 1; either the \
+             structure is faint, or the data were misread: check the counts and the columns that were taken"
                 .into(),
         );
         plan.choices.node_scale = Some(trials::UNIT_SCALE);

@@ -65,6 +65,9 @@ pub struct Summary {
     pub held_out: Option<LinkScores>,
     /// All that the user was warned of, in reading and in fitting.
     pub warnings: Vec<String>,
+    /// How the network was read, in a sentence or two.
+    #[serde(default)]
+    pub reading: Vec<String>,
 }
 
 fn usual_missing_share() -> f64 {
@@ -293,7 +296,7 @@ Some(self.covariate_sentence().to_owned()),
 (share < 1.0).then(|| format!("Groups show best among the heaviest {}% of the edges, so those were used to find them.", 100.0 * share)),
 Some(self.communities.sentence()),
 ];
-        lines.into_iter().flatten().collect()
+        self.reading.iter().cloned().chain(lines.into_iter().flatten()).collect()
     }
 
     fn only_helped(&self) -> bool {

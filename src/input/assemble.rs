@@ -1,7 +1,7 @@
 //! From all that a file says of pairs to the ties of a network, with a warning for each thing that is lost.
 
 use super::notes::Notes;
-use super::parts::{EdgeList, Tie};
+use super::parts::{EdgeList, Naming, Tie};
 use super::source::shown;
 use crate::config::{Auto, DataConfig};
 use crate::error::Result;
@@ -49,7 +49,7 @@ pub fn sides_by_form(
     if config.two_mode == Auto::Auto {
         notes.warn(
             &edges.path,
-            "the file was read as a two-mode network; if it is not one, set data.two_mode = false",
+            "this was read as a two-mode network; if it is not one, set data.two_mode = false",
         );
     }
     if nodes > places.len() {
@@ -87,7 +87,11 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
                     tie.value
                 )
             }
-            _ if asked.weighted && tie.value.is_nan() && !edges.is_matrix => {
+            _ if asked.weighted
+                && tie.value.is_nan()
+                && !edges.is_matrix
+                && (tie.line > 0 || edges.naming == Naming::Mentioned) =>
+            {
                 "has no weight; fill it in, or move the pair to --unobserved".to_owned()
             }
             _ => continue,

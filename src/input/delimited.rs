@@ -6,7 +6,7 @@
 use super::cells::is_number;
 use super::notes::Notes;
 use super::source::{Text, shown};
-use super::table::Table;
+use super::table::{Konect, Table};
 use crate::error::Result;
 use std::borrow::Cow;
 
@@ -104,8 +104,19 @@ fn comment_mark(line: &str) -> Option<bool> {
     Some(!rest.starts_with(|c: char| c.is_alphanumeric() || c == '_'))
 }
 
+/// What a first line such as `% asym dynamic` says.
+fn konect_header(line: &str) -> Option<Konect> {
+    let words: Vec<&str> = line.strip_prefix('%')?.split_whitespace().collect();
+    let form = *words.first().filter(|form| ["sym", "asym", "bip"].contains(form))?;
+    Some(Konect {
+        is_two_mode: form == "bip",
+        is_directed: form == "asym",
+        is_dynamic: words.get(1) == Some(&"dynamic"),
+    })
+}
+
 /// The separator that gives most of the first lines the same number of cells, and that number.
-fn sniff(body: &str, least_width: usize) -> (u8, usize) {
+fn sniff(body: &str, least_width: usize, delimiters: &[u8]) -> (u8, usize) {
     let widths = |delimiter: u8| {
         let (mut records, mut cells, mut widths) =
             (Records { rest: body, delimiter, line: 1 }, Vec::new(), Vec::new());
@@ -125,7 +136,7 @@ fn sniff(body: &str, least_width: usize) -> (u8, usize) {
         }
         widths
     };
-    let candidates = DELIMITERS.into_iter().filter_map(|delimiter| {
+    let candidates = delimiters.iter().copied().filter_map(|delimiter| {
         let widths = widths(delimiter);
         let count = |width: usize| widths.iter().filter(|&&other| other == width).count();
         let usual = widths
@@ -169,10 +180,14 @@ pub fn parse(text: &Text, least_width: usize, notes: &mut Notes) -> Result<Table
     if named.is_some() {
         records.skip_line();
     }
-    let (delimiter, width) = sniff(records.rest, least_width);
+    let konect = konect_header(records.peek_line());
+    // KONECT parts its cells by any run of blanks.
+    let (delimiter, width) =
+        sniff(records.rest, least_width, if konect.is_some() { b" " } else { &DELIMITERS });
     records.delimiter = named.unwrap_or(delimiter);
     let mut table = Table::new(&text.path);
     table.delimiter = records.delimiter;
+    table.konect = konect.unwrap_or_default();
     let (mut cells, mut comments, mut doubtful) = (Vec::new(), 0, Vec::new());
     while !records.rest.is_empty() {
         let (line, content) = (records.line, records.peek_line());
@@ -188,7 +203,7 @@ pub fn parse(text: &Text, least_width: usize, notes: &mut Notes) -> Result<Table
                 {
                     table.commented_header = cells.iter().map(|cell| cell.to_string()).collect();
                 }
-                table.says_two_mode |= line == 1 && content.starts_with("% bip");
+
                 comments += 1;
                 records.skip_line();
                 continue;
@@ -236,8 +251,9 @@ pub fn parse(text: &Text, least_width: usize, notes: &mut Notes) -> Result<Table
 
 /// Passes over a title: the rows above the first of the top ten that `is_header`.
 pub fn skip_title(table: &mut Table, notes: &mut Notes, is_header: impl Fn(&Table, usize) -> bool) {
-    if let Some(row) =
-        (0..table.len().min(10)).find(|&row| is_header(table, row)).filter(|&row| row > 0)
+    if let Some(row) = (0..table.len().min(10))
+        .find(|&row| is_header(table, row))
+        .filter(|&row| row > 0 && !table.is_typed())
     {
         notes.warn(
             &table.path,

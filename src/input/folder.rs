@@ -63,6 +63,18 @@ impl Folder<'_> {
 }
 
 impl Files {
+    /// The files about nodes that the settings name, beside a graph in memory.
+    pub fn of_nodes(config: &DataConfig) -> Self {
+        Self {
+            edges: PathBuf::new(),
+            features: config.features.clone(),
+            feature_names: None,
+            nodes: config.nodes.clone(),
+            labels: config.labels.clone(),
+            labels_order_rows: false,
+        }
+    }
+
     pub fn resolve(config: &DataConfig) -> Result<Self> {
         let path = config.path.as_deref();
         if let Some(absent) = path.filter(|path| !path.exists()) {

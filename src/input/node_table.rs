@@ -6,13 +6,17 @@ use super::ids::Ids;
 use super::notes::Notes;
 use super::parts::{Entries, Features, NodeFile};
 use super::source::{plain_name, shown};
-use super::table::{Table, is_unnamed, plain};
+use super::table::{RowNames, Table, is_unnamed, plain};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use foldhash::HashSet;
 
 /// Headers of a column of ids, in their plain form, the likeliest first.
-const ID_NAMES: [&str; 7] = ["node", "id", "nodeid", "name", "vertex", "nodes", "nodename"];
+const ID_NAMES: [&str; 9] =
+    ["node", "id", "nodeid", "name", "vertex", "nodes", "nodename", "vertexnames", "nxname"];
+
+/// A column of which this share are nodes holds ids.
+const MOST_MATCHED: f64 = 0.9;
 
 /// A table with its header taken, and one row a node.
 pub struct NodeTable {
@@ -65,6 +69,9 @@ fn has_header(
     mentioned: &dyn Fn(&str) -> bool,
     notes: &mut Notes,
 ) -> bool {
+    if table.is_typed() {
+        return true;
+    }
     let width = table.usual_width();
     let filled = |table: &Table, row: usize| table.row(row).filter(|cell| !cell.is_empty()).count();
     let named_below = (0..table.len().min(10)).any(|row| names_an_id(table, row, config));
@@ -80,6 +87,16 @@ fn has_header(
                 2 * filled(table, row) > width
             }
         });
+    }
+    // NodeXL has a row of group names above its header.
+    let is_header_below = |table: &Table, row: usize| {
+        row == 1
+            && names_an_id(table, row, config)
+            && filled(table, 0) < filled(table, row)
+            && !table.row(row).any(|cell| is_number(cell) || mentioned(cell))
+    };
+    if !names_an_id(table, 0, config) {
+        skip_title(table, notes, is_header_below);
     }
     // pandas numbers the columns of a bare array from 0.
     let counts_up = table.width(0) > 2
@@ -169,6 +186,7 @@ pub fn prepare(
     }
     let last = table.len().saturating_sub(1);
     if last > 0
+        && !table.is_typed()
         && table.row(last).take(2).any(|cell| is_total(cell) && !mentioned.contains(cell))
         && !mentioned.contains(table.cell(last, 0))
     {
@@ -177,20 +195,76 @@ pub fn prepare(
     let unlabelled_end =
         table.header.len() > 1 && table.find("label") == Some(table.header.len() - 1);
     table.check_widths(table.header.len() - usize::from(unlabelled_end), table.header.len())?;
-    let id_column = find_ids(&table, config, mentioned, needs_ids, notes);
+    let named = config.id_column.as_deref().and_then(|name| table.find(name));
+    let id_column = named.or_else(|| match table.row_names {
+        Some(row_names) => Some(ids_beside_row_names(&table, row_names, mentioned, notes)),
+        None => find_ids(&table, mentioned, needs_ids, notes),
+    });
     Ok(Prepared::Table(NodeTable { table, id_column }))
+}
+
+/// The column of ids in a data frame, whose first column holds its row names. Names that somebody chose stand if
+/// they are the nodes'. Mere numbers give way to a column of ids: one that is called so, or the first.
+fn ids_beside_row_names(
+    table: &Table,
+    row_names: RowNames,
+    mentioned: &HashSet<&str>,
+    notes: &mut Notes,
+) -> usize {
+    let known =
+        Ids::distinct(mentioned.iter().map(|&id| id.to_owned()).collect()).unwrap_or_default();
+    let least = mentioned.len().min(table.len()).max(1);
+    let matched_share = |column: usize| {
+        // Most columns repeat a value at once, and need not be read to their end.
+        let mut ids = Ids::default();
+        let is_distinct = table.column(column).zip(0..).all(|(id, row)| ids.add(id) == row);
+        if is_distinct {
+            known.find_alike(&ids.names).iter().flatten().count() as f64 / least as f64
+        } else {
+            0.0
+        }
+    };
+    let own_share = matched_share(0);
+    if row_names == RowNames::Chosen
+        && own_share > 0.0
+        && (own_share >= MOST_MATCHED || table.find_any(&ID_NAMES) == Some(0))
+    {
+        return 0;
+    }
+    let called_ids: Vec<usize> = ID_NAMES.iter().filter_map(|name| table.find(name)).collect();
+    let is_own = |column: usize| column == 1 && table.header.len() > 2;
+    let is_text = |column: usize| !table.column(column).take(100).all(is_number);
+    let is_better = |&column: &usize| match matched_share(column) {
+        share if called_ids.contains(&column) || (column == 1 && is_text(1)) => {
+            share > 0.0 && 2.0 * share >= own_share
+        }
+        share => share >= MOST_MATCHED && (is_own(column) || share > own_share),
+    };
+    let mut columns = called_ids.iter().copied().chain(1..table.header.len());
+    if let Some(column) = columns.find(is_better) {
+        return column;
+    }
+    let is_rival = |&column: &usize| {
+        matched_share(column) >= MOST_MATCHED && !table.column(column).eq(table.column(0))
+    };
+    if let Some(column) = (1..table.header.len()).find(is_rival) {
+        let name = table.column_name(column);
+        notes.warn(&table.path, format!("the rows were joined by their names or numbers, though column {name} could be ids; if it is, name it in --id-column"));
+    }
+    // With no nodes to match, or none that do, a column that is called ids is the likeliest.
+    called_ids
+        .first()
+        .copied()
+        .filter(|_| own_share == 0.0 && row_names == RowNames::Numbers)
+        .unwrap_or(0)
 }
 
 fn find_ids(
     table: &Table,
-    config: &DataConfig,
     mentioned: &HashSet<&str>,
     needs_ids: bool,
     notes: &mut Notes,
 ) -> Option<usize> {
-    if let Some(column) = config.id_column.as_deref().and_then(|name| table.find(name)) {
-        return Some(column);
-    }
     let row_numbers = is_unnamed(&table.header[0]) && table.is_row_numbers(0);
     let is_text = |column: usize| {
         !table.column(column).take(100).all(|cell| is_number(cell) || is_missing(cell))

@@ -23,16 +23,45 @@ pub struct ColumnReport {
 #[derive(Default)]
 pub struct Notes {
     pub files: Vec<String>,
+    /// What the edges were read from: the format, and a workbook's sheet.
+    pub format: String,
+    /// How they were read, if the format leaves a choice.
+    pub shape: Option<String>,
+    /// The columns of their ends, in a list.
+    pub ends: Vec<usize>,
+    /// How each file of covariates was joined to them.
+    pub joins: Vec<String>,
     pub columns: Vec<ColumnReport>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
 
+pub fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
 fn about(path: &Path, message: impl AsRef<str>) -> String {
-    format!("{}: {}", path.file_name().unwrap_or_default().to_string_lossy(), message.as_ref())
+    format!("{}: {}", file_name(path), message.as_ref())
 }
 
 impl Notes {
+    /// One or two sentences on what was read, and how.
+    pub fn reading(&self, network: &Network) -> Vec<String> {
+        let ties = KindSummary::of(network.ties()).count_of_ties(network.graph().edge_count());
+        let shape = self.shape.as_ref().map(|shape| format!(", as {shape}")).unwrap_or_default();
+        let mut lines = vec![format!(
+            "Read {} nodes and {ties} from {}{shape}.",
+            network.ids().len(),
+            self.format
+        )];
+        let count = network.covariates().values.cols();
+        if count > 0 {
+            let noun = if count == 1 { "covariate" } else { "covariates" };
+            lines.push(format!("Read {count} {noun} from {}.", self.joins.join(", and from ")));
+        }
+        lines
+    }
+
     /// Something passed over that is no part of the data, such as a comment.
     pub fn note(&mut self, path: &Path, message: impl AsRef<str>) {
         self.notes.push(about(path, message));
@@ -68,6 +97,8 @@ pub struct Inspection {
     pub classes: usize,
     /// The kind of network.
     pub kind: KindSummary,
+    /// One or two sentences on what was read, and how.
+    pub reading: Vec<String>,
     /// Each file, with its part and format.
     pub files: Vec<String>,
     /// Each column of the node tables.
@@ -79,7 +110,10 @@ pub struct Inspection {
 }
 
 impl Inspection {
-    pub(super) fn new(network: &Network, Notes { files, columns, notes, warnings }: Notes) -> Self {
+    pub(super) fn new(
+        network: &Network,
+        Notes { files, columns, notes, warnings, .. }: Notes,
+    ) -> Self {
         let (graph, values, sizes) =
             (network.graph(), &network.covariates().values, network.graph().component_sizes());
         Self {
@@ -93,6 +127,7 @@ impl Inspection {
             labelled: network.labels().map_or(0, |labels| labels.codes.iter().flatten().count()),
             classes: network.labels().map_or(0, |labels| labels.names.len()),
             kind: KindSummary::of(network.ties()),
+            reading: network.reading.clone(),
             files,
             columns,
             notes,

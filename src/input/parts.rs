@@ -63,9 +63,25 @@ impl EdgeList {
         Error::Input { path: self.path.clone(), line, message: message.into() }
     }
 
+    pub fn mentioned(&self) -> foldhash::HashSet<&str> {
+        self.ids.iter().map(String::as_str).collect()
+    }
+
     /// The first tie of the id at this place.
     pub fn first_tie(&self, id: usize) -> Option<&Tie> {
         self.ties.iter().find(|tie| tie.ends.0 as usize == id || tie.ends.1 as usize == id)
+    }
+
+    /// Gives each cell of a matrix the node that its column names. Returns the ids: the rows', and then any others.
+    pub fn match_columns(&mut self, mut rows: Ids, columns: &[String]) -> Vec<String> {
+        let found = rows.find_alike(columns);
+        let places: Vec<u32> = found
+            .iter()
+            .zip(columns)
+            .map(|(found, id)| found.unwrap_or_else(|| rows.add(id)))
+            .collect();
+        self.ties.iter_mut().for_each(|tie| tie.ends.1 = places[tie.ends.1 as usize]);
+        rows.names
     }
 
     /// Gives the rows and the columns of a two-mode file ids of their own, after each other. Where a

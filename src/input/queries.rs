@@ -1,6 +1,7 @@
 //! The files that ask things of a fitted model: pairs of nodes, and new nodes.
 
 use super::assemble::SIGNS;
+use super::covariates::side_by_side;
 use super::edges;
 use super::encoder::encode_table;
 use super::formats::{read_nodes, read_table};
@@ -8,9 +9,9 @@ use super::ids::{Ids, loose};
 use super::node_table::expect_table;
 use super::notes::Notes;
 use super::parts::{EdgeList, Features, NodeFile, Tie};
-use super::sheet::{Content, Places, Sheet, side_by_side};
+use super::sheet::{Content, Places, Sheet};
 use super::source::{Source, shown};
-use super::table::{is_unnamed, plain};
+use super::table::{Table, is_unnamed, plain};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
@@ -25,15 +26,57 @@ pub fn read_pairs(
     config: &DataConfig,
     warn: impl FnMut(&str),
 ) -> Result<Vec<(u32, u32)>> {
-    let config =
-        DataConfig { weight_column: None, sign_column: None, layer_column: None, ..config.clone() };
-    Ok(placed(path, ids, &config, warn)?.ties.iter().map(|tie| tie.ends).collect())
+    let mut warn = warn;
+    pairs_of(open_table(path, config, &mut warn)?, ids, config, warn)
+}
+
+pub(super) fn open_table(
+    path: &Path,
+    config: &DataConfig,
+    mut warn: impl FnMut(&str),
+) -> Result<Table> {
+    let mut notes = Notes::default();
+    let table = read_table(Source::read(path)?, config, &mut notes)?;
+    notes.warnings.iter().for_each(|warning| warn(warning));
+    Ok(table)
+}
+
+pub(super) fn pairs_of(
+    table: Table,
+    ids: &[String],
+    config: &DataConfig,
+    warn: impl FnMut(&str),
+) -> Result<Vec<(u32, u32)>> {
+    // The columns that the settings name for the edges' ends need not be in a table of pairs.
+    let if_there = |name: &Option<String>| {
+        name.clone().filter(|name| !table.is_typed() || has_column(&table, name))
+    };
+    let config = DataConfig {
+        source_column: if_there(&config.source_column),
+        target_column: if_there(&config.target_column),
+        weight_column: None,
+        sign_column: None,
+        layer_column: None,
+        ..config.clone()
+    };
+    Ok(placed(table, ids, &config, warn)?.ties.iter().map(|tie| tie.ends).collect())
 }
 
 /// The same, for a network `like` this one: each pair with its layer, and `with_weights` its weight. The
 /// columns are `layer`, `weight` and `sign`, unless the settings name others.
 pub fn read_ties(
     path: &Path,
+    ids: &[String],
+    like: &Ties,
+    with_weights: bool,
+    config: &DataConfig,
+    mut warn: impl FnMut(&str),
+) -> Result<Vec<(Pair, f32)>> {
+    ties_of(open_table(path, config, &mut warn)?, ids, like, with_weights, config, warn)
+}
+
+pub(super) fn ties_of(
+    table: Table,
     ids: &[String],
     like: &Ties,
     with_weights: bool,
@@ -50,15 +93,12 @@ pub fn read_ties(
         }
     };
     let layers: Vec<&str> = like.layer_names().step_by(signs).map(unsigned).collect();
-    let usual_sign = if with_weights
-        && like.is_signed()
-        && like.is_weighted()
-        && !has_column(path, "sign", config)?
-    {
-        config.weight_column.as_deref().unwrap_or("weight")
-    } else {
-        "sign"
-    };
+    let usual_sign =
+        if with_weights && like.is_signed() && like.is_weighted() && !has_column(&table, "sign") {
+            config.weight_column.as_deref().unwrap_or("weight")
+        } else {
+            "sign"
+        };
     let column = |given: &Option<String>, usual: &str, needed: bool| {
         needed.then(|| given.clone().unwrap_or(usual.to_owned()))
     };
@@ -68,7 +108,7 @@ pub fn read_ties(
         layer_column: column(&config.layer_column, "layer", layers.len() > 1),
         ..config.clone()
     };
-    let list = placed(path, ids, &config, warn)?;
+    let list = placed(table, ids, &config, warn)?;
     let tie = |tie: &Tie| {
         let (i, j) = (tie.ends.0 as usize, tie.ends.1 as usize);
         let name = list.layers.get(tie.layer as usize);
@@ -99,20 +139,18 @@ pub fn read_ties(
     list.ties.iter().map(tie).collect()
 }
 
-fn has_column(path: &Path, name: &str, config: &DataConfig) -> Result<bool> {
-    let table = read_table(Source::read(path)?, config, &mut Notes::default())?;
-    Ok(table.len() > 0 && table.row(0).any(|cell| plain(cell) == name))
+fn has_column(table: &Table, name: &str) -> bool {
+    table.len() > 0 && table.row(0).any(|cell| plain(cell) == plain(name))
 }
 
 /// The rows of a file, with their ends as places in `ids`.
-fn placed(
-    path: &Path,
+pub(super) fn placed(
+    table: Table,
     ids: &[String],
     config: &DataConfig,
     mut warn: impl FnMut(&str),
 ) -> Result<EdgeList> {
     let (mut notes, known) = (Notes::default(), Ids::distinct(ids.to_vec()).unwrap_or_default());
-    let table = read_table(Source::read(path)?, config, &mut notes)?;
     let mut list = edges::pairs(table, config, Some(&known), &mut notes)?;
     let place = |(at, (id, found)): (usize, (&String, Option<u32>))| {
         let unknown = || {
@@ -175,7 +213,7 @@ pub struct Fitted<'a> {
 impl Fitted<'_> {
     /// The column of a table of new nodes that holds their ids: the one that held the fit's. A run of
     /// format version 1 does not say, and then it is a first column that gave no covariate.
-    fn id_column_in(&self, file: &NodeFile) -> Option<String> {
+    pub(super) fn id_column_in(&self, file: &NodeFile) -> Option<String> {
         let NodeFile::Table(table) = file else { return None };
         let header = || (0..table.len().min(1)).flat_map(|row| table.row(row));
         let is_spare =
@@ -207,8 +245,6 @@ fn by_name(features: &Features, names: &[String], notes: &mut Notes) -> Result<S
 }
 
 pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
-    let Fitted { ids: fitted, names, origins, .. } = *fit;
-    let width = names.len();
     let (mut notes, mut sheets, nothing) = (Notes::default(), Vec::new(), HashSet::default());
     let with_ids = |file: &NodeFile| DataConfig {
         id_column: config.id_column.clone().or(fit.id_column_in(file)),
@@ -230,6 +266,28 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
         let config = &with_ids(&file);
         sheets.push(Sheet::of_features(file, None, config, &nothing, &mut notes)?);
     }
+    let new = sheets_of_new_nodes(&sheets, config, fit, notes)?;
+    let fresh: HashSet<&String> = new.ids.iter().collect();
+    match fit.ids.iter().find(|id| fresh.contains(id)) {
+        Some(id) => Err(Error::in_file(
+            &sheets[0].path,
+            format!(
+                "the node {} is in the fit already; give new nodes ids of their own",
+                shown(id)
+            ),
+        )),
+        None => Ok(new),
+    }
+}
+
+pub(super) fn sheets_of_new_nodes(
+    sheets: &[Sheet],
+    config: &DataConfig,
+    fit: &Fitted,
+    mut notes: Notes,
+) -> Result<NewNodes> {
+    let Fitted { names, origins, .. } = *fit;
+    let width = names.len();
     let first = sheets
         .first()
         .ok_or_else(|| Error::invalid("give the new nodes with --features, or with --nodes"))?;
@@ -239,15 +297,6 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
         .clone()
         .unwrap_or_else(|| (1..=first.rows()).map(|row| format!("new{row}")).collect());
     let nodes = Ids::distinct(ids).unwrap_or_default();
-    if let Some(id) = fitted.iter().find(|id| nodes.find(id).is_some()) {
-        return Err(Error::in_file(
-            &path,
-            format!(
-                "the node {} is in the fit already; give new nodes ids of their own",
-                shown(id)
-            ),
-        ));
-    }
     let count = nodes.names.len();
     let places: Vec<Places> =
         sheets.iter().map(|sheet| sheet.places(&nodes, count, &path)).collect::<Result<_>>()?;
@@ -276,11 +325,18 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
                 let table = &nodes.table;
                 let is_data = |&column: &usize| {
                     Some(column) != nodes.id_column
+                        && (column > 0 || table.row_names.is_none())
                         && Some(column) != nodes.label_column(config)
                         && !is_unnamed(&table.header[column])
                         && Some(column) != fit.side_column.and_then(|name| table.find(name))
                 };
-                let columns: Vec<usize> = (0..table.header.len()).filter(is_data).collect();
+                let by_name = names[..plain_width]
+                    .iter()
+                    .map(|name| table.header.iter().position(|header| header == name));
+                let by_name: Option<Vec<usize>> = by_name.collect();
+                let columns = by_name
+                    .filter(|_| table.is_typed())
+                    .unwrap_or_else(|| (0..table.header.len()).filter(is_data).collect());
                 if columns.len() != plain_width {
                     return Err(wrong_width(columns.len(), &sheet.path));
                 }

@@ -127,9 +127,11 @@ impl Source {
                         Some(encoding) => decode(encoding, bytes)?,
                         // Read as a code page, the file's sound UTF-8 letters would all be garbled.
                         None if is_mostly_utf8(bytes) => decode(encoding_rs::UTF_8, bytes)?,
-                        None if looks_western(bytes) => {
-                            notes.warn(&path, format!("line {line} is not UTF-8, so the file was read as Windows-1252; if names look wrong, use --encoding"));
-                            decode(WINDOWS_1252, bytes)?
+                        None if !bytes.contains(&0) => {
+                            let encoding = likeliest_encoding(bytes);
+                            let name = encoding.name().replace("windows", "Windows");
+                            notes.warn(&path, format!("line {line} is not UTF-8, so the file was read as {name}; if names look wrong, use --encoding"));
+                            decode(encoding, bytes)?
                         }
                         None => {
                             return Err(Error::at_line(
@@ -173,6 +175,16 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
         .map(|chunk| letters(&chunk) as isize - chunk.invalid().len() as isize)
         .sum::<isize>()
         >= 0
+}
+
+/// A few accented letters are too little for the detector, and are most often Western.
+fn likeliest_encoding(bytes: &[u8]) -> &'static Encoding {
+    if looks_western(bytes) {
+        return WINDOWS_1252;
+    }
+    let mut detector = chardetng::EncodingDetector::new();
+    detector.feed(bytes, true);
+    detector.guess(None, false)
 }
 
 /// Western text has its accented letters one or two at a time. Other scripts, and binary files, come in runs.

@@ -17,14 +17,45 @@ pub struct Table {
     pub commented_header: Vec<String>,
     /// Whether the format says that the first row is a header.
     pub has_header: bool,
-    /// Whether a comment says, as KONECT's `bip` does, that the two ends are of different kinds.
-    pub says_two_mode: bool,
+    /// What KONECT's first comment says of the edges.
+    pub konect: Konect,
+    /// The type of each column, where the table came with types. It then has a header, and no title.
+    pub types: Vec<CellType>,
+    /// What its first column is, if that holds a data frame's row names.
+    pub row_names: Option<RowNames>,
     text: String,
     cell_ends: Vec<usize>,
     /// (line, end in `cell_ends`) of each row.
     rows: Vec<(usize, usize)>,
     /// Rows before this one were a title or the header.
     first: usize,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Konect {
+    pub is_two_mode: bool,
+    pub is_directed: bool,
+    /// Whether each row adds its edge, or with -1 removes it.
+    pub is_dynamic: bool,
+}
+
+/// What a typed column says of its cells, beyond their text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum CellType {
+    /// Nothing.
+    #[default]
+    Text,
+    Numbers,
+    Categories,
+}
+
+/// How far a data frame's row names can be taken for ids.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowNames {
+    /// Numbers without a name, which may only be what the rows were once numbered.
+    Numbers,
+    /// Somebody chose them.
+    Chosen,
 }
 
 /// A header's letters and digits in lower case: `Node ID` and `node_id` are one name.
@@ -50,8 +81,30 @@ impl Table {
         self.rows.push((line, self.cell_ends.len()));
     }
 
+    /// Adds a row of `width` cells, which `write` appends to the text in turn.
+    pub fn write_row(
+        &mut self,
+        line: usize,
+        width: usize,
+        mut write: impl FnMut(usize, &mut String),
+    ) {
+        for column in 0..width {
+            write(column, &mut self.text);
+            self.cell_ends.push(self.text.len());
+        }
+        self.rows.push((line, self.cell_ends.len()));
+    }
+
     pub fn len(&self) -> usize {
         self.rows.len() - self.first
+    }
+
+    pub fn is_typed(&self) -> bool {
+        !self.types.is_empty()
+    }
+
+    pub fn type_of(&self, column: usize) -> CellType {
+        self.types.get(column).copied().unwrap_or_default()
     }
 
     pub fn line(&self, row: usize) -> usize {
@@ -211,10 +264,17 @@ impl Table {
 
     /// The decimal mark of these columns: the one that was named, or else the one that their cells allow.
     pub fn decimal(&self, columns: &[usize], named: Option<&str>) -> Result<Decimal> {
-        if let Some(mark) = named {
+        if let Some(mark) = named.filter(|_| {
+            !self.is_typed() || columns.iter().any(|&column| self.type_of(column) == CellType::Text)
+        }) {
             return Ok(if mark == "," { Decimal::Comma } else { Decimal::Point });
         }
         let (mut points, mut commas, mut either) = (0, 0, None);
+        let columns: Vec<usize> = columns
+            .iter()
+            .copied()
+            .filter(|&column| self.type_of(column) == CellType::Text)
+            .collect();
         for (row, cell) in (0..self.len())
             .flat_map(|row| columns.iter().map(move |&column| (row, self.cell(row, column))))
         {

@@ -188,6 +188,8 @@ pub struct Network {
     pub(crate) covariates: Covariates,
     pub(crate) labels: Option<Labels>,
     pub(crate) warnings: Vec<String>,
+    /// How it was read, in a sentence or two.
+    pub(crate) reading: Vec<String>,
 }
 
 impl Network {
@@ -205,6 +207,7 @@ impl Network {
             covariates: Covariates::new(Sparse::empty(n, 0)),
             labels: None,
             warnings: Vec::new(),
+            reading: Vec::new(),
         }
     }
 

@@ -52,7 +52,7 @@ impl Tree<'_> {
         let markers: Vec<String> =
             markers_of(nodes, &self.fit.z, &self.moments, MARKERS).iter().map(marker).collect();
         let name = match level == self.fit.hierarchy.favoured {
-            true => format!("<b>Community {}</b>", community + 1),
+            true => format!("<strong>Community {}</strong>", community + 1),
             false => format!("Level {}, group {}", level + 1, community + 1),
         };
         format!(

@@ -8,7 +8,7 @@ use crate::analysis::links::{Correction, LinkRules, Version1};
 use crate::config::{Basis, Config, DataConfig, Method};
 use crate::error::{Error, Result};
 use crate::fit::{CovariateVerdict, Fit, HeldOut, Summary};
-use crate::input::{Column, Fitted, NewNodes, encode_columns, read_new_nodes};
+use crate::input::{Column, Fitted, HeldCovariates, NewNodes, encode_columns, read_new_nodes};
 use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior, Scaling, Signal};
 use crate::network::{Covariates, Labels};
@@ -251,12 +251,26 @@ impl Fit {
 
     /// Reads new nodes for [`Fit::embed`] from `data.features` and `data.nodes`, as the fit's own were read.
     pub fn read_new_nodes(&self, data: &DataConfig) -> Result<NewNodes> {
-        let (names, id_column) = (&self.given_names, self.id_column.as_ref());
-        let side_column = self.ties.sides().map(|_| data.side_column.as_deref().unwrap_or("side"));
-        read_new_nodes(
-            data,
-            &Fitted { ids: &self.ids, names, origins: &self.origins, id_column, side_column },
-        )
+        read_new_nodes(data, &self.fitted(data.side_column.as_deref()))
+    }
+
+    /// The same from memory, with the header of the column that held their ids. `side_column` may hold their sides.
+    pub fn new_nodes(
+        &self,
+        covariates: HeldCovariates,
+        side_column: Option<&str>,
+    ) -> Result<(NewNodes, Option<String>)> {
+        covariates.into_new_nodes(&self.fitted(side_column))
+    }
+
+    fn fitted<'a>(&'a self, side_column: Option<&'a str>) -> Fitted<'a> {
+        Fitted {
+            ids: &self.ids,
+            names: &self.given_names,
+            origins: &self.origins,
+            id_column: self.id_column.as_ref(),
+            side_column: self.ties.sides().map(|_| side_column.unwrap_or("side")),
+        }
     }
 
     /// Encodes a table of `rows` new nodes in memory for [`Fit::embed`], as the fit's own was encoded.

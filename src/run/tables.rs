@@ -88,17 +88,19 @@ pub fn write_all(row: &mut String, values: &[f32]) -> fmt::Result {
     Ok(())
 }
 
-/// A comma, and eight digits with an exponent. Whole numbers are far quicker to print than `{:.7e}` is.
+/// A comma, and eight significant digits. Only a very small or very large number has an exponent.
 fn write_probability(row: &mut String, value: f64) -> fmt::Result {
-    const DECIMALS: i32 = 7;
-    const ONE: u64 = 10u64.pow(DECIMALS as u32);
-    let exponent = value.log10().floor();
-    let digits = (value * 10f64.powi((f64::from(DECIMALS) - exponent) as i32)).round() as u64;
-    if (ONE..10 * ONE).contains(&digits) {
-        write!(row, ",{}.{:07}e{}", digits / ONE, digits % ONE, exponent as i32)
-    } else {
-        write!(row, ",{value:.7e}")
+    const DIGITS: i32 = 8;
+    const PLAIN: std::ops::Range<f64> = 1e-5..1e7;
+    if !PLAIN.contains(&value.abs()) {
+        return if value == 0.0 { write!(row, ",0") } else { write!(row, ",{value:.7e}") };
     }
+    // Whole numbers are far quicker to print than a float with a precision is.
+    let decimals = (DIGITS - 1 - value.abs().log10().floor() as i32) as usize;
+    let one = 10u64.pow(decimals as u32);
+    let digits = (value.abs() * one as f64).round() as u64;
+    let sign = if value < 0.0 { "-" } else { "" };
+    write!(row, ",{sign}{}.{:0decimals$}", digits / one, digits % one)
 }
 
 /// Communities are numbered from 1 in every file.
@@ -186,7 +188,7 @@ pub fn covariates(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
         |row, k| {
             write!(
                 row,
-                "{},{},{:e},{},{:.2},{:.2}",
+                "{},{},{},{},{:.2},{:.2}",
                 fit.design.source(k) + 1,
                 Text(&fit.covariate_names[k]),
                 found[k].importance as f32,
@@ -204,7 +206,7 @@ pub fn columns(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
         let ColumnImportance { name, covariates, importance, selected, association } = &found[at];
         write!(
             row,
-            "{},{},{:e},{selected},{association:.2}",
+            "{},{},{},{selected},{association:.2}",
             Text(name),
             covariates.len(),
             *importance as f32
@@ -324,12 +326,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn probabilities_are_written_as_rust_would_write_them() {
-        let spread = (0..5000).map(|k| (-0.037 * f64::from(k)).exp());
-        for value in spread.chain([0.0, 0.1, 0.999_999_999, 1e-310, f64::NAN]) {
+    fn probabilities_keep_eight_digits_and_only_tiny_ones_have_an_exponent() {
+        let written = |value: f64| {
             let mut row = String::new();
             write_probability(&mut row, value).unwrap();
-            assert_eq!(row, format!(",{value:.7e}"));
+            row[1..].to_owned()
+        };
+        for value in (0..5000).map(|k| (9.0 - 0.037 * f64::from(k)).exp()) {
+            let text = written(value);
+            assert!((text.parse::<f64>().unwrap() / value - 1.0).abs() < 6e-8, "{text}");
+            assert_eq!(text.contains('e'), value < 1e-5);
         }
+        assert_eq!([0.979_913_812, -2.5, 0.0].map(written), ["0.97991381", "-2.5000000", "0"]);
     }
 }

@@ -148,7 +148,8 @@ impl Case {
                 (inside as f64 / drawn.edge_count() as f64, either([0.7, 0.92], [0.28, 0.39]))
             }
             Answer::Report => {
-                let listed = self.scratch.read("run/report.html").matches("<b>Community ").count();
+                let listed =
+                    self.scratch.read("run/report.html").matches("<strong>Community ").count();
                 (listed as f64, either([3.0, 3.0], [1.0, 1.0]))
             }
         }
@@ -166,7 +167,9 @@ impl Case {
             assert!(
                 1e-6 < link.lower
                     && link.lower <= link.probability
-                    && link.probability <= link.upper
+                    && link.probability <= link.upper,
+                "{:?}: {link:?}",
+                self.kind
             );
             let is_inside = usize::from(group(number(link.source)) == group(number(link.target)));
             sums[is_inside] += link.probability;

@@ -58,11 +58,9 @@ fn a_run_stopped_again_and_again_ends_with_the_same_bytes() {
         };
         let whole = fit("whole", Existing::Refuse, &mut ()).unwrap();
         let stops = (0..100)
-            .take_while(|_| {
-                matches!(
-                    fit("pieces", Existing::Resume, &mut StopAfter(stride)),
-                    Err(Error::Interrupted)
-                )
+            .take_while(|_| match fit("pieces", Existing::Resume, &mut StopAfter(stride)) {
+                Err(Error::Interrupted) => true,
+                result => result.map(|_| false).unwrap(),
             })
             .count();
         assert_eq!(stops, whole.summary().epochs / stride);

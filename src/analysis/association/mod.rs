@@ -19,9 +19,13 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
-/// Covariates of pure noise beat all of these once in 40 times. That is half of the 5% that we
-/// state, and leaves room for noise that stands beside real effects.
-const DEALS: usize = 39;
+/// Covariates of pure noise pass the bar once in so many times. That is half of the 5% that we state, and leaves
+/// room for noise that stands beside real effects.
+const ONE_IN: usize = 40;
+/// Where deals are cheap there are up to so many times more of them, which steadies the bar at the same rate.
+const MOST_ROUNDS: usize = 10;
+/// The covariate entries at the ends of edges that all the rounds may come to.
+const ENTRIES_FOR_ROUNDS: usize = 180_000;
 /// The covariate entries that one deal visits in the direct probes. Past it, the pairs are sampled.
 const MOST_ENTRIES: usize = 1_000_000;
 /// The fewest pairs that a probe samples, however long the rows, and the most, however short.
@@ -115,19 +119,26 @@ impl Association {
         let probes =
             probes::all(observations, pairs.clamp(SAMPLED_PAIRS[0], SAMPLED_PAIRS[1]), question);
         let blocks: Vec<Dealt> = presence.iter().map(|own| Dealt::new(z, own, &probes)).collect();
-        let deals: Vec<Vec<Outcome>> = (0..=DEALS)
+        let entries = observations.ties.edge_count() * z.nnz() / z.rows();
+        let rounds = (ENTRIES_FOR_ROUNDS / entries.max(1)).clamp(1, MOST_ROUNDS);
+        let random_deals = rounds * ONE_IN - 1;
+        let deals: Vec<Vec<Outcome>> = (0..=random_deals)
             .into_par_iter()
             .map(|number| deal(&blocks, z.cols(), groups, probes.len(), number))
             .collect();
 
         // A whole has no simple variance, so each deal's sum is measured against the other deals'.
+        let total_squares = |probe: usize| -> Vec<f64> {
+            (0..=groups.len())
+                .map(|group| deals.iter().map(|deal| deal[probe].sums[group].powi(2)).sum())
+                .collect()
+        };
+        let total_squares: Vec<Vec<f64>> = (0..probes.len()).map(total_squares).collect();
         let scores = |number: usize, probe: usize| -> Vec<f32> {
             let whole = |group: usize| {
-                let others = (0..=DEALS).filter(|&other| other != number);
-                let squares: f64 =
-                    others.map(|other| deals[other][probe].sums[group].powi(2)).sum();
-                (deals[number][probe].sums[group] / (squares / DEALS as f64).sqrt().max(1e-9))
-                    as f32
+                let own = deals[number][probe].sums[group];
+                let others = (total_squares[probe][group] - own * own).max(0.0);
+                (own / (others / random_deals as f64).sqrt().max(1e-9)) as f32
             };
             deals[number][probe]
                 .parts
@@ -139,7 +150,10 @@ impl Association {
         let of_deal = |number: usize| -> Vec<Vec<f32>> {
             (0..probes.len()).map(|probe| scores(number, probe)).collect()
         };
-        let bar = (1..=DEALS).map(|number| largest(&of_deal(number).concat())).fold(0.0, f32::max);
+        let mut by_chance: Vec<f32> =
+            (1..=random_deals).map(|number| largest(&of_deal(number).concat())).collect();
+        by_chance.sort_by(|a, b| b.total_cmp(a));
+        let bar = by_chance[rounds - 1];
         let mut parts = strongest(&probes, &of_deal(0));
         let mut wholes = parts.split_off(z.cols());
         let total = wholes.pop().unwrap_or_default();

@@ -105,7 +105,7 @@ impl<'a> Clusterer<'a> {
             (None, _) => Some(self.cut(nested, &stack, count)),
             (Some(_), _) if !self.recipe.refine => None,
             (Some(clusters), None) => {
-                let cut = sole_level(&levels).map(|_| self.cut(nested, &stack, count));
+                let cut = self.sole_level(&levels).map(|_| self.cut(nested, &stack, count));
                 cut.filter(|cut| {
                     self.saving(nested, cut) >= self.saving(nested, &clusters.partition())
                 })
@@ -131,6 +131,15 @@ impl<'a> Clusterer<'a> {
         Found { communities, hierarchy, choice, is_nested, capped_from }
     }
 
+    /// The finest level, if the edges between its groups are all but random. The description knows only groups that
+    /// link within, so it cannot say that where unlike nodes link.
+    fn sole_level<'l>(&self, levels: &'l [Level]) -> Option<&'l Partition> {
+        let is_slight =
+            |level: &Level| level.saving_an_edge < SLIGHT_SAVING * levels[0].saving_an_edge;
+        let is_sole = !self.recipe.across && levels.get(1).is_none_or(is_slight);
+        levels.first().filter(|_| is_sole).map(|finest| &finest.partition)
+    }
+
     /// The level that the evidence favours over the broad `clusters`, if any. Groups with nothing above them are
     /// all the structure that there is, and win if they describe the network better. Among the levels of a true
     /// hierarchy the description is always shortest at the finest, so there the score of a count decides.
@@ -141,7 +150,7 @@ impl<'a> Clusterer<'a> {
         jury: &Jury,
         clusters: &Partition,
     ) -> Option<Partition> {
-        if let Some(sole) = sole_level(levels) {
+        if let Some(sole) = self.sole_level(levels) {
             return (self.saving(nested, sole) >= self.saving(nested, clusters))
                 .then(|| sole.clone());
         }
@@ -193,12 +202,6 @@ impl<'a> Clusterer<'a> {
             ),
         }
     }
-}
-
-/// The finest level, if the edges between its groups are all but random.
-fn sole_level(levels: &[Level]) -> Option<&Partition> {
-    let is_slight = |level: &Level| level.saving_an_edge < SLIGHT_SAVING * levels[0].saving_an_edge;
-    levels.first().filter(|_| levels.get(1).is_none_or(is_slight)).map(|finest| &finest.partition)
 }
 
 /// The levels above and within the `favoured` one.

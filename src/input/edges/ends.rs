@@ -64,8 +64,24 @@ impl<'a> Candidates<'a> {
         found as f64 >= LEAST_KNOWN * self.values[column].len().max(1) as f64
     }
 
+    /// muxViz's form, in which a row stays within a layer or joins a node to itself in another.
+    fn is_node_layer_node_layer(&self) -> bool {
+        let is_same =
+            |row: usize, a: usize, b: usize| self.table.cell(row, a) == self.table.cell(row, b);
+        self.values.len() >= 4
+            && self.rows.len() > 3
+            && 2 * self.values[1].len() < self.values[0].len()
+            && self.rows.iter().all(|&row| is_same(row, 1, 3) || is_same(row, 0, 2))
+    }
+
     /// Better ends than `usual`, and why.
     fn better(&self, usual: [usize; 2], known: Option<&Ids>) -> Option<([usize; 2], &'static str)> {
+        if self.is_node_layer_node_layer() {
+            return Some((
+                [0, 2],
+                "each row is a node, its layer, a node and its layer (see --layer-column 2)",
+            ));
+        }
         let columns = usual[0]..self.values.len();
         let listed: Vec<usize> = columns
             .clone()
@@ -155,5 +171,8 @@ pub fn find(
         notes.warn(&table.path, message);
         ends = better;
     }
+    let [source, target] = ends.map(|column| table.column_name(column));
+    notes.shape = Some(format!("a list whose ends are the columns {source} and {target}"));
+    notes.ends = ends.to_vec();
     Ok(ends)
 }

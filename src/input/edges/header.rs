@@ -13,8 +13,11 @@ use foldhash::HashSet;
 /// The rows on which a guess about a header is checked.
 const SAMPLED: usize = 1000;
 
+/// So many rows that agree in a column do not do so by chance.
+const FEWEST_ALIKE: usize = 4;
+
 /// Headers of an edge's two ends, in their plain form.
-const ENDS: [(&str, &str); 25] = [
+const ENDS: [(&str, &str); 26] = [
     ("source", "target"),
     ("from", "to"),
     ("src", "dst"),
@@ -35,6 +38,7 @@ const ENDS: [(&str, &str); 25] = [
     ("startid", "endid"),
     ("egoid", "alterid"),
     ("sender", "recipient"),
+    ("vertex1", "vertex2"),
     ("node1", "node2"),
     ("i", "j"),
     ("u", "v"),
@@ -42,7 +46,7 @@ const ENDS: [(&str, &str); 25] = [
     ("v1", "v2"),
 ];
 /// The last few could as well be ids.
-const SURE_ENDS: usize = 20;
+const SURE_ENDS: usize = 21;
 
 /// The columns that `names` gives to an edge's ends.
 fn named_ends<'a>(
@@ -53,7 +57,10 @@ fn named_ends<'a>(
     let names: Vec<String> = names.take(200).map(plain).collect();
     let find = |(source, target): (&str, &str)| {
         let [source, target] = [(&config.source_column, source), (&config.target_column, target)]
-            .map(|(given, usual)| plain(given.as_deref().unwrap_or(usual)));
+            // A column's number is no word to look for.
+            .map(|(given, usual)| {
+                plain(given.as_deref().filter(|name| !is_number(name)).unwrap_or(usual))
+            });
         let first = names.iter().position(|name| *name == source)?;
         Some([first, (0..names.len()).find(|&column| column != first && names[column] == target)?])
     };
@@ -77,6 +84,11 @@ fn has_header(table: &Table, config: &DataConfig, known: Option<&Ids>) -> (bool,
             && tie_value(table.cell(0, column), Decimal::Point).is_none()
             && below(column).take(SAMPLED).all(is_truth)
     };
+    let names_over_one_value = |column: usize| {
+        table.len() > FEWEST_ALIKE
+            && table.cell(0, column) != table.cell(1, column)
+            && below(column).take(SAMPLED).all(|cell| cell == table.cell(1, column))
+    };
     // R's `write.table` gives every row but the header a name.
     let has_row_names = table.len() > 1
         && (1..table.len().min(SAMPLED)).all(|row| table.width(row) == table.width(0) + 1)
@@ -99,6 +111,7 @@ fn has_header(table: &Table, config: &DataConfig, known: Option<&Ids>) -> (bool,
     }
     if (names_over_numbers(0) && names_over_numbers(1))
         || (2..table.width(0)).any(|column| names_over_numbers(column) || names_over_truths(column))
+        || (0..table.width(0)).any(names_over_one_value)
         || known.is_some()
     {
         return (true, known.is_none() || names_over_numbers(0));
@@ -155,6 +168,9 @@ fn counts_the_rest(table: &Table) -> bool {
 
 /// Passes over a title, or a first line that only counts the rest.
 pub fn skip_preamble(table: &mut Table, config: &DataConfig, notes: &mut Notes) {
+    if table.is_typed() || config.edge_header == Auto::Value(false) {
+        return;
+    }
     skip_title(table, notes, |table, row| names_the_ends(table, row, config));
     if config.edge_header == Auto::Auto && counts_the_rest(table) {
         let message = format!(
@@ -171,6 +187,7 @@ pub fn take(table: &mut Table, config: &DataConfig, known: Option<&Ids>, notes: 
     let is_given =
         |name: &String| !is_number(name) && table.row(0).any(|cell| plain(cell) == plain(name));
     let (header, sure) = match config.edge_header {
+        _ if table.is_typed() => (true, true),
         Auto::Value(header) => (header, true),
         Auto::Auto if table.has_header || config.edge_columns().any(is_given) => (true, true),
         Auto::Auto => has_header(table, config, known),
@@ -200,7 +217,7 @@ pub fn drop_totals(table: &mut Table, ends: [usize; 2], notes: &mut Notes) {
         |cell: &str| !(0..last).any(|row| ends.iter().any(|&end| table.cell(row, end) == cell));
     let says_total = table.row(last).any(|cell| is_total(cell) && is_new(cell));
     let only_sums = ends.iter().all(|&end| table.cell(last, end).is_empty());
-    if says_total || only_sums {
+    if says_total || (only_sums && !table.is_typed()) {
         table.drop_totals(notes);
     }
 }

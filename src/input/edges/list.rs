@@ -1,14 +1,15 @@
 //! A table with one pair of nodes a row.
 
-use super::{ends, header, values};
+use super::attributes::{give_values, weights_and_layers};
+use super::{ends, header};
 use crate::config::{Auto, DataConfig};
 use crate::error::Result;
 use crate::input::cells::{is_absent, unguard};
-use crate::input::ids::{Ids, as_integer, loose};
+use crate::input::ids::{Ids, as_integer};
 use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, Tie};
 use crate::input::source::shown;
-use crate::input::table::{Table, is_unnamed};
+use crate::input::table::{Table, is_unnamed, plain};
 
 /// Under this many edges, ends that share no id may be chance.
 const FEWEST_TO_JUDGE: usize = 8;
@@ -32,7 +33,7 @@ fn prepare(
         ends.iter()
             .all(|&end| table.header.get(end).is_some_and(|name| name == table.cell(row, end)))
     };
-    match (1..table.len()).find(is_header) {
+    match (1..table.len()).find(is_header).filter(|_| !table.is_typed()) {
         Some(row) => Err(table.error(row, "the header stands here again; remove this line")),
         None => Ok(ends),
     }
@@ -46,7 +47,7 @@ fn ties(table: &Table, ends: [usize; 2], missing: &[String]) -> Result<(EdgeList
             _ if missing.iter().any(|word| word == id) => Ok(None),
             "" => Err(table.error(
                 row,
-                "an edge needs two ends, and one is empty; fill it in, or remove the line",
+                "an edge needs two ends, and one is empty or a missing value; fill it in, or remove the line",
             )),
             _ => Ok(Some(ids.add(id))),
         });
@@ -139,63 +140,6 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
     }
 }
 
-/// Gives the ties, which stand in these `rows`, the weights, signs and layers that the settings name. Returns their columns.
-/// Layers are categories, so their letter case does not count.
-fn weights_and_layers(
-    table: &Table,
-    rows: &[usize],
-    config: &DataConfig,
-    edges: &mut EdgeList,
-) -> Result<Vec<usize>> {
-    let mut used = Vec::new();
-    if let Some(name) = &config.weight_column {
-        let values::Values { column, values } =
-            values::named(table, name, "--weight-column", config)?;
-        edges
-            .ties
-            .iter_mut()
-            .zip(rows)
-            .filter(|(tie, _)| tie.value > 0.0)
-            .for_each(|(tie, &row)| tie.value = values[row]);
-        used.push(column);
-    }
-    if let Some(name) = &config.sign_column {
-        let values::Values { column, values } = values::signs(table, name, config)?;
-        // Where the sign is the weight's own column, the weight has it already.
-        if !used.contains(&column) {
-            edges
-                .ties
-                .iter_mut()
-                .zip(rows)
-                .for_each(|(tie, &row)| tie.value = tie.value.abs() * values[row]);
-        }
-        used.push(column);
-    }
-    if let Some(name) = &config.layer_column {
-        let (column, mut layers) = (table.column_named(name, "--layer-column")?, Ids::default());
-        for (tie, &row) in edges.ties.iter_mut().zip(rows) {
-            tie.layer = match table.cell(row, column) {
-                "" => {
-                    return Err(
-                        table.error(row, "this pair has no layer; fill it in, or remove the line")
-                    );
-                }
-                layer => {
-                    let place = layers.add(&loose(layer));
-                    edges
-                        .layers
-                        .extend((place as usize == edges.layers.len()).then(|| layer.to_owned()));
-                    place
-                }
-            };
-        }
-
-        unguard(&mut edges.layers);
-        used.push(column);
-    }
-    Ok(used)
-}
-
 /// Every row as a pair, in order, with nothing dropped or merged: the form of a question.
 pub fn pairs(
     mut table: Table,
@@ -212,7 +156,9 @@ pub fn pairs(
     let used = [weights_and_layers(&table, &rows, config, &mut edges)?, ends.to_vec()].concat();
     let unused: Vec<usize> =
         (0..table.full_width()).filter(|column| !used.contains(column)).collect();
-    warn_of_unused(&table, &unused, "", notes);
+    if !table.is_typed() {
+        warn_of_unused(&table, &unused, "", notes);
+    }
     Ok(edges)
 }
 
@@ -234,47 +180,23 @@ pub fn edges(
         );
         notes.warn(&table.path, message);
     }
-    let is_two_mode = table.says_two_mode
+    let is_two_mode = table.konect.is_two_mode
         || (config.two_mode == Auto::Value(true) && config.side_column.is_none());
     if !is_two_mode && config.side_column.is_none() {
         warn_of_shape(&edges, notes);
+        warn_of_two_kinds(&table, ends, &edges, config, notes);
     }
 
-    let mut others: Vec<usize> =
-        (0..table.full_width()).filter(|column| !ends.contains(column)).collect();
-    let nodes = edges.ids.len() as f64;
-    others.retain(|column| {
-        !config
-            .layer_column
-            .iter()
-            .chain(&config.weight_column)
-            .any(|name| table.column_named(name, "").ok() == Some(*column))
-    });
-    let values = match config.tie_column.as_deref() {
-        Some("none") => None,
-        None if config.weight_column.is_some() || config.sign_column.is_some() => None,
-        Some(name) => Some(values::named(&table, name, "--tie-column", config)?),
-        None => values::guess(&table, &others, nodes * (nodes - 1.0) / 2.0, config, notes)?,
+    let others = (0..table.full_width()).filter(|column| !ends.contains(column)).collect();
+    let others = if table.konect.is_dynamic {
+        keep_last_events(&table, &rows, &mut edges, notes);
+        Vec::new()
+    } else {
+        give_values(&table, &rows, others, config, &mut edges, notes)?
     };
-    if let Some(values::Values { column, values }) = values {
-        edges.ties.iter_mut().zip(&rows).for_each(|(tie, &row)| tie.value = values[row]);
-        others.retain(|&other| other != column);
-        if config.tie_column.is_none() && values.iter().any(|value| value.is_nan() || *value <= 0.0)
-        {
-            let name = table.column_name(column);
-            notes.warn(
-                &table.path,
-                format!(
-                    "column {name} was taken to say which rows are ties; choose another, or none, with --tie-column"
-                ),
-            );
-        }
-    }
-    edges.directed = table.find("type").is_some_and(|column| {
-        table.column(column).any(|cell| cell.eq_ignore_ascii_case("directed"))
-    });
-    let used = weights_and_layers(&table, &rows, config, &mut edges)?;
-    others.retain(|column| !used.contains(column));
+    let says_directed =
+        |column: usize| table.column(column).any(|cell| cell.eq_ignore_ascii_case("directed"));
+    edges.directed = table.konect.is_directed || table.find("type").is_some_and(says_directed);
     warn_of_unused(&table, &others, "; --weight-column and --layer-column can name them", notes);
     if is_two_mode {
         split_sides(&mut edges);
@@ -292,4 +214,54 @@ fn split_sides(edges: &mut EdgeList) {
         );
     }
     edges.set_sides(sources.names, targets.names);
+}
+
+/// Warns of ends that are numbered alike, under headers that name two kinds of thing: `userId` and `movieId`.
+fn warn_of_two_kinds(
+    table: &Table,
+    ends: [usize; 2],
+    edges: &EdgeList,
+    config: &DataConfig,
+    notes: &mut Notes,
+) {
+    /// Names that start or end with so many like letters are of one kind, as `caller` and `callee` are.
+    const SHARED_LETTERS: usize = 4;
+    let stem = |end: usize| {
+        let name = plain(table.header.get(end)?);
+        let stem = name.trim_end_matches("id").trim_end_matches(|c: char| c.is_ascii_digit());
+        (stem.len() >= SHARED_LETTERS).then(|| stem.to_owned().into_bytes())
+    };
+    let Some((a, b)) = stem(ends[0]).zip(stem(ends[1])) else { return };
+    let are_akin =
+        a.starts_with(&b[..SHARED_LETTERS]) || a.ends_with(&b[b.len() - SHARED_LETTERS..]);
+    let is_numbered = || edges.ids.iter().all(|id| id.parse::<u64>().is_ok());
+    if !are_akin
+        && header::ends_by_name(table, config).is_none()
+        && config.two_mode == Auto::Auto
+        && is_numbered()
+    {
+        let [a, b] = ends.map(|end| table.column_name(end));
+        notes.warn(&table.path, format!("a number was taken as one node in both {a} and {b}; if those are two kinds of node, use --two-mode"));
+    }
+}
+
+/// Leaves the edges that stand at the end of a list of additions and removals, whose times are in its fourth column.
+fn keep_last_events(table: &Table, rows: &[usize], edges: &mut EdgeList, notes: &mut Notes) {
+    let time = |row: usize| table.cell(row, 3).parse::<f64>().unwrap_or(0.0);
+    let is_ordered = table.konect.is_directed || table.konect.is_two_mode;
+    let pair =
+        |Tie { ends: (i, j), .. }: Tie| if is_ordered { (i, j) } else { (i.min(j), i.max(j)) };
+    let mut events: Vec<(Tie, usize)> =
+        edges.ties.iter().copied().zip(rows.iter().copied()).collect();
+    events.sort_by(|a, b| pair(a.0).cmp(&pair(b.0)).then(time(a.1).total_cmp(&time(b.1))));
+    let last_events = events.chunk_by(|a, b| pair(a.0) == pair(b.0)).map(|own| own[own.len() - 1]);
+    let (removed, standing): (Vec<_>, Vec<_>) =
+        last_events.partition(|&(_, row)| table.cell(row, 2).starts_with('-'));
+    edges.ties = standing.into_iter().map(|(tie, _)| tie).collect();
+    if !removed.is_empty() {
+        notes.warn(
+            &table.path,
+            format!("edges that a later line removes were left out: {}", removed.len()),
+        );
+    }
 }

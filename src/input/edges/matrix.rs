@@ -194,7 +194,9 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
     let frames = [(false, false), (true, true), (true, false), (false, true)]
         .into_iter()
         .skip(usize::from(unnamed_corner));
-    let bodies = frames.map(|(header, names)| Body::new(table, header, names));
+    let bodies = frames
+        .filter(|&(header, _)| header || !table.is_typed())
+        .map(|(header, names)| Body::new(table, header, names));
     let readings: Vec<(Body, bool)> =
         bodies.filter_map(|body| body.is_two_mode().map(|two_mode| (body, two_mode))).collect();
     // With names on one side only, the other side's first line must not be names too.
@@ -215,25 +217,18 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
         (body.distinct(body.row_names(), "rows")?, body.distinct(body.column_names(), "columns")?);
     let (height, width) = (body.rows.len(), body.columns.len());
     if *two_mode || (config.two_mode.value() == Some(true) && config.side_column.is_none()) {
-        notes.note(&table.path, format!("read as a {height} x {width} incidence matrix"));
+        notes.shape = Some(format!("a {height} x {width} incidence matrix"));
         let names = |ids: Option<Ids>, count: usize| {
             ids.map_or_else(|| Ids::counting(1, count), |ids| ids.names)
         };
         edges.set_sides(names(rows, height), names(columns, width));
         return Ok(Some(edges));
     }
-    notes.note(&table.path, "read as an adjacency matrix");
+    notes.shape = Some("an adjacency matrix".into());
     edges.ids = match (rows, columns) {
         // Columns may stand in another order than the rows, and name nodes that have no row.
-        (Some(mut rows), Some(columns)) if height != width || 2 * body.shared_names() > width => {
-            let found = rows.find_alike(&columns.names);
-            let places: Vec<u32> = found
-                .iter()
-                .zip(&columns.names)
-                .map(|(found, id)| found.unwrap_or_else(|| rows.add(id)))
-                .collect();
-            edges.ties.iter_mut().for_each(|tie| tie.ends.1 = places[tie.ends.1 as usize]);
-            rows.names
+        (Some(rows), Some(columns)) if height != width || 2 * body.shared_names() > width => {
+            edges.match_columns(rows, &columns.names)
         }
         (Some(ids), _) | (None, Some(ids)) => ids.names,
         (None, None) => {

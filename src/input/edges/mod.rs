@@ -1,14 +1,17 @@
 //! A table as edges. Its shape is guessed, and each guess is checked against the data.
 
 mod adjacency;
+mod attributes;
 mod ends;
 mod header;
 mod list;
 mod matrix;
 mod values;
 
+pub use attributes::give_values;
+pub use header::names_the_ends;
 pub use list::pairs;
-pub use values::{sign_value, tie_value};
+pub use values::{narrowed, sign_value, tie_value};
 
 use super::ids::Ids;
 use super::notes::Notes;
@@ -40,6 +43,7 @@ pub fn read(
             super::delimited::skip_title(&mut table, notes, adjacency::heads_nominations);
         }
         if let Some(edges) = adjacency::read(&mut table, notes)? {
+            notes.shape = Some("a list of each node's neighbours".into());
             return Ok(edges);
         }
         if let Some(rows) = matrix::edge_index(&table, notes) {

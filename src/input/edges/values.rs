@@ -50,10 +50,16 @@ pub fn tie_value(cell: &str, decimal: Decimal) -> Option<f32> {
             .then_some(1.0)
             .or(is(["false", "f", "no", "n"]).then_some(0.0))
     };
-    // A weight too small or too large for 32 bits must not become no tie, or an infinite one.
-    let narrowed =
-        |x: f64| if x == 0.0 { 0.0 } else { x.abs().clamp(1e-37, 1e37).copysign(x) as f32 };
     number(cell, decimal).filter(|x| x.is_finite()).map(narrowed).or_else(truth)
+}
+
+/// A weight too small or too large for 32 bits must not become no tie, or an infinite one.
+pub fn narrowed(value: f64) -> f32 {
+    if value == 0.0 || !value.is_finite() {
+        value as f32
+    } else {
+        value.abs().clamp(1e-37, 1e37).copysign(value) as f32
+    }
 }
 
 /// A cell as a sign: 1, -1, 0 for no tie, or NaN if it is missing.

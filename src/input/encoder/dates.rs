@@ -36,6 +36,25 @@ fn civil(year: i64, month: i64, day: i64) -> Option<f64> {
         .then_some(days as f64)
 }
 
+/// A moment in ISO 8601, to the minute.
+pub fn date_text(days: f64) -> String {
+    const MINUTES_A_DAY: i64 = 24 * 60;
+    const DAYS_A_YEAR: f64 = 365.2425;
+    let minutes = (days * MINUTES_A_DAY as f64).round() as i64;
+    let (day, minute) =
+        (minutes.div_euclid(MINUTES_A_DAY) as f64, minutes.rem_euclid(MINUTES_A_DAY));
+    let latest_year = 1971 + (day / DAYS_A_YEAR).floor().clamp(-1e4, 1e4) as i64;
+    let months =
+        (latest_year - 2..=latest_year).flat_map(|year| (1..=12).map(move |month| (year, month)));
+    let mut starts = months.filter_map(|(year, month)| Some((year, month, civil(year, month, 1)?)));
+    let Some((year, month, start)) = starts.rfind(|start| start.2 <= day) else {
+        return format!("day {day} from 1970");
+    };
+    let time =
+        if minute == 0 { String::new() } else { format!(" {:02}:{:02}", minute / 60, minute % 60) };
+    format!("{year}-{month:02}-{:02}{time}", day - start + 1.0)
+}
+
 fn named(word: &str, names: &[&str]) -> Option<i64> {
     names.iter().position(|name| word.len() >= 3 && name.starts_with(word)).map(|at| at as i64 + 1)
 }

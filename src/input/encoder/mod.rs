@@ -10,10 +10,12 @@ mod table;
 mod terms;
 mod typing;
 
+pub use dates::date_text;
 pub use table::{encode_table, learn_table};
 
 use super::notes::ColumnReport;
 use super::source::shown;
+use super::table::CellType;
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
@@ -233,7 +235,8 @@ fn typed<'a>(name: &str, column: &'a Column, config: &DataConfig) -> Typed<'a> {
             .iter()
             .map(|cell| cell.as_deref().filter(|cell| !cell.trim().is_empty()))
             .collect();
-        Typed::Cells(Cells { cells, decimal: super::cells::Decimal::Point, categorical })
+        let cell_type = if categorical { CellType::Categories } else { CellType::Text };
+        Typed::Cells(Cells { cells, decimal: super::cells::Decimal::Point, cell_type })
     };
     match column {
         Column::Numbers(values) => Typed::Numbers(values),

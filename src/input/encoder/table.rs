@@ -8,7 +8,7 @@ use crate::input::cells::{Decimal, is_absent};
 use crate::input::node_table::NodeTable;
 use crate::input::notes::{ColumnReport, Notes};
 use crate::input::source::shown;
-use crate::input::table::{Table, is_unnamed, plain};
+use crate::input::table::{CellType, Table, is_unnamed, plain};
 use crate::linalg::Sparse;
 use crate::network::{Gap, Origin};
 use foldhash::{HashMap, HashSet};
@@ -23,9 +23,17 @@ fn typed<'a>(
     categorical: bool,
     is_missing: impl Fn(&str) -> bool,
 ) -> Typed<'a> {
-    let cells =
-        table.column(column).map(|cell| Some(cell).filter(|cell| !is_missing(cell))).collect();
-    Typed::Cells(Cells { cells, decimal, categorical })
+    let cell_type = table.type_of(column);
+    // A category that was declared as one is no word for a missing value.
+    let is_present = |cell: &&str| {
+        if cell_type == CellType::Categories { !cell.is_empty() } else { !is_missing(cell) }
+    };
+    let cells = table.column(column).map(|cell| Some(cell).filter(is_present)).collect();
+    match cell_type {
+        _ if categorical => Typed::Cells(Cells { cells, decimal, cell_type: CellType::Categories }),
+        CellType::Numbers => Typed::Cells(Cells { cells, decimal: Decimal::Point, cell_type }),
+        _ => Typed::Cells(Cells { cells, decimal, cell_type }),
+    }
 }
 
 /// The covariates of a table, leaving out the columns named in `labels` and those that cannot be any.
@@ -41,6 +49,7 @@ pub fn learn_table(
     let drawn = LAYOUT.iter().all(|name| table.find(name).is_some());
     let set_aside = |column: usize| match table.header[column].as_str() {
         _ if Some(column) == nodes.id_column => Some("id"),
+        _ if column == 0 && table.row_names.is_some() => Some("id"),
         _ if among(labels, column) => Some("label"),
         _ if among(&config.ignore_columns, column) => Some("ignored"),
         name if is_unnamed(name) || plain(name) == "label" => Some("id-like"),
@@ -72,6 +81,7 @@ pub fn learn_table(
         };
         warning.into_iter().for_each(|warning| notes.warn(&table.path, warning));
         if kind == "category"
+            && table.type_of(column) == CellType::Text
             && table
                 .column(column)
                 .any(|cell| cell.eq_ignore_ascii_case("none") && is_absent(cell, config))
@@ -85,7 +95,9 @@ pub fn learn_table(
             );
         }
         let missing = if kind == "id" { 0 } else { typed.missing() };
-        reports.push(ColumnReport { name: name.clone(), kind, covariates: own.len(), missing });
+        if kind != "id" || !name.is_empty() {
+            reports.push(ColumnReport { name: name.clone(), kind, covariates: own.len(), missing });
+        }
         origins.extend(own);
     }
     warnings(&reports).into_iter().for_each(|warning| notes.warn(&table.path, warning));

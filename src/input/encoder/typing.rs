@@ -5,8 +5,9 @@ use super::terms::{Splitter, level, list_separator};
 use super::{Fault, Learnt, dates, learn_dates, learn_numbers, quantities};
 use crate::config::DataConfig;
 use crate::input::cells::{Decimal, number};
+use crate::input::ids::loose;
 use crate::input::source::shown;
-use crate::input::table::plain;
+use crate::input::table::{CellType, plain};
 use crate::network::Origin;
 use foldhash::HashSet;
 use std::collections::{BTreeMap, BTreeSet};
@@ -19,8 +20,8 @@ pub struct Cells<'a> {
     pub cells: Vec<Option<&'a str>>,
     /// The table's decimal mark.
     pub decimal: Decimal,
-    /// Whether the user said that they are categories.
-    pub categorical: bool,
+    /// What the user, or a typed table, said that they are.
+    pub cell_type: CellType,
 }
 
 /// Whether a header says that its column identifies rows: `id`, `other_id`, `userID`, `name`.
@@ -34,6 +35,10 @@ fn names_an_identifier(name: &str) -> bool {
 impl Cells<'_> {
     fn present(&self) -> impl Iterator<Item = &str> + Clone {
         self.cells.iter().flatten().copied()
+    }
+
+    fn is_categorical(&self) -> bool {
+        self.cell_type == CellType::Categories
     }
 
     /// The table's decimal mark, unless only the other one reads this column.
@@ -105,7 +110,9 @@ impl Cells<'_> {
             && distinct > 2
             && 2 * distinct >= count;
         is_names
-            || (unique && (names_an_identifier(name) || (count > 5 && (0..2).any(counts_from))))
+            || (unique
+                && (names_an_identifier(name)
+                    || (count > 5 && self.cell_type == CellType::Text && (0..2).any(counts_from))))
     }
 
     fn as_dates(&self, name: &str, config: &DataConfig) -> Result<Option<Learnt>, Fault> {
@@ -177,7 +184,7 @@ impl Cells<'_> {
         if levels.len() == 1 && count == self.cells.len() {
             return Learnt::new("constant", Vec::new());
         }
-        if let Some(separator) = list_separator(self.present()).filter(|_| !self.categorical) {
+        if let Some(separator) = list_separator(self.present()).filter(|_| !self.is_categorical()) {
             let items = self.shared_terms(Splitter::Items(separator), 1);
             return Learnt::new(
                 "list",
@@ -192,7 +199,9 @@ impl Cells<'_> {
         let is_sentences =
             2 * levels.iter().filter(|level| super::terms::is_unspaced_sentence(level)).count()
                 > levels.len();
-        if !self.categorical && (varied || has_many_phrases || (is_sentences && levels.len() > 5)) {
+        if !self.is_categorical()
+            && (varied || has_many_phrases || (is_sentences && levels.len() > 5))
+        {
             let words = self.shared_terms(Splitter::Words, 2).filter(|_| is_phrases);
             let origins: Vec<Origin> =
                 words.map(|word| Origin::Word { column: column(), word }).collect();
@@ -203,23 +212,34 @@ impl Cells<'_> {
                 return Learnt::new("id-like", Vec::new());
             }
         }
-        Learnt::new(
-            "category",
-            levels.into_iter().map(|value| Origin::Category { column: column(), value }).collect(),
-        )
+        let mut seen = BTreeMap::new();
+        let twins =
+            levels.iter().find_map(|level| Some((seen.insert(loose(level), level)?, level)));
+        let warning = twins.map(|(one, other)| {
+            format!(
+                "categories of column {} that differ only in a final full stop, leading zeros or the width of their letters were kept apart, first {} and {}",
+                shown(name),
+                shown(one),
+                shown(other)
+            )
+        });
+        let origins = levels.into_iter().map(|value| Origin::Category { column: column(), value });
+        Learnt { warning, ..Learnt::new("category", origins.collect()) }
     }
 
     pub fn learn(&self, name: &str, config: &DataConfig) -> Result<Learnt, Fault> {
         if self.present().next().is_none() {
             return Ok(Learnt::new("empty", Vec::new()));
         }
-        if self.categorical {
+        if self.is_categorical() {
             return Ok(self.as_terms(name));
         }
         if self.is_identifier(name) {
             return Ok(Learnt::new("id-like", Vec::new()));
         }
-        if let Some(dates) = self.as_dates(name, config)? {
+        if self.cell_type == CellType::Text
+            && let Some(dates) = self.as_dates(name, config)?
+        {
             return Ok(dates);
         }
         let is_code = |cell: &&str| {
@@ -243,6 +263,7 @@ impl Cells<'_> {
                 )
             })
         };
-        Ok(Learnt { warning, ..self.as_terms(name) })
+        let terms = self.as_terms(name);
+        Ok(Learnt { warning: warning.or(terms.warning), ..terms })
     }
 }

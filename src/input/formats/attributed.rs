@@ -32,6 +32,8 @@ pub struct Attributed<'a> {
     layers: Ids,
     pub sides: Option<Vec<bool>>,
     pub is_matrix: bool,
+    /// Whether the file says of some edges that they run both ways.
+    pub has_mutual_edges: bool,
 }
 
 impl<'a> Attributed<'a> {
@@ -48,6 +50,7 @@ impl<'a> Attributed<'a> {
             layers: Ids::default(),
             sides: None,
             is_matrix: false,
+            has_mutual_edges: false,
         }
     }
 
@@ -110,7 +113,10 @@ impl<'a> Attributed<'a> {
             return Ok(());
         }
         // The sign may have come first.
-        let sign = if self.config.sign_column.is_some() && tie.value <= 0.0 {
+        let sign = if self.config.sign_column.is_some()
+            && !is_named(&self.config.sign_column)
+            && tie.value <= 0.0
+        {
             tie.value.signum() * f32::from(tie.value != 0.0)
         } else {
             1.0
@@ -195,6 +201,10 @@ impl<'a> Attributed<'a> {
         }
         let mut ties = Vec::with_capacity(self.ties.len());
         let has_arcs = self.ties.iter().any(|tie| tie.1);
+        let knows_directions = has_arcs || self.has_mutual_edges;
+        if self.config.directed && !knows_directions && !self.is_matrix {
+            notes.warn(&self.text.path, "the file does not say that its edges are directed; each was taken to run from its source to its target");
+        }
         let needs_layers = self.config.layer_column.is_some() && !self.layers.names.is_empty();
         for &(tie, is_arc) in &self.ties {
             if needs_layers && tie.layer == NO_LAYER {
@@ -219,7 +229,7 @@ impl<'a> Attributed<'a> {
             let (source, target) = (source?, target?);
             ties.push(Tie { ends: (source, target), ..tie });
             // Among arcs, an undirected edge runs both ways.
-            if self.config.directed && has_arcs && !is_arc && !self.is_matrix {
+            if self.config.directed && knows_directions && !is_arc && !self.is_matrix {
                 ties.push(Tie { ends: (target, source), ..tie });
             }
         }

@@ -12,6 +12,7 @@ enum Open {
     /// Whether they are the edges'.
     Attributes(bool),
     NodeAttribute(String),
+    EdgeAttribute(String),
     Default,
     Node(usize),
     Edge,
@@ -23,7 +24,10 @@ struct Parser<'a> {
     /// From each attribute's id to its title: the nodes', then the edges'.
     titles: [HashMap<String, String>; 2],
     open: Vec<Open>,
-    directed: bool,
+    /// The type of an edge that names none.
+    usual_type: String,
+    /// Each default of an edge's attribute, by its title.
+    edge_defaults: Vec<(String, String)>,
 }
 
 impl Visitor for Parser<'_> {
@@ -31,7 +35,7 @@ impl Visitor for Parser<'_> {
         let within = self.open.iter().rev().find(|open| !matches!(open, Open::Other)).cloned();
         let opened = match (element.name.as_str(), within) {
             ("graph", _) => {
-                self.directed = element.get("defaultedgetype") == Some("directed");
+                self.usual_type = element.get("defaultedgetype").unwrap_or_default().to_owned();
                 Open::Other
             }
             ("attributes", _) => Open::Attributes(element.get("class") == Some("edge")),
@@ -39,7 +43,7 @@ impl Visitor for Parser<'_> {
                 let title = element.get("title").unwrap_or(element.need("id")?).to_owned();
                 self.titles[usize::from(of_edges)]
                     .insert(element.need("id")?.to_owned(), title.clone());
-                if of_edges { Open::Other } else { Open::NodeAttribute(title) }
+                if of_edges { Open::EdgeAttribute(title) } else { Open::NodeAttribute(title) }
             }
             ("default", _) => Open::Default,
             ("node", _) => {
@@ -52,13 +56,17 @@ impl Visitor for Parser<'_> {
                 Open::Node(node)
             }
             ("edge", _) => {
-                let directed = element.get("type").map_or(self.directed, |kind| kind == "directed");
+                let kind = element.get("type").unwrap_or(&self.usual_type);
                 self.graph.edge(
                     element.line,
                     element.need("source")?,
                     element.need("target")?,
-                    directed,
+                    kind == "directed",
                 );
+                self.graph.has_mutual_edges |= kind == "mutual";
+                for (title, value) in &self.edge_defaults {
+                    self.graph.set_on_edge(title, value)?;
+                }
                 for name in ["weight", "kind", "label"] {
                     element
                         .get(name)
@@ -85,10 +93,14 @@ impl Visitor for Parser<'_> {
     }
 
     fn end(&mut self, content: &str) -> Result<()> {
-        if let (Some(Open::Default), Some(Open::NodeAttribute(title))) =
-            (self.open.pop(), self.open.last())
-        {
-            self.graph.set_default(title, content);
+        match (self.open.pop(), self.open.last()) {
+            (Some(Open::Default), Some(Open::NodeAttribute(title))) => {
+                self.graph.set_default(title, content)
+            }
+            (Some(Open::Default), Some(Open::EdgeAttribute(title))) => {
+                self.edge_defaults.push((title.clone(), content.to_owned()))
+            }
+            _ => {}
         }
         Ok(())
     }
@@ -99,7 +111,8 @@ pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a
         graph: Attributed::new(text, config),
         titles: Default::default(),
         open: Vec::new(),
-        directed: false,
+        usual_type: String::new(),
+        edge_defaults: Vec::new(),
     };
     xml::walk(text, &mut parser)?;
     Ok(parser.graph)

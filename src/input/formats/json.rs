@@ -3,11 +3,45 @@
 use super::attributed::Attributed;
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
-use crate::input::source::Text;
+use crate::input::notes::Notes;
+use crate::input::source::{Text, shown};
 use serde_json::{Map, Value};
+use std::collections::BTreeSet;
 
-/// What only says where or how a node is drawn.
-const DRAWING: [&str; 7] = ["index", "vx", "vy", "fx", "fy", "SUID", "selected"];
+/// What D3 and Cytoscape add to each node to draw it. The last two are only theirs beside one of the others.
+const DRAWING: [&str; 7] = ["vx", "vy", "fx", "fy", "SUID", "index", "selected"];
+const SURELY_DRAWING: usize = 5;
+
+/// Python writes NaN and Infinity, which JSON lacks. Each becomes null.
+fn with_nulls(body: &str) -> String {
+    let (mut mended, mut rest) = (String::new(), body);
+    let (mut is_quoted, mut is_escaped) = (false, false);
+    while let Some(letter) = rest.chars().next() {
+        let word = ["NaN", "-Infinity", "Infinity"]
+            .into_iter()
+            .find(|word| !is_quoted && rest.starts_with(word));
+        let length = word.map_or(letter.len_utf8(), str::len);
+        mended.push_str(if word.is_some() { "null" } else { &rest[..length] });
+        is_quoted ^= letter == '"' && !is_escaped;
+        is_escaped = letter == '\\' && !is_escaped;
+        rest = &rest[length..];
+    }
+    mended
+}
+
+/// The elements of a list, or of an object that has each under its id.
+fn elements(holder: &Value) -> Option<Vec<Map<String, Value>>> {
+    let keyed = |(id, element): (&String, &Value)| {
+        let mut own = fields(element);
+        own.insert("id".to_owned(), id.as_str().into());
+        own
+    };
+    match holder {
+        Value::Array(elements) => Some(elements.iter().map(fields).collect()),
+        Value::Object(elements) => Some(elements.iter().map(keyed).collect()),
+        _ => None,
+    }
+}
 
 /// A value as a table's cell would hold it. A list becomes `a;b`.
 fn cell(value: &Value) -> String {
@@ -33,28 +67,46 @@ fn fields(element: &Value) -> Map<String, Value> {
         id => [("id".to_owned(), id.clone())].into_iter().collect(),
     };
     for nested in ["data", "attributes", "metadata"] {
-        if let Some(Value::Object(inner)) = fields.shift_remove(nested) {
+        if fields.get(nested).is_some_and(Value::is_object)
+            && let Some(Value::Object(inner)) = fields.shift_remove(nested)
+        {
             fields.extend(inner);
         }
     }
     fields
 }
 
-pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a>> {
-    let whole: Value = serde_json::from_str(&text.body).map_err(|error| {
-        text.error(
-            error.line().max(1),
-            format!("this is not valid JSON ({error}); export it again"),
-        )
-    })?;
-    let places = [&whole, &whole["elements"], &whole["graph"]];
+pub fn parse<'a>(
+    text: &'a Text,
+    config: &'a DataConfig,
+    notes: &mut Notes,
+) -> Result<Attributed<'a>> {
+    let whole: Value = serde_json::from_str(&text.body)
+        .or_else(|_| serde_json::from_str(&with_nulls(&text.body)))
+        .map_err(|error| {
+            text.error(
+                error.line().max(1),
+                format!("this is not valid JSON ({error}); export it again"),
+            )
+        })?;
+    let places = [&whole, &whole["elements"], &whole["graph"], &whole["graphs"][0]];
     let list = |names: &[&str]| {
         places.iter().find_map(|place| names.iter().find_map(|&name| place[name].as_array()))
     };
     let directed = places.iter().any(|place| place["directed"] == true);
-    let mut edges: Vec<_> =
-        list(&["edges", "links"]).or(whole.as_array()).into_iter().flatten().map(fields).collect();
-    let nodes: Vec<_> = list(&["nodes"]).into_iter().flatten().map(fields).collect();
+    let listed = |names: &[&str]| {
+        places.iter().find_map(|place| names.iter().find_map(|&name| elements(&place[name])))
+    };
+    // Cytoscape.js may keep nodes and edges in one list.
+    let mixed = list(&["elements"]).or(whole.as_array()).into_iter().flatten().map(fields);
+    let is_edge = |element: &Map<String, Value>| {
+        element.contains_key("source")
+            || element.contains_key("from")
+            || !element.contains_key("id")
+    };
+    let (mixed_edges, mixed_nodes) = mixed.partition(is_edge);
+    let mut edges = listed(&["edges", "links"]).unwrap_or(mixed_edges);
+    let nodes = listed(&["nodes"]).unwrap_or(mixed_nodes);
     let adjacency = list(&["adjacency"]);
     if edges.is_empty() && adjacency.is_none() && nodes.is_empty() {
         let message = "this JSON holds no \"nodes\" and \"edges\"; save a graph with networkx.node_link_data, or give covariates with --features";
@@ -70,12 +122,38 @@ pub fn parse<'a>(text: &'a Text, config: &'a DataConfig) -> Result<Attributed<'a
         .enumerate()
         .map(|(at, node)| key.map_or(at.to_string(), |key| cell(&node[key])))
         .collect();
+    let is_drawn = nodes
+        .iter()
+        .any(|node| DRAWING[..SURELY_DRAWING].iter().any(|&name| node.contains_key(name)));
+    // networkx.cytoscape_data repeats each id as `value` and as `name`.
+    let repeats_id = |name: &str| {
+        nodes
+            .iter()
+            .zip(&ids)
+            .all(|(node, id)| node.get(name).is_some_and(|value| cell(value) == *id))
+    };
+    let copies: Vec<&str> =
+        ["value", "name"].into_iter().filter(|name| repeats_id(name)).chain(key).collect();
+    let mut left_out = BTreeSet::new();
     for (node, id) in nodes.iter().zip(&ids) {
         let place = graph.node(0, id)?;
-        let attributes = node.iter().filter(|(name, value)| {
-            Some(name.as_str()) != key && !value.is_object() && !DRAWING.contains(&name.as_str())
-        });
-        attributes.for_each(|(name, value)| graph.set(place, name, &cell(value)));
+        for (name, value) in node.iter().filter(|(name, _)| !copies.contains(&name.as_str())) {
+            if value.is_object() || (is_drawn && DRAWING.contains(&name.as_str())) {
+                left_out.insert(name);
+            } else {
+                graph.set(place, name, &cell(value));
+            }
+        }
+    }
+    if !left_out.is_empty() {
+        let names: Vec<String> = left_out.iter().take(12).map(|name| shown(name)).collect();
+        notes.warn(
+            &text.path,
+            format!(
+                "attributes that are nested, or only for drawing, were left out: {}",
+                names.join(", ")
+            ),
+        );
     }
     for (id, neighbours) in ids.iter().zip(adjacency.into_iter().flatten()) {
         for mut edge in neighbours.as_array().into_iter().flatten().map(fields) {

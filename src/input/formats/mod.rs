@@ -21,7 +21,7 @@ mod workbook;
 mod xml;
 
 use super::ids::Ids;
-use super::notes::Notes;
+use super::notes::{Notes, file_name};
 use super::parts::{Features, GraphFile, NodeFile};
 use super::source::{Source, Text, plain_name, shown};
 use super::table::Table;
@@ -116,6 +116,13 @@ impl TextFormat {
             }
             _ if is_pajek => Self::Pajek,
             _ if matches!(words[..], ["dl" | "dl,", next] if sizes_follow(next)) => Self::Ucinet,
+            _ if unread::is_multinet(&text.body, &name) => {
+                return Err(unread::refusal(
+                    &text.path,
+                    "a multinet .mpx file",
+                    "save the rows under #EDGES as CSV, and name the third column in --layer-column",
+                ));
+            }
             _ if name.ends_with(".sif") => Self::Sif,
             _ if name.ends_with(".json") || opens('{', &['"']) || opens('[', &['{', '[']) => {
                 Self::Json
@@ -167,15 +174,19 @@ pub fn holds_nodes(source: &Source, config: &DataConfig) -> bool {
 fn open(source: Source, part: &str, config: &DataConfig, notes: &mut Notes) -> Result<Content> {
     let path = source.path.clone();
     unread::refuse_binary(&source)?;
+    #[cfg(feature = "workbooks")]
+    let sheet;
     let (format, content) = match &source.bytes[..] {
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => ("NumPy array", Content::Npy(source)),
         #[cfg(feature = "workbooks")]
         bytes if is_workbook(bytes) => {
-            ("workbook", Content::Table(workbook::table(&source, part, config, notes)?))
+            let (table, name) = workbook::table(&source, part, config)?;
+            sheet = format!("workbook, sheet {}", shown(&name));
+            (sheet.as_str(), Content::Table(table))
         }
         #[cfg(feature = "parquet")]
         [b'P', b'A', b'R', b'1', 0..32, ..] => {
-            ("Parquet", Content::Table(parquet::table(&source)?))
+            ("Parquet", Content::Table(parquet::table(&source, part)?))
         }
         bytes if is_workbook(bytes) || matches!(bytes, [b'P', b'A', b'R', b'1', 0..32, ..]) => {
             return Err(Error::in_file(
@@ -196,6 +207,9 @@ fn open(source: Source, part: &str, config: &DataConfig, notes: &mut Notes) -> R
         }
     };
     notes.files.push(format!("{part}: {} ({format})", path.display()));
+    if part == "edges" {
+        notes.format = format!("{} ({format})", file_name(&path));
+    }
     Ok(content)
 }
 
@@ -219,7 +233,7 @@ pub fn read_graph(
             TextFormat::Gexf => gexf::parse(&text, config)?.finish(notes),
             TextFormat::Gml => gml::parse(&text, config)?.finish(notes),
             TextFormat::Pajek => pajek::parse(&text, config, notes)?.finish(notes),
-            TextFormat::Json => json::parse(&text, config)?.finish(notes),
+            TextFormat::Json => json::parse(&text, config, notes)?.finish(notes),
             TextFormat::Ucinet => Ok(ucinet::parse(&text)?.into()),
             TextFormat::Sif => Ok(sif::parse(&text)?.into()),
             _ => Err(Error::in_file(

@@ -113,6 +113,7 @@ struct Reader<'a> {
     sizes: [usize; 2],
     /// The rows' ids, and in a two-mode file the columns'.
     ids: [Ids; 2],
+    spellings: foldhash::HashMap<String, String>,
     ties: Vec<Tie>,
 }
 
@@ -120,7 +121,12 @@ impl Reader<'_> {
     /// The place of the node that a word names, as a row (side 0) or a column (side 1).
     fn node(&mut self, side: usize, word: &str, line: usize) -> Result<u32> {
         let place = match self.header.embedded.contains(&true) {
-            true => Some(self.ids[side * usize::from(self.header.two_mode)].add(word)),
+            true => {
+                // UCINET turns labels to upper case. The first spelling is kept.
+                let spelling =
+                    self.spellings.entry(word.to_uppercase()).or_insert_with(|| word.to_owned());
+                Some(self.ids[side * usize::from(self.header.two_mode)].add(spelling))
+            }
             false => word.parse::<u32>().ok().and_then(|number| number.checked_sub(1)),
         };
         let message = || {
@@ -230,14 +236,19 @@ pub fn parse(text: &Text) -> Result<EdgeList> {
         );
     };
     let sizes = check_shape(&text.path, Some(1), [rows, columns], text.body.len())?;
-    header.two_mode &=
-        rows != columns || header.labels[0] != header.labels[1] || header.format.ends_with('2');
+    header.two_mode &= rows != columns
+        || header.labels[0] != header.labels[1]
+        || header.format.ends_with('2')
+        || (header.embedded == [true; 2] && header.format.starts_with('f'));
     let repeated = |(_, id): (usize, String)| {
         text.error(1, format!("the label {} names two nodes; rename one", shown(&id)))
     };
     let [row_ids, column_ids] =
         header.labels.clone().map(|labels| Ids::distinct(labels).map_err(repeated));
-    let mut reader = Reader { text, header, sizes, ids: [row_ids?, column_ids?], ties: Vec::new() };
+    let spellings =
+        header.labels.iter().flatten().map(|label| (label.to_uppercase(), label.clone())).collect();
+    let mut reader =
+        Reader { text, header, sizes, spellings, ids: [row_ids?, column_ids?], ties: Vec::new() };
     let is_matrix = match reader.header.format.as_str() {
         "fullmatrix" | "fm" | "lowerhalf" | "lh" | "upperhalf" | "uh" => true,
         "edgelist" | "edgelist1" | "edgelist2" | "el1" | "el2" | "nodelist" | "nodelist1"
@@ -258,7 +269,15 @@ pub fn parse(text: &Text) -> Result<EdgeList> {
         reader.lists(&data)?
     }
 
-    let Reader { header, ids, ties, .. } = reader;
+    let Reader { mut header, ids, mut ties, .. } = reader;
+    // A square whose embedded labels are the same on both sides is of one mode.
+    let as_rows: Option<Vec<u32>> = ids[1].names.iter().map(|name| ids[0].find(name)).collect();
+    if let Some(places) = as_rows.filter(|places| {
+        is_matrix && header.two_mode && places.len() == sizes[0] && rows == columns
+    }) {
+        ties.iter_mut().for_each(|tie| tie.ends.1 = places[tie.ends.1 as usize]);
+        header.two_mode = false;
+    }
     let [mut rows, mut columns] = ids.map(|ids| ids.names);
     for (names, size) in [(&mut rows, sizes[0]), (&mut columns, sizes[1])] {
         if names.len() > size {

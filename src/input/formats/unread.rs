@@ -75,6 +75,13 @@ pub fn text_format(first: &str, name: &str) -> Option<(&'static str, &'static st
     Some((found, AS_GRAPHML))
 }
 
+/// Whether a text is in the sections of the multinet library.
+pub fn is_multinet(body: &str, name: &str) -> bool {
+    let is_section =
+        |line: &str| ["#ACTORS", "#ACTOR ATTRIBUTES", "#LAYERS", "#TYPE"].contains(&line.trim());
+    name.ends_with(".mpx") || (body.lines().take(20).any(is_section) && body.contains("#EDGES"))
+}
+
 pub fn refuse_binary(source: &Source) -> Result<()> {
     let (bytes, name) = (&source.bytes, plain_name(&source.path));
     let is_binary = bytes.iter().take(2000).any(|&byte| byte == 0);

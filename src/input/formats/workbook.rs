@@ -4,10 +4,10 @@ use super::guarded;
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::input::limits::most_unpacked;
-use crate::input::notes::Notes;
+
 use crate::input::source::{Source, shown};
 use crate::input::table::{Table, plain};
-use calamine::{Data, Reader, Sheets};
+use calamine::{Data, DataRef, Dimensions, Reader, SheetType, SheetVisible, Sheets};
 use std::io::Cursor;
 
 /// The most cells of a sheet, empty ones between the others too, for each byte of its file.
@@ -49,22 +49,67 @@ fn open(source: &Source) -> Result<Workbook<'_>> {
         .map_err(|error| damaged(source, error))
 }
 
-/// The sheet whose name says that it holds this part.
+/// The sheets of cells that a reader of the workbook sees.
+fn visible_sheets(workbook: &Workbook) -> Vec<String> {
+    let sheets = workbook.sheets_metadata().iter();
+    let visible = sheets.filter(|sheet| {
+        sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible
+    });
+    visible.map(|sheet| sheet.name.clone()).collect()
+}
+
+/// The sheet whose name says that it holds this part: as the whole name, or else as the start of a word in it.
 fn named_for<'a>(names: &'a [String], part: &str) -> Option<&'a String> {
-    let words: &[&str] = match part {
+    let stems: &[&str] = match part {
         "edges" => &["edge", "link", "ties", "matrix"],
         "labels" => &["label"],
         _ => &["node", "vertices", "attribute", "feature", "covariate"],
     };
-    names.iter().find(|name| words.iter().any(|word| plain(name).contains(word)))
+    let is_whole = |name: &&String| {
+        stems.iter().any(|stem| plain(name).trim_end_matches('s') == stem.trim_end_matches('s'))
+    };
+    let has_word = |name: &&String| {
+        let starts = name.char_indices().filter(|&(at, letter)| {
+            at == 0 || letter.is_uppercase() || !name[..at].ends_with(char::is_alphabetic)
+        });
+        starts
+            .map(|(at, _)| name[at..].to_lowercase())
+            .any(|rest| stems.iter().any(|stem| rest.starts_with(stem)))
+    };
+    names.iter().find(is_whole).or_else(|| names.iter().find(has_word))
 }
 
 /// Whether the workbook has a sheet of nodes beside its edges.
 pub fn has_nodes(source: &Source) -> bool {
-    let names = guarded(source, || Ok(open(source)?.sheet_names())).unwrap_or_default();
+    let names = guarded(source, || Ok(visible_sheets(&open(source)?))).unwrap_or_default();
     named_for(&names, "edges")
         .zip(named_for(&names, "nodes"))
         .is_some_and(|(edges, nodes)| edges != nodes)
+}
+
+/// (row, column, text), counted from 0.
+type Cell = (usize, usize, String);
+
+/// A cell that is merged down a column stands in each of its rows. One merged across is a heading, and stays one.
+fn spread_merged(cells: &mut Vec<Cell>, merged: &[Dimensions]) {
+    let last_row = cells.iter().map(|cell| cell.0).max().unwrap_or(0);
+    let bottoms: foldhash::HashMap<_, _> = merged
+        .iter()
+        .map(|area| {
+            ((area.start.0 as usize, area.start.1 as usize), last_row.min(area.end.0 as usize))
+        })
+        .collect();
+    // No sound sheet has more merged cells than it has others.
+    let most = cells.len();
+    let copies = |(row, column, text): &Cell| {
+        let bottom = bottoms.get(&(*row, *column)).copied().unwrap_or(*row);
+        let (column, text) = (*column, text.clone());
+        (row + 1..=bottom).map(move |below| (below, column, text.clone()))
+    };
+    let is_merged = |cell: &&Cell| bottoms.contains_key(&(cell.0, cell.1));
+    let spread: Vec<Cell> =
+        cells.iter().filter(is_merged).flat_map(copies).take(4 * most).collect();
+    cells.extend(spread);
 }
 
 /// Rows of (row number, cells). A sheet of `.xlsx` is streamed, since two cells far apart would
@@ -75,12 +120,23 @@ fn rows(
     source: &Source,
 ) -> Result<Vec<(usize, Vec<String>)>> {
     let mut cells = Vec::new();
+    let merged = match workbook {
+        Sheets::Xlsx(workbook) => workbook.merge_cells_by_sheet_name(sheet).ok(),
+        Sheets::Xls(workbook) => workbook.merge_cells_by_sheet_name(sheet).ok(),
+        _ => None,
+    };
     if let Sheets::Xlsx(workbook) = workbook {
         let mut reader =
             workbook.worksheet_cells_reader(sheet).map_err(|error| damaged(source, error))?;
-        while let Some(found) = reader.next_cell().map_err(|error| damaged(source, error))? {
-            let (row, column) = found.get_position();
-            cells.push((row as usize, column as usize, cell(&found.get_value().clone().into())));
+        while let Some(found) =
+            reader.next_cell_with_formula().map_err(|error| damaged(source, error))?
+        {
+            let (row, column) = found.pos;
+            if found.formula.is_some() && found.value == DataRef::Empty {
+                let message = "this row has a formula that was never calculated; open the workbook in a spreadsheet and save it, or write values";
+                return Err(Error::at_line(&source.path, row as usize + 1, message));
+            }
+            cells.push((row as usize, column as usize, cell(&found.value.into())));
         }
     } else {
         let range = workbook.worksheet_range(sheet).map_err(|error| damaged(source, error))?;
@@ -88,6 +144,7 @@ fn rows(
         cells.extend(range.used_cells().map(|(row, column, data)| (top + row, column, cell(data))));
     }
     cells.retain(|cell| !cell.2.is_empty());
+    spread_merged(&mut cells, &merged.unwrap_or_default());
     cells.sort_by_key(|cell| cell.0);
     let left = cells.iter().map(|cell| cell.1).min().unwrap_or(0);
     let width = cells.iter().map(|cell| cell.1 + 1 - left).max().unwrap_or(0);
@@ -98,7 +155,7 @@ fn rows(
             format!("{height} rows of {width} columns are past the limit for its size"),
         ));
     }
-    let row = |own: &mut [(usize, usize, String)]| {
+    let row = |own: &mut [Cell]| {
         let mut row = vec![String::new(); width];
         own.iter_mut().for_each(|cell| row[cell.1 - left] = std::mem::take(&mut cell.2));
         (own[0].0 + 1, row)
@@ -106,7 +163,27 @@ fn rows(
     Ok(cells.chunk_by_mut(|a, b| a.0 == b.0).map(row).collect())
 }
 
-pub fn table(source: &Source, part: &str, config: &DataConfig, notes: &mut Notes) -> Result<Table> {
+/// Whether a sheet is notes: by its name, or as prose in which few rows have two cells.
+fn is_notes(name: &str, rows: &[(usize, Vec<String>)]) -> bool {
+    const NAMES: [&str; 9] = [
+        "note",
+        "readme",
+        "about",
+        "info",
+        "description",
+        "codebook",
+        "legend",
+        "metadata",
+        "instruction",
+    ];
+    let is_wide =
+        |row: &&(usize, Vec<String>)| row.1.iter().filter(|cell| !cell.is_empty()).count() > 1;
+    NAMES.iter().any(|usual| plain(name).trim_end_matches('s') == *usual)
+        || 2 * rows.iter().filter(is_wide).count() < rows.len()
+}
+
+/// The sheet that holds this part, and its name.
+pub fn table(source: &Source, part: &str, config: &DataConfig) -> Result<(Table, String)> {
     guarded(source, || {
         let mut workbook = open(source)?;
         let names = workbook.sheet_names();
@@ -135,26 +212,25 @@ pub fn table(source: &Source, part: &str, config: &DataConfig, notes: &mut Notes
                 .or_else(numbered)
                 .ok_or_else(unknown)
         };
+        let visible = visible_sheets(&workbook);
+        let chosen = asked.map(find).transpose()?.or(named_for(&visible, part));
         let mut found = Vec::new();
-        let chosen = asked.map(find).transpose()?.or(named_for(&names, part));
-        for name in names.iter().filter(|&name| chosen.is_none_or(|chosen| chosen == name)) {
-            found.extend(
-                Some((name, rows(&mut workbook, name, source)?))
-                    .filter(|sheet| !sheet.1.is_empty()),
-            );
-            if found.len() > 1 {
-                return Err(Error::in_file(
-                    &source.path,
-                    format!("this workbook has several sheets, {listed}; choose one with {flag}"),
-                ));
-            }
+        for name in chosen.map_or(&visible[..], std::slice::from_ref) {
+            found.push((name, rows(&mut workbook, name, source)?));
+        }
+        found.retain(|(_, rows)| !rows.is_empty());
+        if found.iter().any(|(name, rows)| !is_notes(name, rows)) {
+            found.retain(|(name, rows)| !is_notes(name, rows));
+        }
+        if found.len() > 1 {
+            return Err(Error::in_file(
+                &source.path,
+                format!("this workbook has several sheets, {listed}; choose one with {flag}"),
+            ));
         }
         let mut table = Table::new(&source.path);
-        if let Some((name, rows)) = found.pop() {
-            notes
-                .note(&source.path, format!("the {part} were read from the sheet {}", shown(name)));
-            rows.into_iter().for_each(|(line, cells)| table.push_row(line, cells));
-        }
-        Ok(table)
+        let (name, rows) = found.pop().unzip();
+        rows.into_iter().flatten().for_each(|(line, cells)| table.push_row(line, cells));
+        Ok((table, name.cloned().unwrap_or_default()))
     })
 }

@@ -1,0 +1,422 @@
+//! Data that a program holds in memory. They become what files become, and are read by the same rules.
+
+mod frame;
+mod matrix;
+mod object;
+mod questions;
+
+pub use frame::{DataFrame, Index, Series};
+pub use matrix::NamedMatrix;
+pub use object::GraphObject;
+
+use super::folder::Files;
+use super::gather::Gathered;
+use super::ids::Ids;
+use super::node_table::NodeTable;
+use super::notes::{Inspection, Notes};
+use super::parts::{EdgeList, Naming};
+use super::sheet::{Content, Sheet};
+use super::source::shown;
+use super::table::RowNames;
+use super::{NodeFiles, edges, gather_files, join, queries};
+use crate::config::{Auto, DataConfig};
+use crate::error::{Error, Result};
+use crate::network::Network;
+use std::path::Path;
+
+/// What messages call the inputs, in place of a file's name.
+const EDGES: &str = "edges";
+const COVARIATES: &str = "covariates";
+const PAIRS: &str = "pairs";
+
+/// The language that holds the data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Caller {
+    /// Rows and nodes without names count from 0.
+    #[default]
+    Python,
+    /// They count from 1.
+    R,
+}
+
+impl Caller {
+    fn first_number(self) -> usize {
+        usize::from(self == Self::R)
+    }
+}
+
+/// A graph in memory.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum HeldGraph {
+    /// Whatever a file's table may be: a list of edges or of dyads, or a matrix.
+    Frame(DataFrame),
+    /// An adjacency or an incidence matrix.
+    Matrix(NamedMatrix),
+    /// One for each layer, with its name.
+    Layers(Vec<(String, HeldGraph)>),
+    /// A graph library's own object.
+    Object(GraphObject),
+}
+
+/// Covariates in memory.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum HeldCovariates {
+    /// A table of nodes.
+    Frame(DataFrame),
+    /// One row a node.
+    Matrix(NamedMatrix),
+    /// The names of the graph's own attributes that are to be taken, which may be none.
+    Attributes(Vec<String>),
+}
+
+/// The inputs of a fit that are in memory. Those that are lacking come from the files that the settings name.
+///
+/// ```
+/// use calsm::{Config, DataFrame, Held, HeldGraph, Series};
+///
+/// let ends = [("from", vec![1, 2, 3]), ("to", vec![2, 3, 1])];
+/// let columns = ends.map(|(name, ids)| (name.to_owned(), Series::Whole(ids)));
+/// let mut held = Held::default();
+/// held.graph = Some(HeldGraph::Frame(DataFrame::new(columns.to_vec())));
+/// let (network, inspection, _) = held.read(&Config::default().data)?;
+/// assert_eq!((network.ids().len(), inspection.edges), (3, 3));
+/// # Ok::<(), calsm::Error>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Held {
+    /// Who holds them.
+    pub caller: Caller,
+    /// The graph.
+    pub graph: Option<HeldGraph>,
+    /// The covariates. Without them, a graph's own attributes are taken.
+    pub covariates: Option<HeldCovariates>,
+    /// Columns for the settings to name, as the sides or the labels. Without an index, one has a row for each node
+    /// in the order of the result.
+    pub node_values: Vec<DataFrame>,
+    /// Pairs that are neither edges nor non-edges.
+    pub unobserved: Option<DataFrame>,
+}
+
+/// Where the ids were found, so that a caller can give them back in their own types. Columns count from 0, and an
+/// index is the first.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct IdPlaces {
+    /// The columns of the ends, if the graph is a list in a data frame.
+    pub ends: Vec<usize>,
+    /// The attribute of a graph object that holds them.
+    pub attribute: Option<String>,
+    /// The header of the covariates' column of ids, which is empty for an index without a name.
+    pub covariates: Option<String>,
+    /// Whether the graph has no ids of its own.
+    pub is_numbered: bool,
+}
+
+/// What reading the inputs shares.
+struct Reader {
+    config: DataConfig,
+    notes: Notes,
+    first_number: usize,
+    places: IdPlaces,
+    /// A graph object's attributes, with its ids as the index.
+    attributes: Option<DataFrame>,
+}
+
+fn is_in_order(ids: &[String], first: usize) -> bool {
+    ids.iter().zip(first..).all(|(id, number)| id.parse() == Ok(number))
+}
+
+impl Reader {
+    fn edge_list(&mut self, graph: HeldGraph, known: Option<&Ids>) -> Result<EdgeList> {
+        let path = Path::new(EDGES);
+        match graph {
+            HeldGraph::Frame(frame) => {
+                let square = NamedMatrix::of_square_frame(&frame, self.first_number);
+                let edges = match square {
+                    Some(matrix) => self.edge_list(HeldGraph::Matrix(matrix), known)?,
+                    None => edges::read(
+                        frame.trimmed().into_edge_table(path, 0)?,
+                        &self.config,
+                        known,
+                        &mut self.notes,
+                    )?,
+                };
+                self.notes.format = "a data frame".into();
+                Ok(edges)
+            }
+            HeldGraph::Matrix(matrix) => {
+                let [height, width] = matrix.shape;
+                let edges = matrix.into_edges(path, self.first_number, &self.config)?;
+                let shape = if edges.sides.is_some() {
+                    "an incidence matrix"
+                } else {
+                    "an adjacency matrix"
+                };
+                self.notes.format = format!("an array of {height} x {width}");
+                self.notes.shape = Some(shape.into());
+                Ok(edges)
+            }
+            HeldGraph::Layers(layers) => {
+                let read = |(name, graph): (String, HeldGraph)| match self
+                    .edge_list(graph, known)?
+                {
+                    edges if edges.is_matrix => Ok((name, edges)),
+                    _ => Err(Error::in_file(
+                        path,
+                        format!(
+                            "the layer {} is no matrix; give lists of edges as one data frame, with --layer-column",
+                            shown(&name)
+                        ),
+                    )),
+                };
+                let layers: Vec<_> = layers.into_iter().map(read).collect::<Result<_>>()?;
+                self.config.layer_column.get_or_insert("layer".into());
+                self.notes.format = format!("{} layers", layers.len());
+                matrix::stacked(layers, path)
+            }
+            HeldGraph::Object(object) => self.edges_of_object(object),
+        }
+    }
+
+    fn edges_of_object(&mut self, mut object: GraphObject) -> Result<EdgeList> {
+        /// Where igraph and NetworkX keep a node's side.
+        const SIDE_ATTRIBUTES: [&str; 2] = ["type", "bipartite"];
+        let (attribute, ids) = object.take_ids(&self.config).unzip();
+        let ids = ids.map(|ids| ids.texts());
+        let edges = object.edge_list(
+            ids,
+            self.first_number,
+            Path::new(EDGES),
+            &self.config,
+            &mut self.notes,
+        )?;
+        let columns = &mut object.nodes.columns;
+        if let Some(first_side) = object.first_side.filter(|_| self.config.side_column.is_none()) {
+            let sides = (0..object.node_count).map(|node| u32::from(node >= first_side));
+            columns.push((
+                "(side)".into(),
+                Series::Categories(vec!["first".into(), "second".into()], sides.collect()),
+            ));
+            self.config.side_column = Some("(side)".into());
+        }
+        if self.config.two_mode == Auto::Value(true) && self.config.side_column.is_none() {
+            let is_there = |name: &&str| columns.iter().any(|column| column.0 == *name);
+            self.config.side_column = SIDE_ATTRIBUTES.into_iter().find(is_there).map(str::to_owned);
+        }
+        let index = Index {
+            name: attribute.clone().unwrap_or_default(),
+            cells: Series::of_texts(edges.ids.clone()),
+        };
+        self.attributes = Some(DataFrame { index: Some(index), ..object.nodes });
+        self.places.attribute = attribute;
+        self.notes.format = "a graph object".into();
+        Ok(edges)
+    }
+
+    /// A frame whose index holds its ids, if it has one.
+    fn sheet_of(&self, frame: DataFrame) -> Result<Sheet> {
+        let (path, id_column) = (Path::new(COVARIATES), frame.index.as_ref().map(|_| 0));
+        let mut table = frame.into_table(path, 0)?;
+        table.take_header();
+        let nodes = NodeTable { table, id_column };
+        let ids = nodes.ids()?.map(|ids| ids.names);
+        Ok(Sheet { ids, ..Sheet::new(path, Content::Nothing) }.with_table(nodes, &self.config))
+    }
+
+    /// Adds the graph's attributes, of which only the `chosen` are covariates, if any were chosen.
+    fn add_attributes(&mut self, gathered: &mut Gathered, chosen: Option<&[String]>) -> Result<()> {
+        let attributes = self.attributes.take().unwrap_or_default();
+        let own =
+            |frame| Ok::<_, Error>(Sheet { path: "the graph".into(), ..self.sheet_of(frame)? });
+        let column = |name: &String| {
+            let names: Vec<String> =
+                attributes.columns.iter().map(|column| shown(&column.0)).collect();
+            let unknown = || {
+                Error::invalid(format!(
+                    "the nodes have no attribute {}; they have [{}]",
+                    shown(name),
+                    names.join(", ")
+                ))
+            };
+            attributes.columns.iter().find(|column| column.0 == *name).cloned().ok_or_else(unknown)
+        };
+        if let Some(names) = chosen.filter(|names| !names.is_empty()) {
+            let columns = names.iter().map(column).collect::<Result<_>>()?;
+            gathered.own_sheets.push(own(DataFrame { index: attributes.index.clone(), columns })?);
+        }
+        if attributes.index.is_some() {
+            let all = own(attributes)?;
+            gathered.own_sheets.push(if chosen.is_some() { all.set_aside() } else { all });
+        }
+        Ok(())
+    }
+
+    /// A table of nodes, with its ids found.
+    fn sheet_of_frame(&mut self, mut frame: DataFrame, edges: &EdgeList) -> Result<Sheet> {
+        let counting = Index::counting(self.first_number, frame.rows());
+        frame.index.get_or_insert(counting);
+        let is_padded = |id: &String| id.trim() != id;
+        let frame = if edges.ids.iter().any(is_padded) { frame } else { frame.trimmed() };
+        let table = frame.into_table(Path::new(COVARIATES), 0)?;
+        let mut sheet =
+            Sheet::of_table(table, true, &self.config, &edges.mentioned(), &mut self.notes)?;
+        let Content::Table(NodeTable { table, id_column: Some(id_column) }) = &sheet.content else {
+            return Ok(sheet);
+        };
+        self.places.covariates = Some(table.header[*id_column].clone());
+        if *id_column > 0 || table.row_names != Some(RowNames::Numbers) {
+            return Ok(sheet);
+        }
+        // Numbers that nobody chose may be ids, or may only say that the rows are in the nodes' order.
+        let (numbers, mentioned) = (sheet.ids.as_deref().unwrap_or_default(), edges.mentioned());
+        let has_order = edges.naming != Naming::Mentioned && numbers.len() == edges.ids.len();
+        let is_stale = edges.naming == Naming::Numbered
+            && !numbers.iter().all(|number| mentioned.contains(number.as_str()));
+        if has_order
+            && (is_stale || !numbers.iter().any(|number| mentioned.contains(number.as_str())))
+        {
+            sheet.ids = None;
+        } else if has_order && numbers != edges.ids {
+            let message = "the index or row names were used as ids, though they are not in the nodes' order; if the rows are, give a matrix, or a column of ids";
+            self.notes.warn(&sheet.path, message);
+        }
+        Ok(sheet)
+    }
+
+    /// Settles which node each row of an unnamed matrix of covariates is.
+    fn order_rows(&mut self, gathered: &mut Gathered, sheet: &mut Sheet) {
+        let (edges, rows) = (&gathered.graph.edges, sheet.rows());
+        let numbered = join::number_rows(edges, &sheet.path, rows);
+        if edges.naming != Naming::Mentioned {
+            if rows == edges.ids.len() && numbered.is_ok_and(|numbers| numbers != edges.ids) {
+                let message = "the rows were taken in the graph's order of nodes, which is not that of their numbers; if row k is node k, give a data frame";
+                self.notes.warn(&sheet.path, message);
+            }
+            return;
+        }
+        let counted = Ids::counting(self.first_number, rows);
+        let is_counted = |id: &String| {
+            id.parse::<usize>()
+                .is_ok_and(|number| (self.first_number..self.first_number + rows).contains(&number))
+        };
+        if numbered.is_err() && edges.ids.iter().all(is_counted) {
+            sheet.ids = Some(counted);
+        } else if numbered.is_err() && rows == edges.ids.len() {
+            let message = "the rows have no ids, and were given to the nodes in the order in which the edges first name them; give a data frame with ids to be sure";
+            self.notes.warn(&sheet.path, message);
+            gathered.graph_has_all_nodes = true;
+        }
+    }
+
+    fn add_covariates(
+        &mut self,
+        gathered: &mut Gathered,
+        covariates: Option<HeldCovariates>,
+    ) -> Result<()> {
+        let mut sheet = match covariates {
+            None => return self.add_attributes(gathered, None),
+            Some(HeldCovariates::Attributes(names)) => {
+                return self.add_attributes(gathered, Some(&names));
+            }
+            Some(HeldCovariates::Frame(frame)) => {
+                self.sheet_of_frame(frame, &gathered.graph.edges)?
+            }
+            Some(HeldCovariates::Matrix(matrix)) => {
+                Sheet::of_matrix(matrix.into_features(Path::new(COVARIATES))?)
+            }
+        };
+        let edges = &mut gathered.graph.edges;
+        match &sheet.ids {
+            None => self.order_rows(gathered, &mut sheet),
+            // A graph without ids takes those of a table that has as many, in its order.
+            Some(ids) if edges.naming == Naming::Numbered && ids.len() == edges.ids.len() => {
+                let mut sorted = ids.clone();
+                sorted.sort_by_key(|id| id.parse::<usize>().ok());
+                edges.ids = if is_in_order(&sorted, 0) || is_in_order(&sorted, 1) {
+                    sorted
+                } else {
+                    ids.clone()
+                };
+            }
+            Some(_) => {}
+        }
+        gathered.sheets.push(sheet);
+        self.add_attributes(gathered, Some(&[]))
+    }
+
+    fn gather(&mut self, graph: Option<HeldGraph>) -> Result<Gathered> {
+        let Some(graph) = graph else { return gather_files(&self.config, &mut self.notes) };
+        if self.config.path.is_some() || self.config.edges.is_some() {
+            return Err(Error::invalid(
+                "data.path and data.edges name a graph, and one was given in memory too; give only one",
+            ));
+        }
+        let files = Files::of_nodes(&self.config);
+        let node_files = NodeFiles::open(&files, &self.config, &mut self.notes)?;
+        let edges = self.edge_list(graph, node_files.known_ids().as_ref())?;
+        self.places.ends = self.notes.ends.clone();
+        self.places.is_numbered = edges.naming == Naming::Numbered;
+        let mut gathered = Gathered::new(edges.into(), &mut self.notes);
+        node_files.add_to(&mut gathered, &files, &self.config, &mut self.notes)?;
+        gathered.graph_has_all_nodes =
+            gathered.graph.edges.naming != Naming::Mentioned && gathered.sheets.is_empty();
+        Ok(gathered)
+    }
+
+    fn read(mut self, held: Held) -> Result<(Network, Inspection, IdPlaces)> {
+        let mut gathered = self.gather(held.graph)?;
+        self.add_covariates(&mut gathered, held.covariates)?;
+        if gathered.graph_has_all_nodes {
+            gathered.graph.edges.naming = Naming::Listed;
+        }
+        for frame in held.node_values {
+            gathered.late_sheets.push(self.sheet_of(frame)?.set_aside());
+        }
+        if let Some(path) = &self.config.unobserved {
+            let table = queries::open_table(path, &self.config, |warning| {
+                self.notes.warnings.push(warning.to_owned())
+            })?;
+            gathered.unobserved.push(table);
+        }
+        if let Some(frame) = held.unobserved {
+            gathered.unobserved.push(frame.trimmed().into_edge_table(Path::new(PAIRS), 0)?);
+        }
+        let (network, inspection) = gathered.finish(&self.config, self.notes)?;
+        Ok((network, inspection, self.places))
+    }
+}
+
+/// An error about data in memory, which have rows and no lines.
+fn by_row(error: Error) -> Error {
+    let Error::Input { path, line, message } = error else { return error };
+    let row = line.and_then(|line| line.checked_sub(1));
+    let in_rows = |message: &str| message.replace("remove the line", "remove the row");
+    match path.to_str() {
+        Some(EDGES) => Error::Edge { row, message: in_rows(&message) },
+        Some(COVARIATES) if row.is_some() => Error::Column { row, message: in_rows(&message) },
+        Some(name @ (COVARIATES | PAIRS)) => {
+            let row = row.map(|row| format!("row {} of ", row + 1)).unwrap_or_default();
+            Error::Invalid(format!("{row}the {name}: {}", in_rows(&message)))
+        }
+        _ => Error::Input { path, line, message },
+    }
+}
+
+impl Held {
+    /// Reads and joins them, by the rules for files. Also says where the ids were found.
+    pub fn read(self, config: &DataConfig) -> Result<(Network, Inspection, IdPlaces)> {
+        let is_all_files = self == Self { caller: self.caller, ..Self::default() };
+        let reader = Reader {
+            config: config.clone(),
+            notes: Notes::default(),
+            first_number: self.caller.first_number(),
+            places: IdPlaces::default(),
+            attributes: None,
+        };
+        reader.read(self).map_err(|error| if is_all_files { error } else { by_row(error) })
+    }
+}

@@ -182,7 +182,7 @@ pub fn compare(
         config.communities.count = Auto::Value(labels.names.len());
     }
     // What is wrong for every method is an error. CAVI's size limit is only a reason to skip CALSM.
-    crate::fit::check(network, &Config { method: crate::config::Method::Svi, ..config.clone() })?;
+    crate::fit::check(network, &Config { method: crate::config::Method::Auto, ..config.clone() })?;
     let scored = network.labels.is_some() || truth.is_some_and(|truth| truth.positions.cols() > 0);
     let holdout = Some(std::mem::take(&mut config.links.holdout))
         .filter(|&share| share > 0.0)

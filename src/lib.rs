@@ -31,10 +31,12 @@ mod error;
 mod fit;
 mod input;
 mod linalg;
+mod mcmc;
 mod memory;
 mod model;
 mod network;
 mod random;
+mod regression;
 mod report;
 mod run;
 mod simulate;
@@ -58,8 +60,11 @@ pub use input::{
     read_ties,
 };
 pub use linalg::{Matrix, Sparse};
+pub use mcmc::{LeaveOneOut, Sampling};
+pub use model::draws::Trace;
 pub use model::{Epoch, Posterior, Stop};
 pub use network::{Covariates, Graph, Kind, KindSummary, Labels, Network, Pair, Sides, Ties};
+pub use regression::table::TermEstimate;
 pub use run::frames::{Frame, Values};
 pub use run::tables::{write_communities, write_embedding, write_link_table, write_links};
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};

@@ -18,6 +18,8 @@ pub enum Purpose {
     Sample,
     Deal,
     Calibration,
+    Chain,
+    Terms,
 }
 
 /// SplitMix64's finaliser.

@@ -90,7 +90,9 @@ impl Newcomer {
                             Some(affinity) if end == 0 => affinity.times(position).collect(),
                             Some(affinity) => affinity.transposed_times(position).collect(),
                         },
-                        offset: terms.intercept + terms.effects[1 - end].means[j],
+                        offset: terms.intercept
+                            + terms.effects[1 - end].means[j]
+                            + all.regression.offset(number, [i, j][end], [j, i][end]),
                         distance: terms.distance,
                         effect: variances.len(),
                         likelihood: relation.likelihood,

@@ -116,6 +116,16 @@ impl Observer for Console {
         }
     }
 
+    fn sampled(&mut self, iterations: usize) {
+        if !self.bar.is_hidden() {
+            self.bar.set_position(iterations as u64);
+            self.bar.set_message("it ends once the draws are enough");
+        } else if !self.quiet && self.last_line.elapsed() > Duration::from_secs(2) {
+            self.last_line = Instant::now();
+            tell(&format!("{}: iteration {iterations} of at most {}", self.stage, self.limit));
+        }
+    }
+
     fn epoch(&mut self, epoch: &Epoch) {
         let is_first = self.first.is_none();
         let (since, from) = *self.first.get_or_insert((Instant::now(), epoch.epoch));

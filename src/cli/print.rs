@@ -131,6 +131,7 @@ pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fm
     if summary.communities.count > 10 {
         writeln!(text, "  and {} smaller ones", summary.communities.count - 10)?;
     }
+    summary.term_lines().iter().try_for_each(|line| writeln!(text, "{line}"))?;
     let top = |scores: Vec<f64>, names: &[String]| {
         let mut order: Vec<usize> = (0..scores.len()).filter(|&at| scores[at] > 0.0).collect();
         order.sort_by(|&a, &b| scores[b].total_cmp(&scores[a]));

@@ -80,6 +80,9 @@ pub struct InputArgs {
     /// A list of pairs that are neither edges nor non-edges
     #[arg(long, value_name = "FILE", help_heading = "Data")]
     unobserved: Option<PathBuf>,
+    /// Covariates of pairs, for edgecov: a table of source, target and a column for each, or a matrix
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    pair_covariates: Option<PathBuf>,
     /// Take each edge to run from its source to its target
     #[arg(long, help_heading = "Data")]
     directed: bool,
@@ -122,9 +125,13 @@ pub struct ModelArgs {
     /// The number of communities [default: auto]
     #[arg(long, value_name = "K|auto")]
     communities: Option<String>,
-    /// svi for any size, or cavi for small dense networks [default: svi]
-    #[arg(long, value_parser = ["svi", "cavi"])]
+    /// svi for any size, mcmc for the exact posterior of a small network, or cavi [default: svi, or mcmc for a
+    /// small network with terms]
+    #[arg(long, value_parser = ["auto", "svi", "cavi", "mcmc"])]
     method: Option<String>,
+    /// Regression terms, as in "nodematch(office) + absdiff(age) + edgecov(distance)"
+    #[arg(long, value_name = "FORMULA")]
+    terms: Option<String>,
 }
 
 fn replace<T: Clone>(setting: &mut Option<T>, flag: &Option<T>) {
@@ -190,13 +197,14 @@ impl InputArgs {
             // Other data were asked for, so the config's own files must not be mixed into them.
             (data.path, data.edges, data.features, data.nodes, data.labels) =
                 (self.data.clone(), None, None, None, None);
-            data.unobserved = None;
+            (data.unobserved, data.pair_covariates) = (None, None);
         }
         replace(&mut data.edges, &self.edges);
         replace(&mut data.features, &self.features);
         replace(&mut data.nodes, &self.nodes);
         replace(&mut data.labels, &self.labels);
         replace(&mut data.unobserved, &self.unobserved);
+        replace(&mut data.pair_covariates, &self.pair_covariates);
         data.directed |= self.directed;
         if self.two_mode {
             data.two_mode = Auto::Value(true);
@@ -216,6 +224,7 @@ impl InputArgs {
                 ("seed", &model.seed),
                 ("communities.count", &model.communities),
                 ("method", &model.method),
+                ("model.terms", &model.terms),
             ]
         }) {
             flag.iter().try_for_each(|value| config.set(key, value))?;

@@ -40,7 +40,7 @@ impl Config {
 
     /// (key, message) for each setting that is out of range.
     pub(super) fn faults(&self) -> Vec<(&'static str, String)> {
-        let Self { data, model, train, cavi, communities, links, output, .. } = self;
+        let Self { data, model, train, cavi, mcmc, communities, links, output, .. } = self;
         let unknown_encoding = data
             .encoding
             .as_ref()
@@ -75,6 +75,11 @@ impl Config {
             real("train.tolerance", train.tolerance.value(), NOT_NEGATIVE),
             whole("train.max_epochs", Some(train.max_epochs), 1..=MANY),
             real("train.validation", Some(train.validation), SHARE),
+            crate::regression::formula::parse(&model.terms).err().map(|error| ("model.terms", error.to_string())),
+            whole("mcmc.chains", Some(mcmc.chains), 1..=64),
+            whole("mcmc.warmup", Some(mcmc.warmup), 20..=MANY),
+            whole("mcmc.ess", Some(mcmc.ess), 1..=MANY),
+            whole("mcmc.max_draws", Some(mcmc.max_draws), 20..=MANY),
             whole("cavi.max_sweeps", Some(cavi.max_sweeps), 1..=MANY),
             real("cavi.tolerance", Some(cavi.tolerance), NOT_NEGATIVE),
             whole("communities.count", communities.count.value(), 1..=MANY),

@@ -38,7 +38,7 @@ fn line_at(text: &str, offset: usize) -> usize {
 }
 
 impl DataConfig {
-    fn paths_mut(&mut self) -> [&mut Option<PathBuf>; 6] {
+    fn paths_mut(&mut self) -> [&mut Option<PathBuf>; 7] {
         [
             &mut self.path,
             &mut self.edges,
@@ -46,6 +46,7 @@ impl DataConfig {
             &mut self.nodes,
             &mut self.labels,
             &mut self.unobserved,
+            &mut self.pair_covariates,
         ]
     }
 }

@@ -5,7 +5,7 @@ mod load;
 mod values;
 
 pub use values::{
-    Auto, Basis, CovariateUse, DeviceChoice, Family, Method, ScalingRule, Scheme, Start,
+    Auto, Basis, CovariateUse, DeviceChoice, Family, Method, ScalingRule, Scheme, Start, Unlisted,
 };
 
 use serde::{Deserialize, Serialize};
@@ -39,7 +39,7 @@ section! {
         /// Where SVI runs.
         device: DeviceChoice = DeviceChoice::Auto,
         /// How the posterior is fitted.
-        method: Method = Method::Svi,
+        method: Method = Method::Auto,
         /// The processor's threads that a fit uses. They change no result.
         threads: Auto<usize> = Auto::Auto,
         /// The input files.
@@ -50,6 +50,8 @@ section! {
         train: TrainConfig = TrainConfig::default(),
         /// Coordinate ascent.
         cavi: CaviConfig = CaviConfig::default(),
+        /// Markov chain Monte Carlo.
+        mcmc: McmcConfig = McmcConfig::default(),
         /// Clustering.
         communities: CommunitiesConfig = CommunitiesConfig::default(),
         /// Link prediction.
@@ -96,6 +98,10 @@ section! {
         two_mode: Auto<bool> = Auto::Auto,
         /// A list of pairs that are neither edges nor non-edges.
         unobserved: Option<PathBuf> = None,
+        /// A table or a matrix of covariates of pairs, for `edgecov`.
+        pair_covariates: Option<PathBuf> = None,
+        /// The value of a pair that such a table does not list.
+        unlisted_pairs: Unlisted = Unlisted::Missing,
         /// The sheet of a workbook that holds the edges.
         sheet: Option<String> = None,
         /// The sheet that holds the nodes.
@@ -140,6 +146,8 @@ section! {
         power: f64 = 1.0,
         /// Whether unlike nodes may link. `auto` allows it if validation edges clearly favour it.
         across: Auto<bool> = Auto::Auto,
+        /// Regression terms, as in "nodematch(office) + absdiff(age)".
+        terms: String = String::new(),
     }
 }
 
@@ -188,6 +196,20 @@ section! {
         tolerance: f64 = 5e-4,
         /// Whether the tolerance is a share of the density.
         relative: bool = true,
+    }
+}
+
+section! {
+    /// Markov chain Monte Carlo.
+    McmcConfig {
+        /// The chains.
+        chains: usize = 4,
+        /// The iterations in which each tunes itself, and which are not kept.
+        warmup: usize = 400,
+        /// The effective sample at which sampling ends, if the chains agree.
+        ess: usize = 600,
+        /// The limit on each chain's draws.
+        max_draws: usize = 4000,
     }
 }
 
@@ -277,6 +299,7 @@ impl Config {
     /// The published model and recipe, with none of this crate's additions.
     pub fn paper() -> Self {
         Self {
+            method: Method::Svi,
             model: ModelConfig {
                 dim: Auto::Value(5),
                 family: Family::Centred,

@@ -76,6 +76,20 @@ words! {
         Svi,
         /// Coordinate ascent, for small or dense networks.
         Cavi,
+        /// Draws from the exact posterior, for small networks.
+        Mcmc,
+        /// MCMC for a small network with terms, and else SVI.
+        Auto,
+    }
+}
+
+words! {
+    /// The value of a pair that the pair covariates do not list.
+    Unlisted {
+        /// It has none, and so is unobserved.
+        Missing,
+        /// Zero.
+        Zero,
     }
 }
 

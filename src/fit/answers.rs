@@ -11,8 +11,10 @@ use crate::analysis::replicate;
 use crate::config::{Basis, Config};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
+use crate::model::draws::{Sampled, Trace};
 use crate::model::{Design, Epoch, Observations, PairPosterior, Posterior, Signal};
 use crate::network::{Graph, Labels, Origin, Pair, Ties, table_columns};
+use crate::regression::TermSources;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -32,6 +34,11 @@ pub struct Fit {
     pub(crate) alike: Graph,
     pub(crate) config: Config,
     pub(crate) held_out: Option<HeldOut>,
+    /// With terms: the ties less the pairs that lack a value, if any do; the ties as they would be without the
+    /// terms; and how those were read off the covariates.
+    pub(crate) observed: Option<Ties>,
+    pub(crate) beyond_terms: Option<Ties>,
+    pub(crate) term_sources: Option<TermSources>,
     /// Of the columns of Z, and of the covariates as they were given. They differ only with two sides.
     pub(crate) covariate_names: Vec<String>,
     pub(crate) given_names: Vec<String>,
@@ -107,12 +114,37 @@ impl Fit {
     /// The names of the covariates as they were given, which new nodes must have too. In a two-mode network
     /// [`Fit::covariate_names`] has each once for each side that varies in it.
     pub fn given_covariate_names(&self) -> &[String] {
-        &self.given_names
+        self.term_sources.as_ref().map_or(&self.given_names, |sources| &sources.names)
+    }
+
+    /// How the last of those were made from a table.
+    pub(crate) fn given_origins(&self) -> &[Origin] {
+        self.term_sources.as_ref().map_or(&self.origins, |sources| &sources.origins)
+    }
+
+    /// The place among them of the one that a column of Z was made from.
+    pub(crate) fn given_column(&self, column: usize) -> usize {
+        let source = self.design.source(column);
+        self.term_sources.as_ref().map_or(source, |sources| sources.kept[source])
+    }
+
+    /// After MCMC, every draw of each term and of each scale.
+    pub fn traces(&self) -> &[Trace] {
+        self.posterior.draws.as_ref().map_or(&[], |draws| &draws.traces)
+    }
+
+    pub(crate) fn sampled(&self) -> Option<Sampled<'_>> {
+        self.posterior.draws.as_deref().map(|draws| Sampled {
+            moments: &self.posterior,
+            draws,
+            seen: self.seen(),
+        })
     }
 
     /// Whether the covariates were all made from the columns of a table, so that new ones are for [`Fit::encode`].
     pub fn has_table(&self) -> bool {
-        !self.origins.is_empty() && self.origins.len() == self.given_names.len()
+        !self.given_origins().is_empty()
+            && self.given_origins().len() == self.given_covariate_names().len()
     }
 
     /// Positions, coefficients and their uncertainty.
@@ -217,11 +249,11 @@ impl Fit {
                 "drawing a network visits every pair, and this has more than {MOST_SIMULATED_PAIRS}; use a part of it"
             )));
         }
-        Ties::new(
-            self.ids.len(),
-            replicate::draw(&*self.pairs(), &self.ties, seed),
-            self.ties.kind(),
-        )
+        let edges = match self.sampled() {
+            Some(sampled) => crate::mcmc::simulate(&sampled, &self.ties, seed),
+            None => replicate::draw(&*self.pairs(), &self.ties, seed),
+        };
+        Ties::new(self.ids.len(), edges, self.ties.kind())
     }
 
     /// The chance of a link for each pair, in its own layer.
@@ -273,11 +305,13 @@ impl Fit {
     }
 
     pub(crate) fn seen(&self) -> &Ties {
-        self.held_out.as_ref().map_or(&self.ties, |held_out| &held_out.seen)
+        self.held_out
+            .as_ref()
+            .map_or(self.observed.as_ref().unwrap_or(&self.ties), |held_out| &held_out.seen)
     }
 
     pub(crate) fn observations(&self) -> Observations {
-        Observations::new(self.seen(), self.signals.clone())
+        Observations::new(self.beyond_terms.as_ref().unwrap_or(self.seen()), self.signals.clone())
     }
 
     /// The covariates that the posterior has coefficients for.
@@ -287,6 +321,9 @@ impl Fit {
 
     /// What the model says of pairs, short of intervals.
     pub(crate) fn pairs(&self) -> Arc<dyn PairPosterior + '_> {
+        if let Some(sampled) = self.sampled() {
+            return Arc::new(sampled);
+        }
         self.inference
             .for_means(&self.posterior, self.fitted_z())
             .pairs(&self.posterior, self.fitted_z())
@@ -294,7 +331,11 @@ impl Fit {
 
     pub(crate) fn predictor(&self) -> Predictor<'_> {
         let (q, z) = (&self.posterior, self.fitted_z());
-        let pairs = self.inference.for_intervals(q, z, self.seen()).pairs(q, z);
+        let pairs = if q.draws.is_some() {
+            self.pairs()
+        } else {
+            self.inference.for_intervals(q, z, self.seen()).pairs(q, z)
+        };
         Predictor::new(pairs, self.seen(), z, &self.rules, self.summary.missing_share)
     }
 }

@@ -4,6 +4,7 @@ use super::summary::Size;
 use super::trials::ladder;
 use crate::config::{Basis, Config, DeviceChoice, Method};
 use crate::error::{Error, Result};
+use crate::model::TermDesign;
 use crate::network::{KindSummary, Network};
 use crate::svi::Device;
 
@@ -36,6 +37,11 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
             )));
         }
     }
+    super::method::choose(
+        &network.ties,
+        &crate::regression::formula::parse(&config.model.terms)?,
+        config,
+    )?;
     check_basis(config.communities.basis, network.covariates.values.cols())?;
     if config.fits_only_the_papers_model() {
         let asked =
@@ -80,18 +86,29 @@ fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
         + 24 * negatives) as u64
 }
 
-pub fn select_device(network: &Network, config: &Config) -> Result<(Device, String)> {
-    match (config.method, config.device) {
-        (Method::Svi, choice) => Device::select(
+pub fn select_device(
+    network: &Network,
+    terms: &TermDesign,
+    config: &Config,
+) -> Result<(Device, String)> {
+    let on_cpu = match config.method {
+        Method::Cavi => Some("CAVI"),
+        Method::Mcmc => Some("MCMC"),
+        _ if !terms.tables.is_empty() => Some("edgecov"),
+        _ => None,
+    };
+    match (on_cpu, config.device) {
+        (None, choice) => Device::select(
             choice,
             network.ties.edge_count() + network.covariates.values.nnz(),
             Device::status,
         ),
-        (Method::Cavi, DeviceChoice::Auto | DeviceChoice::Cpu) => {
-            Ok((Device::Cpu, "CAVI runs on the CPU".into()))
+        (Some(what), DeviceChoice::Auto | DeviceChoice::Cpu) => {
+            Ok((Device::Cpu, format!("{what} runs on the CPU")))
         }
-        (Method::Cavi, _) => {
-            Err(Error::invalid("CAVI runs only on the CPU; use --device cpu, or --method svi"))
+        (Some(what), _) => {
+            let other = if config.method == Method::Svi { "" } else { ", or --method svi" };
+            Err(Error::invalid(format!("{what} runs only on the CPU; use --device cpu{other}")))
         }
     }
 }

@@ -48,12 +48,20 @@ impl Fit {
     ) -> Result<Embedding> {
         let (n, added, columns) =
             (self.ids.len(), covariates.values.rows(), covariates.values.cols());
-        if columns != self.given_names.len() || covariates.absent.len() != added {
+        if columns != self.given_covariate_names().len() || covariates.absent.len() != added {
             return Err(Error::invalid(format!(
                 "the new nodes have {columns} covariates, but the fit had {}; give the same columns",
-                self.given_names.len()
+                self.given_covariate_names().len()
             )));
         }
+        // The new nodes have no draws, and their terms come from their own covariates.
+        let mut fitted = Posterior { draws: None, ..self.posterior.clone() };
+        let kept = self.term_sources.as_ref().map(|sources| {
+            fitted.regression.design =
+                sources.extended(&fitted.regression.design, covariates).into();
+            covariates.select(&sources.kept)
+        });
+        let covariates = kept.as_ref().unwrap_or(covariates);
         let pairs: Vec<Pair> = edges.iter().map(|edge| edge.0).collect();
         if let Some(Pair { source, target, .. }) =
             pairs.iter().find(|pair| (pair.source.max(pair.target) as usize) < n)
@@ -81,7 +89,7 @@ impl Fit {
             self.posterior.weight_scales.clone(),
             &self.seen().powers(),
         );
-        let posterior = embed::extend(&self.posterior, &z, &given, &relations, self.summary.seed);
+        let posterior = embed::extend(&fitted, &z, &given, &relations, self.summary.seed);
         let arrivals = Arrivals {
             observations: &self.observations(),
             z: &self.z,

@@ -53,6 +53,10 @@ impl Observer for Watch {
         self.progress().epoch = epoch.epoch;
     }
 
+    fn sampled(&mut self, iterations: usize) {
+        self.progress().epoch = iterations;
+    }
+
     fn interrupted(&self) -> bool {
         self.cancelled.load(Ordering::Relaxed)
     }

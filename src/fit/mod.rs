@@ -6,7 +6,9 @@ mod embedding;
 mod grouping;
 mod job;
 mod journal;
+mod method;
 mod observer;
+mod sampling;
 mod summary;
 mod survey;
 mod trainer;
@@ -21,14 +23,17 @@ pub use observer::{Checkpoints, Observer};
 pub use summary::{CommunitySummary, CovariateVerdict, Size, Summary, Trial};
 
 use crate::analysis::association::Association;
+use crate::analysis::inference::Inference;
 use crate::analysis::links::LinkRules;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::analysis::mismatch::mismatch;
 use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
 use crate::linalg::Sparse;
+use crate::mcmc::{self, Sampled};
 use crate::model::Design;
 use crate::network::{KindSummary, Network, Split, Ties, WeightScale};
+use crate::regression::{self, formula, table};
 use grouping::Grouping;
 use journal::Journal;
 use survey::Survey;
@@ -73,18 +78,33 @@ pub fn fit_with_checkpoints(
 
 fn steps(
     network: &Network,
-    config: &Config,
+    given_config: &Config,
     mut journal: Journal,
     checkpoints: &mut dyn Checkpoints,
 ) -> Result<(Fit, f64)> {
-    let (device, device_reason) = checks::select_device(network, config)?;
+    let terms = formula::parse(&given_config.model.terms)?;
+    let prepared = (!terms.is_empty()).then(|| regression::prepare(network, &terms)).transpose()?;
+    prepared
+        .iter()
+        .flat_map(|prepared| &prepared.warnings)
+        .for_each(|warning| journal.warn(warning.clone()));
+    let network = prepared.as_ref().map_or(network, |prepared| &prepared.network);
+    let observed = prepared.as_ref().and_then(|prepared| prepared.observed.as_ref());
+    let term_design = prepared.as_ref().map(|prepared| prepared.design.clone()).unwrap_or_default();
+    let (method, method_reason) = method::choose(&network.ties, &terms, given_config)?;
+    let config = &mut Config { method, ..given_config.clone() };
+    // The draws stand as they are.
+    config.links.correction &= method != Method::Mcmc;
+    let config = &*config;
+
+    let (device, device_reason) = checks::select_device(network, &term_design, config)?;
     journal.observer.note(&format!("device: {device} ({device_reason})"));
     let sides = network.ties.sides();
     let design = Design::learn(&network.covariates, sides, config.model.scaling);
     let z = design.apply(&network.covariates, sides.map_or(&[], |sides| sides.is_second()));
     let no_z = Sparse::empty(z.rows(), 0);
-    let test = hold_out(&network.ties, config, &mut journal);
-    let seen = test.as_ref().map_or(&network.ties, |test| &test.kept);
+    let test = hold_out(observed.unwrap_or(&network.ties), config, &mut journal);
+    let seen = test.as_ref().map_or(observed.unwrap_or(&network.ties), |test| &test.kept);
     let ties = &seen.without_equal_weights();
     warn_of_shape(network, &mut journal);
 
@@ -98,19 +118,43 @@ fn steps(
         z: &z,
         no_z: &no_z,
         signals: &survey.observations.signals,
+        terms: &term_design,
         device,
         device_reason,
         effort: Effort::default(),
     };
     let mut plan = trials::plan(&mut trainer, &mut journal, ties, &survey)?;
     let mut trained = last_fit(&mut trainer, &mut journal, ties, &mut plan)?;
+    let (mut inference, mut sampling) = (trainer.inference(), None);
+    let (terms, term_covariance) = if method == Method::Mcmc {
+        let has_mutual = prepared.as_ref().is_some_and(|prepared| prepared.has_mutual);
+        let Sampled { posterior, sampling: how, table } = sampling::sample(
+            &mut trainer,
+            &mut journal,
+            ties,
+            &trained.posterior,
+            plan.choices,
+            has_mutual,
+        )?;
+        (trained.posterior, sampling, inference) = (posterior, Some(how), Inference::default());
+        plan.choices.node_scale = config.model.node_scale.value();
+        table
+    } else {
+        table::by_curvature(&trained.posterior, ties)
+    };
+    let beyond_terms = (!term_design.columns.is_empty())
+        .then(|| regression::beyond_terms(&trained.posterior, ties))
+        .transpose()?;
     if seen.is_weighted() && !ties.is_weighted() {
         trained.posterior = trained.posterior.with_equal_weights(WeightScale::of_layers(seen));
     }
-    let inference = trainer.inference();
+
     let Trainer { device, device_reason, effort, .. } = trainer;
 
     journal.begin("finding communities")?;
+    let survey = beyond_terms.as_ref().map_or(survey, |ties| {
+        Survey::of(ties, &design, is_tested.then_some((&network.covariates, &z)))
+    });
     let Grouping { communities, hierarchy, summary } =
         grouping::group(&trained.posterior, &z, &plan, &survey, config, &mut journal)?;
 
@@ -144,13 +188,21 @@ fn steps(
         held_out: None,
         warnings: journal.warnings,
         reading: network.reading.clone(),
+        method_reason,
+        terms,
+        term_covariance,
+        mcmc: sampling,
+        leave_one_out: None,
     };
     let mut fit = Fit {
         ids: network.ids.clone(),
         labels: network.labels.clone(),
         ties: network.ties.clone(),
-        config: config.essentials(),
+        config: given_config.essentials(),
         held_out: None,
+        observed: observed.cloned(),
+        beyond_terms,
+        term_sources: prepared.as_ref().map(|prepared| prepared.sources.clone()),
         covariate_names: design.names(&network.covariates.names, sides),
         given_names: network.covariates.names.clone(),
         origins: network.covariates.origins.clone(),
@@ -174,6 +226,7 @@ fn steps(
     if let Some(test) = test {
         score_held_out(&mut fit, test);
     }
+    fit.summary.leave_one_out = fit.sampled().map(|sampled| mcmc::leave_one_out(&sampled));
     Ok((fit, effort.seconds))
 }
 
@@ -224,7 +277,13 @@ fn last_fit(
     let shrunk = trainer.config.method == Method::Svi
         && trained.posterior.typical_node_scale() < COLLAPSED_SCALE;
     let settled = shrunk || !plan.trials.is_empty();
-    if settled && plan.choices.node_scale.is_none() && trained.posterior.dimensions_in_use() == 0 {
+    // The chains find their own scale, and terms may leave the positions nothing to explain.
+    let needs_positions = trainer.config.method != Method::Mcmc && trainer.terms.columns.is_empty();
+    if settled
+        && needs_positions
+        && plan.choices.node_scale.is_none()
+        && trained.posterior.dimensions_in_use() == 0
+    {
         // A learnt scale goes to zero when the evidence is slight, and leaves only rounding noise.
         journal.warn(
             "the positions collapsed to zero, so they were fitted again with their scale fixed at 1; either the \

@@ -1,6 +1,7 @@
 //! How a fit tells its caller what it is doing, and where it keeps its place.
 
 use crate::error::Result;
+use crate::mcmc::Record;
 use crate::model::Epoch;
 use crate::svi::State;
 
@@ -10,6 +11,8 @@ pub trait Observer: Send {
     fn stage(&mut self, _name: &str, _max_epochs: usize) {}
     /// An epoch has ended.
     fn epoch(&mut self, _epoch: &Epoch) {}
+    /// Each chain of MCMC has made so many iterations, with its warm-up.
+    fn sampled(&mut self, _iterations: usize) {}
     /// A choice was made, such as that of the device.
     fn note(&mut self, _message: &str) {}
     /// Something that the user should know. It is also kept in the summary.
@@ -29,11 +32,21 @@ pub trait Checkpoints: Send {
     /// Whether it is time for another.
     fn due(&self) -> bool;
     fn save(&mut self, stage: usize, state: &State) -> Result<()>;
+    fn load_chains(&mut self) -> Result<Option<Vec<Record>>>;
+    fn save_chains(&mut self, records: &[Record]) -> Result<()>;
 }
 
 impl Checkpoints for () {
     fn load(&mut self, _: usize) -> Result<Option<State>> {
         Ok(None)
+    }
+
+    fn load_chains(&mut self) -> Result<Option<Vec<Record>>> {
+        Ok(None)
+    }
+
+    fn save_chains(&mut self, _: &[Record]) -> Result<()> {
+        Ok(())
     }
 
     fn due(&self) -> bool {

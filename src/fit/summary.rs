@@ -1,11 +1,14 @@
 //! What a fit did and found, as `summary.json` holds it.
 
+use super::method::MOST_SMALL_NODES;
 use crate::analysis::communities::{CountChoice, Found, Recipe};
 use crate::analysis::links::USUAL_MISSING_SHARE;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::config::{Basis, CommunitiesConfig, Method};
+use crate::mcmc::{LeaveOneOut, Sampling};
 use crate::model::Stop;
 use crate::network::{KindSummary, Network};
+use crate::regression::table::TermEstimate;
 use crate::svi::Device;
 use serde::{Deserialize, Serialize};
 
@@ -68,6 +71,21 @@ pub struct Summary {
     /// How the network was read, in a sentence or two.
     #[serde(default)]
     pub reading: Vec<String>,
+    /// Why the method was chosen, where the terms chose it.
+    #[serde(default)]
+    pub method_reason: Option<String>,
+    /// The table of the regression terms.
+    #[serde(default)]
+    pub terms: Vec<TermEstimate>,
+    /// The covariance of their estimates.
+    #[serde(default)]
+    pub term_covariance: Vec<Vec<f64>>,
+    /// How MCMC went.
+    #[serde(default)]
+    pub mcmc: Option<Sampling>,
+    /// From MCMC, a score by which two fits of one network can be compared.
+    #[serde(default)]
+    pub leave_one_out: Option<LeaveOneOut>,
 }
 
 fn usual_missing_share() -> f64 {
@@ -284,15 +302,56 @@ impl CommunitySummary {
 }
 
 impl Summary {
+    fn choice_of_method(&self) -> Option<String> {
+        let name = if self.method == Method::Mcmc { "MCMC" } else { "SVI" };
+        match &self.method_reason {
+            Some(reason) => Some(format!("The method is {name}: {reason}.")),
+            None if self.method == Method::Svi && self.data.nodes <= MOST_SMALL_NODES => {
+                Some("On so small a network the intervals are too narrow; method = \"mcmc\" gives exact ones.".into())
+            }
+            None => None,
+        }
+    }
+
+    /// The table of the terms as lines of text, and then the clear effects in words. It is empty without terms.
+    pub fn term_lines(&self) -> Vec<String> {
+        let width = self.terms.iter().map(|row| row.label().chars().count()).max().unwrap_or(0);
+        let of_mcmc = if self.mcmc.is_some() { "     ESS  R-hat" } else { "" };
+        let header = format!(
+            "{:width$}  {:>9} {:>9} {:>9} {:>9}{of_mcmc}",
+            "term", "estimate", "sd", "5%", "95%"
+        );
+        let line = |row: &TermEstimate| {
+            let decimals = (2.0 - row.sd.log10()).clamp(3.0, 9.0) as usize;
+            let figures = [row.estimate, row.sd, row.lower, row.upper]
+                .map(|figure| format!("{figure:>9.decimals$}"))
+                .join(" ");
+            let mixing = row
+                .ess
+                .zip(row.rhat)
+                .map(|(ess, rhat)| format!(" {ess:>7.0} {rhat:>6.3}"))
+                .unwrap_or_default();
+            format!("{:width$}  {figures}{mixing}", row.label())
+        };
+        let header = (!self.terms.is_empty()).then_some(header);
+        header
+            .into_iter()
+            .chain(self.terms.iter().map(line))
+            .chain(self.terms.iter().filter_map(TermEstimate::sentence))
+            .collect()
+    }
+
     /// What was found, a sentence a line, with the communities last.
     pub fn sentences(&self) -> Vec<String> {
         let share = self.communities.heaviest_share;
         let lines = [
 self.kind.words().map(|words| format!("The network is {words}.")),
-Some(self.convergence()),
+Some(self.convergence()), self.choice_of_method(),
 self.across.then(|| "Unlike nodes link here, so a community is nodes with like partners, which need not link to each other.".to_owned()),
 self.relation().filter(|_| !self.only_helped()).map(str::to_owned),
 Some(self.covariate_sentence().to_owned()),
+self.leave_one_out.map(|score| format!("Left out one at a time, the pairs have a log score of {:.1} (standard error {:.1}); higher is better.", score.log_score, score.standard_error)),
+(!self.terms.is_empty()).then(|| "The communities are those that remain beyond the terms.".to_owned()),
 (share < 1.0).then(|| format!("Groups show best among the heaviest {}% of the edges, so those were used to find them.", 100.0 * share)),
 Some(self.communities.sentence()),
 ];
@@ -304,6 +363,9 @@ Some(self.communities.sentence()),
     }
 
     fn covariate_sentence(&self) -> &'static str {
+        if self.covariates == CovariateVerdict::None && !self.terms.is_empty() {
+            return "There are no covariates but those of the terms.";
+        }
         if self.only_helped() {
             return "Together the covariates helped to predict links, though the test of association could not single any out.";
         }
@@ -320,6 +382,12 @@ Some(self.communities.sentence()),
 
     /// Whether the fit converged, in a sentence.
     pub fn convergence(&self) -> String {
+        if let Some(Sampling { chains, draws, least_ess, worst_rhat, .. }) = &self.mcmc {
+            return format!(
+                "MCMC ran {chains} chains of {draws} draws, in {} dimensions; the least effective sample is {least_ess:.0}, and the worst R-hat {worst_rhat:.3}.",
+                self.dim
+            );
+        }
         let unit = if self.method == Method::Cavi { "sweeps" } else { "epochs" };
         match self.stopped {
             Stop::Converged => {

@@ -8,7 +8,7 @@ use crate::cavi::Cavi;
 use crate::config::{Config, DeviceChoice, Family, Method};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::model::{Epoch, Observations, PairPosterior, Posterior, Signal, Stop};
+use crate::model::{Epoch, Observations, PairPosterior, Posterior, Signal, Stop, TermDesign};
 use crate::network::{Relations, Split, Ties};
 use crate::svi::{Deficit, Device, Objective, State, Svi, posterior};
 use std::sync::Arc;
@@ -53,6 +53,7 @@ pub struct Trainer<'a> {
     pub no_z: &'a Sparse,
     /// Where groups show, and so what a fit starts from.
     pub signals: &'a [Signal],
+    pub terms: &'a Arc<TermDesign>,
     pub device: Device,
     pub device_reason: String,
     pub effort: Effort,
@@ -75,8 +76,8 @@ impl<'a> Trainer<'a> {
 
     pub fn inference(&self) -> Inference {
         match self.config.method {
-            Method::Svi => Inference::of_svi(self.config.model.family == Family::NonCentred),
             Method::Cavi => Inference::default(),
+            _ => Inference::of_svi(self.config.model.family == Family::NonCentred),
         }
     }
 
@@ -105,8 +106,9 @@ impl<'a> Trainer<'a> {
             limit,
         );
         let trained = match config.method {
-            Method::Svi => self.svi_with_fallback(stage, journal)?,
             Method::Cavi => self.cavi(&stage, journal)?,
+            // MCMC starts from SVI.
+            _ => self.svi_with_fallback(stage, journal)?,
         };
         self.effort.stages += 1;
         self.effort.epochs += trained.epochs;
@@ -155,6 +157,7 @@ impl<'a> Trainer<'a> {
         let relations = Relations::new(ties);
         let objective = Objective {
             relations: &relations,
+            terms: self.terms,
             across: choices.across,
             covariates: self.covariates(choices.covariates),
             dim: choices.dim,

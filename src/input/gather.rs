@@ -4,6 +4,7 @@ use super::assemble::{self, Asked, assemble};
 use super::ids::Ids;
 use super::node_table::NodeTable;
 use super::notes::{Inspection, Notes, file_name};
+use super::pair_covariates::PairInput;
 use super::parts::{GraphFile, Naming};
 use super::sheet::{Content, Places, Sheet};
 use super::table::Table;
@@ -28,6 +29,7 @@ pub struct Gathered {
     /// Sheets that add no node. Those without ids have a row for each node, in the order that is settled on.
     pub late_sheets: Vec<Sheet>,
     pub unobserved: Vec<Table>,
+    pub pair_covariates: Vec<PairInput>,
 }
 
 /// The nodes in their order, and where each input's own rows stand among them.
@@ -52,6 +54,7 @@ impl Gathered {
             own_sheets: Vec::new(),
             late_sheets: Vec::new(),
             unobserved: Vec::new(),
+            pair_covariates: Vec::new(),
         }
     }
 
@@ -190,6 +193,10 @@ impl Gathered {
             unobserved,
         };
         let ties = assemble(edges, &places, ids.len(), asked, &mut notes)?;
+        let mut pair_covariates = Vec::new();
+        for input in self.pair_covariates {
+            pair_covariates.extend(input.read(&ids, config, &mut notes)?);
+        }
         // The sides are no covariate.
         let mut config = config.clone();
         config.ignore_columns.extend(config.side_column.clone());
@@ -206,6 +213,7 @@ impl Gathered {
             labels,
             warnings: notes.warnings.clone(),
             reading: Vec::new(),
+            pair_covariates,
         };
         network.reading = notes.reading(&network);
         let inspection = Inspection::new(&network, notes);

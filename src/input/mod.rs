@@ -17,6 +17,7 @@ mod limits;
 mod memory;
 mod node_table;
 mod notes;
+mod pair_covariates;
 mod parts;
 mod queries;
 mod sheet;

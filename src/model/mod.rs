@@ -2,10 +2,12 @@
 
 mod contrast;
 mod design;
+pub mod draws;
 pub mod horseshoe;
 mod observations;
 mod pairs;
 mod posterior;
+pub mod regression;
 mod residuals;
 mod scaling;
 pub mod special;
@@ -17,6 +19,7 @@ pub use design::{Design, Presence};
 pub use observations::{Channel, Observations, Signal};
 pub use pairs::{PairPosterior, REACH};
 pub use posterior::{Logit, Posterior};
+pub use regression::{Regression, TermDesign};
 pub use residuals::Residuals;
 pub use scaling::Scaling;
 pub use terms::{Affinity, Effects, EffectsView, Terms, TermsView};

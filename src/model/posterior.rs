@@ -1,9 +1,11 @@
-//! The fitted variational posterior, the same from SVI and from CAVI.
+//! The fitted posterior's moments, the same from SVI, CAVI and MCMC.
 
+use super::draws::Draws;
 use super::special::sigmoid;
-use super::{Affinity, Effects, EffectsView, Terms, TermsView};
+use super::{Affinity, Effects, EffectsView, Regression, Terms, TermsView};
 use crate::linalg::{Matrix, dot, eigen};
 use crate::network::WeightScale;
+use std::sync::Arc;
 
 /// Means and variances of the model's unknowns.
 ///
@@ -41,6 +43,9 @@ pub struct Posterior {
     /// The links of the other layers, and then the weights of each layer.
     pub(crate) later_relations: Vec<Terms>,
     pub(crate) weight_scales: Vec<WeightScale>,
+    pub(crate) regression: Regression,
+    /// From MCMC, of which all the above are summaries.
+    pub(crate) draws: Option<Arc<Draws>>,
 }
 
 /// The posterior of one pair's log odds, taken as normal.
@@ -111,6 +116,8 @@ impl Posterior {
             distance: 0.0,
             later_relations: Vec::new(),
             weight_scales: Vec::new(),
+            regression: Regression::default(),
+            draws: None,
         }
     }
 
@@ -184,7 +191,10 @@ impl Posterior {
             self.product_of_full_factors(i, j)
         };
         Logit {
-            mean: terms.intercept + (a.means[i] + b.means[j]) + product.mean,
+            mean: terms.intercept
+                + (a.means[i] + b.means[j])
+                + product.mean
+                + self.regression.offset(relation, i, j),
             variance: terms.intercept_variance
                 + (a.variances[i] + b.variances[j])
                 + product.variance,

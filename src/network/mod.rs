@@ -167,6 +167,33 @@ impl Covariates {
         }
     }
 
+    /// Only these columns, which ascend, and among which a column of the node table is whole.
+    pub(crate) fn select(&self, kept: &[usize]) -> Self {
+        let mut values = Sparse::empty(0, kept.len());
+        for node in 0..self.values.rows() {
+            values.push_row(
+                self.values.row(node).filter_map(|(k, x)| Some((kept.binary_search(&k).ok()?, x))),
+            );
+        }
+        let place = |column: usize| kept.partition_point(|&other| other < column);
+        let gaps = self.gaps.iter().map(|gap| Gap {
+            columns: place(gap.columns.start)..place(gap.columns.end),
+            nodes: gap.nodes.clone(),
+        });
+        let first = self.names.len() - self.origins.len();
+        Self {
+            values,
+            names: kept.iter().map(|&k| self.names[k].clone()).collect(),
+            absent: self.absent.clone(),
+            origins: kept
+                .iter()
+                .filter_map(|k| Some(self.origins[k.checked_sub(first)?].clone()))
+                .collect(),
+            id_column: self.id_column.clone(),
+            gaps: gaps.filter(|gap| !gap.columns.is_empty()).collect(),
+        }
+    }
+
     /// Names the columns.
     pub fn with_names(self, names: Vec<String>) -> Result<Self> {
         if names.len() != self.values.cols() {
@@ -180,6 +207,30 @@ impl Covariates {
     }
 }
 
+/// Values for some ordered pairs, by source, and one for all the others.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PairValues {
+    /// For each source, its targets, ascending, with their values.
+    pub rows: Vec<Vec<(u32, f32)>>,
+    pub unlisted: f32,
+}
+
+impl PairValues {
+    pub fn get(&self, i: usize, j: usize) -> f32 {
+        let listed = |row: &Vec<(u32, f32)>| {
+            Some(row[row.binary_search_by_key(&(j as u32), |entry| entry.0).ok()?].1)
+        };
+        self.rows.get(i).and_then(listed).unwrap_or(self.unlisted)
+    }
+}
+
+/// A covariate of pairs, in which NaN is missing. A fault in its column counts only if a term uses it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PairCovariate {
+    pub name: String,
+    pub values: std::result::Result<PairValues, String>,
+}
+
 /// A graph with what is known of its nodes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Network {
@@ -190,6 +241,7 @@ pub struct Network {
     pub(crate) warnings: Vec<String>,
     /// How it was read, in a sentence or two.
     pub(crate) reading: Vec<String>,
+    pub(crate) pair_covariates: Vec<PairCovariate>,
 }
 
 impl Network {
@@ -208,6 +260,7 @@ impl Network {
             labels: None,
             warnings: Vec::new(),
             reading: Vec::new(),
+            pair_covariates: Vec::new(),
         }
     }
 

@@ -14,10 +14,9 @@ const MOST_POINTS: usize = 500;
 const MOST_NODES: usize = 150;
 const MOST_PARTNERS: usize = 3000;
 
-fn figure(name: &str, title: &str, caption: &str, plot: &Plot) -> String {
+pub fn figure(name: &str, title: &str, caption: &str, svg: &str) -> String {
     format!(
-        r#"<figure><h3>{title}</h3>{}<figcaption>{caption} <button class="save" data-name="{name}">Save as SVG</button></figcaption></figure>"#,
-        plot.svg()
+        r#"<figure><h3>{title}</h3>{svg}<figcaption>{caption} <button class="save" data-name="{name}">Save as SVG</button></figcaption></figure>"#
     )
 }
 
@@ -91,13 +90,14 @@ pub fn top_calibration(fit: &Fit) -> String {
         dots: 3.0,
         diagonal: true,
         colour: VERMILION,
+        others: Vec::new(),
     };
     let caption = format!(
         "Some edges were hidden from a trial fit and sought among its likeliest pairs. Points should follow the dashed line. \
          Both axes take {} of real links to be unrecorded. Any correction was learnt on these same edges, which flatters it a little.",
         super::percent(share)
     );
-    figure("missing-links", "Are these chances true?", &caption, &plot)
+    figure("missing-links", "Are these chances true?", &caption, &plot.svg())
 }
 
 pub fn figures(fit: &Fit) -> String {
@@ -108,6 +108,7 @@ pub fn figures(fit: &Fit) -> String {
         dots: 0.0,
         diagonal: false,
         colour,
+        others: Vec::new(),
     };
     let has_rate = fit.history.iter().any(|epoch| epoch.learning_rate > 0.0);
     let step = if has_rate { "epoch" } else { "sweep" };
@@ -121,7 +122,7 @@ pub fn figures(fit: &Fit) -> String {
         "elbo",
         "Training",
         &format!("The ELBO is the score that training raises. It should level off.{warm}"),
-        &line([step, "ELBO"], trace, BLUE),
+        &line([step, "ELBO"], trace, BLUE).svg(),
     );
     if has_rate {
         let rates =
@@ -130,7 +131,7 @@ pub fn figures(fit: &Fit) -> String {
             "learning-rate",
             "Step size",
             "It is lowered each time the ELBO stalls.",
-            &line([step, "learning rate"], rates, VERMILION),
+            &line([step, "learning rate"], rates, VERMILION).svg(),
         );
     }
     let sample = if fit.ids.len() > MOST_NODES {
@@ -148,8 +149,9 @@ pub fn figures(fit: &Fit) -> String {
         dots: 2.2,
         diagonal: true,
         colour: BLUE,
+        others: Vec::new(),
     };
-    html += &figure("degrees", "Degrees", &caption, &plot);
+    html += &figure("degrees", "Degrees", &caption, &plot.svg());
     if let Some((held_out, scores)) = fit.held_out.as_ref().zip(fit.summary.held_out.as_ref()) {
         let counts = threshold_counts(&held_out.edges, &held_out.non_edges);
         let shares = counts.iter().map(|(edges, non_edges)| {
@@ -167,7 +169,7 @@ pub fn figures(fit: &Fit) -> String {
             "roc",
             "Finding held-out edges (ROC)",
             &format!("The area under the curve is {:.3}; guessing gives 0.5.", scores.auc),
-            &roc,
+            &roc.svg(),
         );
         if held_out.seen.layers.len() > 1 {
             // Each layer has odds of its own, so no one shift makes them even.
@@ -181,12 +183,13 @@ pub fn figures(fit: &Fit) -> String {
             dots: 3.0,
             diagonal: true,
             colour: VERMILION,
+            others: Vec::new(),
         };
         html += &figure(
             "calibration",
             "Calibration",
             "Held-out edges and as many non-edges, with the probabilities moved to those even odds. Points should follow the dashed line.",
-            &plot,
+            &plot.svg(),
         );
     }
     html

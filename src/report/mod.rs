@@ -5,6 +5,7 @@ mod layers;
 pub mod layout;
 mod map;
 mod plot;
+mod terms;
 mod tree;
 
 pub use map::neighbourhood_map;
@@ -240,7 +241,8 @@ pub fn page(fit: &Fit) -> String {
         links = links,
         layers = layers::likeness(fit),
         top = checks::top_calibration(fit),
-        checks = checks::figures(fit),
+        terms = terms::section(fit),
+        checks = terms::checks(fit) + &checks::figures(fit),
         data = data,
         version = env!("CARGO_PKG_VERSION"),
     )

@@ -17,6 +17,14 @@ pub struct Plot<'a> {
     /// Whether both axes share a range, with the line y = x drawn.
     pub diagonal: bool,
     pub colour: &'a str,
+    /// More lines, behind the points.
+    pub others: Vec<Series<'a>>,
+}
+
+pub struct Series<'a> {
+    pub points: Vec<[f64; 2]>,
+    pub colour: &'a str,
+    pub width: f64,
 }
 
 /// Round values that span the range, a step of 1, 2 or 5 times a power of ten apart.
@@ -49,15 +57,32 @@ fn tick_label(value: f64, ticks: &[f64]) -> String {
     }
 }
 
-impl Plot<'_> {
+impl<'a> Plot<'a> {
+    pub fn of_lines(labels: [&'a str; 2], others: Vec<Series<'a>>) -> Self {
+        Self {
+            labels,
+            points: Vec::new(),
+            line: false,
+            dots: 0.0,
+            diagonal: false,
+            colour: BLUE,
+            others,
+        }
+    }
+
     pub fn svg(&self) -> String {
         let points: Vec<&[f64; 2]> =
             self.points.iter().filter(|point| point.iter().all(|x| x.is_finite())).collect();
         let axes = [0, 1].map(|axis| {
             let values = points
                 .iter()
+                .copied()
+                .chain(self.others.iter().flat_map(|series| &series.points))
                 .flat_map(|point| if self.diagonal { &point[..] } else { &point[axis..=axis] });
-            let origin = (self.diagonal || points.is_empty()).then_some(&0.0);
+            let origin = (self.diagonal
+                || (points.is_empty()
+                    && self.others.iter().all(|series| series.points.is_empty())))
+            .then_some(&0.0);
             let (low, high) = values
                 .chain(origin)
                 .fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
@@ -101,6 +126,15 @@ impl Plot<'_> {
         if self.diagonal {
             svg += &format!(
                 r##"<path d="M{left} {bottom}L{right} {top}" stroke="#888" stroke-dasharray="4 4"/>"##
+            );
+        }
+        for Series { points, colour, width } in &self.others {
+            let path: String = points
+                .iter()
+                .map(|point| format!("{:.1},{:.1} ", place(0, point[0]), place(1, point[1])))
+                .collect();
+            svg += &format!(
+                r#"<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="{width}"/>"#
             );
         }
         let placed = points.iter().map(|point| (place(0, point[0]), place(1, point[1])));

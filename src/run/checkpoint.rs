@@ -4,6 +4,7 @@ use super::store::{Reader, Writer};
 use crate::config::{Auto, Config};
 use crate::error::{Error, Result};
 use crate::fit::Checkpoints;
+use crate::mcmc::Record;
 use crate::network::Network;
 use crate::svi::{State, Vectors};
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,8 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 pub const FOLDER: &str = "checkpoint";
+/// The stage of MCMC.
+const CHAINS: &str = "chains";
 /// The part of a fingerprint that only other kinds of network than the paper's have.
 const KIND: &str = "directions, weights, layers, sides or unobserved pairs";
 
@@ -55,6 +58,8 @@ impl Fingerprint {
             super::kinds::write_ties(&mut kind, "", &network.ties);
             sum(&[&kind.into_bytes()])
         });
+        let pairs = (!network.pair_covariates.is_empty())
+            .then(|| sum(&[format!("{:?}", network.pair_covariates).as_bytes()]));
         // Where the files lie, the threads, and where and how often the run is saved, change no result.
         let settings = config.entries().into_iter().filter(|(key, _)| {
             !key.starts_with("data.") && !key.starts_with("output.") && key != "threads"
@@ -63,6 +68,7 @@ impl Fingerprint {
             data: data
                 .into_iter()
                 .chain(kind.map(|sum| (KIND, sum)))
+                .chain(pairs.map(|sum| ("pair covariates", sum)))
                 .map(|(part, sum)| (part.to_owned(), sum))
                 .collect(),
             settings: settings.collect(),
@@ -79,7 +85,8 @@ impl Fingerprint {
         let settings = begun.settings.iter().filter_map(|(key, was)| {
             self.settings
                 .get(key)
-                .filter(|now| *now != was)
+                // Before there was `auto`, SVI was the default.
+                .filter(|now| *now != was && !(key == "method" && *was == "svi" && *now == "auto"))
                 .map(|now| format!("{key} was {was} and is now {now}"))
         });
         let changes: Vec<String> = data.chain(settings).collect();
@@ -110,13 +117,16 @@ impl Files {
         Self { folder, interval, last: Instant::now(), slowest: 0.0 }
     }
 
-    fn path(&self, stage: usize) -> PathBuf {
+    fn path(&self, stage: impl std::fmt::Display) -> PathBuf {
         self.folder.join(format!("stage-{stage}.safetensors"))
     }
-}
 
-impl Checkpoints for Files {
-    fn load(&mut self, stage: usize) -> Result<Option<State>> {
+    /// What `read` makes of a stage's file, if there is one.
+    fn open<T>(
+        &self,
+        stage: impl std::fmt::Display,
+        read: impl FnOnce(&Reader) -> Result<T>,
+    ) -> Result<Option<T>> {
         let path = self.path(stage);
         let bytes = match std::fs::read(&path) {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
@@ -127,18 +137,44 @@ impl Checkpoints for Files {
                 )
             })?,
         };
-        let file = Reader::new(
+        read(&Reader::new(
             &path,
             &bytes,
             "delete it and --resume again, or start again with --force",
-        )?;
-        let vectors = Vectors {
-            parameters: file.vector("parameters")?,
-            first: file.vector("first")?,
-            second: file.vector("second")?,
-            best: file.vector("best")?,
-        };
-        Ok(Some(State { progress: file.json("progress")?, vectors }))
+        )?)
+        .map(Some)
+    }
+
+    /// Saves a stage's file, whose writing began at `clock`.
+    fn keep(&mut self, stage: impl std::fmt::Display, file: Writer, clock: Instant) -> Result<()> {
+        file.save(&self.path(stage))?;
+        (self.last, self.slowest) =
+            (Instant::now(), self.slowest.max(clock.elapsed().as_secs_f64()));
+        Ok(())
+    }
+}
+
+impl Checkpoints for Files {
+    fn load_chains(&mut self) -> Result<Option<Vec<Record>>> {
+        self.open(CHAINS, |file| file.json(CHAINS))
+    }
+
+    fn save_chains(&mut self, records: &[Record]) -> Result<()> {
+        let (mut file, clock) = (Writer::default(), Instant::now());
+        file.json(CHAINS, &records);
+        self.keep(CHAINS, file, clock)
+    }
+
+    fn load(&mut self, stage: usize) -> Result<Option<State>> {
+        self.open(stage, |file| {
+            let vectors = Vectors {
+                parameters: file.vector("parameters")?,
+                first: file.vector("first")?,
+                second: file.vector("second")?,
+                best: file.vector("best")?,
+            };
+            Ok(State { progress: file.json("progress")?, vectors })
+        })
     }
 
     fn due(&self) -> bool {
@@ -157,9 +193,6 @@ impl Checkpoints for Files {
         ] {
             file.vector(name, vector);
         }
-        file.save(&self.path(stage))?;
-        (self.last, self.slowest) =
-            (Instant::now(), self.slowest.max(clock.elapsed().as_secs_f64()));
-        Ok(())
+        self.keep(stage, file, clock)
     }
 }

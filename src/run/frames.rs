@@ -227,12 +227,42 @@ impl Fit {
     /// The columns of `covariates.csv`.
     pub fn covariate_frame(&self) -> Frame {
         let (found, mut frame) = (self.importance(), Frame::default());
-        frame.whole("column", (0..found.len()).map(|k| self.design.source(k) + 1));
+        frame.whole("column", (0..found.len()).map(|k| self.given_column(k) + 1));
         frame.text("name", self.covariate_names.iter().map(String::as_str));
         frame.real("importance", found.iter().map(|own| own.importance));
         frame.add("selected", Values::Truth(found.iter().map(|own| own.selected).collect()));
         frame.real("evidence", found.iter().map(|own| own.evidence));
         frame.real("association", found.iter().map(|own| own.association));
+        frame
+    }
+
+    /// The columns of `terms.csv`.
+    pub fn term_frame(&self) -> Frame {
+        let (rows, mut frame) = (&self.summary.terms, Frame::default());
+        frame.text("term", rows.iter().map(|row| row.term.as_str()));
+        frame.text("relation", rows.iter().map(|row| row.relation.as_str()));
+        frame.text("layer", rows.iter().map(|row| row.layer.as_str()));
+        frame.real("estimate", rows.iter().map(|row| row.estimate));
+        frame.real("sd", rows.iter().map(|row| row.sd));
+        frame.real("lower", rows.iter().map(|row| row.lower));
+        frame.real("upper", rows.iter().map(|row| row.upper));
+        if self.summary.mcmc.is_some() {
+            frame.real("ess", rows.iter().map(|row| row.ess.unwrap_or(f64::NAN)));
+            frame.real("rhat", rows.iter().map(|row| row.rhat.unwrap_or(f64::NAN)));
+        }
+        frame
+    }
+
+    /// After MCMC: `chain` and `draw`, from 1, and a column for each term and each scale.
+    pub fn draw_frame(&self) -> Frame {
+        let mut frame = Frame::default();
+        let chains = self.traces().first().map_or(&[][..], |trace| &trace.chains);
+        frame.whole(
+            "chain",
+            chains.iter().zip(1..).flat_map(|(draws, chain)| draws.iter().map(move |_| chain)),
+        );
+        frame.whole("draw", chains.iter().flat_map(|draws| 1..=draws.len()));
+        self.traces().iter().for_each(|trace| frame.real(&trace.name, trace.chains.concat()));
         frame
     }
 

@@ -8,6 +8,7 @@ mod kinds;
 mod model;
 mod store;
 pub mod tables;
+mod terms;
 
 pub use atomic::write_atomically;
 
@@ -31,7 +32,8 @@ const SUMMARY: &str = "summary.json";
 const REPORT: &str = "report.html";
 const CONFIG: &str = "config.toml";
 type TableWriter = fn(&Fit, &mut dyn std::io::Write) -> std::io::Result<()>;
-const TABLES: [(&str, TableWriter); 7] = [
+const TABLES: [(&str, TableWriter); 8] = [
+    ("terms.csv", tables::terms),
     ("nodes.csv", tables::nodes),
     ("hierarchy.csv", tables::hierarchy),
     ("positions.csv", tables::positions),
@@ -171,11 +173,18 @@ impl Run {
     fn spare_inputs(&self, config: &Config) -> Result<()> {
         let Ok(folder) = self.folder.canonicalize() else { return Ok(()) };
         let data = &config.data;
-        let inputs =
-            [&data.path, &data.edges, &data.features, &data.nodes, &data.labels, &data.unobserved]
-                .into_iter()
-                .flatten()
-                .filter_map(|path| path.canonicalize().ok());
+        let inputs = [
+            &data.path,
+            &data.edges,
+            &data.features,
+            &data.nodes,
+            &data.labels,
+            &data.unobserved,
+            &data.pair_covariates,
+        ]
+        .into_iter()
+        .flatten()
+        .filter_map(|path| path.canonicalize().ok());
         match inputs
             .into_iter()
             .find(|input| *input == folder || outputs().any(|name| *input == folder.join(name)))

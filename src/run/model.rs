@@ -2,6 +2,7 @@
 
 use super::kinds::{read_relations, read_ties, write_relations, write_ties};
 use super::store::{Reader, Writer, check_version};
+use super::terms::{read_draws, read_optional_ties, terms_agree, write_terms};
 use crate::analysis::communities::{Communities, Hierarchy};
 use crate::analysis::inference::Inference;
 use crate::analysis::links::{Correction, LinkRules, Version1};
@@ -95,6 +96,7 @@ impl Fit {
             file.vector("held_out.edges", &held_out.edges);
             file.vector("held_out.non_edges", &held_out.non_edges);
         }
+        write_terms(&mut file, self);
         file.json("ids", &self.ids);
         file.json("labels", &self.labels.as_ref().map(|labels| (&labels.names, &labels.codes)));
         file.json("covariate_names", &self.given_names);
@@ -183,7 +185,14 @@ impl Fit {
         let summary: Summary = file.json("summary")?;
         let communities = level(0)?;
         let signals: Vec<Signal> = file.json_since(3, "signals")?;
-        let seen = held_out.as_ref().map_or(&ties, |held_out| &held_out.seen);
+        let [observed, beyond_terms] = [
+            read_optional_ties(&file, "observed", n)?,
+            read_optional_ties(&file, "beyond_terms", n)?,
+        ];
+        let seen = beyond_terms
+            .as_ref()
+            .or(held_out.as_ref().map(|held_out| &held_out.seen))
+            .unwrap_or(&ties);
         let relations = ties.layers.len() * (1 + usize::from(ties.is_weighted()));
         if n == 0 || signals.iter().any(|signal| signal.aspect.relation >= relations) {
             return Err(file.damaged("signals"));
@@ -194,6 +203,9 @@ impl Fit {
             signals,
             config: file.json_since(2, "config")?,
             held_out,
+            observed,
+            beyond_terms,
+            term_sources: file.json_since(3, "term_sources")?,
             origins: file.json("origins")?,
             id_column: file.json_since(2, "id_column")?,
 
@@ -224,6 +236,8 @@ impl Fit {
                     distance: 0.0,
                     later_relations: Vec::new(),
                     weight_scales: Vec::new(),
+                    regression: file.json_since(3, "regression")?,
+                    draws: read_draws(&file)?,
                 },
                 &ties,
             )?,
@@ -266,8 +280,8 @@ impl Fit {
     fn fitted<'a>(&'a self, side_column: Option<&'a str>) -> Fitted<'a> {
         Fitted {
             ids: &self.ids,
-            names: &self.given_names,
-            origins: &self.origins,
+            names: self.given_covariate_names(),
+            origins: self.given_origins(),
             id_column: self.id_column.as_ref(),
             side_column: self.ties.sides().map(|_| side_column.unwrap_or("side")),
         }
@@ -280,7 +294,7 @@ impl Fit {
         columns: &[(String, Column)],
         rows: usize,
     ) -> Result<(Covariates, Vec<String>)> {
-        encode_columns(columns, rows, &self.origins)
+        encode_columns(columns, rows, self.given_origins())
     }
 
     fn sizes_agree(&self) -> bool {
@@ -306,6 +320,7 @@ impl Fit {
         };
         let Hierarchy { levels, favoured } = &self.hierarchy;
         n > 1
+            && terms_agree(self)
             && levels.get(*favoured) == Some(&self.communities.assignments)
             && levels
                 .iter()

@@ -189,7 +189,7 @@ pub fn covariates(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
             write!(
                 row,
                 "{},{},{},{},{:.2},{:.2}",
-                fit.design.source(k) + 1,
+                fit.given_column(k) + 1,
                 Text(&fit.covariate_names[k]),
                 found[k].importance as f32,
                 found[k].selected,
@@ -198,6 +198,14 @@ pub fn covariates(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
             )
         },
     )
+}
+
+pub fn terms(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let (columns, terms) = (fit.term_frame().columns, &fit.summary.terms);
+    write_rows(out, &names(&columns)[1..], terms.len(), |row, at| {
+        write!(row, "{}", Text(&terms[at].term))?;
+        cells(row, &columns[1..], at)
+    })
 }
 
 pub fn columns(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {

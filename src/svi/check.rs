@@ -135,7 +135,8 @@ impl Device {
                 | kind::TWO_MODE
                 | kind::LAYERED
                 | kind::UNOBSERVED
-                | kind::ACROSS;
+                | kind::ACROSS
+                | kind::TERMS;
             for (kinds, dim, draws, variant, scheme) in [
                 (0, 28, 0, Variant::USUAL, Scheme::Cyclic),
                 (0, 5, 10, Variant::PAPERS, Scheme::Anchored),

@@ -6,6 +6,8 @@ use super::batch::{Batch, Term};
 use super::layout::{LEAST_NOISE, Layout, Level, Pass};
 use super::noise;
 use super::objective::Objective;
+use crate::model::TermDesign;
+use crate::model::regression::TERM_PRIOR_SD;
 use crate::network::Likelihood;
 use burn::tensor::activation::log_sigmoid;
 use burn::tensor::backend::Backend;
@@ -44,6 +46,8 @@ struct Relation<B: Backend> {
     noise: Option<Tensor<B, 2>>,
     /// The log odds of g as a share of its greatest, [1, 1], and that greatest.
     distance: Option<(Tensor<B, 2>, f32)>,
+    /// The coefficients of the regression terms, [1, terms].
+    terms: Option<Tensor<B, 2>>,
 }
 
 /// The variational posterior.
@@ -193,6 +197,7 @@ impl<B: Backend> Variational<B> {
                 distance,
                 likelihood,
                 relation,
+                terms,
                 ..
             } = passes[0];
             Relation {
@@ -203,6 +208,7 @@ impl<B: Backend> Variational<B> {
                 effects: passes.iter().filter(|_| layout.effects).map(effects).collect(),
                 affinity: (affinity_len > 0)
                     .then(|| part(affinity..affinity + affinity_len, affinity_len)),
+                terms: (layout.terms > 0).then(|| part(terms..terms + layout.terms, layout.terms)),
                 noise: (likelihood == Likelihood::Normal).then(|| column(noise, 1)),
                 distance: layout
                     .distance
@@ -241,7 +247,7 @@ impl<B: Backend> Variational<B> {
         let from_sources = batches.iter().step_by(objective.layout().halves());
         for (number, (relation, batch)) in self.relations.iter().zip(from_sources).enumerate() {
             total = total + relation.priors(objective, number);
-            if let Some(pairs) = Pairs::new(batch, &x.mean) {
+            if let Some(pairs) = Pairs::new(batch, objective.terms, &x.mean) {
                 let likelihood = match objective.draws {
                     0 => relation.likelihood(x.clone(), &pairs),
                     draws => relation.drawn_likelihood(x.clone(), &pairs, draws, batch.noise_key),
@@ -279,6 +285,9 @@ impl<B: Backend> Relation<B> {
                 (0..entries.dims()[1]).map(|entry| layout.affinity_centre(number, entry)).collect();
             let away = entries.clone() - constant(centre, entries.dims(), entries);
             total = total - square(away).sum() * (layout.affinity_precision() / 2.0);
+        }
+        if let Some(thetas) = &self.terms {
+            total = total - square(thetas.clone() / TERM_PRIOR_SD).sum() / 2.0;
         }
         self.effects.iter().fold(total, |total, effects| total + effects.elbo(None, None))
     }
@@ -323,6 +332,9 @@ impl<B: Backend> Relation<B> {
             let own = effects.rows.moments();
             mean = mean + pairs.end(end, own.mean);
             variance = variance + pairs.end(end, own.variance);
+        }
+        if let Some((thetas, values)) = self.terms.clone().zip(pairs.terms.clone()) {
+            mean = mean + (values * thetas).sum_dim(1);
         }
         if let Some((log_odds, greatest)) = &self.distance {
             let g = ((-log_odds.clone()).exp() + 1.0).recip() * *greatest;
@@ -383,10 +395,12 @@ struct Pairs<B: Backend> {
     ends: [Tensor<B, 1, Int>; 2],
     value: Tensor<B, 2>,
     weight: Tensor<B, 2>,
+    /// The values of the regression terms.
+    terms: Option<Tensor<B, 2>>,
 }
 
 impl<B: Backend> Pairs<B> {
-    fn new(batch: &Batch, like: &Tensor<B, 2>) -> Option<Self> {
+    fn new(batch: &Batch, design: &TermDesign, like: &Tensor<B, 2>) -> Option<Self> {
         let terms = batch.terms();
         let column =
             |of: fn(&Term) -> f32| constant(terms.iter().map(of).collect(), [terms.len(), 1], like);
@@ -395,6 +409,12 @@ impl<B: Backend> Pairs<B> {
             ends: [end(|term| term.ends.0), end(|term| term.ends.1)],
             value: column(|term| term.value),
             weight: column(|term| term.weight),
+            terms: (!design.columns.is_empty()).then(|| {
+                let values = terms
+                    .iter()
+                    .flat_map(|term| design.values(term.ends.0 as usize, term.ends.1 as usize));
+                constant(values.collect(), [terms.len(), design.columns.len()], like)
+            }),
         })
     }
 

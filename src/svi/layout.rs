@@ -8,9 +8,9 @@ use std::ops::Range;
 pub const LEAST_NOISE: f32 = 0.15;
 /// An affinity's entries have a prior precision of this for each node. Their likelihood grows with the
 /// nodes too, and would else drive them to zero while the positions are still noise.
-const AFFINITY_PRECISION: f32 = 0.1;
+pub const AFFINITY_PRECISION: f32 = 0.1;
 /// Where the diagonal of the weights' affinity is centred: well under 1, since weights are standardised.
-const WEIGHT_AFFINITY: f32 = 0.3;
+pub const WEIGHT_AFFINITY: f32 = 0.3;
 
 /// The two sets of rows under a horseshoe prior.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,6 +64,8 @@ pub struct Pass {
     /// Where the affinity starts, and its number of entries: 0 for the identity, else d or 2 d.
     pub affinity: usize,
     pub affinity_len: usize,
+    /// Where the terms' coefficients start, which is where the affinity ends.
+    pub terms: usize,
 }
 
 /// What a block holds, and so what its prior is.
@@ -100,6 +102,10 @@ pub enum Block {
     Affinity {
         relation: usize,
     },
+    /// A point estimate, with a weak normal prior about zero.
+    Terms {
+        relation: usize,
+    },
 }
 
 /// The sizes that fix the vector.
@@ -116,6 +122,8 @@ pub struct Layout {
     pub weighted: bool,
     /// Whether unlike nodes link, along the later half of the dimensions.
     pub across: bool,
+    /// The columns of the regression terms.
+    pub terms: usize,
 }
 
 impl Layout {
@@ -185,6 +193,7 @@ impl Layout {
                 + usize::from(at >= self.layers)
                 + usize::from(self.distance)
                 + self.affinity_len(at)
+                + self.terms
         };
         self.tail() + 6 + 2 * self.pass_count() + (0..relation).map(size).sum::<usize>()
     }
@@ -212,6 +221,7 @@ impl Layout {
             distance,
             affinity: distance + usize::from(self.distance),
             affinity_len: self.affinity_len(relation),
+            terms: distance + usize::from(self.distance) + self.affinity_len(relation),
         }
     }
 
@@ -263,6 +273,7 @@ impl Layout {
                 blocks.push((Block::Noise { relation }, at.noise..at.distance));
                 blocks.push((Block::Distance { relation }, at.distance..at.affinity));
                 blocks.push((Block::Affinity { relation }, run(at.affinity, at.affinity_len)));
+                blocks.push((Block::Terms { relation }, run(at.terms, self.terms)));
             }
         }
         blocks
@@ -288,6 +299,7 @@ mod tests {
                 directed,
                 weighted,
                 across,
+                terms: bits % 3,
             };
             let mut places: Vec<usize> =
                 layout.blocks().into_iter().flat_map(|block| block.1).collect();

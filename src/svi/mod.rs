@@ -20,9 +20,12 @@ mod train;
 
 pub use check::DeviceCheck;
 pub use device::{Device, DeviceStatus};
+pub use layout::{AFFINITY_PRECISION, WEIGHT_AFFINITY};
 pub use objective::Objective;
 pub use optimiser::Vectors;
 pub use parameters::posterior;
+#[cfg(test)]
+pub use problem::{Problem, kind, made_up_terms};
 pub use train::{Deficit, Progress, Watcher};
 
 use crate::config::{Start, TrainConfig};

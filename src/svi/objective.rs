@@ -2,7 +2,9 @@
 
 use super::layout::{Layout, Level};
 use crate::linalg::Sparse;
+use crate::model::TermDesign;
 use crate::network::Relations;
+use std::sync::Arc;
 
 /// One model on one network.
 #[derive(Clone, Copy)]
@@ -10,6 +12,8 @@ pub struct Objective<'a> {
     pub relations: &'a Relations,
     /// The scaled covariates, with no columns if there are none.
     pub covariates: &'a Sparse,
+    /// The regression terms, of which there may be none.
+    pub terms: &'a Arc<TermDesign>,
     pub dim: usize,
     /// Whether the Gaussian factors are on X and B, and not on X - Z B and B.
     pub centred: bool,
@@ -38,6 +42,7 @@ impl Objective<'_> {
             directed: self.relations.is_directed(),
             weighted: self.relations.list.len() > self.relations.layers,
             across: self.across,
+            terms: self.terms.columns.len(),
         }
     }
 

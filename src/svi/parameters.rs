@@ -6,7 +6,7 @@ use super::objective::Objective;
 use crate::linalg::{Matrix, dot};
 use crate::model::horseshoe::Gamma;
 use crate::model::special::sigmoid;
-use crate::model::{Affinity, Effects, Observations, Posterior, Terms, spectral};
+use crate::model::{Affinity, Effects, Observations, Posterior, Regression, Terms, spectral};
 use crate::network::Likelihood;
 use crate::random::{Purpose, stream};
 
@@ -77,7 +77,10 @@ pub fn start(objective: &Objective, observations: Option<&Observations>, seed: u
                 .iter_mut()
                 .enumerate()
                 .for_each(|(entry, x)| *x = first_affinity(relation, entry)),
-            Block::Distance { .. } | Block::EffectMeans { .. } | Block::Noise { .. } => {}
+            Block::Terms { .. }
+            | Block::Distance { .. }
+            | Block::EffectMeans { .. }
+            | Block::Noise { .. } => {}
         }
     }
     flat
@@ -172,6 +175,14 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
         coefficient_variances,
         node_scales: flat[x.log_shape].iter().zip(&flat[x.log_rate]).map(scale).collect(),
         weight_scales: objective.relations.weight_scales.clone(),
+        regression: Regression {
+            design: objective.terms.clone(),
+            coefficients: passes
+                .iter()
+                .filter(|pass| pass.closes && layout.terms > 0)
+                .map(|pass| flat[pass.terms..][..layout.terms].to_vec())
+                .collect(),
+        },
         ..Posterior::sure_of(positions)
     };
     posterior.with_relations(

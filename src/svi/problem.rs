@@ -7,9 +7,12 @@ use super::parameters;
 use super::sampler::{Sampler, Sampling};
 use crate::config::Scheme;
 use crate::linalg::Sparse;
+use crate::model::TermDesign;
+use crate::model::regression::{Form, TermColumn};
 use crate::network::{Kind, Pair, Relations, Sides, Ties};
 use crate::random::{Purpose, normal, stream};
 use rand::RngExt;
+use std::sync::Arc;
 
 /// Bits that make a problem's network other than the paper's.
 pub mod kind {
@@ -19,6 +22,7 @@ pub mod kind {
     pub const LAYERED: u8 = 8;
     pub const UNOBSERVED: u8 = 16;
     pub const ACROSS: u8 = 32;
+    pub const TERMS: u8 = 64;
 }
 
 /// The choices in a model that change what the kernels do.
@@ -51,11 +55,44 @@ impl Variant {
     }
 }
 
+/// A term of each form that comes from the nodes.
+pub fn made_up_terms(nodes: usize) -> TermDesign {
+    use Form::*;
+    let rng = &mut stream(0, Purpose::Simulation, 1);
+    let row = |node: usize| {
+        let [a, b, c] = [0; 3].map(|_| normal(rng));
+        let length = (a * a + b * b + c * c).sqrt();
+        [a / length, b / length, c / length, (node % 4) as f32, normal(rng)]
+    };
+    let forms = [
+        (Sum, 4),
+        (Source, 0),
+        (Target, 1),
+        (Match, 3),
+        (Product, 2),
+        (Difference, 4),
+        (Distance, 3),
+        (Geodistance, 0),
+    ];
+    let column = |(form, slot)| {
+        let centre = if form == Geodistance { 9.0 } else { 0.3 };
+        TermColumn { name: format!("{form:?}"), form, slot, centre, scale: 1.5 }
+    };
+    TermDesign {
+        columns: forms.map(column).to_vec(),
+        nodes: (0..nodes).flat_map(row).collect(),
+        width: 5,
+        tables: Vec::new(),
+        listed_nodes: nodes,
+    }
+}
+
 /// A random network with a hub, an isolated node, empty rows of covariates and a full column.
 pub struct Problem {
     pub ties: Ties,
     pub relations: Relations,
     pub z: Sparse,
+    terms: Arc<TermDesign>,
     across: bool,
 }
 
@@ -126,13 +163,18 @@ impl Problem {
         let z = Sparse::from_entries(nodes, covariates, cells)
             .expect("the cells are in range")
             .unit_rows();
-        Self { ties, relations, z, across: has(kind::ACROSS) }
+        let mut terms = if has(kind::TERMS) { made_up_terms(nodes) } else { TermDesign::default() };
+        terms.columns.retain(|column| {
+            has(kind::DIRECTED) || !matches!(column.form, Form::Source | Form::Target)
+        });
+        Self { ties, relations, z, terms: terms.into(), across: has(kind::ACROSS) }
     }
 
     pub fn objective(&self, dim: usize, draws: usize, variant: Variant) -> Objective<'_> {
         Objective {
             relations: &self.relations,
             covariates: &self.z,
+            terms: &self.terms,
             dim,
             centred: variant.centred,
             effects: variant.effects,

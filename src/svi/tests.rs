@@ -53,14 +53,15 @@ impl Maker for Tested {
 }
 
 /// Each kind alone, and all together.
-const KINDS: [u8; 7] = [
+const KINDS: [u8; 8] = [
+    TERMS,
     DIRECTED,
     WEIGHTED,
     TWO_MODE,
     LAYERED,
     UNOBSERVED,
     ACROSS,
-    DIRECTED | WEIGHTED | TWO_MODE | LAYERED | UNOBSERVED | ACROSS,
+    DIRECTED | WEIGHTED | TWO_MODE | LAYERED | UNOBSERVED | ACROSS | TERMS,
 ];
 
 /// The ELBO and its gradient in double precision.

@@ -255,9 +255,13 @@ fn what_is_truly_ambiguous_is_refused_with_its_cause_and_a_flag_settles_it() {
     scratch
         .write("mixed", b"a,Zo\xc3\xab\nb,Ren\xe9\n")
         .refuses("inspect --edges mixed", &["line 2", "not valid UTF-8"]);
-    scratch
-        .write("russian", b"source,target\n\xcc\xee\xf1\xea\xe2\xe0,\xd2\xf3\xeb\xe0\n")
-        .refuses("inspect --edges russian", &["line 2", "--encoding"]);
+    scratch.write("russian", b"source,target\n\xcc\xee\xf1\xea\xe2\xe0,\xd2\xf3\xeb\xe0\n");
+    assert!(
+        scratch
+            .ok("inspect --edges russian")
+            .out
+            .contains("line 2 is not UTF-8, so the file was read as Windows-1251")
+    );
     assert_eq!(
         read(&scratch, &[("edges", "russian"), ("encoding", "windows-1251")]).ids(),
         ["Москва", "Тула"]

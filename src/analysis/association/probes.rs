@@ -76,19 +76,19 @@ fn sample(residuals: &Residuals, half: usize, most: usize, rng: &mut Stream) -> 
     pairs
 }
 
-/// Each sampled partner of a node, with a random other of that node's.
+/// Each sampled partner of a node, with random others of that node's: one, or a few if there is room.
 fn sharing_a_partner(residuals: &Residuals, half: usize, most: usize, rng: &mut Stream) -> Probe {
-    let mut pairs = Vec::new();
-    for own in sample(residuals, half, most, rng).chunk_by(|a, b| a.0[0] == b.0[0]) {
+    /// More would add time, and little that the first few did not say.
+    const MOST_OTHERS: usize = 4;
+    let (sampled, mut pairs) = (sample(residuals, half, most, rng), Vec::new());
+    let others = (most / sampled.len().max(1)).clamp(1, MOST_OTHERS);
+    for own in sampled.chunk_by(|a, b| a.0[0] == b.0[0]) {
         let node = own[0].0[0] as usize;
         let partners: Vec<_> =
             residuals.observed(half, node).chain(residuals.unobserved(half, node)).collect();
         for &([_, first], weight) in own {
-            pairs.extend(
-                partners
-                    .choose(rng)
-                    .map(|&(second, value)| ([first, second as u32], weight * value)),
-            );
+            let chosen = (0..others).filter_map(|_| partners.choose(rng));
+            pairs.extend(chosen.map(|&(second, value)| ([first, second as u32], weight * value)));
         }
     }
     Probe::new(pairs, false)

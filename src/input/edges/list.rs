@@ -140,6 +140,24 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
     }
 }
 
+/// A tie for each row, and the columns of their ends. The table loses its header.
+pub fn listed_pairs(
+    table: &mut Table,
+    config: &DataConfig,
+    known: Option<&Ids>,
+    notes: &mut Notes,
+) -> Result<(EdgeList, [usize; 2])> {
+    if table.len() == 0 {
+        return Err(crate::Error::in_file(
+            &table.path,
+            "the file is empty; give one row a pair, or leave the file out",
+        ));
+    }
+    header::skip_preamble(table, config, notes);
+    let ends = prepare(table, config, known, notes)?;
+    Ok((ties(table, ends, &[])?.0, ends))
+}
+
 /// Every row as a pair, in order, with nothing dropped or merged: the form of a question.
 pub fn pairs(
     mut table: Table,

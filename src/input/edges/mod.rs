@@ -10,7 +10,7 @@ mod values;
 
 pub use attributes::give_values;
 pub use header::names_the_ends;
-pub use list::pairs;
+pub use list::{listed_pairs, pairs};
 pub use values::{narrowed, sign_value, tie_value};
 
 use super::ids::Ids;
@@ -51,4 +51,17 @@ pub fn read(
         }
     }
     list::edges(table, config, known, notes)
+}
+
+/// The table's cells, if it is a matrix.
+pub fn as_matrix(
+    table: &Table,
+    config: &DataConfig,
+    notes: &mut Notes,
+) -> Result<Option<EdgeList>> {
+    if table.len() == 0 || header::names_the_ends(table, 0, config) {
+        Ok(None)
+    } else {
+        matrix::read(table, config, notes)
+    }
 }

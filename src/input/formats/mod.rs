@@ -244,6 +244,21 @@ pub fn read_graph(
     }
 }
 
+/// A file of values for pairs.
+pub enum Pairs {
+    Table(Table),
+    Cells(super::parts::EdgeList),
+}
+
+pub fn read_pair_file(source: Source, config: &DataConfig) -> Result<Pairs> {
+    let (again, notes) =
+        (Source { path: source.path.clone(), bytes: source.bytes.clone() }, &mut Notes::default());
+    match open(source, "edges", config, notes)? {
+        Content::Table(table) => Ok(Pairs::Table(table)),
+        _ => Ok(Pairs::Cells(read_graph(again, config, None, notes)?.edges)),
+    }
+}
+
 /// A file that lists pairs to ask about.
 pub fn read_table(source: Source, config: &DataConfig, notes: &mut Notes) -> Result<Table> {
     let path = &source.path.clone();

@@ -14,6 +14,7 @@ use super::gather::Gathered;
 use super::ids::Ids;
 use super::node_table::NodeTable;
 use super::notes::{Inspection, Notes};
+use super::pair_covariates::{PairInput, plain_settings};
 use super::parts::{EdgeList, Naming};
 use super::sheet::{Content, Sheet};
 use super::source::shown;
@@ -28,6 +29,7 @@ use std::path::Path;
 const EDGES: &str = "edges";
 const COVARIATES: &str = "covariates";
 const PAIRS: &str = "pairs";
+const PAIR_COVARIATES: &str = "pair covariates";
 
 /// The language that holds the data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -99,6 +101,10 @@ pub struct Held {
     pub node_values: Vec<DataFrame>,
     /// Pairs that are neither edges nor non-edges.
     pub unobserved: Option<DataFrame>,
+    /// Covariates of pairs: lists with a column for each, or matrices or graphs, which take the name beside them.
+    pub pair_covariates: Vec<(String, HeldGraph)>,
+    /// The formula of the terms, whose columns are taken from the graph's attributes even if they were not chosen.
+    pub terms: String,
 }
 
 /// Where the ids were found, so that a caller can give them back in their own types. Columns count from 0, and an
@@ -124,6 +130,8 @@ struct Reader {
     places: IdPlaces,
     /// A graph object's attributes, with its ids as the index.
     attributes: Option<DataFrame>,
+    /// Those that the terms name.
+    term_columns: Vec<String>,
 }
 
 fn is_in_order(ids: &[String], first: usize) -> bool {
@@ -244,13 +252,25 @@ impl Reader {
             };
             attributes.columns.iter().find(|column| column.0 == *name).cloned().ok_or_else(unknown)
         };
-        if let Some(names) = chosen.filter(|names| !names.is_empty()) {
-            let columns = names.iter().map(column).collect::<Result<_>>()?;
+        let is_given = |name: &str| {
+            gathered.sheets.iter().filter_map(Sheet::table).any(|table| table.find(name).is_some())
+        };
+        let of_terms = attributes
+            .columns
+            .iter()
+            .map(|column| &column.0)
+            .filter(|name| self.term_columns.contains(name) && !is_given(name));
+        let chosen: Option<Vec<&String>> = chosen.map(|names| {
+            names.iter().chain(of_terms.filter(|name| !names.contains(name))).collect()
+        });
+        if let Some(names) = chosen.as_ref().filter(|names| !names.is_empty()) {
+            let columns = names.iter().map(|name| column(name)).collect::<Result<_>>()?;
             gathered.own_sheets.push(own(DataFrame { index: attributes.index.clone(), columns })?);
         }
         if attributes.index.is_some() {
+            let is_chosen_from = chosen.is_some();
             let all = own(attributes)?;
-            gathered.own_sheets.push(if chosen.is_some() { all.set_aside() } else { all });
+            gathered.own_sheets.push(if is_chosen_from { all.set_aside() } else { all });
         }
         Ok(())
     }
@@ -348,6 +368,44 @@ impl Reader {
         self.add_attributes(gathered, Some(&[]))
     }
 
+    fn pair_input(&self, name: String, values: HeldGraph) -> Result<PairInput> {
+        let (path, config) = (Path::new(PAIR_COVARIATES), plain_settings(&self.config));
+        match values {
+            HeldGraph::Frame(frame) => {
+                match NamedMatrix::of_square_frame(&frame, self.first_number) {
+                    Some(matrix) => self.pair_input(name, HeldGraph::Matrix(matrix)),
+                    None => Ok(PairInput::Table(name, frame.trimmed().into_edge_table(path, 0)?)),
+                }
+            }
+            HeldGraph::Matrix(matrix) => {
+                let two_mode =
+                    if matrix.shape[0] == matrix.shape[1] { Auto::Auto } else { Auto::Value(true) };
+                Ok(PairInput::Cells(
+                    name,
+                    matrix.into_edges(
+                        path,
+                        self.first_number,
+                        &DataConfig { two_mode, ..config },
+                    )?,
+                ))
+            }
+            HeldGraph::Object(mut object) => {
+                let ids = object.take_ids(&config).map(|(_, ids)| ids.texts());
+                let cells = object.edge_list(
+                    ids,
+                    self.first_number,
+                    path,
+                    &config,
+                    &mut Notes::default(),
+                )?;
+                Ok(PairInput::Cells(name, EdgeList { is_matrix: true, ..cells }))
+            }
+            HeldGraph::Layers(_) => {
+                Err(Error::in_file(path, "each must be a data frame, a matrix or a graph"))
+            }
+        }
+    }
+
     fn gather(&mut self, graph: Option<HeldGraph>) -> Result<Gathered> {
         let Some(graph) = graph else { return gather_files(&self.config, &mut self.notes) };
         if self.config.path.is_some() || self.config.edges.is_some() {
@@ -385,6 +443,12 @@ impl Reader {
         if let Some(frame) = held.unobserved {
             gathered.unobserved.push(frame.trimmed().into_edge_table(Path::new(PAIRS), 0)?);
         }
+        if let Some(path) = &self.config.pair_covariates {
+            gathered.pair_covariates.push(PairInput::open(path, &self.config, &mut self.notes)?);
+        }
+        for (name, values) in held.pair_covariates {
+            gathered.pair_covariates.push(self.pair_input(name, values)?);
+        }
         let (network, inspection) = gathered.finish(&self.config, self.notes)?;
         Ok((network, inspection, self.places))
     }
@@ -398,7 +462,7 @@ fn by_row(error: Error) -> Error {
     match path.to_str() {
         Some(EDGES) => Error::Edge { row, message: in_rows(&message) },
         Some(COVARIATES) if row.is_some() => Error::Column { row, message: in_rows(&message) },
-        Some(name @ (COVARIATES | PAIRS)) => {
+        Some(name @ (COVARIATES | PAIRS | PAIR_COVARIATES)) => {
             let row = row.map(|row| format!("row {} of ", row + 1)).unwrap_or_default();
             Error::Invalid(format!("{row}the {name}: {}", in_rows(&message)))
         }
@@ -409,13 +473,19 @@ fn by_row(error: Error) -> Error {
 impl Held {
     /// Reads and joins them, by the rules for files. Also says where the ids were found.
     pub fn read(self, config: &DataConfig) -> Result<(Network, Inspection, IdPlaces)> {
-        let is_all_files = self == Self { caller: self.caller, ..Self::default() };
+        let is_all_files =
+            self == Self { caller: self.caller, terms: self.terms.clone(), ..Self::default() };
         let reader = Reader {
             config: config.clone(),
             notes: Notes::default(),
             first_number: self.caller.first_number(),
             places: IdPlaces::default(),
             attributes: None,
+            term_columns: crate::regression::formula::parse(&self.terms)?
+                .into_iter()
+                .filter(|term| term.is_of_nodes())
+                .flat_map(|term| term.columns)
+                .collect(),
         };
         reader.read(self).map_err(|error| if is_all_files { error } else { by_row(error) })
     }

@@ -8,6 +8,7 @@ use super::partners::{Pairing, Partners};
 use super::tables::{Rows, Table, Transform, swapped};
 use super::tail::PairSums;
 use crate::linalg::simd::*;
+use crate::model::TermDesign;
 use crate::network::{Likelihood, NON_EDGE};
 use crate::svi::batch::Batch;
 use crate::svi::layout::Pass;
@@ -30,6 +31,8 @@ struct Kernel<'a> {
     intercept_mean: f32,
     intercept_variance: f32,
     is_uncached: bool,
+    design: &'a TermDesign,
+    thetas: &'a [f32],
 }
 
 /// The first pass fills `slopes` with the gradient with respect to each node's moments, and later ones
@@ -58,6 +61,8 @@ pub fn pass(
         distance: distance(&layout, pass, parameters).0,
         intercept_mean: parameters[pass.intercept],
         intercept_variance: (2.0 * parameters[pass.intercept + 1]).exp(),
+        design: objective.terms,
+        thetas: &parameters[pass.terms..][..layout.terms],
         is_uncached: other.values().len() > CACHED_FLOATS,
     };
     PairSums::total(slopes.blocks().map(|(first, rows)| {
@@ -80,6 +85,8 @@ struct Pairs {
     /// The partners' S and Q.
     partner_variances: Vec<Chunk>,
     partner_spreads: Vec<Chunk>,
+    /// The values of each regression term in turn.
+    term_values: Vec<Chunk>,
 }
 
 impl Pairs {
@@ -87,7 +94,7 @@ impl Pairs {
     #[inline(always)]
     fn reserve(&mut self, groups: usize) {
         if self.products.len() <= groups {
-            let Self { products, means, spreads, partner_variances, partner_spreads } = self;
+            let Self { products, means, spreads, partner_variances, partner_spreads, .. } = self;
             for chunks in [products, means, spreads, partner_variances, partner_spreads] {
                 chunks.resize(groups + 1, [0.0; LANES]);
             }
@@ -178,6 +185,43 @@ impl Kernel<'_> {
                 .store_array(&mut pairs.spreads[at]);
             variance.store_array(&mut pairs.partner_variances[at]);
             spread.store_array(&mut pairs.partner_spreads[at]);
+        }
+    }
+
+    /// Adds theta' w to each pair's mean, and keeps w.
+    #[inline(always)]
+    fn add_terms<S: Simd>(&self, simd: S, i: usize, groups: &[[u32; LANES]], pairs: &mut Pairs) {
+        pairs.term_values.resize(self.thetas.len() * groups.len(), [0.0; LANES]);
+        let columns = pairs.term_values.chunks_exact_mut(groups.len());
+        for ((values, column), &theta) in columns.zip(&self.design.columns).zip(self.thetas) {
+            self.design.fill(
+                column,
+                i,
+                self.pass.half == 1,
+                groups.as_flattened(),
+                values.as_flattened_mut(),
+            );
+            for (mean, value) in pairs.means.iter_mut().zip(values) {
+                load(simd, value).mul_add(theta, load(simd, mean)).store_array(mean);
+            }
+        }
+    }
+
+    /// Adds the slopes in theta, once the pairs' means have become the slopes in them.
+    #[inline(always)]
+    fn add_term_slopes<S: Simd>(
+        &self,
+        simd: S,
+        groups: usize,
+        pairs: &Pairs,
+        by_terms: &mut [Chunk],
+    ) {
+        for (values, total) in pairs.term_values.chunks_exact(groups).zip(by_terms) {
+            let mut sum = load(simd, total);
+            for (value, slope) in values.iter().zip(&pairs.means) {
+                sum = load(simd, value).mul_add(load(simd, slope), sum);
+            }
+            sum.store_array(total);
         }
     }
 
@@ -277,6 +321,7 @@ impl Kernel<'_> {
         let (summed, by_transform) = scratch.split_at_mut(stride);
         let squared_norm =
             self.transform.as_ref().map_or(dim as f32, |transform| transform.squared_norm);
+        let mut by_terms = vec![[0.0; LANES]; self.thetas.len()];
         let last = first + rows.len() / stride - 1;
         for (i, out) in (first..).zip(rows.chunks_exact_mut(stride)) {
             let own = owns.row(i);
@@ -291,7 +336,14 @@ impl Kernel<'_> {
             pairs.reserve(groups.len());
             // Several short loops, not one long one: each keeps several groups in flight at once.
             self.moments(simd, table, mirror, own_lanes, groups, &mut pairs);
+            let has_terms = !self.thetas.is_empty() && !groups.is_empty();
+            if has_terms {
+                self.add_terms(simd, i, groups, &mut pairs);
+            }
             let values = self.slopes(simd, i, &partners, &mut pairs);
+            if has_terms {
+                self.add_term_slopes(simd, groups.len(), &pairs, &mut by_terms);
+            }
             let node = self.node_sums(simd, variance, groups.len(), values, &mut pairs);
             let terms = (&partners.nodes[..partners.count], pairs.products.as_flattened());
             let mut from = 0;
@@ -362,6 +414,10 @@ impl Kernel<'_> {
         };
         PairSums {
             by_affinity: (0..self.pass.affinity_len).map(|entry| slope(entry).into()).collect(),
+            by_terms: by_terms
+                .iter()
+                .map(|lanes| f64::from(lanes.iter().sum::<f32>() / 2.0))
+                .collect(),
             ..sums
         }
     }

@@ -1,6 +1,7 @@
 //! The parameters that belong to no row: intercepts, global precisions, noise and affinities.
 
 use crate::model::horseshoe::Gamma;
+use crate::model::regression::TERM_PRIOR_SD;
 use crate::network::Likelihood;
 use crate::svi::layout::{Level, Pass};
 use crate::svi::objective::Objective;
@@ -17,6 +18,7 @@ pub struct PairSums {
     pub by_distance: f64,
     /// The slopes in the entries of M: its diagonal, then its cross entries. None for the identity.
     pub by_affinity: Vec<f64>,
+    pub by_terms: Vec<f64>,
 }
 
 /// What rows under one global precision sum to.
@@ -34,8 +36,12 @@ impl PairSums {
         self.by_intercept_mean += other.by_intercept_mean;
         self.by_intercept_variance += other.by_intercept_variance;
         self.by_distance += other.by_distance;
-        self.by_affinity.resize(other.by_affinity.len(), 0.0);
-        self.by_affinity.iter_mut().zip(&other.by_affinity).for_each(|(sum, part)| *sum += part);
+        for (sums, parts) in
+            [(&mut self.by_affinity, &other.by_affinity), (&mut self.by_terms, &other.by_terms)]
+        {
+            sums.resize(parts.len(), 0.0);
+            sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
+        }
         self
     }
 
@@ -91,6 +97,12 @@ fn relation(
             f64::from(flat[pass.affinity + entry] - layout.affinity_centre(pass.relation, entry));
         gradient[pass.affinity + entry] = (sums.by_affinity[entry] - precision * away) as f32;
         elbo -= precision * away * away / 2.0;
+    }
+    let precision = f64::from(TERM_PRIOR_SD).powi(-2);
+    for (at, by_theta) in (pass.terms..).zip(&sums.by_terms) {
+        let theta = f64::from(flat[at]);
+        gradient[at] = (by_theta - precision * theta) as f32;
+        elbo -= precision * theta * theta / 2.0;
     }
     elbo
 }

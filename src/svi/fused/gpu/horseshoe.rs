@@ -219,8 +219,8 @@ pub fn rows(
                 gradient[at] = upstream;
             }
         }
-        if comptime!(nodes && pass.affinity_len > 0) {
-            let entries = comptime!(pass.affinity_len);
+        if comptime!(nodes && shape.point_estimates(pass) > 0) {
+            let entries = comptime!(shape.point_estimates(pass));
             for entry in range_stepped(unit, entries, threads) {
                 let mut total = 0.0f32;
                 for row in first..first + count {

@@ -16,6 +16,7 @@ mod segments;
 mod shape;
 mod tables;
 mod tail;
+mod terms;
 #[cfg(all(test, feature = "wgpu"))]
 mod tests;
 
@@ -44,7 +45,12 @@ struct Listing {
 }
 
 impl Listing {
-    fn new<R: Runtime>(gpu: &Gpu<R>, batch: &Batch, width: usize) -> Result<Self> {
+    fn new<R: Runtime>(
+        gpu: &Gpu<R>,
+        batch: &Batch,
+        width: usize,
+        term_table: &[f32],
+    ) -> Result<Self> {
         let (lists, shifts) = (batch.listed().clone(), batch.shifts.len());
         let mut segments = Segments::new(&lists.offsets, |node| shifts * batch.laps(node));
         if let Some(sides) = &batch.sides {
@@ -55,7 +61,12 @@ impl Listing {
             segments.index.extend([sides.members(0), sides.members(1)].concat());
         }
         let pairs = Segmented::new(gpu, "the pairs", segments, &lists.entries, width)?;
-        Ok(Self { lists, shifts, pairs, values: gpu.upload("the weights", &batch.values)? })
+        Ok(Self {
+            lists,
+            shifts,
+            pairs,
+            values: gpu.upload("the weights", &[term_table, &batch.values].concat())?,
+        })
     }
 }
 
@@ -77,6 +88,7 @@ pub struct Workspace<R: Runtime> {
     /// For each relation, its edges times their power.
     edges: Vec<f32>,
     sums: Buffer,
+    term_table: Vec<f32>,
     fresh: bool,
     /// A fault in a step, reported with the next tally.
     fault: Option<Error>,
@@ -119,8 +131,9 @@ impl<R: Runtime> Workspace<R> {
                 .collect(),
             sums: gpu.empty(
                 "the sums",
-                shape.affinity_sums() + shape.cubes(Level::Nodes) * 2 * layout.dim,
+                shape.affinity_sums() + shape.cubes(Level::Nodes) * (2 * layout.dim + layout.terms),
             )?,
+            term_table: terms::table(objective.terms)?,
             fresh: true,
             fault: None,
             gpu,
@@ -136,7 +149,7 @@ impl<R: Runtime> Workspace<R> {
         };
         if !listings.get(number).is_some_and(is_there) {
             listings.truncate(number);
-            listings.push(Listing::new(gpu, batch, shape.slope_width(pass))?);
+            listings.push(Listing::new(gpu, batch, shape.slope_width(pass), &self.term_table)?);
         }
         let (Listing { pairs, values, .. }, shifts) =
             (&listings[number], gpu.upload("the shifts", &batch.shifts)?);

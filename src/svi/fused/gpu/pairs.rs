@@ -7,6 +7,7 @@
 use super::segments::locate;
 use super::shape::{Shape, slope};
 use super::tables::sign;
+use super::terms;
 use crate::network::{Likelihood as Law, NON_EDGE};
 use crate::svi::layout::{LEAST_NOISE, Pass};
 use cubecl::prelude::*;
@@ -65,7 +66,7 @@ fn turned(
     transform[k] * x[at + k] + cross * x[at + partner]
 }
 
-/// `gathered` is the table of draws, or under the normal likelihood the value of each entry. The weights
+/// `gathered` is the table of draws, or the terms' table and then, for weights, each entry's value. The weights
 /// have the power and the mean over draws folded in. With two sides, `index` ends with each node's rank,
 /// marked on the second side, and then each side's nodes.
 #[cube(launch)]
@@ -180,6 +181,12 @@ pub fn likelihood(
         let mut by_effect_variance = 0.0f32;
         let mut by_intercept_variance = 0.0f32;
         let mut elbo = 0.0f32;
+        let term_count = comptime!(shape.layout.terms);
+        let mut term_values = Array::<f32>::new(comptime!(term_count.max(1)));
+        let mut by_terms = Array::<f32>::new(comptime!(term_count.max(1)));
+        for k in 0..term_count {
+            by_terms[k] = 0.0;
+        }
 
         for first in range_stepped(start, end, tile) {
             let count = usize::min(end - first, tile);
@@ -237,6 +244,22 @@ pub fn likelihood(
                         mu += parameters[comptime!(pass.other.mean) + j];
                         v += f32::exp(2.0 * parameters[comptime!(pass.other.log_sd) + j]);
                     }
+                    if comptime!(term_count > 0) {
+                        let j = (partners[unit] & comptime!(!NON_EDGE)) as usize;
+                        let source = if comptime!(pass.half == 0) { node } else { j };
+                        let target = if comptime!(pass.half == 0) { j } else { node };
+                        for k in 0..term_count {
+                            term_values[k] = terms::value(
+                                gathered,
+                                k,
+                                source,
+                                target,
+                                term_count,
+                                comptime!(shape.term_width),
+                            );
+                            mu += parameters[comptime!(pass.terms) + k] * term_values[k];
+                        }
+                    }
                     let mut product = 0.0f32;
                     let mut other_length = 0.0f32;
                     let mut own_square = 0.0f32;
@@ -268,7 +291,8 @@ pub fn likelihood(
                     if comptime!(pass.likelihood == Law::Normal) {
                         let precision =
                             1.0 / (LEAST_NOISE + f32::exp(parameters[comptime!(pass.noise)]));
-                        let residual = gathered[offset + first + unit] - mu;
+                        let residual =
+                            gathered[comptime!(shape.term_floats()) + offset + first + unit] - mu;
                         by_mu *= precision * residual;
                         by_v *= precision;
                         elbo += by_v * (residual * residual + v);
@@ -280,6 +304,9 @@ pub fn likelihood(
                     }
                     coefficients[unit] =
                         by_mu - 2.0 * distance * (variance + other_variance) * by_v;
+                    for k in 0..term_count {
+                        by_terms[k] += by_mu * term_values[k];
+                    }
                     by_square += 2.0 * by_v * other_variance;
                     by_variance += by_v
                         * (other_spread + distance * (distance * (length + noise) - 2.0 * product))
@@ -338,7 +365,20 @@ pub fn likelihood(
             sync_cube();
         }
 
+        let out = CUBE_POS * comptime!(shape.slope_width(pass));
         // Each pair is seen from both ends, hence the halves.
+        for k in 0..term_count {
+            scalars[unit] = by_terms[k] / 2.0;
+            sync_cube();
+            if unit == 0 {
+                let mut total = 0.0f32;
+                for other in 0..threads {
+                    total += scalars[other];
+                }
+                partials[out + comptime!(dim + slope::COUNT + pass.affinity_len) + k] = total;
+            }
+            sync_cube();
+        }
         scalars[comptime!(slope::VARIANCE * threads) + unit] = by_variance;
         scalars[comptime!(slope::EFFECT_MEAN * threads) + unit] = by_effect;
         scalars[comptime!(slope::EFFECT_VARIANCE * threads) + unit] = by_effect_variance;
@@ -349,7 +389,6 @@ pub fn likelihood(
         scalars[comptime!(slope::LENGTH * threads) + unit] = by_length;
         scalars[comptime!(slope::DISTANCE * threads) + unit] = by_distance;
         sync_cube();
-        let out = CUBE_POS * comptime!(shape.slope_width(pass));
         if unit < slope::COUNT {
             let mut total = 0.0f32;
             for other in 0..threads {

@@ -80,6 +80,8 @@ pub struct Shape {
     pub fixed_precision: bool,
     /// The sizes of the two sides, or zeros.
     pub sides: [usize; 2],
+    /// The numbers that the regression terms read of each node.
+    pub term_width: usize,
     /// The threads of a cube that keeps a tile of rows in shared memory, and the floats for that tile.
     pub threads: usize,
     pub tile_floats: usize,
@@ -98,6 +100,7 @@ impl Shape {
             sides: [0, 1].map(|side| {
                 objective.relations.sides.as_ref().map_or(0, |sides| sides.members(side).len())
             }),
+            term_width: objective.terms.width,
             threads,
             tile_floats: (hardware.shared_bytes / 4).min(MOST_SHARED_FLOATS).saturating_sub(beside),
         }
@@ -126,7 +129,17 @@ impl Shape {
 
     /// The sums of one segment of a pass.
     pub fn slope_width(self, pass: Pass) -> usize {
-        self.layout.dim + slope::COUNT + pass.affinity_len
+        self.layout.dim + slope::COUNT + self.point_estimates(pass)
+    }
+
+    /// The entries of M and then the terms' coefficients, whose slopes are summed alike.
+    pub fn point_estimates(self, pass: Pass) -> usize {
+        pass.affinity_len + self.layout.terms
+    }
+
+    /// The length of the terms' table.
+    pub fn term_floats(self) -> usize {
+        self.layout.terms * super::terms::DESCRIPTION + self.layout.nodes * self.term_width
     }
 
     /// Where each cube's slopes in the entries of M start among the sums.

@@ -4,6 +4,7 @@ use super::horseshoe::gamma_terms;
 use super::pairs::sigmoid;
 use super::shape::{Shape, THREADS, status, sum};
 use super::tables::sign;
+use crate::model::regression::TERM_PRIOR_SD;
 use crate::network::Likelihood;
 use crate::svi::layout::{LEAST_NOISE, Level, Pass};
 use cubecl::prelude::*;
@@ -86,10 +87,9 @@ pub fn tail(
                 + unit] += sums[cube * sum::COUNT + k];
         }
     }
-    if comptime!(pass.affinity_len > 0) {
-        let (entries, precision, scale) = (
-            comptime!(pass.affinity_len),
-            comptime!(layout.affinity_precision()),
+    if comptime!(shape.point_estimates(pass) > 0) {
+        let (entries, scale) = (
+            comptime!(shape.point_estimates(pass)),
             comptime!(layout.affinity_scale(pass.relation)),
         );
         for entry in range_stepped(unit, entries, THREADS) {
@@ -99,7 +99,10 @@ pub fn tail(
             }
             let at = comptime!(pass.affinity) + entry;
             let mut away = parameters[at];
-            if entry < comptime!(layout.alike_dims()) {
+            let mut precision = f32::new(comptime!(layout.affinity_precision()));
+            if entry >= comptime!(pass.affinity_len) {
+                precision = comptime!(TERM_PRIOR_SD.powi(-2));
+            } else if entry < comptime!(layout.alike_dims()) {
                 away -= scale;
             } else if entry < comptime!(layout.dim) {
                 away += scale;
@@ -107,7 +110,7 @@ pub fn tail(
             totals[comptime!(sum::SQUARED_NORM * THREADS) + unit] +=
                 add_slope(gradient, at, share, -(away * precision), pass);
             totals[comptime!(sum::ELBO * THREADS) + unit] -=
-                away * away * comptime!(closes * precision / 2.0);
+                away * away * precision * comptime!(closes / 2.0);
         }
     }
     for level in 1..comptime!(THREADS.ilog2() as usize + 1) {

@@ -122,7 +122,7 @@ fn every_kernel_turns_into_cuda() {
             emit(stringify!($name), &$module::$name::$kernel::<WgpuRuntime>::new(KernelSettings::default().cube_dim(cube($threads)), client.clone(), a(), $($argument),*))
         };
     }
-    let every_kind = 0b11_1111;
+    let every_kind = 0b111_1111;
     for (kinds, covariates, dim, draws, variant) in [
         (0, 30, 28, 0, Variant::USUAL),
         (0, 30, 5, 10, Variant::PAPERS),

@@ -1,0 +1,285 @@
+//! The likelihood of every pair, and its slopes, eight pairs at a time.
+//!
+//! Row i holds the pairs (i, j) with j < i, padded to whole vectors. With directions there are two such
+//! triangles: of the arcs from i to j, and of those from j to i.
+
+use crate::linalg::simd::*;
+use crate::model::TermDesign;
+use crate::network::{Pair, Ties, WeightScale};
+
+/// One number for each pair of a triangle.
+pub type Triangle = Vec<Chunk>;
+
+/// What was seen of one relation in one direction.
+pub struct Seen {
+    /// 1 where the pair counts, and else 0.
+    counts: Triangle,
+    /// 1 for an edge, or its standardised log weight.
+    values: Triangle,
+}
+
+pub struct Dyads {
+    nodes: usize,
+    /// The chunks of a triangle, which are even in number.
+    pub chunks: usize,
+    /// For each direction, the values of each term.
+    pub terms: Vec<Vec<Triangle>>,
+    /// For each relation and direction.
+    pub seen: Vec<Vec<Seen>>,
+}
+
+/// The predictors of one direction, but for the terms: own_i + other_j + sum over k of turned_ik x_jk.
+pub struct Factors<'a> {
+    pub own: &'a [f32],
+    /// Padded to whole vectors, as each coordinate's run of `coordinates` is.
+    pub other: &'a [f32],
+    pub turned: &'a [f32],
+    pub coordinates: &'a [f32],
+}
+
+/// The slopes in those, to which a pass adds.
+pub struct Slopes<'a> {
+    pub own: &'a mut [f32],
+    pub other: &'a mut [f32],
+    pub turned: &'a mut [f32],
+    pub coordinates: &'a mut [f32],
+}
+
+impl Dyads {
+    pub fn new(ties: &Ties, design: &TermDesign) -> Self {
+        let nodes = ties.node_count();
+        let chunks = (0..nodes).map(|i| i.div_ceil(LANES)).sum::<usize>().next_multiple_of(2);
+        let triangle = |is_reversed: bool, value: &dyn Fn(usize, usize) -> f32| {
+            let cell = |i: usize, j: usize| match j < i {
+                true if is_reversed => value(j, i),
+                true => value(i, j),
+                false => 0.0,
+            };
+            let mut values: Vec<f32> = (0..nodes)
+                .flat_map(|i| (0..padded(i)).map(move |j| (i, j)))
+                .map(|(i, j)| cell(i, j))
+                .collect();
+            values.resize(chunks * LANES, 0.0);
+            self::chunks(&values).to_vec()
+        };
+        let directions = &[false, true][..1 + usize::from(ties.is_directed())];
+        let pair = |layer: usize, i: usize, j: usize| Pair {
+            layer: layer as u32,
+            source: i as u32,
+            target: j as u32,
+        };
+        let mut seen = Vec::new();
+        for layer in 0..ties.layers.len() {
+            let is_edge = |i, j| ties.has_edge(pair(layer, i, j));
+            let links = |&is_reversed: &bool| Seen {
+                counts: triangle(is_reversed, &|i, j| {
+                    f32::from(is_edge(i, j) || ties.is_non_edge(pair(layer, i, j)))
+                }),
+                values: triangle(is_reversed, &|i, j| is_edge(i, j).into()),
+            };
+            seen.push(directions.iter().map(links).collect::<Vec<_>>());
+        }
+        for (layer, (own, scale)) in
+            ties.layers.iter().zip(WeightScale::of_layers(ties)).enumerate()
+        {
+            let (lists, weights) = (own.lists(0), own.beside_lists(0, &own.weights));
+            let weight = |i: usize, j: usize| {
+                lists
+                    .of(i)
+                    .binary_search(&(j as u32))
+                    .map_or(0.0, |at| scale.standardised(weights[lists.offsets[i] as usize + at]))
+            };
+            let of_weights = |(&is_reversed, links): (&bool, &Seen)| Seen {
+                counts: links.values.clone(),
+                values: triangle(is_reversed, &weight),
+            };
+            seen.push(directions.iter().zip(&seen[layer]).map(of_weights).collect());
+        }
+        let terms = |&is_reversed: &bool| {
+            design
+                .columns
+                .iter()
+                .map(|column| {
+                    triangle(is_reversed, &|i, j| {
+                        (design.raw(column, i, j) - column.centre) / column.scale
+                    })
+                })
+                .collect()
+        };
+        Self { nodes, chunks, terms: directions.iter().map(terms).collect(), seen }
+    }
+
+    /// Writes each pair's eta.
+    #[inline(always)]
+    pub fn predictors<S: Simd>(
+        &self,
+        simd: S,
+        direction: usize,
+        factors: &Factors,
+        thetas: &[f32],
+        etas: &mut [Chunk],
+    ) {
+        let (stride, dim) = (self.nodes.div_ceil(LANES), factors.turned.len() / self.nodes);
+        let (others, coordinates) = (chunks(factors.other), chunks(factors.coordinates));
+        let mut rest = &mut *etas;
+        for (i, turned) in factors.turned.chunks_exact(dim).enumerate() {
+            let row;
+            (row, rest) = rest.split_at_mut(i.div_ceil(LANES));
+            for (c, (eta, other)) in row.iter_mut().zip(others).enumerate() {
+                let mut sum = load(simd, other) + factors.own[i];
+                for (k, &along) in turned.iter().enumerate() {
+                    sum = load(simd, &coordinates[k * stride + c]).mul_add(along, sum);
+                }
+                sum.store_array(eta);
+            }
+        }
+        rest.fill([0.0; LANES]);
+        for (values, &theta) in self.terms[direction].iter().zip(thetas) {
+            for (eta, value) in etas.iter_mut().zip(values) {
+                load(simd, value).mul_add(theta, load(simd, eta)).store_array(eta);
+            }
+        }
+    }
+
+    /// Carries the slope in each pair's eta back to the factors and to theta.
+    #[inline(always)]
+    pub fn carry_back<S: Simd>(
+        &self,
+        simd: S,
+        direction: usize,
+        factors: &Factors,
+        by_etas: &[Chunk],
+        slopes: Slopes,
+        by_thetas: &mut [f32],
+    ) {
+        let (stride, dim) = (self.nodes.div_ceil(LANES), factors.turned.len() / self.nodes);
+        let (coordinates, by_others, by_coordinates) =
+            (chunks(factors.coordinates), chunks_mut(slopes.other), chunks_mut(slopes.coordinates));
+        let mut rest = by_etas;
+        for (i, turned) in factors.turned.chunks_exact(dim).enumerate() {
+            let row;
+            (row, rest) = rest.split_at(i.div_ceil(LANES));
+            let mut sum = splat(simd, 0.0);
+            for (by_eta, by_other) in row.iter().zip(&mut *by_others) {
+                sum += load(simd, by_eta);
+                (load(simd, by_other) + load(simd, by_eta)).store_array(by_other);
+            }
+            slopes.own[i] += sum.reduce_sum();
+            for (k, &along) in turned.iter().enumerate() {
+                let mut sum = splat(simd, 0.0);
+                for ((by_eta, x), by_x) in row
+                    .iter()
+                    .zip(&coordinates[k * stride..])
+                    .zip(&mut by_coordinates[k * stride..])
+                {
+                    sum = load(simd, by_eta).mul_add(load(simd, x), sum);
+                    load(simd, by_eta).mul_add(along, load(simd, by_x)).store_array(by_x);
+                }
+                slopes.turned[i * dim + k] = sum.reduce_sum();
+            }
+        }
+        for (values, by_theta) in self.terms[direction].iter().zip(by_thetas) {
+            *by_theta += crate::linalg::dot(values.as_flattened(), by_etas.as_flattened());
+        }
+    }
+}
+
+/// Pairs whose terms are added in 32 bits before they join a sum of 64.
+const BLOCK: usize = 64 * wide::LANES;
+
+#[inline(always)]
+fn wide_at<S: Simd>(simd: S, triangle: &[Chunk], at: usize) -> wide::Floats<S> {
+    wide::Floats::from_slice(simd, &triangle.as_flattened()[at..at + wide::LANES])
+}
+
+#[inline(always)]
+fn store_wide<S: Simd>(vector: wide::Floats<S>, triangle: &mut [Chunk], at: usize) {
+    vector.store_slice(&mut triangle.as_flattened_mut()[at..at + wide::LANES]);
+}
+
+#[inline(always)]
+fn total<S: Simd>(sums: wide::Floats<S>) -> f64 {
+    let (low, high) = sums.split();
+    (low + high).reduce_sum().into()
+}
+
+impl Seen {
+    /// The log likelihood of links. Each eta becomes the slope in it.
+    #[inline(always)]
+    pub fn links<S: Simd>(&self, simd: S, etas: &mut [Chunk]) -> f64 {
+        let (length, mut sum) = (etas.len() * LANES, 0.0);
+        for first in (0..length).step_by(BLOCK) {
+            let mut sums = wide::Floats::splat(simd, 0.0);
+            for at in (first..length.min(first + BLOCK)).step_by(wide::LANES) {
+                let (eta, counts, value) = (
+                    wide_at(simd, etas, at),
+                    wide_at(simd, &self.counts, at),
+                    wide_at(simd, &self.values, at),
+                );
+                let (sigmoid, softplus) = wide::sigmoid_softplus(eta);
+                sums += value * eta - counts * softplus;
+                store_wide(value - counts * sigmoid, etas, at);
+            }
+            sum += total(sums);
+        }
+        sum
+    }
+
+    /// For weights: the sum of the squared residuals, and their count. Each eta becomes its residual times `precision`.
+    pub fn weights(&self, etas: &mut [Chunk], precision: f32) -> (f64, f64) {
+        let (counts, etas) = (self.counts.as_flattened(), etas.as_flattened_mut());
+        for (eta, (count, value)) in
+            etas.iter_mut().zip(counts.iter().zip(self.values.as_flattened()))
+        {
+            *eta = count * (value - *eta);
+        }
+        let squares =
+            etas.chunks(BLOCK).map(|block| f64::from(crate::linalg::dot(block, block))).sum();
+        etas.iter_mut().for_each(|eta| *eta *= precision);
+        (squares, crate::linalg::dot(counts, counts).into())
+    }
+}
+
+/// The log likelihood of Holland and Leinhardt's four states of a pair, and its slope in `mutual`. Each eta
+/// becomes the slope in it. Where only one arc of a pair was observed, the other is summed out.
+#[inline(always)]
+pub fn mutual_links<S: Simd>(
+    simd: S,
+    [forth, back]: [&Seen; 2],
+    [etas, back_etas]: [&mut [Chunk]; 2],
+    mutual: f32,
+) -> (f64, f64) {
+    let (length, mut sum, mut by_mutual) = (etas.len() * LANES, 0.0, 0.0);
+    for first in (0..length).step_by(BLOCK) {
+        let (mut sums, mut slopes) =
+            (wide::Floats::splat(simd, 0.0), wide::Floats::splat(simd, 0.0));
+        for at in (first..length.min(first + BLOCK)).step_by(wide::LANES) {
+            let (f, b) = (wide_at(simd, etas, at), wide_at(simd, back_etas, at));
+            let (y_f, y_b) = (wide_at(simd, &forth.values, at), wide_at(simd, &back.values, at));
+            let (sees_f, sees_b) =
+                (wide_at(simd, &forth.counts, at), wide_at(simd, &back.counts, at));
+            let (only_f, only_b) = (sees_f - sees_f * sees_b, sees_b - sees_f * sees_b);
+            let sees_any = sees_f + only_b;
+            // The four states sum to (1 + e^f) (1 + e^(b + softplus(f + mutual) - softplus(f))).
+            let (alone, softplus_alone) = wide::sigmoid_softplus(f);
+            let (returned, softplus_returned) = wide::sigmoid_softplus(f + mutual);
+            let (p_back, softplus_back) =
+                wide::sigmoid_softplus(b + softplus_returned - softplus_alone);
+            let (hidden, softplus_hidden) =
+                wide::sigmoid_softplus(only_f * b + only_b * f + (y_f + y_b) * mutual);
+            sums += y_f * f + y_b * b + y_f * y_b * mutual + (only_f + only_b) * softplus_hidden
+                - sees_any * (softplus_alone + softplus_back);
+            slopes +=
+                y_f * y_b + (only_f * y_f + only_b * y_b) * hidden - sees_any * p_back * returned;
+            store_wide(
+                y_f + only_b * hidden - sees_any * (alone + p_back * (returned - alone)),
+                etas,
+                at,
+            );
+            store_wide(y_b + only_f * hidden - sees_any * p_back, back_etas, at);
+        }
+        sum += total(sums);
+        by_mutual += total(slopes);
+    }
+    (sum, by_mutual)
+}

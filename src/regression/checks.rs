@@ -1,0 +1,124 @@
+//! The columns' scales, and the faults that leave a coefficient without a meaning.
+
+use crate::error::{Error, Result};
+use crate::model::TermDesign;
+use crate::network::{NonEdges, Pair, Ties};
+use crate::random::{Purpose, stream};
+use nalgebra::DMatrix;
+
+/// Past this many pairs, the non-edges are sampled.
+const MOST_PAIRS: u64 = 300_000;
+/// A column of which the others explain all but this share of the variance is one of their sums.
+const COLLINEAR: f64 = 1e-6;
+/// The scale of a column of zeros and ones. Its own deviation would leave a rare one all but without a prior.
+const INDICATOR_SCALE: f32 = 0.5;
+
+/// Up to `most` of a layer's non-edges, and how many each stands for.
+pub fn non_edges(ties: &Ties, layer: usize, most: u64) -> (Vec<(u32, u32)>, f64) {
+    let (n, count) = (ties.node_count() as u32, ties.non_edge_count(layer));
+    if count <= most {
+        let all = (0..n)
+            .flat_map(|i| (if ties.is_directed() { 0 } else { i + 1 }..n).map(move |j| (i, j)));
+        return (
+            all.filter(|&pair| ties.is_non_edge(Pair { layer: layer as u32, ..pair.into() }))
+                .collect(),
+            1.0,
+        );
+    }
+    let (source, rng) = (NonEdges::of(ties, layer), &mut stream(0, Purpose::Terms, layer as u64));
+    ((0..most).filter_map(|_| source.pair(rng)).collect(), count as f64 / most as f64)
+}
+
+/// Each column's values at these pairs, in its own units.
+fn raw_columns(design: &TermDesign, pairs: &[(u32, u32)]) -> Vec<Vec<f32>> {
+    let column =
+        |column| pairs.iter().map(|&(i, j)| design.raw(column, i as usize, j as usize)).collect();
+    design.columns.iter().map(column).collect()
+}
+
+fn range(values: &[f32]) -> [f32; 2] {
+    values
+        .iter()
+        .fold([f32::MAX, f32::MIN], |[least, most], &value| [least.min(value), most.max(value)])
+}
+
+/// Centres and scales each column over the observed pairs, and refuses one that is constant or collinear.
+pub fn standardise(design: &mut TermDesign, ties: &Ties) -> Result<()> {
+    let mut pairs = non_edges(ties, 0, MOST_PAIRS).0;
+    pairs.extend(
+        ties.layers[0]
+            .edges()
+            .step_by(ties.layers[0].edge_count().div_ceil(MOST_PAIRS as usize).max(1)),
+    );
+    let (columns, count) = (raw_columns(design, &pairs), pairs.len() as f64);
+    let mut standard = DMatrix::<f64>::zeros(pairs.len(), columns.len());
+    for (k, (column, values)) in design.columns.iter_mut().zip(&columns).enumerate() {
+        let [least, most] = range(values);
+        if least >= most {
+            return Err(Error::invalid(format!(
+                "the term {} is constant over the observed pairs, so it is the intercept; remove it, or merge its rare categories",
+                column.name
+            )));
+        }
+        let mean = values.iter().map(|&value| f64::from(value)).sum::<f64>() / count;
+        let sd = (values.iter().map(|&value| (f64::from(value) - mean).powi(2)).sum::<f64>()
+            / count)
+            .sqrt();
+        let is_indicator = values.iter().all(|&value| value == least || value == most);
+        column.centre = mean as f32;
+        column.scale = if is_indicator { INDICATOR_SCALE * (most - least) } else { sd as f32 };
+        standard
+            .column_mut(k)
+            .iter_mut()
+            .zip(values)
+            .for_each(|(slot, &value)| *slot = (f64::from(value) - mean) / sd);
+    }
+    let correlations = standard.tr_mul(&standard) / count;
+    for last in 1..columns.len() {
+        let with_earlier = correlations.view((0, last), (last, 1)).into_owned();
+        let Some(earlier) = correlations.view((0, 0), (last, last)).into_owned().cholesky() else {
+            break;
+        };
+        let slopes = earlier.solve(&with_earlier);
+        if 1.0 - slopes.dot(&with_earlier) < COLLINEAR {
+            let parts = design
+                .columns
+                .iter()
+                .zip(slopes.iter())
+                .filter(|(_, slope)| slope.abs() > COLLINEAR.sqrt());
+            let names: Vec<&str> = parts.map(|(column, _)| column.name.as_str()).collect();
+            return Err(Error::invalid(format!(
+                "the term {} is collinear with {}, so their effects cannot be told apart; remove one",
+                design.columns[last].name,
+                names.join(" and ")
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// A warning for each column along which no edge lies beyond any non-edge.
+pub fn separations(design: &TermDesign, ties: &Ties) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (layer, own) in ties
+        .layers
+        .iter()
+        .enumerate()
+        .filter(|&(layer, own)| own.edge_count() > 0 && ties.non_edge_count(layer) > 0)
+    {
+        let (others, each_stands_for) = non_edges(ties, layer, MOST_PAIRS);
+        let [linked, unlinked] =
+            [own.edges().collect(), others].map(|pairs: Vec<_>| raw_columns(design, &pairs));
+        for (column, (linked, unlinked)) in design.columns.iter().zip(linked.iter().zip(&unlinked))
+        {
+            let ([least, most], [least_other, most_other]) = (range(linked), range(unlinked));
+            // A sample of the non-edges may miss a rare value, so that proves only what the edges alone show.
+            let is_sure = each_stands_for == 1.0 || least == most;
+            if is_sure && (least >= most_other || most <= least_other) {
+                warnings.push(format!("the term {} separates ties from non-ties perfectly; its sign is sure, but only the prior keeps its estimate finite", column.name));
+            }
+        }
+    }
+    warnings.dedup();
+    warnings
+}

@@ -1,0 +1,146 @@
+//! The regression terms, the chains' traces, and the goodness of fit.
+
+use super::checks::figure;
+use super::plot::{BLUE, Plot, Series, VERMILION};
+use super::{escaped, short, table};
+use crate::analysis::replicate::GraphStatistics;
+use crate::fit::Fit;
+use crate::model::draws::Trace;
+use crate::regression::table::TermEstimate;
+use rayon::prelude::*;
+
+const MOST_TRACES: usize = 12;
+const POINTS_A_TRACE: usize = 200;
+const CHAIN_COLOURS: [&str; 4] = [BLUE, "#e69f00", "#009e73", "#cc79a7"];
+/// The networks that are drawn, each of which visits every pair, and the most pairs at which that is done.
+const SIMULATIONS: u64 = 20;
+const MOST_PAIRS: u64 = 1_000_000;
+
+/// Each estimate and its interval about a line at zero. The terms have their own units, so each has its own scale.
+fn forest(rows: &[TermEstimate]) -> String {
+    const ROW: usize = 24;
+    const ZERO: f64 = 400.0;
+    const REACH: f64 = 140.0;
+    let height = ROW * rows.len() + 8;
+    let mark = |(at, row): (usize, &TermEstimate)| {
+        let (y, unit) =
+            (ROW * at + 16, REACH / row.lower.abs().max(row.upper.abs()).max(4.0 * row.sd));
+        let [estimate, lower, upper] =
+            [row.estimate, row.lower, row.upper].map(|value| ZERO + value * unit);
+        let colour = if row.sentence().is_some() { BLUE } else { "#888" };
+        format!(
+            r#"<text x="250" y="{}" text-anchor="end">{}</text><path d="M{lower:.1} {y}H{upper:.1}" stroke="{colour}" stroke-width="2"/><circle cx="{estimate:.1}" cy="{y}" r="4" fill="{colour}"/>"#,
+            y + 4,
+            escaped(&short(&row.label()))
+        )
+    };
+    format!(
+        r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 560 {height}" role="img" aria-label="Forest plot" font-family="sans-serif" font-size="12"><path d="M{ZERO} 0V{height}" stroke="#888" stroke-dasharray="4 4"/>{}</svg>"##,
+        rows.iter().enumerate().map(mark).collect::<String>()
+    )
+}
+
+/// The section on the terms, if there are any.
+pub fn section(fit: &Fit) -> String {
+    let rows = &fit.summary.terms;
+    if rows.is_empty() {
+        return String::new();
+    }
+    let cells = |row: &TermEstimate| {
+        let mixing =
+            row.ess.zip(row.rhat).map(|(ess, rhat)| [format!("{ess:.0}"), format!("{rhat:.3}")]);
+        let own = [
+            escaped(&short(&row.label())),
+            format!("{:.3}", row.estimate),
+            format!("{:.3} to {:.3}", row.lower, row.upper),
+        ];
+        own.into_iter().chain(mixing.into_iter().flatten()).collect()
+    };
+    let headers = &["Term", "Estimate", "90% interval", "ESS", "R-hat"]
+        [..if fit.summary.mcmc.is_some() { 5 } else { 3 }];
+    let sentences: String = rows
+        .iter()
+        .filter_map(TermEstimate::sentence)
+        .map(|sentence| format!("<li>{}</li>", escaped(&sentence)))
+        .collect();
+    let caption = "Each term is on its own scale. One whose interval crosses the dashed line at zero is grey.";
+    format!(
+        r#"<section id="terms"><h2>Terms</h2><p>An estimate is the change in the log odds of a tie, or in its log weight, for one unit of the term. It is an association given the other terms and the positions, and not a cause.</p><div class="columns"><div>{}<ul>{sentences}</ul></div>{}</div></section>"#,
+        table(headers, rows.iter().map(cells)),
+        figure("terms", "Estimates and 90% intervals", caption, &forest(rows))
+    )
+}
+
+fn trace_figure(trace: &Trace) -> String {
+    let series = |(chain, colour): (&Vec<f32>, &&'static str)| {
+        let points = chain
+            .iter()
+            .zip(1..)
+            .step_by(chain.len().div_ceil(POINTS_A_TRACE))
+            .map(|(&value, draw)| [f64::from(draw), value.into()]);
+        Series { points: points.collect(), colour, width: 0.6 }
+    };
+    let plot = Plot::of_lines(
+        ["draw", "value"],
+        trace.chains.iter().zip(CHAIN_COLOURS.iter().cycle()).map(series).collect(),
+    );
+    figure(
+        "trace",
+        &escaped(&short(&trace.name)),
+        "One line a chain. They should lie over each other, with no drift.",
+        &plot.svg(),
+    )
+}
+
+fn goodness_of_fit(fit: &Fit) -> String {
+    let drawn: Vec<_> = (0..SIMULATIONS)
+        .into_par_iter()
+        .filter_map(|seed| Some(GraphStatistics::of(fit.simulate(seed).ok()?.graph())))
+        .collect();
+    let observed = GraphStatistics::of(fit.graph());
+    let plot = |title: &str,
+                labels: [&'static str; 2],
+                shares: fn(&GraphStatistics) -> &[f64],
+                first: usize| {
+        let series = |statistics: &GraphStatistics, colour, width| {
+            let points = shares(statistics)
+                .iter()
+                .enumerate()
+                .skip(first)
+                .map(|(value, &share)| [value as f64, share]);
+            Series { points: points.collect(), colour, width }
+        };
+        let lines = drawn
+            .iter()
+            .map(|own| series(own, "#c3c9d0", 0.8))
+            .chain([series(&observed, VERMILION, 2.0)]);
+        let caption = format!(
+            "The real network, in colour, should lie among the {SIMULATIONS} that were drawn from the fit."
+        );
+        figure("goodness-of-fit", title, &caption, &Plot::of_lines(labels, lines.collect()).svg())
+    };
+    plot("Goodness of fit: degrees", ["degree", "share of nodes"], |own| &own.degrees, 0)
+        + &plot(
+            "Goodness of fit: shared partners",
+            ["shared partners", "share of edges"],
+            |own| &own.shared_partners,
+            0,
+        )
+        + &plot(
+            "Goodness of fit: distances",
+            ["distance", "share of pairs"],
+            |own| &own.distances,
+            1,
+        )
+}
+
+/// The checks of a fit that has terms or draws.
+pub fn checks(fit: &Fit) -> String {
+    let is_wanted = !fit.summary.terms.is_empty() || fit.summary.mcmc.is_some();
+    let goodness = if is_wanted && fit.ties.pair_count() <= MOST_PAIRS {
+        goodness_of_fit(fit)
+    } else {
+        String::new()
+    };
+    goodness + &fit.traces().iter().take(MOST_TRACES).map(trace_figure).collect::<String>()
+}

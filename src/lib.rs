@@ -41,6 +41,7 @@ mod report;
 mod run;
 mod simulate;
 mod svi;
+mod text;
 
 pub use analysis::communities::{Communities, CountChoice, Hierarchy};
 pub use analysis::covariates::{ColumnImportance, Importance, Marker};
@@ -66,6 +67,7 @@ pub use model::{Epoch, Posterior, Stop};
 pub use network::{Covariates, Graph, Kind, KindSummary, Labels, Network, Pair, Sides, Ties};
 pub use regression::table::TermEstimate;
 pub use run::frames::{Frame, Values};
+pub use run::questions::{Newcomers, Placed};
 pub use run::tables::{write_communities, write_embedding, write_link_table, write_links};
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};
 pub use simulate::{Design, SimulatedKind, Simulation, Truth};

@@ -69,7 +69,7 @@ fn run(command: Command, console: &mut Console) -> Result<()> {
             if json {
                 print(|out| writeln!(out, "{:#}", serde_json::json!(seen)))
             } else {
-                say(&print::inspection(&seen))
+                say(&seen.to_string())
             }
         }
         Command::Simulate(args) => simulate(&args),
@@ -215,9 +215,7 @@ fn embed(args: &EmbedArgs, console: &mut Console) -> Result<()> {
     (data.features, data.nodes) = (args.features.clone(), args.nodes.clone());
     let new = fit.read_new_nodes(&data)?;
     new.warnings.iter().for_each(|warning| console.warning(warning));
-    if !fit.uses_covariates() {
-        console.warning("this fit does not use covariates, so only edges can place a new node");
-    }
+    fit.embedding_warnings().iter().for_each(|warning| console.warning(warning));
     let (ids, fitted) = ([fit.ids(), &new.ids].concat(), fit.ids().len() as u32);
     let mut pairs = |path: &Option<PathBuf>, with_weights| {
         path.as_ref()
@@ -370,7 +368,7 @@ fn devices(check: bool) -> Result<()> {
             failed.extend((!passed).then(|| device.to_string()));
         }
     }
-    say(&print::aligned(&rows))?;
+    say(&crate::text::aligned(&rows))?;
     if failed.is_empty() {
         Ok(())
     } else {

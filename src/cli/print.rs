@@ -1,30 +1,9 @@
 //! Results as text for a person to read.
 
+use crate::text::aligned;
 use crate::{Comparison, Fit, Inspection};
 use std::fmt::Write;
 use std::path::Path;
-
-/// Rows as columns, each as wide as its widest cell.
-pub fn aligned(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        rows.iter()
-            .filter(|row| column + 1 < row.len())
-            .map(|row| row[column].chars().count())
-            .max()
-            .unwrap_or(0)
-    };
-    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
-    let line = |row: &Vec<String>| {
-        row.iter()
-            .zip(&widths)
-            .map(|(cell, &width)| format!("{cell:width$}  "))
-            .collect::<String>()
-            .trim_end()
-            .to_owned()
-            + "\n"
-    };
-    rows.iter().map(line).collect()
-}
 
 pub fn short_inspection(seen: &Inspection) -> String {
     let labels = if seen.classes > 0 {
@@ -43,57 +22,6 @@ pub fn short_inspection(seen: &Inspection) -> String {
         seen.kind.count_of_ties(seen.edges),
         seen.features
     )
-}
-
-pub fn inspection(seen: &Inspection) -> String {
-    let mut text = seen.files.iter().map(|file| format!("{file}\n")).collect::<String>();
-    text += &format!("{}\n\n", seen.reading.join("\n"));
-    text += &aligned(&[
-        vec!["nodes".into(), seen.nodes.to_string()],
-        vec!["edges".into(), seen.edges.to_string()],
-        vec!["kind".into(), seen.kind.words().unwrap_or("undirected, unweighted".into())],
-        vec![
-            "covariates".into(),
-            format!("{} ({} entries that are not zero)", seen.features, seen.entries),
-        ],
-        vec![
-            "components".into(),
-            format!(
-                "{} (the largest has {} nodes; all are kept)",
-                seen.components, seen.largest_component
-            ),
-        ],
-        vec!["isolated nodes".into(), seen.isolated.to_string()],
-        vec!["labels".into(), format!("{} nodes in {} classes", seen.labelled, seen.classes)],
-    ]);
-    if !seen.columns.is_empty() {
-        let rows = seen.columns.iter().map(|column| {
-            vec![
-                column.name.clone(),
-                column.kind.into(),
-                column.covariates.to_string(),
-                column.missing.to_string(),
-            ]
-        });
-        text += &format!(
-            "\n{}",
-            aligned(
-                &[["column", "type", "covariates", "missing"].map(String::from).to_vec()]
-                    .into_iter()
-                    .chain(rows)
-                    .collect::<Vec<_>>()
-            )
-        );
-    }
-    if !(seen.notes.is_empty() && seen.warnings.is_empty()) {
-        text += "\n";
-    }
-    text + &seen
-        .warnings
-        .iter()
-        .chain(&seen.notes)
-        .map(|line| format!("{line}\n"))
-        .collect::<String>()
 }
 
 pub fn summary(fit: &Fit, folder: &Path, seconds: f64) -> Result<String, std::fmt::Error> {

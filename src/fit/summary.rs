@@ -313,6 +313,11 @@ impl Summary {
         }
     }
 
+    /// Such as "57 edges", or with directions "80 arcs".
+    pub fn count_of_ties(&self) -> String {
+        self.kind.count_of_ties(self.data.edges)
+    }
+
     /// The table of the terms as lines of text, and then the clear effects in words. It is empty without terms.
     pub fn term_lines(&self) -> Vec<String> {
         let width = self.terms.iter().map(|row| row.label().chars().count()).max().unwrap_or(0);

@@ -11,6 +11,7 @@ mod formats;
 mod gather;
 mod held;
 mod ids;
+mod inspection_text;
 mod join;
 mod kinds;
 mod limits;

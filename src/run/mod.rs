@@ -6,6 +6,7 @@ mod export;
 pub mod frames;
 mod kinds;
 mod model;
+pub mod questions;
 mod store;
 pub mod tables;
 mod terms;

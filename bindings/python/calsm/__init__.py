@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 from . import tl
 from ._core import VERSION as __version__
-from ._fitting import fit
+from ._fitting import Inspection, fit, inspect
 from ._messages import CalsmWarning
 from ._result import Fit, load
 
 if TYPE_CHECKING:
     from ._estimator import CALSM as CALSM
 
-__all__ = ["CalsmWarning", "Fit", "__version__", "fit", "load", "tl"]
+__all__ = ["CalsmWarning", "Fit", "Inspection", "__version__", "fit", "inspect", "load", "tl"]
 
 
 def __getattr__(name: str) -> object:

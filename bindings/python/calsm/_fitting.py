@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from . import _core
-from ._covariates import Covariates, from_matrix, from_table, joined
-from ._ids import as_index, as_text, texts
-from ._inputs import Graph, as_table, pair_places, per_row, read_graph, set_weights_and_layers
+from ._frames import as_pandas, edge_frame, pair_table
+from ._held import Graph, Held, convert_covariates, convert_graph, node_values
+from ._ids import as_given, as_index
 from ._messages import ProgressBar, warn
 from ._result import Fit
 
 Path = str | os.PathLike[str]
 POLL_SECONDS = 0.1
-FILE_KEYS = ["path", "edges", "features", "nodes", "labels", "unobserved", "tie_column", "sheet", "node_sheet"]
 
 
 def flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -39,63 +38,77 @@ def make_settings(config: Mapping[str, Any] | Path | None, arguments: Mapping[st
     raise TypeError(f"config must be a dict or the path of a TOML file, and not a {type(config).__name__}")
 
 
-def choose_covariates(
-    graph: Graph, covariates: Any, side: Any, settings: Mapping[str, Any], said: list[str]
-) -> tuple[Covariates, list[str | None] | None]:
-    """The covariates and the labels. The sides, wherever they stand, go into the graph."""
-    table, absent, matrix = graph.node_table, [False] * len(graph.ids), None
-    chosen = None
-    if isinstance(covariates, pd.DataFrame):
-        given, absent = joined(covariates, graph.ids, said)
-        table = pd.concat([given, table.drop(columns=given.columns, errors="ignore")], axis=1)
-        chosen = list(dict.fromkeys(given.columns))
-    elif covariates is False or isinstance(covariates, str):
-        chosen = [covariates] if covariates else []
-    elif isinstance(covariates, list | tuple) and all(isinstance(name, str) for name in covariates):
-        chosen = list(covariates)
-    elif covariates is not None:
-        matrix = from_matrix(covariates)
-    for name in chosen or []:
-        per_row(table, name, "the nodes")
-
-    label = settings["data.label_column"] or ("label" if "label" in table else None)
-    labels = texts(per_row(table, label, "the nodes")) if label else None
-    if labels and not settings["data.label_column"] and len(set(labels)) == len(labels):
-        labels = None
-        said.append("`label` differs for every node, so it was taken as a display name and not used")
-    if side is not None:
-        by_id = isinstance(side, Mapping | pd.Series)
-        graph.edges.sides = texts(map(side.get, graph.ids) if by_id else per_row(table, side, "the nodes"))
-    spent = [label, side if isinstance(side, str) else None]
-    kept = [name for name in (table.columns if chosen is None else chosen) if name not in spent]
-    return matrix or from_table(table[kept], absent), labels
+def is_path(thing: object) -> bool:
+    return isinstance(thing, str | os.PathLike)
 
 
-def start(
-    graph: Any, covariates: Any, kinds: dict[str, Any], settings: _core.Settings, said: list[str]
-) -> tuple[_core.Job, pd.Index]:
-    entries = json.loads(settings.entries())
-    for key in FILE_KEYS:
-        if entries[f"data.{key}"] is not None:
-            raise ValueError(f"data.{key} is for files, and the graph is in memory; pass graph=None to read the files")
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_frame()
-    is_table = isinstance(covariates, pd.DataFrame)
-    if is_table and entries["data.id_column"]:
-        per_row(covariates, entries["data.id_column"], "the covariates")
-        covariates = covariates.set_index(entries["data.id_column"])
-    found = read_graph(graph, as_index(covariates.index) if is_table else None, entries)
-    weight, layer, side = (
-        entries[f"data.{name}_column"] if kinds[name] is None else kinds[name] for name in ("weight", "layer", "side")
-    )
-    set_weights_and_layers(found, weight, layer)
-    found.edges.directed = entries["data.directed"]
-    if kinds["unobserved"] is not None:
-        found.edges.unobserved = pair_places(found.ids, as_table(kinds["unobserved"]))
-    encoded, labels = choose_covariates(found, covariates, side, entries, said)
-    if not entries["data.allow_unlisted_nodes"] and any(encoded.absent):
-        raise ValueError(f"the node {found.ids[encoded.absent.index(True)]!r} is not in the covariates; add it there")
-    return _core.Job.of_arrays(settings, as_text(found.ids), found.edges, encoded, labels), found.ids
+class Inputs:
+    """The arguments of `fit` or `inspect`: what is in memory, and the settings that name the rest."""
+
+    def __init__(self, graph: Any, covariates: Any) -> None:
+        self.held = Held()
+        self.settings: dict[str, Any] = {}
+        self.graph: Graph | None = None
+        self.covariates = as_pandas(covariates)
+        if graph is None or is_path(graph):
+            self.settings["data.path"] = graph
+        else:
+            self.graph = convert_graph(graph)
+            self.held.graph = self.graph.held
+        self.spellings = self.graph.spellings if self.graph else {}
+        # Beside a graph in memory, a string is the name of an attribute.
+        if isinstance(covariates, os.PathLike) or (self.graph is None and is_path(covariates)):
+            self.settings["data.features"] = covariates
+        elif covariates is not None:
+            self.held.covariates = convert_covariates(self.covariates, self.spellings)
+
+    def add_edge_column(self, kind: str, given: Any) -> None:
+        """A column's name, True for the usual name, or the values."""
+        if given is None or given is False:
+            return
+        if pd.api.types.is_scalar(given):
+            self.settings[f"data.{kind}_column"] = kind if given is True else str(given)
+        elif self.graph is None:
+            raise TypeError(f"with a path for the graph, give `{kind}` the name of a column")
+        else:
+            self.graph.add_edge_values(f"({kind})", given)
+            self.settings[f"data.{kind}_column"] = f"({kind})"
+
+    def add_kinds(self, directed: bool, weight: Any, layer: Any, sign: Any, side: Any, unobserved: Any) -> None:
+        self.settings["data.directed"] = directed or None
+        for kind, given in {"weight": weight, "layer": layer, "sign": sign}.items():
+            self.add_edge_column(kind, given)
+        if sign is True and weight is not None and weight is not False:
+            self.settings["data.sign_column"] = self.settings["data.weight_column"]
+        if side is True:
+            self.settings["data.two_mode"] = True
+        elif isinstance(side, str | int):
+            self.settings["data.side_column"] = None if side is False else str(side)
+        elif side is not None:
+            self.held.node_values.append(node_values("(side)", side, self.spellings))
+            self.settings["data.side_column"] = "(side)"
+        if is_path(unobserved):
+            self.settings["data.unobserved"] = unobserved
+        elif unobserved is not None:
+            self.held.unobserved = edge_frame(pair_table(unobserved), self.spellings)
+
+    def add_pair_covariates(self, given: Any) -> None:
+        if is_path(given):
+            self.settings["data.pair_covariates"] = given
+        elif given is not None:
+            named = given if isinstance(given, Mapping) else {"pair_covariates": given}
+            self.held.pair_covariates = [(str(name), convert_graph(values).held) for name, values in named.items()]
+
+    def ids(self, reading: _core.Reading) -> pd.Index:
+        """The nodes' ids, as the objects that they were."""
+        ends, id_column = reading.id_places()
+        if self.graph is None:
+            return as_index(reading.ids())
+        holders = self.graph.holders(ends)
+        if isinstance(self.covariates, pd.DataFrame) and id_column is not None:
+            columns = [values for name, values in self.covariates.items() if str(name) == id_column]
+            holders = [*holders, *(columns or [self.covariates.index.to_flat_index()])]
+        return as_given(reading.ids(), holders, self.spellings)
 
 
 def finish(job: _core.Job, progress: bool | None) -> tuple[_core.Model, float, float]:
@@ -119,7 +132,11 @@ def fit(
     layer: Any = None,
     side: Any = None,
     config: Mapping[str, Any] | Path | None = None,
+    terms: str | list[str] | None = None,
+    pair_covariates: Any = None,
     *,
+    sign: Any = None,
+    method: Literal["auto", "svi", "cavi", "mcmc"] | None = None,
     unobserved: Any = None,
     progress: bool | None = None,
 ) -> Fit:
@@ -128,50 +145,83 @@ def fit(
     Parameters
     ----------
     graph
-        A NetworkX or igraph graph, an adjacency matrix, a dict of such matrices (one a layer), a data frame
-        of edges, or the path of a file or folder that the command reads.
+        A NetworkX or igraph graph; a matrix; a dict of matrices, one a layer; a data frame of pandas, polars,
+        PyArrow or DuckDB, which is read as a file would be; or the path of a file or folder that the command reads.
     covariates
-        A data frame, which is joined by its index; a matrix with one row a node; or the names of some of the
-        graph's node attributes. None takes them all, and False none. A `label` is only for scoring.
+        A data frame, which is joined by its column of ids or its index; a matrix with one row a node; or the names
+        of some of the graph's node attributes. None takes them all, and False none. A `label` is only for scoring.
     communities
         Their number.
     seed
         Fixes every random choice.
     directed
         Whether an edge runs from its source to its target.
-    weight, layer
-        The name of an attribute or column of the edges, or a value for each. `weight=True` takes a matrix's cells.
+    weight, layer, sign
+        The name of an attribute or column of the edges, or a value for each. True takes a matrix's cells.
     side
         Each node's side in a two-mode network: an attribute or column, a mapping, or a value for each node.
         True takes sources and targets, or rows and columns, as the sides.
     config
         Any settings, as in ``{"model.dim": 8}``, or the path of a TOML file. An argument that is not at its
         default overrides them.
+    terms
+        Regression terms, as in ``"nodematch(office) + absdiff(age) + edgecov(distance)"``.
+    pair_covariates
+        For `edgecov`: a data frame of source, target and a column for each, a dict of matrices or graphs, or a path.
+    method
+        How the posterior is fitted. By default that is MCMC for a small network with terms, and else SVI.
     unobserved
-        Pairs that are neither edges nor non-edges. A NaN in a matrix is one too.
+        Pairs that are neither edges nor non-edges. A NaN or a masked cell of a matrix is one too.
     progress
         Whether to draw a progress bar. None draws it on a terminal and in a notebook.
     """
-    arguments: dict[str, Any] = {
+    inputs = Inputs(graph, covariates)
+    inputs.add_kinds(directed, weight, layer, sign, side, unobserved)
+    inputs.add_pair_covariates(pair_covariates)
+    arguments = {
         "seed": seed or None,
+        "method": method,
         "communities.count": None if communities == "auto" else communities,
-        "data.directed": directed or None,
-        "data.two_mode": side is True or None,
+        "model.terms": " + ".join(terms) if isinstance(terms, list | tuple) else terms,
     }
-    kinds = {"weight": weight, "layer": layer, "side": None if side is True else side, "unobserved": unobserved}
-    said: list[str] = []
-    if graph is None or isinstance(graph, str | os.PathLike):
-        if covariates is not None and not isinstance(covariates, str | os.PathLike):
-            raise TypeError("with a path for the graph, give a path for the covariates too")
-        arguments |= {"data.path": graph, "data.features": covariates, "data.unobserved": kinds.pop("unobserved")}
-        settings = make_settings(config, arguments | {f"data.{name}_column": value for name, value in kinds.items()})
-        job, ids = _core.Job.of_files(settings), None
-    else:
-        settings = make_settings(config, arguments)
-        job, ids = start(graph, covariates, kinds, settings, said)
-    model, train, total = finish(job, progress)
+    settings = make_settings(config, inputs.settings | arguments)
+    reading = _core.Reading(settings, inputs.held)
+    ids = inputs.ids(reading)
+    model, train, total = finish(_core.Job(settings, reading), progress)
     result = Fit(model, ids, train, total)
-    warn([*said, *result.summary["warnings"]])
+    warn(result.summary["warnings"])
     if folder := json.loads(settings.entries())["output.folder"]:
         result.save(folder)
     return result
+
+
+class Inspection(dict[str, Any]):
+    """What `calsm inspect --json` gives, which prints as `calsm inspect` does."""
+
+    text = ""
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def inspect(
+    graph: Any,
+    covariates: Any = None,
+    *,
+    directed: bool = False,
+    weight: Any = None,
+    layer: Any = None,
+    side: Any = None,
+    sign: Any = None,
+    unobserved: Any = None,
+    pair_covariates: Any = None,
+    config: Mapping[str, Any] | Path | None = None,
+) -> Inspection:
+    """Says what `fit` would read, without fitting. The arguments are those of `fit`."""
+    inputs = Inputs(graph, covariates)
+    inputs.add_kinds(directed, weight, layer, sign, side, unobserved)
+    inputs.add_pair_covariates(pair_covariates)
+    fields, text = _core.Reading(make_settings(config, inputs.settings), inputs.held).inspection()
+    found = Inspection(json.loads(fields))
+    found.text = text
+    return found

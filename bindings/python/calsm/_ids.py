@@ -1,11 +1,14 @@
-"""Nodes as the user knows them, and as the core does."""
+"""Nodes as the user knows them, and as the core does, which is by their text."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+# The text of each id whose own would be another's too, as 1 and "1" are.
+Spellings = Mapping[Hashable, str]
 
 
 def as_index(ids: Iterable[Any]) -> pd.Index:
@@ -15,18 +18,35 @@ def as_index(ids: Iterable[Any]) -> pd.Index:
     return pd.Index(listed, dtype=object if is_mixed else None, tupleize_cols=False, name="node")
 
 
-def check_distinct(ids: pd.Index, what: str) -> None:
-    if not ids.is_unique:
-        raise ValueError(f"the id {ids[ids.duplicated()][0]!r} stands twice in {what}; ids must be distinct")
+def spell(value: Any, spellings: Spellings) -> str:
+    if spellings and isinstance(value, Hashable) and value in spellings:
+        return spellings[value]
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value) if is_whole else value)
 
 
-def as_text(ids: pd.Index) -> list[str]:
-    """Distinct names for the core and its files."""
-    for spell in (str, repr):
-        names = [spell(one) for one in ids]
-        if len(set(names)) == len(names):
-            return names
-    return [f"{one} ({place})" for place, one in enumerate(ids)]
+def distinct_spellings(ids: Sequence[Any]) -> Spellings:
+    """None at all, unless two of these distinct ids have one text."""
+    if len({spell(one, {}) for one in ids}) >= len(set(ids)):
+        return {}
+    if len({repr(one) for one in ids}) == len(ids):
+        return {one: repr(one) for one in ids}
+    return {one: f"{one} ({place})" for place, one in enumerate(ids)}
+
+
+def as_given(texts: list[str], holders: list[Any], spellings: Spellings) -> pd.Index:
+    """The ids that have these texts, from the first of the columns that holds each."""
+    if all(pd.api.types.is_integer_dtype(holder) for holder in holders):
+        try:
+            return pd.Index(np.array(texts, np.int64), name="node")
+        except (ValueError, OverflowError):
+            pass
+    given: dict[str, Any] = {}
+    for holder in reversed(holders):
+        for one in pd.Series(holder).dropna().drop_duplicates().tolist():
+            text = spell(one, spellings)
+            given[text.strip()] = given[text] = one
+    return as_index(given.get(text, text) for text in texts)
 
 
 def places(ids: pd.Index, wanted: Iterable[Any]) -> NDArray[np.uint32]:
@@ -38,8 +58,3 @@ def places(ids: pd.Index, wanted: Iterable[Any]) -> NDArray[np.uint32]:
     if (found < 0).any():
         raise ValueError(f"the node {asked[found < 0].tolist()[0]!r} is not known; check its spelling and its type")
     return np.asarray(found, dtype=np.uint32)
-
-
-def texts(values: Iterable[Any]) -> list[str | None]:
-    """None stands for a missing value."""
-    return [None if pd.api.types.is_scalar(value) and pd.isna(value) else str(value) for value in values]

@@ -5,21 +5,35 @@ import json
 import operator
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from . import _core
-from ._covariates import Covariates, from_matrix, from_table
-from ._ids import as_index, check_distinct, places, texts
-from ._inputs import Edges, as_table, as_weights, pair_places, per_row
+from ._frames import Frame, as_pandas, edge_frame, pair_table
+from ._held import HeldCovariates, convert_covariates
+from ._ids import Spellings, as_given, as_index, places, spell
 from ._messages import warn
 
 SHOWN_COVARIATES = 5
 MOST_DRAWN_EDGES = 50_000
+# Where colours repeat, so many of the largest communities get their number on the map.
+MOST_NUMBERED = 40
+
+
+@dataclass
+class Newcomers:
+    covariates: HeldCovariates
+    edges: Frame | None
+    pairs: Frame | None
+    sides: list[str] | None
+    side_column: str | None
+    top: int | None
 
 
 def as_frame(columns: list[tuple[str, str, Any]], ids: pd.Index) -> pd.DataFrame:
@@ -83,90 +97,117 @@ class Fit:
         """The mean of B, indexed by the covariates' names."""
         return self._table("coefficients").set_index("name")
 
+    @cached_property
+    def hierarchy(self) -> pd.DataFrame:
+        """Each node's community at every level, from the coarsest to the finest, indexed by its id."""
+        return self._table("hierarchy")
+
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        """Each regression term's estimate, standard deviation and 90% interval."""
+        return self._table("terms")
+
+    @cached_property
+    def draws(self) -> dict[str, NDArray[np.float64]]:
+        """After MCMC, the draws of each term and each scale, with one row a chain."""
+        table = self._table("draws")
+        return {str(name): table[name].to_numpy().reshape(table["chain"].max(), -1) for name in table.columns[2:]}
+
+    def to_arviz(self) -> Any:
+        """Those draws as ArviZ's own object."""
+        import arviz
+
+        if not self.draws:
+            raise ValueError('this fit has no draws; fit it with method="mcmc"')
+        if int(arviz.__version__.split(".")[0]) < 1:
+            return arviz.from_dict(posterior=self.draws)
+        return arviz.from_dict({"posterior": self.draws})
+
     def communities(self, count: int, basis: Literal["auto", "links", "covariates", "both"] = "auto") -> pd.DataFrame:
         """Another level of communities, without refitting."""
         return as_frame(self._model.communities(positive(count, "count"), basis), self._ids)
 
-    def _ties(self, pairs: Any, ids: pd.Index, with_weights: bool) -> Edges:
-        table, kind = as_table(pairs), self.summary["kind"]
-        edges, layers = Edges(pair_places(ids, table)), [name for name, _ in kind["layers"]]
-        if len(layers) > 1 and len(table):
-            found = pd.Index(layers).get_indexer(texts(per_row(table, "layer", "the pairs")))
-            if (found < 0).any():
-                raise ValueError(f"the layer {table['layer'].iloc[found.argmin()]!r} is none of the fit's: {layers}")
-            edges.layers = found.astype(np.uint32)
-        if with_weights and kind["weighted"] and len(table):
-            edges.values = as_weights(per_row(table, "weight", "the edges"))
-        return edges
+        @cached_property
+    def _spellings(self) -> Spellings:
+        return {one: text for one, text in zip(self._ids, self._model.ids(), strict=True) if spell(one, {}) != text}
+
+    def _pairs(self, pairs: Any) -> Frame:
+        return edge_frame(pair_table(pairs), self._spellings)
 
     def predict(self, pairs: Any) -> pd.DataFrame:
         """The chance of a link for each pair: a data frame, or (source, target) tuples, with a layer if need be."""
-        return as_frame(self._model.predict(self._ties(pairs, self._ids, with_weights=False)), self._ids)
+        columns, warnings = self._model.predict(self._pairs(pairs))
+        warn(warnings)
+        return as_frame(columns, self._ids)
 
-    def missing_links(self, top: int = 5, nodes: Iterable[Any] | None = None, exact: bool = False) -> pd.DataFrame:
+def missing_links(self, top: int = 5, nodes: Iterable[Any] | None = None, exact: bool = False) -> pd.DataFrame:
         """The likeliest missing links of each node, or of `nodes`. `exact` scores every pair, however many."""
         if isinstance(nodes, str):
             nodes = [nodes]
         sources = list(range(len(self._ids))) if nodes is None else places(self._ids, nodes).tolist()
         return as_frame(self._model.missing_links(sources, positive(top, "top"), exact), self._ids)
 
-    def _new_covariates(self, covariates: Any) -> Covariates:
-        names, has_table = self._model.given_covariates()
-        is_table = isinstance(covariates, pd.DataFrame)
-        if has_table and not is_table:
-            raise TypeError("the fit's covariates were a table, so give the new nodes as a data frame of its columns")
-        if has_table or (is_table and not names):
-            return from_table(covariates, [False] * len(covariates))
-        return from_matrix(covariates[names] if is_table and set(names) <= set(covariates) else covariates)
+        def embed(
+        self, covariates: Any, edges: Any = None, *, side: Any = None, top: int | None = None, pairs: Any = None
+    ) -> pd.DataFrame:
+        """Places nodes that the fit never saw. With `top` or `pairs`, gives their likeliest links or those instead.
 
-    def embed(self, covariates: Any, edges: Any = None, *, side: Any = None, top: int | None = None) -> pd.DataFrame:
-        """Places nodes that the fit never saw. With `top`, gives each one's likeliest links instead.
-
-        The covariates are in the form that the fit had. A data frame's index names the new nodes, and
-        a matrix's rows are new1, new2 and so on. `edges` are theirs, with `layer` and `weight` columns if the fit
-        has those. `side` is a column, or a value for each node; without it the edges tell the sides.
+        The covariates are in the form that the fit had. A data frame names the new nodes as the fit's did, and
+        a matrix's rows are new1, new2 and so on. `edges` are theirs, with `layer`, `weight` and `sign` columns if the
+        fit has those. `side` is a column, or a value for each node; without it the edges tell the sides.
         """
-        encoded = self._new_covariates(covariates)
-        new = as_index(f"new{row + 1}" for row in range(len(encoded.absent)))
-        table = covariates if isinstance(covariates, pd.DataFrame) else pd.DataFrame(index=new)
-        ids = as_index([*self._ids, *table.index])
-        if edges is not None or top is not None:
-            check_distinct(ids, "the fitted and the new nodes")
-        ties = Edges() if edges is None else self._ties(edges, ids, with_weights=True)
-        if side is not None:
-            ties.sides = texts(per_row(table, side, "the new nodes"))
-        columns, warnings = self._model.embed(encoded, ties, None if top is None else positive(top, "top"))
-        if self.coefficients.empty:
-            warnings.append("this fit does not use covariates, so only edges can place a new node")
+        table = as_pandas(covariates)
+        is_table = isinstance(table, pd.DataFrame)
+        if self._model.given_covariates()[1] and not is_table:
+            raise TypeError("the fit's covariates were a table, so give the new nodes as a data frame of its columns")
+        asked = Newcomers(
+            covariates=convert_covariates(table.set_axis(pd.Index(table.index.to_numpy(), name=table.index.name)) if is_table else table, {}),
+            edges=None if edges is None else self._pairs(edges),
+            pairs=None if pairs is None else self._pairs(pairs),
+            sides=None if side is None or isinstance(side, str) else [spell(one, {}) for one in side],
+            side_column=side if isinstance(side, str) else None,
+            top=None if top is None else positive(top, "top"),
+        )
+        columns, texts, id_column, warnings = self._model.embed(asked)
         warn(warnings)
-        return as_frame(columns, ids)
+        holders = [table.get(id_column, table.index.to_flat_index())] if is_table else []
+        return as_frame(columns, as_index([*self._ids, *as_given(texts, holders, {})]))
 
-    def simulate(self, seed: int = 0) -> pd.DataFrame:
+def simulate(self, seed: int = 0) -> pd.DataFrame:
         """The edges of a network drawn from the fitted model."""
         return as_frame(self._model.simulate(positive(seed + 1, "seed + 1") - 1), self._ids)
 
     def plot(self, colour: str = "community", ax: Any = None, edges: bool = True) -> Any:
-        """Draws the report's map with matplotlib, coloured by a column of `nodes`. Returns the axes."""
+        """Draws the report's map with matplotlib, coloured by a column of `nodes` or `hierarchy`. Returns the axes."""
         from matplotlib import pyplot
         from matplotlib.collections import LineCollection
 
-        values, plane = per_row(self.nodes, colour, "the nodes"), self._table("map").to_numpy()
+        table = self.nodes.join(self.hierarchy)
+        if colour not in table:
+            raise ValueError(f"the nodes have no column {colour!r}; they have {list(table.columns)}")
+        values, plane = table[colour], self._table("map").to_numpy()
+        is_community = colour == "community" or colour in self.hierarchy
         ax = ax or pyplot.subplots(figsize=(7, 6))[1]
         if edges:
             table = self._table("edges")
             drawn = table.sample(min(len(table), MOST_DRAWN_EDGES), random_state=0)
-            ax.add_collection(LineCollection(list(plane[pair_places(self._ids, drawn)]), colors="0.85", linewidths=0.3))
+            ends = np.column_stack([places(self._ids, drawn[end]) for end in ("source", "target")])
+            ax.add_collection(LineCollection(list(plane[ends]), colors="0.85", linewidths=0.3))
         style = {"s": np.clip(20_000 / len(plane), 1, 40), "linewidths": 0, "zorder": 2}
-        if colour != "community" and pd.api.types.is_numeric_dtype(values):
+        if not is_community and pd.api.types.is_numeric_dtype(values):
             ax.figure.colorbar(ax.scatter(*plane.T, c=values, **style), ax=ax, label=colour)
         else:
             codes, names = pd.factorize(values, sort=True, use_na_sentinel=False)
             palette = pyplot.get_cmap("tab10" if len(names) <= 10 else "tab20")
-            for code, name in enumerate(names):
-                label = str(name).replace("$", r"\$")
-                ax.scatter(*plane[codes == code].T, color=palette(code % palette.N), label=label, **style)
+            labels = [str(name).replace("$", r"\$") for name in names]
             if len(names) <= palette.N:
+                for code, label in enumerate(labels):
+                    ax.scatter(*plane[codes == code].T, color=palette(code), label=label, **style)
                 ax.legend(title=colour, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+            else:
+                ax.scatter(*plane.T, color=palette(codes % palette.N), **style)
+                for code in np.argsort(-np.bincount(codes))[:MOST_NUMBERED]:
+                    ax.text(*np.median(plane[codes == code], axis=0), labels[code], ha="center", size=8, zorder=3)
         ax.set_axis_off()
         return ax
 
@@ -181,18 +222,21 @@ class Fit:
 
     def _lines(self) -> list[str]:
         size = self.summary["data"]
-        lines = [f"A CALSM fit to {size['nodes']} nodes, {size['edges']} edges and {size['features']} covariates."]
-        selected = self.covariates[self.covariates["selected"]].nlargest(SHOWN_COVARIATES, "importance")["name"]
+                ties = self._model.count_of_ties()
+        lines = [f"A CALSM fit to {size['nodes']} nodes, {ties} and {size['features']} covariates."]
+selected = self.covariates[self.covariates["selected"]].nlargest(SHOWN_COVARIATES, "importance")["name"]
         mattering = [f"Covariates that matter most: {', '.join(selected)}."] if len(selected) else []
         return [*lines, *self._model.sentences(), *mattering]
 
     def __repr__(self) -> str:
-        return "\n".join(self._lines())
+        return "\n".join([*self._lines(), *self._model.term_lines()])
 
     def _repr_html_(self) -> str:
         title, *lines = map(html.escape, self._lines())
         groups = self.nodes.groupby("community")["confidence"].agg(nodes="size", confidence="mean")
         table = groups.to_html(float_format="{:.2f}".format, max_rows=20)
+        if len(self.terms):
+            table += self.terms.to_html(float_format="{:.3f}".format, index=False)
         return f"<p><b>{title}</b></p><ul>{''.join(f'<li>{line}</li>' for line in lines)}</ul>{table}"
 
 

@@ -14,6 +14,7 @@ def calsm(
     n_communities: int | Literal["auto"] = "auto",
     *,
     obsp: str = "connectivities",
+    neighbors_key: str | None = None,
     layer: str | None = None,
     use_highly_variable: bool = True,
     key_added: str = "calsm",
@@ -23,6 +24,7 @@ def calsm(
 ) -> Any:
     """Fits the graph of neighbouring cells in ``adata.obsp[obsp]``, with genes as the covariates.
 
+    `neighbors_key` names the graph instead, as the ``key_added`` of ``scanpy.pp.neighbors``.
     The genes are those of ``adata.X`` or of a `layer`, and only the highly variable ones if those are marked.
     It writes ``obs["calsm"]``, ``obs["calsm_confidence"]``, ``obs["calsm_mismatch"]``, ``obsm["X_calsm"]``,
     ``var["calsm_importance"]``, ``var["calsm_selected"]`` and ``uns["calsm"]``. With `copy` it returns a copy,
@@ -31,6 +33,10 @@ def calsm(
     A graph that was made from the same genes is related to them by construction, so `selected` is then no test.
     For a graph of neighbours in space, it is.
     """
+    if neighbors_key is not None:
+        if obsp != "connectivities" or neighbors_key not in adata.uns:
+            raise ValueError(f"give `neighbors_key` one of {list(adata.uns)}, and no `obsp` beside it")
+        obsp = adata.uns[neighbors_key].get("connectivities_key", f"{neighbors_key}_connectivities")
     if obsp not in adata.obsp:
         raise ValueError(f"adata.obsp has no {obsp!r}; run scanpy.pp.neighbors first, or name the graph in `obsp`")
     if layer is not None and layer not in adata.layers:

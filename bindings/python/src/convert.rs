@@ -1,14 +1,19 @@
-//! Arrays, frames and errors on their way between Python and the library.
+//! Frames, matrices and errors on their way between Python and the library.
 
-use calsm::{Column, Covariates, EdgeTable, Error, Frame, Pair, Sparse, Values};
+use calsm::{
+    DataFrame, Error, Frame, GraphObject, Held, HeldCovariates, HeldGraph, Index, NamedMatrix,
+    Series, Values,
+};
 use pyo3::IntoPyObjectExt;
 use pyo3::buffer::{Element, PyBuffer};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
+type Object<'py> = Bound<'py, PyAny>;
+
 pub fn exception(error: Error) -> PyErr {
-    let message = calsm::without_flags(&error.to_string());
+    let message = error.for_packages();
     match error {
         Error::Interrupted => PyKeyboardInterrupt::new_err(message),
         Error::Write { .. } => PyOSError::new_err(message),
@@ -18,7 +23,7 @@ pub fn exception(error: Error) -> PyErr {
 }
 
 /// A copy of a NumPy array.
-fn array<T: Element>(object: &Bound<PyAny>) -> PyResult<Vec<T>> {
+fn array<T: Element>(object: &Object) -> PyResult<Vec<T>> {
     // An empty array's pointer need not be aligned.
     if object.is_empty()? {
         Ok(Vec::new())
@@ -27,109 +32,94 @@ fn array<T: Element>(object: &Bound<PyAny>) -> PyResult<Vec<T>> {
     }
 }
 
-fn optional<T: Element>(object: &Bound<PyAny>) -> PyResult<Option<Vec<T>>> {
-    (!object.is_none()).then(|| array(object)).transpose()
+pub fn optional<T>(object: &Object, convert: fn(&Object) -> PyResult<T>) -> PyResult<Option<T>> {
+    (!object.is_none()).then(|| convert(object)).transpose()
 }
 
-/// From an array of two columns.
-fn pairs(object: &Bound<PyAny>) -> PyResult<Vec<(u32, u32)>> {
-    Ok(array::<u32>(object)?.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect())
+fn each<T>(list: &Object, convert: fn(&Object) -> PyResult<T>) -> PyResult<Vec<T>> {
+    list.try_iter()?.map(|item| convert(&item?)).collect()
 }
 
-/// `calsm._inputs.Edges`.
-#[derive(FromPyObject)]
-pub struct EdgeInput {
-    #[pyo3(from_py_with = pairs)]
-    ends: Vec<(u32, u32)>,
-    #[pyo3(from_py_with = optional)]
-    values: Option<Vec<f32>>,
-    #[pyo3(from_py_with = optional)]
-    layers: Option<Vec<u32>>,
-    layer_names: Vec<String>,
-    pub sides: Option<Vec<Option<String>>>,
-    #[pyo3(from_py_with = pairs)]
-    unobserved: Vec<(u32, u32)>,
-    weighted: bool,
-    directed: bool,
-    has_directions: bool,
-    is_matrix: bool,
-}
-
-impl EdgeInput {
-    /// Each pair with its weight, as a question to a fit.
-    pub fn ties(&self) -> Vec<(Pair, f32)> {
-        let tie = |(at, &(source, target)): (usize, &(u32, u32))| {
-            let layer =
-                self.layers.as_ref().and_then(|layers| layers.get(at)).copied().unwrap_or(0);
-            (
-                Pair { layer, source, target },
-                self.values.as_ref().and_then(|values| values.get(at)).copied().unwrap_or(1.0),
-            )
-        };
-        self.ends.iter().enumerate().map(tie).collect()
-    }
-}
-
-impl From<EdgeInput> for EdgeTable {
-    fn from(input: EdgeInput) -> Self {
-        let mut table = Self::default();
-        table.ends = input.ends;
-        table.values = input.values;
-        table.layers = input.layers.map(|codes| (input.layer_names, codes));
-        table.sides = input.sides;
-        table.unobserved = input.unobserved;
-        table.weighted = input.weighted;
-        table.directed = input.directed;
-        table.has_directions = input.has_directions;
-        table.is_matrix = input.is_matrix;
-        table
-    }
-}
-
-fn columns(object: &Bound<PyAny>) -> PyResult<Vec<(String, Column)>> {
-    let column = |(name, kind, values): (String, String, Bound<PyAny>)| {
-        let amounts = || array::<f64>(&values).map(|values| values.into_iter().map(Some).collect());
-        let column = match kind.as_str() {
-            "numbers" => Column::Numbers(amounts()?),
-            "dates" => Column::Dates(amounts()?),
-            "categories" => Column::Categories(values.extract()?),
-            _ => Column::Text(values.extract()?),
-        };
-        Ok((name, column))
+/// `calsm._frames.Column`.
+fn column(object: &Object) -> PyResult<(String, Series)> {
+    let (name, (kind, cells, levels)): (String, (String, Object, Vec<String>)) =
+        object.extract()?;
+    let series = match kind.as_str() {
+        "numbers" => Series::Numbers(array(&cells)?),
+        "whole" => Series::Whole(array(&cells)?),
+        "dates" => Series::Dates(array(&cells)?),
+        "categories" => Series::Categories(levels, array(&cells)?),
+        _ => Series::Text(levels, array(&cells)?),
     };
-    object.extract::<Vec<_>>()?.into_iter().map(column).collect()
+    Ok((name, series))
 }
 
-/// `calsm._covariates.Covariates`: typed columns or, if it has names, compressed sparse rows.
-#[derive(FromPyObject)]
-pub struct CovariateInput {
-    absent: Vec<bool>,
-    #[pyo3(from_py_with = columns)]
-    table: Vec<(String, Column)>,
-    names: Vec<String>,
-    #[pyo3(from_py_with = array)]
-    offsets: Vec<u32>,
-    #[pyo3(from_py_with = array)]
-    columns: Vec<u32>,
-    #[pyo3(from_py_with = array)]
-    values: Vec<f32>,
+/// `calsm._frames.Frame`.
+pub fn data_frame(object: &Object) -> PyResult<DataFrame> {
+    let mut frame = DataFrame::new(each(&object.getattr("columns")?, column)?);
+    frame.index =
+        optional(&object.getattr("index")?, column)?.map(|(name, cells)| Index { name, cells });
+    Ok(frame)
 }
 
-type Encoded = calsm::Result<(Covariates, Vec<String>)>;
+/// `calsm._frames.Matrix`.
+fn matrix(object: &Object) -> PyResult<NamedMatrix> {
+    let (rows, columns) =
+        (array::<u32>(&object.getattr("rows")?)?, array::<u32>(&object.getattr("columns")?)?);
+    let cells = rows.into_iter().zip(columns).zip(array::<f64>(&object.getattr("values")?)?);
+    Ok(NamedMatrix::new(
+        object.getattr("shape")?.extract()?,
+        cells.map(|((i, j), value)| (i, j, value)).collect(),
+    ))
+}
 
-impl CovariateInput {
-    /// With any warnings. `encode` takes the columns and the number of rows.
-    pub fn build(self, encode: impl FnOnce(&[(String, Column)], usize) -> Encoded) -> Encoded {
-        let (mut covariates, warnings) = if self.names.is_empty() {
-            encode(&self.table, self.absent.len())?
-        } else {
-            let values =
-                Sparse::from_csr(self.names.len(), &self.offsets, &self.columns, &self.values)?;
-            (Covariates::new(values).with_names(self.names)?, Vec::new())
-        };
-        covariates.absent = self.absent;
-        Ok((covariates, warnings))
-    }
+/// `calsm._held.GraphObject`.
+fn graph_object(object: &Object) -> PyResult<GraphObject> {
+    let mut graph = GraphObject::default();
+    graph.node_count = object.getattr("node_count")?.extract()?;
+    graph.nodes = data_frame(&object.getattr("nodes")?)?;
+    graph.ends = array::<u32>(&object.getattr("ends")?)?
+        .chunks_exact(2)
+        .map(|ends| (ends[0], ends[1]))
+        .collect();
+    graph.edges = data_frame(&object.getattr("edges")?)?;
+    graph.is_directed = object.getattr("is_directed")?.extract()?;
+    Ok(graph)
+}
+
+fn graph(object: &Object) -> PyResult<HeldGraph> {
+    let (form, own): (String, Object) = object.extract()?;
+    Ok(match form.as_str() {
+        "frame" => HeldGraph::Frame(data_frame(&own)?),
+        "matrix" => HeldGraph::Matrix(matrix(&own)?),
+        "layers" => HeldGraph::Layers(each(&own, named_graph)?),
+        _ => HeldGraph::Object(graph_object(&own)?),
+    })
+}
+
+fn named_graph(object: &Object) -> PyResult<(String, HeldGraph)> {
+    let (name, own): (String, Object) = object.extract()?;
+    Ok((name, graph(&own)?))
+}
+
+pub fn covariates(object: &Object) -> PyResult<HeldCovariates> {
+    let (form, own): (String, Object) = object.extract()?;
+    Ok(match form.as_str() {
+        "frame" => HeldCovariates::Frame(data_frame(&own)?),
+        "matrix" => HeldCovariates::Matrix(matrix(&own)?),
+        _ => HeldCovariates::Attributes(own.extract()?),
+    })
+}
+
+/// `calsm._held.Held`.
+pub fn held(object: &Object) -> PyResult<Held> {
+    let mut held = Held::default();
+    held.graph = optional(&object.getattr("graph")?, graph)?;
+    held.covariates = optional(&object.getattr("covariates")?, covariates)?;
+    held.node_values = each(&object.getattr("node_values")?, data_frame)?;
+    held.unobserved = optional(&object.getattr("unobserved")?, data_frame)?;
+    held.pair_covariates = each(&object.getattr("pair_covariates")?, named_graph)?;
+    Ok(held)
 }
 
 /// (name, NumPy's type or "node" or "text", bytes or a list) for each column.

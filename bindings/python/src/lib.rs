@@ -1,11 +1,11 @@
-//! `calsm._core`: the compiled half of the Python package. It knows nodes only by their index.
+//! `calsm._core`: the compiled half of the Python package. It only converts.
 
 mod convert;
 mod model;
 mod waiting;
 
-use calsm::{Config, Covariates, EdgeTable, Labels, Network, Seconds};
-use convert::{CovariateInput, EdgeInput, exception};
+use calsm::{Config, IdPlaces, Inspection, Network, Seconds};
+use convert::exception;
 use model::Model;
 use pyo3::prelude::*;
 use std::ffi::OsString;
@@ -33,48 +33,45 @@ impl Settings {
     }
 }
 
+/// A network, with the account of how it was read.
+#[pyclass(frozen)]
+struct Reading(Network, Inspection, IdPlaces);
+
+#[pymethods]
+impl Reading {
+    #[new]
+    fn new(py: Python, settings: &Settings, held: &Bound<PyAny>) -> PyResult<Self> {
+        let (mut held, config) = (convert::held(held)?, settings.0.clone());
+        held.terms.clone_from(&config.model.terms);
+        let (network, inspection, places) =
+            patiently(py, config.threads.value(), move |_| held.read(&config.data))?;
+        Ok(Self(network, inspection.for_packages(), places))
+    }
+
+    fn ids(&self) -> Vec<String> {
+        self.0.ids().to_vec()
+    }
+
+    /// The columns of the edges' ends, and the header of the covariates' ids.
+    fn id_places(&self) -> (Vec<usize>, Option<String>) {
+        (self.2.ends.clone(), self.2.covariates.clone())
+    }
+
+    /// As JSON, and as text.
+    fn inspection(&self) -> (String, String) {
+        (serde_json::json!(self.1).to_string(), self.1.to_string())
+    }
+}
+
 /// A fit under way.
 #[pyclass(frozen)]
 struct Job(calsm::Job);
 
-impl Job {
-    fn start(
-        py: Python,
-        settings: &Settings,
-        network: impl FnOnce(&Config) -> calsm::Result<Network> + Send + 'static,
-    ) -> PyResult<Self> {
-        let config = settings.0.clone();
-        patiently(py, config.threads.value(), move |_| calsm::Job::start(network(&config)?, config))
-            .map(Self)
-    }
-}
-
 #[pymethods]
 impl Job {
-    #[staticmethod]
-    fn of_files(py: Python, settings: &Settings) -> PyResult<Self> {
-        Self::start(py, settings, |config| Ok(calsm::read(&config.data)?.0))
-    }
-
-    #[staticmethod]
-    fn of_arrays(
-        py: Python,
-        settings: &Settings,
-        ids: Vec<String>,
-        edges: EdgeInput,
-        covariates: CovariateInput,
-        labels: Option<Vec<Option<String>>>,
-    ) -> PyResult<Self> {
-        Self::start(py, settings, move |config| {
-            let network = EdgeTable::from(edges).into_network(ids)?;
-            let (covariates, warnings) = covariates
-                .build(|columns, rows| Covariates::from_columns(columns, rows, &config.data))?;
-            let network = network.with_covariates(covariates)?.with_warnings(warnings);
-            match labels {
-                Some(labels) => network.with_labels(Labels::new(labels)),
-                None => Ok(network),
-            }
-        })
+    #[new]
+    fn new(settings: &Settings, reading: &Reading) -> PyResult<Self> {
+        calsm::Job::start(reading.0.clone(), settings.0.clone()).map(Self).map_err(exception)
     }
 
     /// The model with the seconds of its training and of the whole, if it comes within this many seconds.
@@ -110,6 +107,7 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Settings>()?;
+    module.add_class::<Reading>()?;
     module.add_class::<Job>()?;
     module.add_class::<Model>()?;
     module.add_function(wrap_pyfunction!(without_flags, module)?)?;

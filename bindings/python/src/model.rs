@@ -1,8 +1,8 @@
 //! A fitted model, and the questions that it answers.
 
-use crate::convert::{Columns, CovariateInput, EdgeInput, exception, frame};
+use crate::convert::{self, Columns, data_frame, exception, frame, optional};
 use crate::waiting::patiently;
-use calsm::{Config, Error, Existing, Fit, Frame, Pair, Run, Seconds};
+use calsm::{Config, Error, Existing, Fit, Frame, Newcomers, Run, Seconds};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -20,10 +20,6 @@ impl Model {
         let fit = self.0.clone();
         patiently(py, None, move |abandoned| question(&fit, abandoned))
     }
-}
-
-fn pairs(edges: &EdgeInput) -> Vec<Pair> {
-    edges.ties().into_iter().map(|tie| tie.0).collect()
 }
 
 #[pymethods]
@@ -69,12 +65,24 @@ impl Model {
         self.0.summary().sentences()
     }
 
+    fn count_of_ties(&self) -> String {
+        self.0.summary().count_of_ties()
+    }
+
+    fn term_lines(&self) -> Vec<String> {
+        self.0.summary().term_lines()
+    }
+
     fn ids(&self) -> Vec<String> {
         self.0.ids().to_vec()
     }
 
-    fn given_covariates(&self) -> (Vec<String>, bool) {
-        (self.0.given_covariate_names().to_vec(), self.0.has_table())
+    /// Their names, and those of the table's columns if they all came from one.
+    fn given_covariates(&self) -> (Vec<String>, Vec<String>) {
+        (
+            self.0.given_covariate_names().to_vec(),
+            if self.0.has_table() { self.0.given_columns() } else { Vec::new() },
+        )
     }
 
     fn table(&self, py: Python, name: String) -> PyResult<Columns> {
@@ -85,6 +93,9 @@ impl Model {
                 "covariates" => fit.covariate_frame(),
                 "columns" => fit.column_frame(),
                 "coefficients" => fit.coefficient_frame(),
+                "hierarchy" => fit.hierarchy_frame(),
+                "terms" => fit.term_frame(),
+                "draws" => fit.draw_frame(),
                 "map" => fit.map_frame(),
                 "edges" => Frame::of_edges(fit.ties()),
                 _ => return Err(Error::Invalid(format!("there is no table {name}"))),
@@ -108,13 +119,11 @@ impl Model {
         frame(py, self.ask(py, move |fit, _| Ok(Frame::of_edges(&fit.simulate(seed)?)))?)
     }
 
-    fn predict(&self, py: Python, asked: EdgeInput) -> PyResult<Columns> {
-        frame(
-            py,
-            self.ask(py, move |fit, _| {
-                Ok(Frame::of_links(&fit.predict_pairs(&pairs(&asked))?, &[fit.ties()]))
-            })?,
-        )
+    /// With any warnings.
+    fn predict(&self, py: Python, pairs: &Bound<PyAny>) -> PyResult<(Columns, Vec<String>)> {
+        let pairs = data_frame(pairs)?;
+        let (links, warnings) = self.ask(py, move |fit, _| fit.predict_frame(pairs))?;
+        Ok((frame(py, links)?, warnings))
     }
 
     fn missing_links(
@@ -135,28 +144,19 @@ impl Model {
         frame(py, self.ask(py, search)?)
     }
 
-    /// The new nodes' positions or, with `top`, their likeliest links; and any warnings.
+    /// The answer for `calsm._result.Newcomers`, their ids, the header of those, and any warnings.
     fn embed(
         &self,
         py: Python,
-        covariates: CovariateInput,
-        edges: EdgeInput,
-        top: Option<usize>,
-    ) -> PyResult<(Columns, Vec<String>)> {
-        let place = move |fit: &Fit, _: &_| {
-            let (covariates, warnings) =
-                covariates.build(|columns, rows| fit.encode(columns, rows))?;
-            let sides: Option<Vec<String>> = edges
-                .sides
-                .clone()
-                .map(|sides| sides.into_iter().map(Option::unwrap_or_default).collect());
-            let embedding = fit.embed_ties(&covariates, sides.as_deref(), edges.ties())?;
-            let links = |top| {
-                Frame::of_links(&embedding.missing_links(top), &[fit.ties(), embedding.ties()])
-            };
-            Ok((top.map_or_else(|| embedding.frame(), links), warnings))
-        };
-        let (placed, warnings) = self.ask(py, place)?;
-        Ok((frame(py, placed)?, warnings))
+        asked: &Bound<PyAny>,
+    ) -> PyResult<(Columns, Vec<String>, Option<String>, Vec<String>)> {
+        let mut newcomers = Newcomers::new(convert::covariates(&asked.getattr("covariates")?)?);
+        newcomers.edges = optional(&asked.getattr("edges")?, data_frame)?;
+        newcomers.pairs = optional(&asked.getattr("pairs")?, data_frame)?;
+        newcomers.sides = asked.getattr("sides")?.extract()?;
+        newcomers.side_column = asked.getattr("side_column")?.extract()?;
+        newcomers.top = asked.getattr("top")?.extract()?;
+        let placed = self.ask(py, move |fit, _| fit.place(newcomers))?;
+        Ok((frame(py, placed.frame)?, placed.ids, placed.id_column, placed.warnings))
     }
 }

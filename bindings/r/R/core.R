@@ -41,7 +41,7 @@ as_frame <- function(columns, ids) {
 }
 
 as_fit <- function(answer, ids) {
-  tables <- c("nodes", "positions", "covariates", "columns", "coefficients")
+  tables <- c("nodes", "positions", "covariates", "columns", "coefficients", "hierarchy", "terms", "draws")
   answer[tables] <- lapply(answer[tables], as_frame, ids)
   answer$ids <- ids
   structure(answer, class = "calsm")
@@ -49,7 +49,11 @@ as_fit <- function(answer, ids) {
 
 # 100000 stays 100000, where as.character() would make it 1e+05.
 as_text <- function(values) {
-  text <- if (is.numeric(values)) sprintf("%.15g", as.double(values)) else as.character(values)
+  text <- as.character(values)
+  if (is.numeric(values) && !inherits(values, "integer64")) {
+    is_whole <- !is.na(values) & values == round(values) & abs(values) < 2^63
+    text <- sprintf(ifelse(is_whole, "%.0f", "%.15g"), as.double(values))
+  }
   text[is.na(values)] <- NA
   enc2utf8(text)
 }

@@ -2,9 +2,10 @@
 
 print.calsm <- function(x, ...) {
   size <- x$summary$data
-  heading <- "A CALSM fit to %.0f nodes, %.0f edges and %.0f covariates."
-  writeLines(c(sprintf(heading, size$nodes, size$edges, size$features), x$sentences))
-  invisible(x)
+    ties <- x$ties %or% sprintf("%.0f edges", size$edges)
+  heading <- sprintf("A CALSM fit to %.0f nodes, %s and %.0f covariates.", size$nodes, ties, size$features)
+  writeLines(c(heading, x$sentences, x$term_lines))
+invisible(x)
 }
 
 summary.calsm <- function(object, ...) {
@@ -19,6 +20,7 @@ summary.calsm <- function(object, ...) {
       confidence = as.vector(tapply(nodes$confidence, nodes$community, mean))
     ),
     covariates = highest(selected, "importance"),
+    terms = object$terms,
     mismatch = highest(nodes[nodes$mismatch > 0, c("node", "community", "mismatch")], "mismatch")
   )
   structure(c(list(fit = object), tables), class = "summary.calsm")
@@ -39,6 +41,9 @@ print.summary.calsm <- function(x, digits = 3, ...) {
 }
 
 coef.calsm <- function(object, ...) {
+  if (has_terms(object)) {
+    return(stats::setNames(object$terms$estimate, term_labels(object)))
+  }
   values <- as.matrix(object$coefficients[-1])
   rownames(values) <- object$coefficients$name
   values
@@ -46,7 +51,9 @@ coef.calsm <- function(object, ...) {
 
 predict.calsm <- function(object, pairs = newdata, ..., newdata = NULL) {
   if (is.null(pairs)) fail("give the `pairs` to predict, or see missing_links()")
-  as_frame(ask(object, "predict", ties_input(object, pairs, object$ids)), object$ids)
+  answer <- ask(object, "predict", list(pairs = held_question(object, pairs)))
+  warn_of(answer$warnings)
+  as_frame(answer$links, object$ids)
 }
 
 # A seed for each of `count` networks. Without `seed` they come from R's own generator.
@@ -57,20 +64,53 @@ seeds_for <- function(count, seed) {
 }
 
 simulate.calsm <- function(object, nsim = 1, seed = NULL, ...) {
+  if (is.null(seed) && !exists(".Random.seed", globalenv())) stats::runif(1)
+  state <- if (is.null(seed)) get(".Random.seed", globalenv())
   drawn <- ask(object, "simulate", list(seeds = seeds_for(nsim, seed)))
-  stats::setNames(lapply(drawn, as_frame, object$ids), paste0("sim_", seq_along(drawn)))
+  structure(
+    stats::setNames(lapply(drawn, as_frame, object$ids), paste0("sim_", seq_along(drawn))),
+    seed = state %or% structure(seed, kind = as.list(RNGkind()))
+  )
+}
+
+# The column that `colour` names, or else `colour` itself, which has a value for each node.
+node_colours <- function(fit, colour) {
+  if (is_name(colour)) {
+    return(c(fit$nodes, fit$hierarchy)[[colour]] %or% fail("the nodes have no column '", colour, "'"))
+  }
+  if (length(colour) != nrow(fit$nodes)) fail("give a name, or one value for each of the nodes")
+  colour
+}
+
+# Few groups get a legend. Of many, the largest get their name on the map.
+label_groups <- function(map, groups, palette, pch) {
+  most_in_legend <- 20
+  most_named <- 40
+  if (nlevels(groups) <= most_in_legend) {
+    graphics::legend("topright", levels(groups), col = palette, pch = pch, bty = "n", cex = 0.8)
+  } else {
+    largest <- utils::head(order(-table(groups)), most_named)
+    middle <- function(values) tapply(values, groups, stats::median)[largest]
+    graphics::text(middle(map$x), middle(map$y), levels(groups)[largest], cex = 0.7)
+  }
 }
 
 plot.calsm <- function(x, colour = "community", edges = TRUE, ...) {
   most_edges <- 50000
-  values <- pick(colour, x$nodes, nrow(x$nodes), "the nodes")
-  is_amount <- is.numeric(values) && !identical(colour, "community")
+  values <- node_colours(x, colour)
+  is_community <- is_name(colour) && colour %in% c("community", names(x$hierarchy))
+  is_amount <- is.numeric(values) && !is_community
   groups <- if (is_amount) cut(values, 7) else factor(values)
-  palette <- grDevices::hcl.colors(nlevels(groups), if (is_amount) "viridis" else "Dark 3")
+  # Hues a golden angle apart keep communities with near numbers unlike, however many there are.
+  hues <- grDevices::hcl(15 + 137.5 * seq_len(nlevels(groups)), 70, c(55, 70))
+  palette <- if (is_amount) grDevices::hcl.colors(7) else hues[seq_len(nlevels(groups))]
   drawn <- ask(x, "map")
   map <- drawn$map
-  plot(map$x, map$y, type = "n", asp = 1, axes = FALSE, xlab = "", ylab = "", ...)
-  if (edges) {
+  given <- list(...)
+  of_points <- names(given) %in% c("pch", "cex", "col", "bg", "lwd")
+  frame <- list(x = map$x, y = map$y, type = "n", asp = 1, axes = FALSE, xlab = "", ylab = "")
+  do.call(plot, utils::modifyList(frame, given[!of_points]))
+if (edges) {
     count <- length(drawn$edges$source)
     kept <- round(seq(1, count, length.out = min(count, most_edges)))
     from <- drawn$edges$source[kept]
@@ -78,11 +118,11 @@ plot.calsm <- function(x, colour = "community", edges = TRUE, ...) {
     graphics::segments(map$x[from], map$y[from], map$x[to], map$y[to], col = "grey88", lwd = 0.5)
   }
   size <- min(1, max(0.2, 20 / sqrt(length(values))))
-  graphics::points(map$x, map$y, pch = 16, cex = size, col = palette[groups])
-  if (nlevels(groups) <= 20) {
-    graphics::legend("topright", levels(groups), col = palette, pch = 16, bty = "n", cex = 0.8)
-  }
-  invisible(as_frame(map, x$ids))
+    points <- list(x = map$x, y = map$y, pch = 16, cex = size, col = palette[groups])
+  points <- utils::modifyList(points, given[of_points])
+  do.call(graphics::points, points)
+  if (is.null(given[["col"]])) label_groups(map, groups, palette, points$pch[1])
+invisible(as_frame(map, x$ids))
 }
 
 goodness_of_fit <- function(fit, nsim = 50, seed = NULL) {
@@ -122,12 +162,12 @@ plot.calsm_gof <- function(x, ...) {
   )
   for (name in names(x)) {
     own <- x[[name]]
-    graphics::boxplot(
-      own$simulated,
-      xlab = labels[[name]][1], ylab = labels[[name]][2], ylim = range(own),
-      border = "grey55", outline = FALSE, ...
+        usual <- list(
+      x = own$simulated, xlab = labels[[name]][1], ylab = labels[[name]][2], ylim = range(own),
+      border = "grey55", outline = FALSE
     )
-    graphics::lines(seq_along(own$observed), own$observed, lwd = 2)
+    do.call(graphics::boxplot, utils::modifyList(usual, list(...)))
+graphics::lines(seq_along(own$observed), own$observed, lwd = 2)
   }
   invisible(x)
 }

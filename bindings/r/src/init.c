@@ -13,7 +13,7 @@ static SEXP value_or_error(SEXP result) {
 }
 
 // Each function takes two arguments.
-#define FUNCTIONS(each) each(start_fit) each(start_question) each(poll_task)
+#define FUNCTIONS(each) each(start_fit) each(start_inspection) each(start_question) each(poll_task)
 
 #define WRAPPER(name)                        \
     SEXP savvy_##name##__ffi(SEXP, SEXP);    \

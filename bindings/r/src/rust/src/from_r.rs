@@ -1,6 +1,6 @@
 //! Copies of R's lists, which other threads may then use.
 
-use calsm::{Column, Covariates, EdgeTable, Sparse};
+use calsm::{Caller, DataFrame, GraphObject, Held, HeldCovariates, HeldGraph, Index, NamedMatrix, Series};
 use savvy::{
     IntegerSexp, ListSexp, LogicalSexp, NotAvailableValue, RawSexp, RealSexp, Result, Sexp,
     StringSexp,
@@ -8,39 +8,6 @@ use savvy::{
 
 /// A named list, in which a field that is missing or NULL is none.
 pub struct Fields(pub ListSexp);
-
-/// Typed columns or, if there are names, compressed sparse rows.
-pub struct CovariateInput {
-    absent: Vec<bool>,
-    table: Vec<(String, Column)>,
-    names: Vec<String>,
-    offsets: Vec<u32>,
-    columns: Vec<u32>,
-    values: Vec<f32>,
-}
-
-type Encoded = calsm::Result<(Covariates, Vec<String>)>;
-
-impl CovariateInput {
-    /// With any warnings. `encode` takes the columns and the number of rows.
-    pub fn build(self, encode: impl FnOnce(&[(String, Column)], usize) -> Encoded) -> Encoded {
-        let (mut covariates, warnings) = match self.names.len() {
-            0 => encode(&self.table, self.absent.len())?,
-            width => (
-                Covariates::new(Sparse::from_csr(
-                    width,
-                    &self.offsets,
-                    &self.columns,
-                    &self.values,
-                )?)
-                .with_names(self.names)?,
-                Vec::new(),
-            ),
-        };
-        covariates.absent = self.absent;
-        Ok((covariates, warnings))
-    }
-}
 
 impl Fields {
     fn get<T: TryFrom<Sexp, Error = savvy::Error>>(&self, name: &str) -> Result<Option<T>> {
@@ -97,49 +64,85 @@ impl Fields {
         Ok(sources.iter().copied().zip(targets.iter().copied()).collect())
     }
 
-    pub fn edges(&self) -> Result<EdgeTable> {
-        // A weight past 32 bits must not turn into no tie, or into an infinite one.
-        let narrowed =
-            |x: f64| if x.is_normal() { x.abs().clamp(1e-37, 1e37).copysign(x) } else { x } as f32;
-        let (values, layers) = (self.reals("weights")?, self.names("layer_names")?);
-        let mut table = EdgeTable::default();
-        table.ends = self.pairs("ends")?;
-        table.values = (!values.is_empty()).then(|| values.into_iter().map(narrowed).collect());
-        table.layers = (!layers.is_empty()).then_some((layers, self.counts("layers")?));
-        table.sides = self.texts("sides")?;
-        table.unobserved = self.pairs("unobserved")?;
-        table.weighted = self.is("weighted")?;
-        table.has_directions = self.is("has_directions")?;
-        table.is_matrix = self.is("is_matrix")?;
-        Ok(table)
+        /// What `convert` makes of a field that is a list, if it is there.
+    pub fn part<T>(&self, name: &str, convert: fn(&Self) -> Result<T>) -> Result<Option<T>> {
+        self.get::<ListSexp>(name)?.map(|list| convert(&Self(list))).transpose()
     }
 
-    pub fn covariates(&self) -> Result<CovariateInput> {
-        let column = |column: Sexp| {
-            let own = Self(column.try_into()?);
-            let amounts =
-                || own.reals("cells").map(|values| values.into_iter().map(Some).collect());
-            let cells = || own.texts("cells").map(Option::unwrap_or_default);
-            let column = match own.text("kind")?.as_deref() {
-                Some("numbers") => Column::Numbers(amounts()?),
-                Some("dates") => Column::Dates(amounts()?),
-                Some("categories") => Column::Categories(cells()?),
-                _ => Column::Text(cells()?),
-            };
-            Ok((own.text("name")?.unwrap_or_default(), column))
+    /// The same for each list in a field.
+    fn parts<T>(&self, name: &str, convert: fn(&Self) -> Result<T>) -> Result<Vec<T>> {
+        let lists = self.get::<ListSexp>(name)?;
+        lists.iter().flat_map(ListSexp::values_iter).map(|list| convert(&Self(list.try_into()?))).collect()
+    }
+
+    fn column(&self) -> Result<(String, Series)> {
+        let series = match self.text("kind")?.as_deref() {
+            Some("numbers") => Series::Numbers(self.reals("cells")?),
+            Some("dates") => Series::Dates(self.reals("cells")?),
+            // bit64 keeps each number in the bits of a double.
+            Some("integer64") => Series::Whole(self.reals("cells")?.into_iter().map(|bits| bits.to_bits().cast_signed()).collect()),
+            Some("categories") => Series::Categories(self.names("levels")?, self.counts("cells")?),
+            _ => Series::Text(self.names("levels")?, self.counts("cells")?),
         };
-        Ok(CovariateInput {
-            absent: self.truths("absent")?,
-            table: self
-                .get::<ListSexp>("table")?
-                .iter()
-                .flat_map(ListSexp::values_iter)
-                .map(column)
-                .collect::<Result<_>>()?,
-            names: self.names("names")?,
-            offsets: self.counts("offsets")?,
-            columns: self.counts("columns")?,
-            values: self.reals("entries")?.into_iter().map(|value| value as f32).collect(),
+        Ok((self.text("name")?.unwrap_or_default(), series))
+    }
+
+    pub fn frame(&self) -> Result<DataFrame> {
+        let mut frame = DataFrame::new(self.parts("columns", Self::column)?);
+        frame.index = self.part("index", Self::column)?.map(|(name, cells)| Index { name, cells });
+        Ok(frame)
+    }
+
+    fn matrix(&self) -> Result<NamedMatrix> {
+        let [rows, columns] = self.counts("shape")?.try_into().unwrap_or([0; 2]);
+        let cells = self.counts("i")?.into_iter().zip(self.counts("j")?).zip(self.reals("x")?);
+        let mut matrix = NamedMatrix::new([rows as usize, columns as usize], cells.map(|((i, j), x)| (i, j, x)).collect());
+        let names = [self.part("row_names", Self::column)?, self.part("column_names", Self::column)?];
+        matrix.names = names.map(|names| names.map(|column| column.1));
+        Ok(matrix)
+    }
+
+    fn object(&self) -> Result<GraphObject> {
+        let mut graph = GraphObject::default();
+        graph.node_count = self.count("count")?.unwrap_or(0);
+        graph.nodes = self.part("nodes", Self::frame)?.unwrap_or_default();
+        graph.ends = self.pairs("ends")?;
+        graph.edges = self.part("edges", Self::frame)?.unwrap_or_default();
+        graph.is_directed = self.is("is_directed")?;
+        graph.first_side = self.count("first_side")?;
+        graph.unobserved = self.pairs("unobserved")?;
+        Ok(graph)
+    }
+
+    fn graph(&self) -> Result<HeldGraph> {
+        Ok(match self.text("form")?.as_deref() {
+            Some("frame") => HeldGraph::Frame(self.frame()?),
+            Some("matrix") => HeldGraph::Matrix(self.matrix()?),
+            Some("layers") => HeldGraph::Layers(self.parts("layers", Self::named_graph)?),
+            _ => HeldGraph::Object(self.object()?),
         })
+    }
+
+    fn named_graph(&self) -> Result<(String, HeldGraph)> {
+        Ok((self.text("name")?.unwrap_or_default(), self.graph()?))
+    }
+
+    pub fn covariates(&self) -> Result<HeldCovariates> {
+        Ok(match self.text("form")?.as_deref() {
+            Some("frame") => HeldCovariates::Frame(self.frame()?),
+            Some("matrix") => HeldCovariates::Matrix(self.matrix()?),
+            _ => HeldCovariates::Attributes(self.names("names")?),
+        })
+    }
+
+    pub fn held(&self) -> Result<Held> {
+        let mut held = Held::default();
+        held.caller = Caller::R;
+        held.graph = self.part("graph", Self::graph)?;
+        held.covariates = self.part("covariates", Self::covariates)?;
+        held.node_values = self.parts("node_values", Self::frame)?;
+        held.unobserved = self.part("unobserved", Self::frame)?;
+        held.pair_covariates = self.parts("pair_covariates", Self::named_graph)?;
+        Ok(held)
     }
 }

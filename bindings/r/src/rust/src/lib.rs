@@ -1,4 +1,4 @@
-//! The compiled half of the R package. It knows nodes only by their index.
+//! The compiled half of the R package. It only converts.
 //!
 //! All work is a task on other threads, which R polls, so that an interrupt is R's own. R keeps a fit as
 //! its bytes, which is why one survives `saveRDS`.
@@ -7,7 +7,7 @@ mod from_r;
 mod questions;
 mod to_r;
 
-use calsm::{Config, Covariates, Error, Job, Labels};
+use calsm::{Config, Error, IdPlaces, Job, Values};
 use from_r::Fields;
 use savvy::{ListSexp, Sexp, savvy};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -53,7 +53,7 @@ impl Task {
 }
 
 fn explained(error: Error) -> savvy::Error {
-    savvy::Error::new(calsm::without_flags(&error.to_string()))
+    savvy::Error::new(error.for_packages())
 }
 
 fn settings(fields: &Fields) -> savvy::Result<Config> {
@@ -67,24 +67,35 @@ fn settings(fields: &Fields) -> savvy::Result<Config> {
     Ok(config)
 }
 
+fn id_places(places: IdPlaces) -> Answer {
+    Answer::of([
+        ("ends", Answer::Column(Values::Whole(places.ends.into_iter().map(|end| end as u32).collect()))),
+        ("attribute", Answer::texts(places.attribute.into_iter().collect())),
+        ("covariates", Answer::texts(places.covariates.into_iter().collect())),
+        ("is_numbered", Answer::Json(places.is_numbered.into())),
+    ])
+}
+
 #[savvy]
-fn start_fit(network: ListSexp, config: ListSexp) -> savvy::Result<Task> {
-    let (network, config) = (Fields(network), settings(&Fields(config))?);
-    let (ids, labels) = (network.names("ids")?, network.texts("labels")?);
-    let (mut edges, covariates) = (network.edges()?, network.covariates()?);
-    edges.directed = config.data.directed;
+fn start_inspection(held: ListSexp, config: ListSexp) -> savvy::Result<Task> {
+    let (held, config) = (Fields(held).held()?, settings(&Fields(config))?);
+    Task::start(config.threads.value(), move |_| {
+        let inspection = held.read(&config.data)?.1.for_packages();
+        Ok(Answer::of([("fields", Answer::Json(serde_json::json!(inspection))), ("text", Answer::texts(vec![inspection.to_string()]))]))
+    })
+}
+
+#[savvy]
+fn start_fit(held: ListSexp, config: ListSexp) -> savvy::Result<Task> {
+    let (mut held, config) = (Fields(held).held()?, settings(&Fields(config))?);
+    held.terms.clone_from(&config.model.terms);
     Task::start(config.threads.value(), move |channel| {
-        let (covariates, warnings) = covariates
-            .build(|columns, rows| Covariates::from_columns(columns, rows, &config.data))?;
-        let mut network =
-            edges.into_network(ids)?.with_covariates(covariates)?.with_warnings(warnings);
-        if let Some(labels) = labels {
-            network = network.with_labels(Labels::new(labels))?;
-        }
-        let job = Job::start(network, config)?;
+        let (network, _, places) = held.read(&config.data)?;
+let job = Job::start(network, config)?;
         loop {
             if let Some(result) = job.wait(POLL) {
-                return result.map(|(fit, seconds)| questions::whole(&fit, seconds));
+                let (fit, seconds) = result?;
+return Ok(Answer::of([("fit", questions::whole(&fit, seconds)), ("places", id_places(places))]));
             }
             channel.check()?;
             let progress = job.progress();

@@ -4,8 +4,7 @@ use crate::Channel;
 use crate::from_r::Fields;
 use crate::to_r::Answer;
 use calsm::{
-    Config, EdgeTable, Error, Existing, Fit, Frame, Graph, GraphStatistics, Pair, Run, Seconds,
-    Values,
+    Config, Error, Existing, Fit, Frame, Graph, GraphStatistics, HeldCovariates, Newcomers, Run, Seconds, TermEstimate, Values,
 };
 
 type Work = Box<dyn FnOnce(&Channel) -> calsm::Result<Answer> + Send>;
@@ -13,7 +12,7 @@ type Question = Box<dyn FnOnce(&Fit, &Channel) -> calsm::Result<Answer> + Send>;
 
 /// All that R keeps of a fit.
 pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
-    let warnings = fit.summary().warnings.iter().map(|warning| calsm::without_flags(warning));
+    
     Answer::of([
         ("nodes", fit.node_frame().into()),
         ("positions", fit.position_frame().into()),
@@ -22,24 +21,21 @@ pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
         ("coefficients", fit.coefficient_frame().into()),
         ("summary", Answer::Json(fit.summary_json(seconds))),
         ("sentences", Answer::texts(fit.summary().sentences())),
-        ("warnings", Answer::texts(warnings.collect())),
+        ("warnings", warnings(&fit.summary().warnings)),
+("hierarchy", fit.hierarchy_frame().into()),
+("terms", fit.term_frame().into()),
+("draws", fit.draw_frame().into()),
+("term_lines", Answer::texts(fit.summary().term_lines())),
+("term_labels", Answer::texts(fit.summary().terms.iter().map(TermEstimate::label).collect())),
+("ties", Answer::texts(vec![fit.summary().count_of_ties()])),
         ("ids", Answer::texts(fit.ids().to_vec())),
         ("has_table", Answer::Json(fit.has_table().into())),
         ("model", Answer::Bytes(fit.to_bytes())),
     ])
 }
 
-fn ties(edges: &EdgeTable) -> Vec<(Pair, f32)> {
-    let layers =
-        edges.layers.iter().flat_map(|layers| layers.1.iter().copied()).chain(std::iter::repeat(0));
-    let weights = edges.values.iter().flatten().copied().chain(std::iter::repeat(1.0));
-    edges
-        .ends
-        .iter()
-        .zip(layers)
-        .map(|(&(source, target), layer)| Pair { layer, source, target })
-        .zip(weights)
-        .collect()
+fn warnings(warnings: &[String]) -> Answer {
+    Answer::texts(warnings.iter().map(|warning| calsm::without_flags(warning)).collect())
 }
 
 fn statistics(graph: &Graph) -> Answer {
@@ -53,14 +49,16 @@ fn statistics(graph: &Graph) -> Answer {
 }
 
 fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
-    let (edges, count, path) =
-        (details.edges()?, details.count("count")?, details.text("path")?.unwrap_or_default());
+    let (count, path) = (details.count("count")?, details.text("path")?.unwrap_or_default());
     let seeds = details.counts("seeds")?;
     Ok(match question {
-        "predict" => Box::new(move |fit, _| {
-            let pairs: Vec<Pair> = ties(&edges).into_iter().map(|tie| tie.0).collect();
-            Ok(Frame::of_links(&fit.predict_pairs(&pairs)?, &[fit.ties()]).into())
-        }),
+        "predict" => {
+            let pairs = details.part("pairs", Fields::frame)?.unwrap_or_default();
+            Box::new(move |fit, _| {
+                let (links, said) = fit.predict_frame(pairs)?;
+                Ok(Answer::of([("links", links.into()), ("warnings", warnings(&said))]))
+            })
+        }
         "missing" => {
             let (nodes, exact): (Vec<usize>, _) = (
                 details.counts("nodes")?.into_iter().map(|node| node as usize).collect(),
@@ -87,17 +85,18 @@ fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
             })
         }
         "embed" => {
-            let (covariates, sides) = (
-                details.covariates()?,
-                edges.sides.is_some().then(|| details.names("sides")).transpose()?,
-            );
+            let covariates = details.part("covariates", Fields::covariates)?;
+            let mut newcomers = Newcomers::new(covariates.unwrap_or(HeldCovariates::Attributes(Vec::new())));
+            newcomers.edges = details.part("edges", Fields::frame)?;
+            newcomers.sides = Some(details.names("sides")?).filter(|sides| !sides.is_empty());
+            newcomers.side_column = details.text("side_column")?;
             Box::new(move |fit, _| {
-                let (covariates, warnings) =
-                    covariates.build(|columns, rows| fit.encode(columns, rows))?;
-                let placed = fit.embed_ties(&covariates, sides.as_deref(), ties(&edges))?;
+                let placed = fit.place(newcomers)?;
                 Ok(Answer::of([
-                    ("placed", placed.frame().into()),
-                    ("warnings", Answer::texts(warnings)),
+                    ("placed", placed.frame.into()),
+                    ("ids", Answer::texts(placed.ids)),
+                    ("id_column", Answer::texts(placed.id_column.into_iter().collect())),
+                    ("warnings", warnings(&placed.warnings)),
                 ]))
             })
         }

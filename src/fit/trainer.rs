@@ -209,6 +209,9 @@ impl<'a> Trainer<'a> {
         })?;
         self.checkpoints.save(number, &state)?;
         let State { progress, vectors } = state;
+        if progress.schedule.falls > 0 {
+            journal.warn(format!("the ELBO of a {purpose} fell far below its best, so training went back to the best state with a lower rate; a lower train.learning_rate or more train.negatives may avoid it"));
+        }
         Ok(Trained {
             posterior: posterior(&objective, &vectors.best),
             parameters: Some(vectors.best),

@@ -10,6 +10,7 @@ use crate::analysis::metrics::{mean, paired_z};
 use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
 use crate::network::{Split, Ties};
+use crate::svi::haste;
 
 /// The dimensions that `auto` tries. With the four lanes that the kernels add, 28, 12 and 4 fill whole vectors.
 const DIMENSIONS: [usize; 7] = [28, 12, 8, 6, 4, 3, 2];
@@ -28,6 +29,8 @@ const SOME: f64 = 1.0;
 /// A small network is split several times, until this many edges have been set aside in all.
 const ENOUGH_EDGES: usize = 400;
 const MOST_FOLDS: usize = 5;
+/// From this haste, which is 400,000 edges, a network is large enough for a shorter ladder.
+const LARGE_HASTE: f64 = 2.0;
 
 /// The prior standard deviation of a coordinate, where it is not learnt.
 pub const UNIT_SCALE: f64 = 1.0;
@@ -132,14 +135,19 @@ impl Trials<'_, '_, '_> {
         let rungs = ladder(self.trainer.config, self.ties.node_count());
         let mut best = self.rung(top)?;
         let mut lowest = top.dim;
+        let is_large = haste(self.ties.edge_count() as f64) >= LARGE_HASTE;
         loop {
             // A fit that does no better than a coin was crushed, whatever directions it seems to use.
             let crushed = mean(&best.scores) < NEGLIGIBLE - std::f64::consts::LN_2;
             let in_use = if crushed { 0 } else { best.fits[0].posterior.dimensions_in_use() };
             let mut lower = rungs.iter().copied().filter(|&dim| dim < lowest);
             // Rungs with plenty of room are passed over, unless the signal was crushed and tells nothing.
-            let roomy = lower.clone().rfind(|&dim| in_use > 0 && 2 * dim >= 3 * in_use);
-            let Some(dim) = roomy.or(lower.next()).filter(|&dim| 2 * in_use <= 3 * dim) else {
+            let plenty = if is_large { in_use } else { (3 * in_use).div_ceil(2) };
+            let roomy = lower.clone().rfind(|&dim| in_use > 0 && dim >= plenty);
+            // A large network has the edges to fill each direction in use, so no rung without room could win.
+            let has_room =
+                |&dim: &usize| if is_large { in_use <= dim } else { 2 * in_use <= 3 * dim };
+            let Some(dim) = roomy.or(lower.next()).filter(has_room) else {
                 break;
             };
             let smaller = self.rung(Choices { dim, ..top })?;

@@ -27,6 +27,11 @@ impl<T: Copy + Default + AddAssign> SparseSum<T> {
     }
 
     #[inline]
+    pub fn prefetch(&self, place: usize) {
+        super::simd::prefetch(&self.slots[place..=place]);
+    }
+
+    #[inline]
     pub fn get(&self, place: u32) -> T {
         self.entries.get(self.slots[place as usize] as usize).map_or(T::default(), |entry| entry.1)
     }

@@ -15,8 +15,8 @@ pub struct Batch {
     /// A value for each listed entry, under the normal likelihood.
     pub values: Arc<Vec<f32>>,
     /// Each of these pairs every node with others, unless the two are listed. They ascend. With one
-    /// mode, node i meets i + s mod n, and with each s comes n - s. With two, a node meets those of the
-    /// other side whose rank, added to its own, is s modulo the size of the smaller side.
+    /// mode, node i meets s - i mod n. With two, a node meets those of the other side whose rank, added
+    /// to its own, is s modulo the size of the smaller side.
     pub shifts: Vec<u32>,
     pub sides: Option<Arc<Sides>>,
     pub directed: bool,
@@ -55,7 +55,7 @@ impl Batch {
     fn shifted(&self, i: u32) -> impl Iterator<Item = u32> + '_ {
         let (node, listed) = (i as usize, self.listed().of(i as usize));
         let partner = move |s: u32, lap: usize| match &self.sides {
-            None => Some((i + s) % self.nodes as u32),
+            None => Some((s + self.nodes as u32 - i) % self.nodes as u32).filter(|&j| j != i),
             Some(sides) => {
                 let period = sides.period();
                 sides

@@ -26,6 +26,7 @@ pub use optimiser::Vectors;
 pub use parameters::posterior;
 #[cfg(test)]
 pub use problem::{Problem, kind, made_up_terms};
+pub use schedule::haste;
 pub use train::{Deficit, Progress, Watcher};
 
 use crate::config::{Start, TrainConfig};
@@ -123,13 +124,13 @@ impl Svi<'_> {
         }
         let State { mut progress, vectors } = state;
         let (best, stop) = device.guarded(|| {
-            let engine = device.engine(self.objective, vectors, self.config.fused)?;
+            let engine_at = |vectors| device.engine(self.objective, vectors, self.config.fused);
             if !self.config.fused && device != Device::Cpu {
-                self.confirm_tensor_step(device, &engine.vectors()?.parameters)?;
+                self.confirm_tensor_step(device, &vectors.parameters)?;
             }
             let mut sampler = self.sampler();
             sampler.groups_ahead |= device != Device::Cpu;
-            train::train(engine, &sampler, &self.training(), &mut progress, watch)
+            train::train(&engine_at, vectors, &sampler, &self.training(), &mut progress, watch)
         })?;
         Ok((State { progress, vectors: Vectors { best, ..Vectors::default() } }, stop))
     }

@@ -119,10 +119,15 @@ impl<'a> Sampler<'a> {
 
     /// Every edge, and the pairs that a few shifts make. All the shifts together would make every pair
     /// once, so one drawn from each of some equal strata gives an unbiased sum.
+    ///
+    /// A shift fixes the sum of two nodes' numbers, and not their difference. Nodes are often numbered by
+    /// their groups, and one difference then pairs all of them within their groups, or none. Most steps
+    /// would see no near non-edge and a few nothing else, the clip would mute those few, and the
+    /// positions would run apart.
     fn cyclic(&self, step: u64) -> Vec<Batch> {
         let rng = &mut stream(self.sampling.seed, Purpose::Batch, step);
         let (nodes, sides) = (self.relations.graph.node_count(), &self.relations.sides);
-        let all_shifts = sides.as_ref().map_or(nodes - 1, |sides| sides.period());
+        let all_shifts = sides.as_ref().map_or(nodes, |sides| sides.period());
         let of = |relation: &Relation| {
             let shifts = self.shifts(relation, rng);
             let batch = |half: &Half| Batch {
@@ -153,15 +158,15 @@ impl<'a> Sampler<'a> {
         let asked = (self.sampling.negatives as f64 * f64::from(relation.power)).max(1.0)
             * relation.edges as f64;
         let wanted = (asked as usize).max(FEWEST_NON_EDGES) / relation.halves.len();
-        let mut shifts: Vec<u32> = match &self.relations.sides {
-            None if 2 * wanted.div_ceil(n) + 1 >= n => (1..n as u32).collect(),
-            None => spread((n - 1) as f64 / 2.0, wanted.div_ceil(n), rng)
-                .flat_map(|s| [1 + s, n as u32 - 1 - s])
-                .collect(),
-            Some(sides) => match (sides.period(), wanted.div_ceil(n - sides.period())) {
-                (period, count) if count >= period => (0..period as u32).collect(),
-                (period, count) => spread(period as f64, count, rng).collect(),
-            },
+        let (period, count) = match &self.relations.sides {
+            // Each pair is met from both its ends.
+            None => (n, 2 * wanted.div_ceil(n)),
+            Some(sides) => (sides.period(), wanted.div_ceil(n - sides.period())),
+        };
+        let mut shifts: Vec<u32> = if count >= period {
+            (0..period as u32).collect()
+        } else {
+            spread(period as f64, count, rng).collect()
         };
         shifts.sort_unstable();
         shifts
@@ -247,23 +252,23 @@ mod tests {
     }
 
     #[test]
-    fn cyclic_distances_meet_nodes_of_alternating_kinds_evenly() {
-        let ring = Graph::new(
-            20_000,
-            (0..80_000).map(|e| (e / 4, (e / 4 + e % 4 + 1) % 20_000)).collect(),
-        )
-        .unwrap();
+    fn each_step_meets_its_share_of_alike_pairs_however_the_nodes_are_numbered() {
+        let n = 20_000;
+        let ring = Graph::new(n as usize, (0..n).map(|i| (i, (i + 1) % n)).collect()).unwrap();
         let ring = Relations::new(&ring.into());
         let sampler = Sampler::new(
             &ring,
             Sampling { scheme: Scheme::Cyclic, batch: 1, negatives: 5, seed: 0 },
         );
-        for shifts in (0..100).map(|step| sampler.cyclic(step).remove(0).shifts) {
-            let alike = |period: u32| shifts.iter().filter(|&s| s % period == 0).count();
-            assert!(
-                shifts.len() == 40 && alike(2).abs_diff(20) <= 2 && alike(10).abs_diff(4) <= 2,
-                "{shifts:?}"
-            );
+        let (in_turn, in_runs) = (|i: u32| i % 10, |i: u32| i / 400);
+        for (group, share) in [(in_turn as fn(u32) -> u32, 0.1), (in_runs, 0.02)] {
+            for step in 0..30 {
+                let mut pairs = sampler.cyclic(step).remove(0).terms();
+                pairs.retain(|term| term.value == 0.0);
+                let alike = pairs.iter().filter(|term| group(term.ends.0) == group(term.ends.1));
+                let seen = alike.count() as f64 / pairs.len() as f64;
+                assert!((seen / share - 1.0).abs() < 0.25, "step {step}: {seen}");
+            }
         }
     }
 

@@ -22,6 +22,8 @@ const WARM_HASTE: f64 = 2.0;
 const CLEAR_DEFICIT: f64 = 0.03;
 const CHECKUPS_TO_CATCH_UP: f64 = 5.0;
 const CHECKUP_EPOCHS: usize = 10;
+/// An ELBO under the best by this many times the best's own size is a fault, and no swing.
+const FALL: f64 = 10.0;
 
 /// By how much a network of this many edges is hurried.
 pub fn haste(edges: f64) -> f64 {
@@ -41,6 +43,8 @@ pub struct Rules {
     pub least_gain: f64,
     /// Epochs at the start that are not held against later ones.
     pub settling: usize,
+    /// The least size that the best ELBO counts for, since that of weights may be near zero.
+    pub least_size: f64,
 }
 
 impl Rules {
@@ -59,6 +63,7 @@ impl Rules {
             rate_patience,
             patience: epochs(config.patience, PATIENCE),
             max_epochs: config.max_epochs,
+            least_size: edges * power,
             least_gain: config.tolerance.value().unwrap_or(TOLERANCE * haste * haste)
                 * edges
                 * power,
@@ -86,6 +91,11 @@ pub struct Schedule {
     /// How far behind a rival the fit was when that was last asked, and whether it has lost.
     deficit: Option<f64>,
     has_lost: bool,
+    /// Whether the last epoch was far under the best, and how often training has gone back for that.
+    #[serde(default)]
+    is_fallen: bool,
+    #[serde(default)]
+    pub falls: usize,
 }
 
 impl Schedule {
@@ -100,12 +110,22 @@ impl Schedule {
             slowed_at: 0,
             deficit: None,
             has_lost: false,
+            is_fallen: false,
+            falls: 0,
         }
     }
 
-    /// Takes in an epoch's ELBO, if any of its steps was finite.
-    pub fn record(&mut self, rules: &Rules, elbo: Option<f64>) {
+    /// Takes in an epoch's ELBO, if any of its steps was finite. Returns whether training should go back
+    /// to the best state. One that is still low from there must climb by itself.
+    pub fn record(&mut self, rules: &Rules, elbo: Option<f64>) -> bool {
         self.epochs += 1;
+        let floor = self.best.map(|best| best - FALL * best.abs().max(rules.least_size));
+        let was_fallen = std::mem::replace(&mut self.is_fallen, elbo.is_some() && elbo < floor);
+        if self.is_fallen && !was_fallen {
+            self.falls += 1;
+            self.learning_rate *= rules.rate_factor;
+            return true;
+        }
         if self.epochs <= rules.settling && elbo.is_some() {
             (self.best, self.bar) = (None, None);
         }
@@ -118,6 +138,7 @@ impl Schedule {
             (self.learning_rate, self.slowed_at) =
                 (self.learning_rate * rules.rate_factor, self.epochs);
         }
+        false
     }
 
     /// Whether it is time to compare the fit with its rival.
@@ -158,6 +179,7 @@ mod tests {
         max_epochs: 200,
         least_gain: 0.0,
         settling: 0,
+        least_size: 1.0,
     };
 
     /// The rate after each epoch, the final state, and why it ended.
@@ -198,6 +220,15 @@ mod tests {
             [[0.11, 0.1], [0.15, 0.1], [0.02, 0.02], [0.0, -0.1]].map(ends),
             [true, false, false, false]
         );
+    }
+
+    #[test]
+    fn a_great_fall_is_gone_back_from_once_at_a_lower_rate() {
+        let mut schedule = Schedule::new(&RULES);
+        let goes_back =
+            [-50.0, -90.0, -1e6, -1e6, -40.0].map(|elbo| schedule.record(&RULES, Some(elbo)));
+        assert_eq!(goes_back, [false, false, true, false, false]);
+        assert_eq!((schedule.falls, schedule.learning_rate, schedule.best_epoch), (1, 0.5, 5));
     }
 
     #[test]

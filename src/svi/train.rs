@@ -48,14 +48,15 @@ pub type Watcher<'a> =
     dyn FnMut(&Progress, &dyn Fn() -> Result<Vectors<Vec<f32>>>) -> Result<()> + 'a;
 
 /// Trains until the schedule stops, and returns the parameters of the best epoch.
-pub fn train(
-    mut engine: Box<dyn Engine + '_>,
+pub fn train<'e>(
+    engine_at: &dyn Fn(Vectors<Vec<f32>>) -> Result<Box<dyn Engine + 'e>>,
+    vectors: Vectors<Vec<f32>>,
     sampler: &Sampler,
     training: &Training,
     progress: &mut Progress,
     watch: &mut Watcher,
 ) -> Result<(Vec<f32>, Stop)> {
-    let rules = &training.rules;
+    let (rules, mut engine) = (&training.rules, engine_at(vectors)?);
     loop {
         let schedule = &mut progress.schedule;
         if let Some(stop) = schedule.stop(rules) {
@@ -80,7 +81,12 @@ pub fn train(
         });
         let tally = engine.tally()?;
         let elbo = (tally.taken > 0).then(|| tally.elbo / tally.taken as f64);
-        schedule.record(rules, elbo);
+        if schedule.record(rules, elbo) {
+            let Vectors { mut first, second, best, .. } = engine.vectors()?;
+            drop(engine);
+            first.fill(0.0);
+            engine = engine_at(Vectors { parameters: best.clone(), first, second, best })?;
+        }
         if let Some(deficit) = training.deficit.filter(|_| elbo.is_some() && schedule.is_checkup())
         {
             schedule.record_deficit(deficit(&engine.parameters()?));

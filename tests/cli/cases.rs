@@ -306,3 +306,76 @@ fn an_id_with_a_final_full_stop_is_its_own_node_with_a_warning() {
     let seen = scratch.inspect("--edges e.csv");
     assert!(counts(&seen)[0] == 4 && seen["warnings"].to_string().contains("full stop"), "{seen}");
 }
+
+#[test]
+fn workbooks_parquet_and_dialects_give_their_graphs() {
+    let scratch = Scratch::new();
+    for (file, flags, size, said) in [
+        ("column-number-as-header/edges.txt", "", [20, 57], ""),
+        ("column-number-as-header/edges.txt", "--source-column 1 --target-column 2", [20, 57], ""),
+        ("frame-ends-first-two/saved.csv", "", [20, 57], ""),
+        ("frame-ends-first-two/contacts.csv", "", [20, 57], ""),
+        ("frame-tie-column/signed.csv", "", [20, 57], "negative ties"),
+        ("frame-two-mode-shared-ids/ratings.csv", "--two-mode", [20, 37], ""),
+        ("gexf-edge-default/net.gexf", "--tie-column calls", [4, 2], ""),
+        ("json-dialects/flat.json", "", [12, 31], ""),
+        ("json-dialects/keyed.json", "", [13, 31], ""),
+        ("json-dialects/nan.json", "", [12, 31], ""),
+        ("konect-rules/out.asym", "", [12, 31], "--directed"),
+        ("konect-rules/out.dynamic", "", [12, 28], ""),
+        ("konect-rules/out.mixed", "", [12, 31], ""),
+        ("multinet-sections/office.mpx", "", [20, 57], ""),
+        ("node-layer-node-layer/net.edges", "", [20, 57], ""),
+        ("parquet-pandas-index/counts.parquet", "", [12, 31], ""),
+        ("parquet-types/lz4.parquet", "", [12, 31], ""),
+        ("parquet-types/uuid.parquet", "", [12, 31], ""),
+        ("parquet-types/decimal.parquet", "--nodes $CASES/parquet-types/nodes.csv", [12, 31], ""),
+        (
+            "signed-weights-refused/trust.csv",
+            "--tie-column rating --weight-column rating",
+            [20, 57],
+            "negative ties",
+        ),
+        ("two-header-rows/book.xlsx", "", [20, 57], ""),
+        ("two-mode-unflagged/ratings.csv", "--two-mode", [40, 92], ""),
+        ("workbook-cells/merged.xlsx", "", [12, 31], ""),
+        ("workbook-sheet-choice/chart.xlsx", "", [12, 31], ""),
+        ("workbook-sheet-choice/cities.xlsx", "", [12, 31], ""),
+        ("workbook-sheet-choice/hidden.xlsx", "", [12, 31], ""),
+    ] {
+        let seen = scratch.inspect(&format!("--edges $CASES/{file} {flags}"));
+        assert!(counts(&seen)[..2] == size && warnings(&seen).contains(said), "{file}: {seen}");
+    }
+    let unflagged = scratch.inspect("--edges $CASES/two-mode-unflagged/ratings.csv");
+    assert!(warnings(&unflagged).contains("--two-mode"));
+    scratch.refuses("inspect --edges $CASES/workbook-cells/formulas.xlsx", &["calculated"]);
+    assert_eq!(counts(&scratch.inspect("--edges $CASES/dl-labels/square.dl"))[0], 6);
+    assert_eq!(counts(&scratch.inspect("--edges $CASES/dl-labels/case.dl")), [6, 4, 0, 2]);
+}
+
+#[test]
+fn the_columns_of_nodes_are_those_that_their_writer_meant() {
+    let scratch = Scratch::new();
+    let names = |flags: &str| -> Vec<String> {
+        let columns = scratch.inspect(flags)["columns"].as_array().unwrap().clone();
+        let used = columns.iter().filter(|column| column["covariates"] != 0);
+        used.map(|column| column["name"].as_str().unwrap().to_owned()).collect()
+    };
+    assert!(names("--edges $CASES/json-dialects/cytoscape.json").is_empty());
+    assert_eq!(names("--edges $CASES/json-dialects/dropped.json").len(), 3);
+    assert_eq!(names("--edges $CASES/json-dialects/keyed.json"), ["team"]);
+    let folder = "$CASES/parquet-pandas-index";
+    let indexed = names(&format!("--edges {folder}/edges.csv --nodes {folder}/nodes.parquet"));
+    assert!(indexed.contains(&"rank".into()), "{indexed:?}");
+}
+
+#[test]
+fn a_mutual_edge_of_gexf_runs_both_ways() {
+    let flags = "--edges $CASES/undirected-objects-as-directed/mutual.gexf --directed";
+    let scratch = Scratch::new();
+    scratch.ok(&format!("fit {flags} --out run"));
+    assert_eq!(
+        numbers(&rows(&scratch.read("run/nodes.csv")), "out_degree").iter().sum::<f64>(),
+        8.0
+    );
+}

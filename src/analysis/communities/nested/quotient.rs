@@ -2,6 +2,7 @@
 
 use crate::analysis::communities::partition::Partition;
 use crate::linalg::SparseSum;
+use crate::linalg::simd::prefetch;
 use crate::model::Observations;
 use crate::network::{Likelihood, Lists};
 use std::ops::AddAssign;
@@ -136,6 +137,32 @@ impl Quotient {
 
     pub fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// The ties, counted from both ends.
+    pub fn tie_count(&self) -> usize {
+        self.entries.len()
+    }
+
+    #[inline]
+    fn entries_of(&self, node: usize) -> &[(u32, f32)] {
+        &self.entries[self.offsets[node]..self.offsets[node + 1]]
+    }
+
+    #[inline]
+    pub fn neighbours(&self, node: usize) -> impl Iterator<Item = usize> + '_ {
+        self.entries_of(node).iter().map(|entry| entry.0 as usize)
+    }
+
+    #[inline]
+    pub fn prefetch_node(&self, node: usize) {
+        prefetch(&self.offsets[node..node + 2]);
+        prefetch(&self.nodes[node..=node]);
+    }
+
+    #[inline]
+    pub fn prefetch_row(&self, node: usize) {
+        prefetch(self.entries_of(node));
     }
 
     /// The others that a node is tied to, each with what lies between the two.

@@ -5,6 +5,7 @@ use super::description::Description;
 use super::quotient::{Group, Quotient, Tally};
 use crate::analysis::communities::partition::Partition;
 use crate::linalg::SparseSum;
+use crate::linalg::simd::prefetch;
 use crate::random::Stream;
 use rand::seq::SliceRandom;
 use std::collections::VecDeque;
@@ -13,6 +14,13 @@ use std::collections::VecDeque;
 const LEAST_GAIN: f64 = 1e-3;
 /// The visits to each node, on average, after which little moves but back and forth.
 const MOST_VISITS: usize = 12;
+/// Nearly all the gain is in the first visits. So past this many ties they fall as the root of the ties, to a limit.
+const UNHURRIED_TIES: f64 = 1e6;
+const FEWEST_VISITS: usize = 4;
+/// A network of more nodes than this outgrows the caches.
+const CACHED_NODES: usize = 30_000;
+/// The places in the queue between one stage of asking ahead and the next.
+const AHEAD: usize = 2;
 /// The share of the groups that one round of forced merges may remove, so that each round knows the last.
 const MERGED_SHARE: f64 = 0.1;
 
@@ -50,7 +58,8 @@ impl Search<'_> {
         order.shuffle(self.rng);
         let (mut waiting, mut is_waiting) = (VecDeque::from(order), vec![true; n]);
         let mut ties = SparseSum::<Tally>::new(n);
-        for _ in 0..MOST_VISITS {
+        let visits = MOST_VISITS as f64 * (UNHURRIED_TIES / network.tie_count() as f64).sqrt();
+        for _ in 0..(visits as usize).clamp(FEWEST_VISITS, MOST_VISITS) {
             let background = description.background(&groups);
             let largest = largest_groups(&groups, &assignments, parents);
             let value = |group: &Group| description.value(group, background);
@@ -60,6 +69,21 @@ impl Search<'_> {
                     return Partition::new(assignments);
                 };
                 is_waiting[i] = false;
+                if n > CACHED_NODES && waiting.len() > 4 * AHEAD {
+                    // A visit reads a chain of four scattered places, so each link is asked for in its turn.
+                    let ahead = |stage: usize| waiting[stage * AHEAD] as usize;
+                    network.prefetch_node(ahead(4));
+                    network.prefetch_row(ahead(3));
+                    for j in network.neighbours(ahead(2)).chain([ahead(2)]) {
+                        prefetch(&assignments[j..=j]);
+                    }
+                    for j in network.neighbours(ahead(1)).chain([ahead(1)]) {
+                        let group = assignments[j] as usize;
+                        ties.prefetch(group);
+                        prefetch(&groups[group..=group]);
+                        prefetch(&values[group..=group]);
+                    }
+                }
                 let (node, own, parent) =
                     (&network.nodes[i], assignments[i], parents.assignments[i]);
                 ties.clear();

@@ -27,7 +27,8 @@ pub fn keep_threads_awake() {
         while last_work.elapsed() < PATIENCE {
             match rayon::yield_now() {
                 Some(rayon::Yield::Executed) => last_work = Instant::now(),
-                _ => std::hint::spin_loop(),
+                // Where threads outnumber the cores, one that has work gets this core at once.
+                _ => std::thread::yield_now(),
             }
         }
         IS_WATCHING.set(false);

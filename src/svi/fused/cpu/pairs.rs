@@ -146,7 +146,7 @@ impl Kernel<'_> {
         if batch.sides.is_none() {
             shifts
                 .iter()
-                .for_each(|&s| prefetch(table.row(self.pairing.wrapped(i as u32 + s) as usize)));
+                .for_each(|&s| prefetch(table.row(self.pairing.partner(i as u32, s) as usize)));
         }
     }
 

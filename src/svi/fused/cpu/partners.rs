@@ -4,7 +4,7 @@ use crate::linalg::simd::wide;
 use crate::network::{Lists, NON_EDGE, Sides};
 use crate::svi::batch::Batch;
 
-/// A batch with its weights scaled, and a quick test of which cyclic distances it holds.
+/// A batch with its weights scaled, and a quick test of which shifts it holds.
 pub struct Pairing<'a> {
     pub listed: &'a Lists,
     pub shifts: &'a [u32],
@@ -43,8 +43,14 @@ impl<'a> Pairing<'a> {
 
     /// `sum` mod n, for a sum under 2 n.
     #[inline(always)]
-    pub fn wrapped(&self, sum: u32) -> u32 {
+    fn wrapped(&self, sum: u32) -> u32 {
         sum.min(sum.wrapping_sub(self.nodes))
+    }
+
+    /// The node that a shift pairs with node i, in a network of one mode.
+    #[inline(always)]
+    pub fn partner(&self, i: u32, shift: u32) -> u32 {
+        self.wrapped(shift + self.nodes - i)
     }
 
     /// (partner, weight, weight if linked) of a listed entry.
@@ -100,14 +106,14 @@ impl<'a> Pairing<'a> {
         out.linked[span.clone()].fill(0.0);
         let (partners, weights) = (&mut out.nodes[span.clone()], &mut out.weights[span]);
         weights.fill(self.weights[2]);
-        // A shift that lands on a listed partner makes no non-edge.
+        // A shift that lands on a listed partner, or on the node itself, makes no non-edge.
         match &self.batch.sides {
             _ if shifts.is_empty() => {}
             Some(sides) => self.across_sides(sides, node, partners, weights),
             None => {
-                partners.iter_mut().zip(shifts).for_each(|(j, s)| *j = self.wrapped(i + s));
-                for &j in listed {
-                    self.places_of(self.wrapped((j & !NON_EDGE) + self.nodes - i))
+                partners.iter_mut().zip(shifts).for_each(|(j, &s)| *j = self.partner(i, s));
+                for &j in listed.iter().chain([&i]) {
+                    self.places_of(self.wrapped((j & !NON_EDGE) + i))
                         .for_each(|r| weights[r] = 0.0);
                 }
             }

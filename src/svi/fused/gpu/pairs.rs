@@ -198,7 +198,8 @@ pub fn likelihood(
                     weights[unit] = select(entry < NON_EDGE, edge_weight, marked_weight);
                 } else {
                     let shift = shifts[(place - listed) % shift_count as usize];
-                    let mut other = (node as u32 + shift) % comptime!(nodes as u32);
+                    let mut other =
+                        (shift + comptime!(nodes as u32) - node as u32) % comptime!(nodes as u32);
                     let mut weight = shift_weight;
                     if two_mode {
                         let (period, first_size, second_size) = (
@@ -220,6 +221,7 @@ pub fn likelihood(
                         }
                     }
                     partners[unit] = other | NON_EDGE;
+                    weight = select(other == node as u32, 0.0, weight);
                     weights[unit] = select(contains(entries, offset, listed, other), 0.0, weight);
                 }
             }

@@ -27,6 +27,8 @@ from harness import arguments, fit, rows, run, settings, table, write_csv
 
 ABLATIONS = {
     "The default": [],
+    "Untrained": ["train.max_epochs=1", "train.learning_rate=1e-9"],
+    "Untrained, and no link correction": ["train.max_epochs=1", "train.learning_rate=1e-9", "links.correction=false"],
     "Unit rows, not TF-IDF": ["model.scaling=unit-rows"],
     "Centred family": ["model.family=centred"],
     "No node effects": ["model.node_effects=false"],
@@ -38,7 +40,7 @@ ABLATIONS = {
     "Links alone for communities": ["communities.basis=links"],
     "No block model": ["communities.refine=false"],
     "No link correction": ["links.correction=false"],
-    "No link correction, and no node effects": ["links.correction=false", "model.node_effects=false"],
+    "No link correction, and no distance": ["links.correction=false", "model.distance=false"],
 }
 
 

@@ -6,20 +6,26 @@
   scale   a default fit of --nodes nodes against one a tenth the size
   top     each node's ten likeliest missing links at 20,000 and 80,000 nodes, and their recall there and on PubMed
   kinds   an epoch of each kind of network, for each edge, against the paper's kind
+  terms   an epoch with three node terms at 100,000 nodes, against one without
+  frame   a million edges from a pandas frame, against a CSV file; it needs the Python package
+  fit     a default fit of the data folder --only, and each node's ten likeliest missing links with their recall
 
 `calsm devices --check` times a single step. Peak memory is read as Linux reports it.
 """
 
 import json
 import os
+import random
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "scripts"))
-from harness import PROJECT, arguments, fit, rows, run, settings, table
+from harness import PROJECT, arguments, fit, rows, run, settings, table, write_csv
 
 
 def measured(*command: object) -> tuple[float, int]:
@@ -111,9 +117,61 @@ def kinds(calsm: Path, scratch: Path) -> str:
     )
 
 
+def terms(calsm: Path, scratch: Path) -> str:
+    nodes, draw = 100_000, random.Random(0)
+    write_csv(scratch / "edges.csv", ["source", "target"], random_edges(nodes, 5 * nodes))
+    people = ([i, f"o{draw.randrange(5)}", draw.random(), draw.random()] for i in range(nodes))
+    write_csv(scratch / "nodes.csv", ["id", "office", "age", "rank"], people)
+
+    def training(formula: str, epochs: int) -> float:
+        fixed = ["model.covariates=never", "model.node_scale=1", "train.validation=0", "train.patience=1000"]
+        flags = ["--data", scratch, "--device", "cpu", *settings([*fixed, f"train.max_epochs={epochs}"])]
+        return float(fit(calsm, scratch / "run", *flags, *["--terms", formula] * bool(formula))["seconds"]["train"])
+
+    # The difference of two runs leaves the start out.
+    formulas = ["", "nodematch(office) + absdiff(age) + nodecov(rank)"]
+    plain, with_terms = ((training(formula, 41) - training(formula, 1)) / 40 for formula in formulas)
+    return table(["Seconds an epoch", "With three terms", "Ratio"], [[plain, with_terms, with_terms / plain]])
+
+
+def random_edges(nodes: int, count: int) -> list[list[int]]:
+    draw = random.Random(1)
+    return [[draw.randrange(nodes), draw.randrange(nodes)] for _ in range(count)]
+
+
+def frame(scratch: Path) -> str:
+    import calsm
+    import pandas
+
+    body = []
+    for kind, prefix in {"Numbers": "", "Text": "n"}.items():
+        edges = ([f"{prefix}{end}" for end in edge] for edge in random_edges(200_000, 1_000_000))
+        path = write_csv(scratch / "edges.csv", ["source", "target"], edges)
+        times = [min(timeit.repeat(partial(calsm.inspect, form), number=1)) for form in (pandas.read_csv(path), path)]
+        body.append([kind, *times])
+    return table(["Ids", "Seconds from a frame", "From a file"], body)
+
+
+def whole_fit(calsm: Path, scratch: Path, data: Path) -> str:
+    fitting = measured(calsm, "fit", "--quiet", "--data", data, "--device", "cpu", "--out", scratch / "run")
+    searching = measured(calsm, "predict", scratch / "run", "--top", 10)
+    ids = [row["node"] for row in rows((scratch / "run/nodes.csv").read_text())]
+    # Enough nodes that the search takes its shortlists, as it does for all.
+    asked = [word for one in ids[:: max(len(ids) // 200, 1)] for word in ("--node", one)]
+    quick, exact = (
+        {(link["source"], link["target"]) for link in rows(run(calsm, "predict", scratch / "run", "--top", 10, *flags))}
+        for flags in (asked, [*asked, "--exact"])
+    )
+    header = ["Fit, seconds", "Peak MiB", "Top ten, seconds", "Peak MiB", "Recall"]
+    return table(header, [[*fitting, *searching, len(quick & exact) / len(exact)]])
+
+
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("benchmark", choices=["fused", "cavi", "read", "scale", "top", "kinds"])
+    parser.add_argument(
+        "benchmark", choices=["fused", "cavi", "read", "scale", "top", "kinds", "terms", "frame", "fit"]
+    )
+    parser.add_argument("--only", default="com_dblp")
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--nodes", type=int, default=1_000_000)
     args = parser.parse_args()
@@ -129,6 +187,12 @@ def main() -> None:
             print(top(calsm, scratch, pubmed))
         elif args.benchmark == "kinds":
             print(kinds(calsm, scratch))
+        elif args.benchmark == "terms":
+            print(terms(calsm, scratch))
+        elif args.benchmark == "frame":
+            print(frame(scratch))
+        elif args.benchmark == "fit":
+            print(whole_fit(calsm, scratch, args.datasets / args.only))
         else:
             print(scale(calsm, scratch, args.nodes))
 

@@ -77,10 +77,11 @@ pub fn group(
     if asked > Some(1) && !recipe.structured {
         journal.warn("the network shows no community structure, so the communities that were asked for are arbitrary".into());
     }
-    let clusterer = Clusterer::new(posterior, &survey.observations, z, recipe);
+
     journal.check()?;
     let most = config.communities.cap().unwrap_or(usize::MAX);
-    let found = clusterer.find(asked.map_or(Count::AtMost(most), Count::Exactly));
+    let wanted = asked.map_or(Count::AtMost(most), Count::Exactly);
+    let found = Clusterer::find(posterior, &survey.observations, z, recipe, wanted);
     if let Some(favoured) = found.capped_from {
         journal.warn(format!("the evidence favours {favoured} communities, but communities.max_count allows only {most}; set it to 0 for no cap"));
     }

@@ -155,8 +155,14 @@ fn steps(
     let survey = beyond_terms.as_ref().map_or(survey, |ties| {
         Survey::of(ties, &design, is_tested.then_some((&network.covariates, &z)))
     });
-    let Grouping { communities, hierarchy, summary } =
-        grouping::group(&trained.posterior, &z, &plan, &survey, config, &mut journal)?;
+    let mut mismatches = Vec::new();
+    // Much of the search for communities leaves threads idle.
+    let Grouping { communities, hierarchy, summary } = rayon::in_place_scope(|scope| {
+        let (posterior, across) = (&trained.posterior, plan.choices.across);
+        let (mismatches, survey, z) = (&mut mismatches, &survey, &z);
+        scope.spawn(move |_| *mismatches = mismatch(posterior, &survey.observations, z, across));
+        grouping::group(posterior, z, &plan, survey, config, &mut journal)
+    })?;
 
     journal.begin("scoring")?;
     let summary = Summary {
@@ -207,7 +213,7 @@ fn steps(
         given_names: network.covariates.names.clone(),
         origins: network.covariates.origins.clone(),
         id_column: network.covariates.id_column.clone(),
-        mismatch: mismatch(&trained.posterior, &survey.observations, &z, plan.choices.across),
+        mismatch: mismatches,
         alike: survey.observations.alike,
         signals: survey.observations.signals,
         design,

@@ -10,7 +10,7 @@ use crate::analysis::metrics::{mean, paired_z};
 use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
 use crate::network::{Split, Ties};
-use crate::svi::haste;
+use crate::svi::{MOST_HASTE, haste};
 
 /// The dimensions that `auto` tries. With the four lanes that the kernels add, 28, 12 and 4 fill whole vectors.
 const DIMENSIONS: [usize; 7] = [28, 12, 8, 6, 4, 3, 2];
@@ -55,6 +55,18 @@ struct Candidate {
     auc: f64,
     /// The AUC of the candidate that it is set against, if it may end once it has clearly lost.
     rival: Option<f64>,
+}
+
+impl Candidate {
+    /// Whether it does no better than a coin.
+    fn is_crushed(&self) -> bool {
+        mean(&self.scores) < NEGLIGIBLE - std::f64::consts::LN_2
+    }
+
+    /// A crushed fit uses none, whatever directions it seems to.
+    fn dimensions_in_use(&self) -> usize {
+        if self.is_crushed() { 0 } else { self.fits[0].posterior.dimensions_in_use() }
+    }
 }
 
 /// The dimensions to try, from the top down.
@@ -133,13 +145,18 @@ impl Trials<'_, '_, '_> {
     /// not free: their variance crowds out the others, and can crush a weak signal altogether.
     fn descend(&mut self, top: Choices) -> Result<Candidate> {
         let rungs = ladder(self.trainer.config, self.ties.node_count());
+        let haste = haste(self.ties.edge_count() as f64);
+        // On the largest networks the top rung costs as much as all the rest, so it is tried only if the next is full.
+        if let Some(&dim) = rungs.iter().find(|&&dim| dim < top.dim && haste >= MOST_HASTE) {
+            let next = self.rung(Choices { dim, ..top })?;
+            if (1..dim).contains(&next.dimensions_in_use()) {
+                return self.all_folds(next);
+            }
+        }
         let mut best = self.rung(top)?;
-        let mut lowest = top.dim;
-        let is_large = haste(self.ties.edge_count() as f64) >= LARGE_HASTE;
+        let (mut lowest, is_large) = (top.dim, haste >= LARGE_HASTE);
         loop {
-            // A fit that does no better than a coin was crushed, whatever directions it seems to use.
-            let crushed = mean(&best.scores) < NEGLIGIBLE - std::f64::consts::LN_2;
-            let in_use = if crushed { 0 } else { best.fits[0].posterior.dimensions_in_use() };
+            let (crushed, in_use) = (best.is_crushed(), best.dimensions_in_use());
             let mut lower = rungs.iter().copied().filter(|&dim| dim < lowest);
             // Rungs with plenty of room are passed over, unless the signal was crushed and tells nothing.
             let plenty = if is_large { in_use } else { (3 * in_use).div_ceil(2) };

@@ -90,12 +90,14 @@ impl Design {
         for gap in &covariates.gaps {
             gaps_of[gap.columns.clone()].iter_mut().for_each(|gaps| gaps.push(&gap.nodes));
         }
-        let mut by_cause: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        /// Why some nodes lack a covariate: the side that it is of, and the gaps in its column.
+        type Cause<'g> = (Option<usize>, &'g Vec<&'g Vec<u32>>);
+        let mut by_cause: BTreeMap<Cause, Vec<usize>> = BTreeMap::new();
         for k in 0..width {
             let side = self.columns.get(k).map(|column| column.0);
             by_cause.entry((side, &gaps_of[self.source(k)])).or_default().push(k);
         }
-        let presence = |((side, gaps), columns): ((Option<usize>, &Vec<&Vec<u32>>), Vec<usize>)| {
+        let presence = |((side, gaps), columns): (Cause, Vec<usize>)| {
             let has_them = |&node: &u32| {
                 let is_on_side = sides.map(|sides| sides.of(node as usize)) == side;
                 is_on_side

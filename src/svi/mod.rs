@@ -26,7 +26,7 @@ pub use optimiser::Vectors;
 pub use parameters::posterior;
 #[cfg(test)]
 pub use problem::{Problem, kind, made_up_terms};
-pub use schedule::haste;
+pub use schedule::{MOST_HASTE, haste};
 pub use train::{Deficit, Progress, Watcher};
 
 use crate::config::{Start, TrainConfig};

@@ -11,7 +11,7 @@ const TOLERANCE: f64 = 0.003;
 /// Patience is for seeing through the ELBO's noise, which for each edge falls as the root of their
 /// number. So past this many edges a fit is in haste, up to a limit.
 const UNHURRIED_EDGES: f64 = 100_000.0;
-const MOST_HASTE: f64 = 4.0;
+pub const MOST_HASTE: f64 = 4.0;
 /// Patience must still outlast the swings of Adam's momentum, which take twelve epochs at any size.
 const MOST_IMPATIENCE: f64 = 2.0;
 /// From a cold start that momentum overshoots once, for longer than a short patience would wait.

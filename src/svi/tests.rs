@@ -447,13 +447,21 @@ fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
     };
     assert_eq!(run(|step| -f64::from(step - 7.0).abs()).unwrap(), (7.0, Stop::Converged, 0));
     // Step 21 is ruinous, so the state after it is that of step 20 again.
-let ruined = |step: f32| if step == 21.0 { -1e11 } else { f64::from(step) - 100.0 };
-let engine_at = |vectors| Ok(Box::new(Scripted(vectors, ruined)) as Box<dyn Engine>);
-let (mut progress, mut states) = (Progress::new(&svi.training().rules), Vec::new());
-let watch: &mut Watcher = &mut |_, vectors| vectors().map(|now| states.push(now.parameters[0]));
-train::train(&engine_at, Vectors::starting_at(vec![0.0]), &svi.sampler(), &svi.training(), &mut progress, watch).unwrap();
-assert_eq!((&states[18..21], progress.schedule.falls), (&[19.0, 20.0, 20.0][..], 1));
-assert_eq!(
+    let ruined = |step: f32| if step == 21.0 { -1e11 } else { f64::from(step) - 100.0 };
+    let engine_at = |vectors| Ok(Box::new(Scripted(vectors, ruined)) as Box<dyn Engine>);
+    let (mut progress, mut states) = (Progress::new(&svi.training().rules), Vec::new());
+    let watch: &mut Watcher = &mut |_, vectors| vectors().map(|now| states.push(now.parameters[0]));
+    train::train(
+        &engine_at,
+        Vectors::starting_at(vec![0.0]),
+        &svi.sampler(),
+        &svi.training(),
+        &mut progress,
+        watch,
+    )
+    .unwrap();
+    assert_eq!((&states[18..21], progress.schedule.falls), (&[19.0, 20.0, 20.0][..], 1));
+    assert_eq!(
         run(|step| if step == 3.0 { f64::NAN } else { step.into() }).unwrap(),
         (100.0, Stop::MaxEpochs, 1)
     );

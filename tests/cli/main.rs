@@ -11,6 +11,7 @@ mod matrix;
 mod paper;
 mod planted;
 mod runs;
+mod terms;
 
 use serde_json::Value;
 use std::collections::HashMap;

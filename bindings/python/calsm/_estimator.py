@@ -105,14 +105,20 @@ class CALSM(TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc
         """Whether X is ties to the fitted nodes, and not covariates like the fit's."""
         names, table_columns = self.result_._model.given_covariates()
         if isinstance(X, pd.DataFrame):
-            return X.shape[1] == len(self._partners()) and self._partners().isin(X.columns).all() and X.shape[1] != len(names)
-        return is_array(X) and np.shape(X if hasattr(X, "shape") else np.asarray(X))[-1] != (-1 if table_columns else len(names))
+            partners = self._partners()
+            return len(names) != X.shape[1] == len(partners) and bool(partners.isin(X.columns).all())
+        if not is_array(X):
+            return False
+        width = X.shape[-1] if hasattr(X, "shape") else np.asarray(X).shape[-1]
+        return bool(table_columns) or width != len(names)
 
     def _ties(self, X: Any) -> scipy.sparse.coo_array:
         partners = self._partners()
         ties = scipy.sparse.coo_array(checked(X[partners] if isinstance(X, pd.DataFrame) else X), dtype=float)
         if ties.shape[1] != len(partners):
-            raise ValueError(f"X has {ties.shape[1]} features, but CALSM is expecting {len(partners)} features as input")
+            raise ValueError(
+                f"X has {ties.shape[1]} features, but CALSM is expecting {len(partners)} features as input"
+            )
         is_tie = ties.data > 0
         return scipy.sparse.coo_array((ties.data[is_tie], (ties.row[is_tie], ties.col[is_tie])), ties.shape)
 
@@ -157,7 +163,9 @@ class CALSM(TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc
         unlinked = drawn[:, ties.tocsr()[drawn[0], drawn[1]] == 0] if drawn.size else drawn
         if not unlinked.size:
             return 0.5
-        shown = scipy.sparse.coo_array((ties.data[~is_hidden], (ties.row[~is_hidden], ties.col[~is_hidden])), ties.shape)
+        shown = scipy.sparse.coo_array(
+            (ties.data[~is_hidden], (ties.row[~is_hidden], ties.col[~is_hidden])), ties.shape
+        )
         asked = np.hstack([[ties.row[is_hidden], ties.col[is_hidden]], unlinked])
         probabilities = self._embed(shown, covariates, asked)["probability"]
         return float(roc_auc_score(np.arange(asked.shape[1]) < is_hidden.sum(), probabilities))

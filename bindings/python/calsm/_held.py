@@ -112,7 +112,9 @@ def convert_graph(graph: Any) -> Graph:
             raise ValueError(f"an adjacency matrix has two axes, and this has {graph.ndim}")
         return Graph(("matrix", matrix(graph, "an adjacency matrix's cells")))
     if isinstance(graph, Mapping):
-        layers = {str(name): convert_graph(np.asarray(own) if isinstance(own, list) else own) for name, own in graph.items()}
+        layers = {
+            str(name): convert_graph(np.asarray(own) if isinstance(own, list) else own) for name, own in graph.items()
+        }
         holders = [holder for layer in layers.values() for holder in layer.holders([])]
         return Graph(("layers", [(name, layer.held) for name, layer in layers.items()]), id_holders=holders)
     raise TypeError(

@@ -127,7 +127,7 @@ class Fit:
         """Another level of communities, without refitting."""
         return as_frame(self._model.communities(positive(count, "count"), basis), self._ids)
 
-        @cached_property
+    @cached_property
     def _spellings(self) -> Spellings:
         return {one: text for one, text in zip(self._ids, self._model.ids(), strict=True) if spell(one, {}) != text}
 
@@ -140,14 +140,14 @@ class Fit:
         warn(warnings)
         return as_frame(columns, self._ids)
 
-def missing_links(self, top: int = 5, nodes: Iterable[Any] | None = None, exact: bool = False) -> pd.DataFrame:
+    def missing_links(self, top: int = 5, nodes: Iterable[Any] | None = None, exact: bool = False) -> pd.DataFrame:
         """The likeliest missing links of each node, or of `nodes`. `exact` scores every pair, however many."""
         if isinstance(nodes, str):
             nodes = [nodes]
         sources = list(range(len(self._ids))) if nodes is None else places(self._ids, nodes).tolist()
         return as_frame(self._model.missing_links(sources, positive(top, "top"), exact), self._ids)
 
-        def embed(
+    def embed(
         self, covariates: Any, edges: Any = None, *, side: Any = None, top: int | None = None, pairs: Any = None
     ) -> pd.DataFrame:
         """Places nodes that the fit never saw. With `top` or `pairs`, gives their likeliest links or those instead.
@@ -160,8 +160,11 @@ def missing_links(self, top: int = 5, nodes: Iterable[Any] | None = None, exact:
         is_table = isinstance(table, pd.DataFrame)
         if self._model.given_covariates()[1] and not is_table:
             raise TypeError("the fit's covariates were a table, so give the new nodes as a data frame of its columns")
+        if is_table:
+            # Even a range names new nodes.
+            table = table.set_axis(pd.Index(table.index.to_numpy(), name=table.index.name))
         asked = Newcomers(
-            covariates=convert_covariates(table.set_axis(pd.Index(table.index.to_numpy(), name=table.index.name)) if is_table else table, {}),
+            covariates=convert_covariates(table, {}),
             edges=None if edges is None else self._pairs(edges),
             pairs=None if pairs is None else self._pairs(pairs),
             sides=None if side is None or isinstance(side, str) else [spell(one, {}) for one in side],
@@ -173,7 +176,7 @@ def missing_links(self, top: int = 5, nodes: Iterable[Any] | None = None, exact:
         holders = [table.get(id_column, table.index.to_flat_index())] if is_table else []
         return as_frame(columns, as_index([*self._ids, *as_given(texts, holders, {})]))
 
-def simulate(self, seed: int = 0) -> pd.DataFrame:
+    def simulate(self, seed: int = 0) -> pd.DataFrame:
         """The edges of a network drawn from the fitted model."""
         return as_frame(self._model.simulate(positive(seed + 1, "seed + 1") - 1), self._ids)
 
@@ -222,9 +225,9 @@ def simulate(self, seed: int = 0) -> pd.DataFrame:
 
     def _lines(self) -> list[str]:
         size = self.summary["data"]
-                ties = self._model.count_of_ties()
+        ties = self._model.count_of_ties()
         lines = [f"A CALSM fit to {size['nodes']} nodes, {ties} and {size['features']} covariates."]
-selected = self.covariates[self.covariates["selected"]].nlargest(SHOWN_COVARIATES, "importance")["name"]
+        selected = self.covariates[self.covariates["selected"]].nlargest(SHOWN_COVARIATES, "importance")["name"]
         mattering = [f"Covariates that matter most: {', '.join(selected)}."] if len(selected) else []
         return [*lines, *self._model.sentences(), *mattering]
 

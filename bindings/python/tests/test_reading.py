@@ -161,7 +161,9 @@ def assert_is_the_network(fit, edges, where):
     assert list(fit.nodes["label"]) == [f"of {one}" for one in ids], where
     assert list(fit.columns["name"]) == ["score"], where
     across = [(i, j) for i in fit.nodes.index for j in fit.nodes.index if frozenset((str(i), str(j))) in edges]
-    assert fit.predict(across)["observed"].all() and fit.summary["data"]["edges"] == len(edges) == len(across) / 2, where
+    assert fit.predict(across)["observed"].all() and fit.summary["data"]["edges"] == len(edges) == len(across) / 2, (
+        where
+    )
 
 
 @pytest.mark.parametrize("naming", NAMINGS)

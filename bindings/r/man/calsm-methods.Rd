@@ -30,7 +30,7 @@
 \value{
 \code{predict} gives a data frame with each pair's \code{probability}, a 90\% interval, and the
 \code{missing_probability} that it is a real link that was not recorded. \code{coef} gives the
-coefficients that carry covariates to positions, which are known only up to a rotation.
+estimates of the terms, or without terms the coefficients that carry covariates to positions, which are known only up to a rotation.
 \code{simulate} gives a list of data frames of edges. \code{plot} gives the map, invisibly.
 }
 \examples{

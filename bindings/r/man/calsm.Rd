@@ -1,35 +1,46 @@
 \name{calsm}
 \alias{calsm}
+\alias{inspect}
+\alias{print.calsm_inspection}
 \title{Fit a covariate-assisted latent space model}
 \description{
 Finds a network's communities, each node's position with its uncertainty, the covariates that
 matter, and the nodes that disagree with their covariates. It needs no tuning.
+\code{inspect} says what would be read, and fits nothing.
 }
 \usage{
 calsm(graph, covariates = NULL, communities = "auto", seed = 0, ...,
-      directed = FALSE, weight = NULL, layer = NULL, side = NULL, unobserved = NULL,
-      label = NULL, config = NULL, progress = interactive())
+      directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
+      unobserved = NULL, label = NULL, terms = NULL, pair_covariates = NULL,
+      config = NULL, progress = interactive())
+inspect(graph, covariates = NULL, ...,
+        directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
+        unobserved = NULL, label = NULL, pair_covariates = NULL, config = NULL)
 }
 \arguments{
-\item{graph}{An \pkg{igraph} or \pkg{network} object, a base or \pkg{Matrix} adjacency matrix, or
-  a data frame of edges. A matrix that is not square is two-mode, and its \code{NA} cells are
-  unobserved.}
+\item{graph}{An \pkg{igraph}, \pkg{tidygraph} or \pkg{network} object, a base or \pkg{Matrix} matrix, a
+  \code{table}, or a data frame, which is read as a file would be. A matrix that is not square is
+  two-mode, and its \code{NA} cells are unobserved. Or a formula with the graph on its left and
+  \link[=calsm-terms]{terms} on its right.}
 \item{covariates}{A data frame, a matrix, or the names of some of the graph's vertex attributes.
-  \code{NULL} takes them all, and \code{FALSE} none. Rows are matched by a column called
-  \code{node}, \code{id} or \code{name}, or by their names, and else are in the nodes' order.
+  \code{NULL} takes them all, and \code{FALSE} none. Rows are matched by a column of ids, or by their
+  names, and else are in the nodes' order. The summary says which.
   Numbers, factors, text, dates and \code{NA} may all stand in a data frame.}
+\item{terms}{Regression terms, as text or a formula.}
+\item{pair_covariates}{For \code{edgecov}: a data frame of sources, targets and values, or a named
+  list of matrices.}
 \item{communities}{Their number, or \code{"auto"}.}
 \item{seed}{Fixes every random choice. R's own generator is not used.}
 \item{...}{Any settings by their keys, as in \code{model.dim = 8} or \code{threads = 2}.}
 \item{directed}{Whether an edge runs from its source to its target.}
-\item{weight, layer}{The name of an attribute or column of the edges, or a value for each.
+\item{weight, layer, sign}{The name of an attribute or column of the edges, or a value for each.
   \code{weight = TRUE} takes a matrix's cells.}
 \item{side}{Each node's side in a two-mode network: a name, or a value for each node.
   \code{TRUE} takes sources and targets, rows and columns, or \pkg{igraph}'s \code{type}.}
 \item{unobserved}{A data frame of pairs that are neither edges nor non-edges.}
 \item{label}{The name of known classes, which score the communities and never shape them. An
   attribute or column called \code{label} is taken so unasked.}
-\item{config}{A list of settings, or the path of a TOML file. Its keys for files are not used.}
+\item{config}{A list of settings, or the path of a TOML file.}
 \item{progress}{Whether to show progress.}
 }
 \value{
@@ -39,6 +50,8 @@ A list of class \code{calsm}, which survives \code{\link{saveRDS}}.
 \item{positions}{Each node's mean position and its standard deviation.}
 \item{covariates, columns}{The importance of each covariate, and of each column of the data frame
   as a whole, and whether it is \code{selected}.}
+\item{hierarchy}{Each node's community at every level, from the coarsest.}
+\item{terms, draws}{The table of the terms, and after MCMC their draws.}
 \item{summary}{What the fit did and found.}
 }
 \references{

@@ -24,6 +24,7 @@ pub use points::Recipe;
 use crate::config::Basis;
 use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior};
+use clusters::Clusters;
 use count::Jury;
 use discriminant::Discriminant;
 use nested::{Level, Nested};
@@ -56,6 +57,13 @@ pub struct Found {
     pub capped_from: Option<usize>,
 }
 
+/// What the points alone give: their clusters, and how the count was chosen unless it was given.
+struct Broad {
+    count: usize,
+    clusters: Option<Clusters>,
+    judged: Option<(Jury, CountChoice)>,
+}
+
 /// How many communities are wanted.
 #[derive(Clone, Copy)]
 pub enum Count {
@@ -82,22 +90,50 @@ impl<'a> Clusterer<'a> {
     }
 
     /// The communities and their hierarchy.
-    pub fn find(&self, wanted: Count) -> Found {
+    pub fn find(
+        posterior: &Posterior,
+        observations: &'a Observations,
+        z: &Sparse,
+        recipe: Recipe,
+        wanted: Count,
+    ) -> Found {
+        // The search runs on one thread and needs no points, so those are made beside it.
         let search = || {
-            let nested = self.links().filter(|_| self.recipe.structured).map(Nested::new);
+            let has_levels = recipe.basis != Basis::Covariates && recipe.structured;
+            let nested = has_levels.then(|| Nested::new(observations));
             (nested.as_ref().map_or(Vec::new(), Nested::levels), nested)
         };
-        let cluster = || match wanted {
-            Count::Exactly(count) => {
-                (count, (count <= MOST_CLUSTERS).then(|| self.clusters(count)), None)
-            }
+        let cluster = || {
+            let clusterer = Self::new(posterior, observations, z, recipe);
+            (clusterer.broad_groups(wanted), clusterer)
+        };
+        let ((levels, nested), (broad, clusterer)) = rayon::join(search, cluster);
+        clusterer.favoured(broad, &levels, nested, wanted)
+    }
+
+    fn broad_groups(&self, wanted: Count) -> Broad {
+        match wanted {
+            Count::Exactly(count) => Broad {
+                count,
+                clusters: (count <= MOST_CLUSTERS).then(|| self.clusters(count)),
+                judged: None,
+            },
             Count::AtMost(_) => {
                 let jury = Jury::new(&self.points, self.links(), self.recipe.across);
                 let (count, choice) = jury.choose();
-                (count, Some(self.clusters(count)), Some((jury, choice)))
+                Broad { count, clusters: Some(self.clusters(count)), judged: Some((jury, choice)) }
             }
-        };
-        let ((levels, nested), (count, clusters, judged)) = rayon::join(search, cluster);
+        }
+    }
+
+    /// The broad groups or a level of the edges' own, whichever the evidence favours.
+    fn favoured(
+        &self,
+        Broad { count, clusters, judged }: Broad,
+        levels: &[Level],
+        nested: Option<Nested>,
+        wanted: Count,
+    ) -> Found {
         let (jury, choice) = judged.unzip();
         let stack: Vec<Partition> = levels.iter().map(|level| level.partition.clone()).collect();
         let clusters = clusters.map(|clusters| self.mended(clusters, &stack));
@@ -105,13 +141,13 @@ impl<'a> Clusterer<'a> {
             (None, _) => Some(self.cut(nested, &stack, count)),
             (Some(_), _) if !self.recipe.refine => None,
             (Some(clusters), None) => {
-                let cut = self.sole_level(&levels).map(|_| self.cut(nested, &stack, count));
+                let cut = self.sole_level(levels).map(|_| self.cut(nested, &stack, count));
                 cut.filter(|cut| {
                     self.saving(nested, cut) >= self.saving(nested, &clusters.partition())
                 })
             }
             (Some(clusters), Some(jury)) => {
-                self.better_level(nested, &levels, jury, &clusters.partition())
+                self.better_level(nested, levels, jury, &clusters.partition())
             }
         });
         let is_nested = rival.is_some();

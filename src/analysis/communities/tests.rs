@@ -28,7 +28,7 @@ fn observed(graph: &Graph) -> Observations {
 fn find(graph: &Graph, z: &Sparse, dim: usize, recipe: Recipe, count: Count) -> Found {
     let observations = observed(graph);
     let posterior = Posterior::sure_of(spectral::positions(&observations, dim, dim, 0));
-    Clusterer::new(&posterior, &observations, z, recipe).find(count)
+    Clusterer::find(&posterior, &observations, z, recipe, count)
 }
 
 fn chosen_count(graph: &Graph) -> usize {

@@ -1,6 +1,8 @@
 //! Copies of R's lists, which other threads may then use.
 
-use calsm::{Caller, DataFrame, GraphObject, Held, HeldCovariates, HeldGraph, Index, NamedMatrix, Series};
+use calsm::{
+    Caller, DataFrame, GraphObject, Held, HeldCovariates, HeldGraph, Index, NamedMatrix, Series,
+};
 use savvy::{
     IntegerSexp, ListSexp, LogicalSexp, NotAvailableValue, RawSexp, RealSexp, Result, Sexp,
     StringSexp,
@@ -64,7 +66,7 @@ impl Fields {
         Ok(sources.iter().copied().zip(targets.iter().copied()).collect())
     }
 
-        /// What `convert` makes of a field that is a list, if it is there.
+    /// What `convert` makes of a field that is a list, if it is there.
     pub fn part<T>(&self, name: &str, convert: fn(&Self) -> Result<T>) -> Result<Option<T>> {
         self.get::<ListSexp>(name)?.map(|list| convert(&Self(list))).transpose()
     }
@@ -72,7 +74,11 @@ impl Fields {
     /// The same for each list in a field.
     fn parts<T>(&self, name: &str, convert: fn(&Self) -> Result<T>) -> Result<Vec<T>> {
         let lists = self.get::<ListSexp>(name)?;
-        lists.iter().flat_map(ListSexp::values_iter).map(|list| convert(&Self(list.try_into()?))).collect()
+        lists
+            .iter()
+            .flat_map(ListSexp::values_iter)
+            .map(|list| convert(&Self(list.try_into()?)))
+            .collect()
     }
 
     fn column(&self) -> Result<(String, Series)> {
@@ -80,7 +86,9 @@ impl Fields {
             Some("numbers") => Series::Numbers(self.reals("cells")?),
             Some("dates") => Series::Dates(self.reals("cells")?),
             // bit64 keeps each number in the bits of a double.
-            Some("integer64") => Series::Whole(self.reals("cells")?.into_iter().map(|bits| bits.to_bits().cast_signed()).collect()),
+            Some("integer64") => Series::Whole(
+                self.reals("cells")?.into_iter().map(|bits| bits.to_bits().cast_signed()).collect(),
+            ),
             Some("categories") => Series::Categories(self.names("levels")?, self.counts("cells")?),
             _ => Series::Text(self.names("levels")?, self.counts("cells")?),
         };
@@ -96,8 +104,12 @@ impl Fields {
     fn matrix(&self) -> Result<NamedMatrix> {
         let [rows, columns] = self.counts("shape")?.try_into().unwrap_or([0; 2]);
         let cells = self.counts("i")?.into_iter().zip(self.counts("j")?).zip(self.reals("x")?);
-        let mut matrix = NamedMatrix::new([rows as usize, columns as usize], cells.map(|((i, j), x)| (i, j, x)).collect());
-        let names = [self.part("row_names", Self::column)?, self.part("column_names", Self::column)?];
+        let mut matrix = NamedMatrix::new(
+            [rows as usize, columns as usize],
+            cells.map(|((i, j), x)| (i, j, x)).collect(),
+        );
+        let names =
+            [self.part("row_names", Self::column)?, self.part("column_names", Self::column)?];
         matrix.names = names.map(|names| names.map(|column| column.1));
         Ok(matrix)
     }

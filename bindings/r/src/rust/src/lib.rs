@@ -69,7 +69,10 @@ fn settings(fields: &Fields) -> savvy::Result<Config> {
 
 fn id_places(places: IdPlaces) -> Answer {
     Answer::of([
-        ("ends", Answer::Column(Values::Whole(places.ends.into_iter().map(|end| end as u32).collect()))),
+        (
+            "ends",
+            Answer::Column(Values::Whole(places.ends.into_iter().map(|end| end as u32).collect())),
+        ),
         ("attribute", Answer::texts(places.attribute.into_iter().collect())),
         ("covariates", Answer::texts(places.covariates.into_iter().collect())),
         ("is_numbered", Answer::Json(places.is_numbered.into())),
@@ -81,7 +84,10 @@ fn start_inspection(held: ListSexp, config: ListSexp) -> savvy::Result<Task> {
     let (held, config) = (Fields(held).held()?, settings(&Fields(config))?);
     Task::start(config.threads.value(), move |_| {
         let inspection = held.read(&config.data)?.1.for_packages();
-        Ok(Answer::of([("fields", Answer::Json(serde_json::json!(inspection))), ("text", Answer::texts(vec![inspection.to_string()]))]))
+        Ok(Answer::of([
+            ("fields", Answer::Json(serde_json::json!(inspection))),
+            ("text", Answer::texts(vec![inspection.to_string()])),
+        ]))
     })
 }
 
@@ -91,11 +97,14 @@ fn start_fit(held: ListSexp, config: ListSexp) -> savvy::Result<Task> {
     held.terms.clone_from(&config.model.terms);
     Task::start(config.threads.value(), move |channel| {
         let (network, _, places) = held.read(&config.data)?;
-let job = Job::start(network, config)?;
+        let job = Job::start(network, config)?;
         loop {
             if let Some(result) = job.wait(POLL) {
                 let (fit, seconds) = result?;
-return Ok(Answer::of([("fit", questions::whole(&fit, seconds)), ("places", id_places(places))]));
+                return Ok(Answer::of([
+                    ("fit", questions::whole(&fit, seconds)),
+                    ("places", id_places(places)),
+                ]));
             }
             channel.check()?;
             let progress = job.progress();

@@ -4,7 +4,8 @@ use crate::Channel;
 use crate::from_r::Fields;
 use crate::to_r::Answer;
 use calsm::{
-    Config, Error, Existing, Fit, Frame, Graph, GraphStatistics, HeldCovariates, Newcomers, Run, Seconds, TermEstimate, Values,
+    Config, Error, Existing, Fit, Frame, Graph, GraphStatistics, HeldCovariates, Newcomers, Run,
+    Seconds, TermEstimate, Values,
 };
 
 type Work = Box<dyn FnOnce(&Channel) -> calsm::Result<Answer> + Send>;
@@ -12,7 +13,6 @@ type Question = Box<dyn FnOnce(&Fit, &Channel) -> calsm::Result<Answer> + Send>;
 
 /// All that R keeps of a fit.
 pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
-    
     Answer::of([
         ("nodes", fit.node_frame().into()),
         ("positions", fit.position_frame().into()),
@@ -22,12 +22,15 @@ pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
         ("summary", Answer::Json(fit.summary_json(seconds))),
         ("sentences", Answer::texts(fit.summary().sentences())),
         ("warnings", warnings(&fit.summary().warnings)),
-("hierarchy", fit.hierarchy_frame().into()),
-("terms", fit.term_frame().into()),
-("draws", fit.draw_frame().into()),
-("term_lines", Answer::texts(fit.summary().term_lines())),
-("term_labels", Answer::texts(fit.summary().terms.iter().map(TermEstimate::label).collect())),
-("ties", Answer::texts(vec![fit.summary().count_of_ties()])),
+        ("hierarchy", fit.hierarchy_frame().into()),
+        ("terms", fit.term_frame().into()),
+        ("draws", fit.draw_frame().into()),
+        ("term_lines", Answer::texts(fit.summary().term_lines())),
+        (
+            "term_labels",
+            Answer::texts(fit.summary().terms.iter().map(TermEstimate::label).collect()),
+        ),
+        ("ties", Answer::texts(vec![fit.summary().count_of_ties()])),
         ("ids", Answer::texts(fit.ids().to_vec())),
         ("has_table", Answer::Json(fit.has_table().into())),
         ("model", Answer::Bytes(fit.to_bytes())),
@@ -86,7 +89,8 @@ fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
         }
         "embed" => {
             let covariates = details.part("covariates", Fields::covariates)?;
-            let mut newcomers = Newcomers::new(covariates.unwrap_or(HeldCovariates::Attributes(Vec::new())));
+            let mut newcomers =
+                Newcomers::new(covariates.unwrap_or(HeldCovariates::Attributes(Vec::new())));
             newcomers.edges = details.part("edges", Fields::frame)?;
             newcomers.sides = Some(details.names("sides")?).filter(|sides| !sides.is_empty());
             newcomers.side_column = details.text("side_column")?;

@@ -1,0 +1,104 @@
+//! Regression terms and MCMC, from the command.
+
+use crate::*;
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+const FILES: &str = "--edges edges.csv --nodes nodes.csv --pair-covariates pairs.csv";
+const TERMS: &str = "--terms nodematch(office)+edgecov(gap)";
+const PLANTED: [f64; 2] = [1.2, -0.8];
+
+/// A network in which sharing an office and being near each raise the odds of a tie.
+fn offices(nodes: usize, intercept: f64) -> Scratch {
+    let rng = &mut StdRng::seed_from_u64(5);
+    let places: Vec<f64> = (0..nodes).map(|_| 3.0 * rng.random::<f64>()).collect();
+    let mut table = "id,office,floor,site,age\n".to_owned();
+    let (mut edges, mut pairs) = ("source,target\n".to_owned(), "source,target,gap\n".to_owned());
+    for i in 0..nodes {
+        let age = if i == 0 { String::new() } else { (20 + i * 7 % 31).to_string() };
+        table += &format!("n{i},o{},f{},here,{age}\n", i % 3, i % 3);
+        for j in 0..i {
+            let gap = (places[i] - places[j]).abs();
+            let eta = intercept + PLANTED[0] * f64::from(i % 3 == j % 3) + PLANTED[1] * gap;
+            pairs += &format!("n{i},n{j},{gap:.3}\n");
+            if rng.random::<f64>() * (1.0 + (-eta).exp()) < 1.0 {
+                edges += &format!("n{i},n{j}\n");
+            }
+        }
+    }
+    let scratch = Scratch::new();
+    scratch.write("nodes.csv", table).write("edges.csv", edges).write("pairs.csv", pairs);
+    scratch
+}
+
+#[test]
+fn each_method_finds_the_planted_effects_and_predicts_by_them() {
+    for (nodes, intercept, method) in [(45, -0.5, "mcmc"), (260, -2.0, "svi")] {
+        let scratch = offices(nodes, intercept);
+        let said =
+            scratch.ok(&format!("fit {FILES} {TERMS} --set model.covariates=never --out run"));
+        assert!(said.out.contains("nodematch(office)"), "{}", said.out);
+        assert_eq!(scratch.json("run/summary.json")["method"], method);
+        let table = rows(&scratch.read("run/terms.csv"));
+        let (estimates, sds) = (numbers(&table, "estimate"), numbers(&table, "sd"));
+        for k in 0..2 {
+            assert!((estimates[k] - PLANTED[k]).abs() < 3.0 * sds[k] && sds[k] < 0.25, "{table:?}");
+        }
+        let links = rows(&scratch.ok("predict run --pairs pairs.csv").out);
+        let mean = |is_shared: bool| {
+            let office = |id: &str| id[1..].parse::<usize>().unwrap() % 3;
+            let mut own = links.clone();
+            own.retain(|link| (office(&link["source"]) == office(&link["target"])) == is_shared);
+            numbers(&own, "probability").iter().sum::<f64>() / own.len() as f64
+        };
+        assert!(mean(true) > 1.7 * mean(false), "{method}");
+    }
+}
+
+#[test]
+fn the_draws_are_repeatable_on_any_number_of_threads() {
+    let scratch = offices(24, 0.0);
+    for threads in [1, 3] {
+        let settings = format!("--set mcmc.ess=100 --set threads={threads}");
+        scratch.ok(&format!(
+            "fit {FILES} {TERMS} --set model.covariates=never {settings} --out run{threads}"
+        ));
+    }
+    assert_eq!(scratch.read("run1/terms.csv"), scratch.read("run3/terms.csv"));
+}
+
+#[test]
+fn a_term_that_cannot_be_fitted_is_named() {
+    let scratch = offices(24, 0.0);
+    for (terms, words) in [
+        ("nodemach(office)", &["nodemach", "nodematch"][..]),
+        ("nodematch(ofice)", &["nodematch(ofice)", "office"]),
+        ("nodematch(office)+nodematch(floor)", &["nodematch(floor)"]),
+        ("nodematch(site)", &["nodematch(site)"]),
+        ("mutual", &["mutual", "--directed"]),
+        ("edgecov(miles)", &["edgecov(miles)", "gap"]),
+    ] {
+        scratch.refuses(&format!("fit {FILES} --terms {terms} --out run"), words);
+    }
+    let gappy = scratch.ok(&format!("fit {FILES} --terms absdiff(age) --method svi --out run"));
+    assert!(gappy.err.contains("23") && gappy.err.contains("unobserved"), "{}", gappy.err);
+    scratch.write("pairs.csv", scratch.read("pairs.csv") + "n1,n0,99\n");
+    scratch.refuses(&format!("fit {FILES} {TERMS} --out other"), &["pairs.csv", "n1"]);
+}
+
+#[test]
+fn the_version_3_run_opens_whole() {
+    let (scratch, fixture) = (Scratch::new(), format!("{PROJECT}/tests/fixtures/run-v3"));
+    let want = rows(&scratch.read(&format!("{fixture}/expected_links.csv")));
+    let got =
+        rows(&scratch.ok(&format!("predict {fixture} --pairs {fixture}/expected_links.csv")).out);
+    for column in ["probability", "lower", "upper"] {
+        let (got, want) = (numbers(&got, column), numbers(&want, column));
+        assert!(
+            got.len() == want.len()
+                && got.iter().zip(want).all(|(a, b)| (a / b - 1.0).abs() < 1e-4)
+        );
+    }
+    let copy = calsm::Run::new(scratch.path("copy"), calsm::Existing::Refuse).unwrap();
+    copy.save(&calsm::Fit::open(&fixture).unwrap(), Default::default()).unwrap();
+    assert_eq!(scratch.read("copy/terms.csv"), scratch.read(&format!("{fixture}/terms.csv")));
+}

@@ -8,6 +8,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+/// The answer for some new nodes, their ids, the header of those, and any warnings.
+type Embedded = (Columns, Vec<String>, Option<String>, Vec<String>);
+
 #[pyclass(frozen)]
 pub struct Model(pub Arc<Fit>);
 
@@ -144,12 +147,12 @@ impl Model {
         frame(py, self.ask(py, search)?)
     }
 
-    /// The answer for `calsm._result.Newcomers`, their ids, the header of those, and any warnings.
+    /// `asked` is a `calsm._result.Newcomers`.
     fn embed(
         &self,
         py: Python,
         asked: &Bound<PyAny>,
-    ) -> PyResult<(Columns, Vec<String>, Option<String>, Vec<String>)> {
+    ) -> PyResult<Embedded> {
         let mut newcomers = Newcomers::new(convert::covariates(&asked.getattr("covariates")?)?);
         newcomers.edges = optional(&asked.getattr("edges")?, data_frame)?;
         newcomers.pairs = optional(&asked.getattr("pairs")?, data_frame)?;

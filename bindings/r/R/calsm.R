@@ -46,7 +46,8 @@ print.calsm_inspection <- function(x, ...) {
 # A graph without ids that took them from its table may still be asked about by number.
 held_question <- function(fit, pairs) {
   pairs <- as.data.frame(pairs)
-  if (isTRUE(fit$is_numbered) && is.character(fit$ids) && all(vapply(pairs[1:2], is.numeric, TRUE))) {
+  are_numbers <- all(vapply(pairs[1:2], is.numeric, TRUE))
+  if (isTRUE(fit$is_numbered) && is.character(fit$ids) && are_numbers) {
     pairs[1:2] <- lapply(pairs[1:2], function(ends) fit$ids[ends])
   }
   held_frame(pairs)
@@ -62,14 +63,19 @@ communities_at <- function(fit, count, basis = c("auto", "links", "covariates", 
   as_frame(ask(fit, "communities", details), fit$ids)
 }
 
+# A data frame of no columns and no names only says how many new nodes there are.
+held_newcomers <- function(covariates) {
+  is_bare <- is.data.frame(covariates) && ncol(covariates) == 0 && is.null(row_names(covariates))
+  held_covariates(if (is_bare) matrix(0, nrow(covariates), 0) else covariates)
+}
+
 embed_nodes <- function(fit, covariates, edges = NULL, side = NULL) {
   if (is.null(nrow(covariates))) fail("give the new nodes as a data frame or a matrix")
   if (fit$has_table && !is.data.frame(covariates)) {
     fail("the fit's covariates were a table, so give a data frame")
   }
-  is_bare <- is.data.frame(covariates) && ncol(covariates) == 0 && is.null(row_names(covariates))
   answer <- ask(fit, "embed", list(
-    covariates = held_covariates(if (is_bare) matrix(0, nrow(covariates), 0) else covariates),
+    covariates = held_newcomers(covariates),
     edges = if (!is.null(edges)) held_pairs(edges),
     sides = if (is_values(side) || (length(side) && !side %in% names(covariates))) as_text(side),
     side_column = if (is_name(side)) side

@@ -41,7 +41,9 @@ as_frame <- function(columns, ids) {
 }
 
 as_fit <- function(answer, ids) {
-  tables <- c("nodes", "positions", "covariates", "columns", "coefficients", "hierarchy", "terms", "draws")
+  tables <- c(
+    "nodes", "positions", "covariates", "columns", "coefficients", "hierarchy", "terms", "draws"
+  )
   answer[tables] <- lapply(answer[tables], as_frame, ids)
   answer$ids <- ids
   structure(answer, class = "calsm")

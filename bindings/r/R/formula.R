@@ -13,6 +13,14 @@ is_pair_data <- function(value) {
   is_matrix(value) || inherits(value, c("igraph", "network", "dist", "data.frame"))
 }
 
+graph_attribute <- function(graph, name) {
+  if (inherits(graph, "network")) {
+    graph$gal[[name]]
+  } else if (inherits(graph, "igraph")) {
+    igraph::graph_attr(graph, name)
+  }
+}
+
 # What an edgecov term names, as a list of one: an object where the formula was written, or an
 # attribute of the graph. Otherwise it is a column of the pair covariates, and the list is empty.
 pair_data <- function(call, graph, where) {
@@ -22,8 +30,7 @@ pair_data <- function(call, graph, where) {
   given <- call[[2]]
   name <- if (is.call(given)) deparse1(given) else as.character(given)
   value <- if (is.call(given)) eval(given, where) else if (is.name(given)) get0(name, where)
-  if (!is_pair_data(value) && inherits(graph, "network")) value <- graph$gal[[name]]
-  if (!is_pair_data(value) && inherits(graph, "igraph")) value <- igraph::graph_attr(graph, name)
+  if (!is_pair_data(value)) value <- graph_attribute(graph, name)
   if (is_pair_data(value)) stats::setNames(list(value), name) else list()
 }
 

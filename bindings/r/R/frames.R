@@ -96,7 +96,8 @@ held_matrix <- function(values) {
 
 held_covariates <- function(covariates) {
   if (is.data.frame(covariates)) {
-    held_frame(covariates, row_names(covariates) %or% if (!ncol(covariates)) seq_len(nrow(covariates)))
+    numbers <- if (!ncol(covariates)) seq_len(nrow(covariates))
+    held_frame(covariates, row_names(covariates) %or% numbers)
   } else if (is_matrix(covariates)) {
     held_matrix(covariates)
   } else if (is.character(covariates) || isFALSE(covariates)) {

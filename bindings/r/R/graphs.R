@@ -39,12 +39,14 @@ named_graphs <- function(graphs) {
   unname(Map(function(name, graph) c(list(name = name), held_graph(graph)), labels, graphs))
 }
 
+is_table <- function(graph) is.data.frame(graph) || (is.matrix(graph) && is.character(graph))
+
 held_graph <- function(graph) {
   if (inherits(graph, "igraph")) {
     from_igraph(graph)
   } else if (inherits(graph, "network")) {
     from_network(graph)
-  } else if (is.data.frame(graph) || (is.matrix(graph) && is.character(graph))) {
+  } else if (is_table(graph)) {
     held_frame(as.data.frame(graph))
   } else if (is_matrix(graph) || inherits(graph, "dist")) {
     held_matrix(if (inherits(graph, "dist")) as.matrix(graph) else graph)

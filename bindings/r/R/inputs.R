@@ -42,7 +42,8 @@ column_name <- function(kind, given) {
 is_values <- function(given) length(given) > 1
 
 held_pair_covariates <- function(given) {
-  named_graphs(if (is_pair_data(given)) list(pair_covariates = given) else if (is.list(given)) given)
+  if (is_pair_data(given)) given <- list(pair_covariates = given)
+  named_graphs(if (is.list(given)) given)
 }
 
 # `columns` has the arguments that name a column, or give its values.

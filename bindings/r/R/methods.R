@@ -2,10 +2,12 @@
 
 print.calsm <- function(x, ...) {
   size <- x$summary$data
-    ties <- x$ties %or% sprintf("%.0f edges", size$edges)
-  heading <- sprintf("A CALSM fit to %.0f nodes, %s and %.0f covariates.", size$nodes, ties, size$features)
+  ties <- x$ties %or% sprintf("%.0f edges", size$edges)
+  heading <- sprintf(
+    "A CALSM fit to %.0f nodes, %s and %.0f covariates.", size$nodes, ties, size$features
+  )
   writeLines(c(heading, x$sentences, x$term_lines))
-invisible(x)
+  invisible(x)
 }
 
 summary.calsm <- function(object, ...) {
@@ -76,7 +78,8 @@ simulate.calsm <- function(object, nsim = 1, seed = NULL, ...) {
 # The column that `colour` names, or else `colour` itself, which has a value for each node.
 node_colours <- function(fit, colour) {
   if (is_name(colour)) {
-    return(c(fit$nodes, fit$hierarchy)[[colour]] %or% fail("the nodes have no column '", colour, "'"))
+    columns <- c(fit$nodes, fit$hierarchy)
+    return(columns[[colour]] %or% fail("the nodes have no column '", colour, "'"))
   }
   if (length(colour) != nrow(fit$nodes)) fail("give a name, or one value for each of the nodes")
   colour

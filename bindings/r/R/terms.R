@@ -31,7 +31,9 @@ confint.calsm <- function(object, parm, level = 0.95, ...) {
 tidy.calsm <- function(x, conf.int = TRUE, conf.level = 0.9, exponentiate = FALSE, ...) {
   ends <- confint(x, level = conf.level)
   scale <- if (exponentiate) exp else identity
-  table <- data.frame(term = x$terms$term, estimate = scale(x$terms$estimate), std.error = x$terms$sd)
+  table <- data.frame(
+    term = x$terms$term, estimate = scale(x$terms$estimate), std.error = x$terms$sd
+  )
   if (conf.int) table[c("conf.low", "conf.high")] <- scale(unname(ends))
   cbind(table, x$terms[intersect(c("relation", "layer", "ess", "rhat"), names(x$terms))])
 }

@@ -19,7 +19,7 @@ print(fit)
 # 3. Communities: set them beside the split, and find the members who stand between two.
 print(pandas.crosstab(fit.nodes["community"], sides))
 print(fit.nodes.nsmallest(3, "confidence")[["community", "confidence", "second_community", "second_probability"]])
-print(pandas.crosstab(fit.communities(2).set_index("node")["community"], sides))
+print(pandas.crosstab(fit.communities(2)["community"], sides))
 
 # 4. Missing links.
 links = fit.missing_links(top=1).nlargest(3, "missing_probability")
@@ -34,6 +34,7 @@ print(with_sides.columns[["name", "selected", "association"]])
 print(with_sides.nodes.nlargest(2, "mismatch")[["mismatch", "degree"]])
 
 # 7. By how much does sharing a side change the odds of a tie?
-print(calsm.fit(networkx.Graph(graph.edges), sides.to_frame(), terms="nodematch(side)").terms)
+effects = calsm.fit(graph, covariates=["club"], weight="weight", terms="nodematch(club)")
+print(effects.terms[["relation", "estimate", "lower", "upper", "rhat"]])
 
 fit.report("karate.html")

@@ -179,7 +179,7 @@ mod tests {
         max_epochs: 200,
         least_gain: 0.0,
         settling: 0,
-        least_size: 1.0,
+        least_size: 100.0,
     };
 
     /// The rate after each epoch, the final state, and why it ended.

@@ -324,7 +324,6 @@ fn workbooks_parquet_and_dialects_give_their_graphs() {
         ("konect-rules/out.asym", "", [12, 31], "--directed"),
         ("konect-rules/out.dynamic", "", [12, 28], ""),
         ("konect-rules/out.mixed", "", [12, 31], ""),
-        ("multinet-sections/office.mpx", "", [20, 57], ""),
         ("node-layer-node-layer/net.edges", "", [20, 57], ""),
         ("parquet-pandas-index/counts.parquet", "", [12, 31], ""),
         ("parquet-types/lz4.parquet", "", [12, 31], ""),
@@ -348,6 +347,7 @@ fn workbooks_parquet_and_dialects_give_their_graphs() {
     }
     let unflagged = scratch.inspect("--edges $CASES/two-mode-unflagged/ratings.csv");
     assert!(warnings(&unflagged).contains("--two-mode"));
+    scratch.refuses("inspect --edges $CASES/multinet-sections/office.mpx", &["multinet"]);
     scratch.refuses("inspect --edges $CASES/workbook-cells/formulas.xlsx", &["calculated"]);
     assert_eq!(counts(&scratch.inspect("--edges $CASES/dl-labels/square.dl"))[0], 6);
     assert_eq!(counts(&scratch.inspect("--edges $CASES/dl-labels/case.dl")), [6, 4, 0, 2]);

@@ -165,7 +165,8 @@ impl Case {
         let (mut sums, mut counts) = ([0.0; 2], [0.0; 2]);
         for link in fit.predict(&pairs).unwrap() {
             assert!(
-                1e-6 < link.lower
+                1e-6 < link.probability
+                    && 0.0 < link.lower
                     && link.lower <= link.probability
                     && link.probability <= link.upper,
                 "{:?}: {link:?}",

@@ -148,11 +148,7 @@ impl Model {
     }
 
     /// `asked` is a `calsm._result.Newcomers`.
-    fn embed(
-        &self,
-        py: Python,
-        asked: &Bound<PyAny>,
-    ) -> PyResult<Embedded> {
+    fn embed(&self, py: Python, asked: &Bound<PyAny>) -> PyResult<Embedded> {
         let mut newcomers = Newcomers::new(convert::covariates(&asked.getattr("covariates")?)?);
         newcomers.edges = optional(&asked.getattr("edges")?, data_frame)?;
         newcomers.pairs = optional(&asked.getattr("pairs")?, data_frame)?;

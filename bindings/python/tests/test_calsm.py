@@ -67,7 +67,9 @@ def test_the_planted_teams_are_found_and_only_they_matter(fit):
     ],
 )
 def test_every_form_of_one_network_gives_the_same_positions(fit, graph):
-    other = calsm.fit(graph, PEOPLE.sample(frac=1, random_state=0), config={"threads": 1})
+    # Rows that could be joined by their order too are joined by their index, with a warning.
+    with pytest.warns(calsm.CalsmWarning, match="order"):
+        other = calsm.fit(graph, PEOPLE.sample(frac=1, random_state=0), config={"threads": 1})
     pd.testing.assert_frame_equal(other.positions, fit.positions, check_exact=True)
 
 
@@ -126,7 +128,7 @@ def test_every_kind_of_network_is_within_reach():
     assert found.summary["dim"] == 3 and found.summary["kind"]["unobserved"] == 1
     light, heavy = found.predict([(1, 2, "a"), (81, 82, "a")])["expected_weight"]
     assert heavy > 3 * light and "receiver_effect:b" in found.nodes
-    with pytest.raises(ValueError, match="layer 'c'"):
+    with pytest.raises(ValueError, match='layer "c"'):
         found.predict([(1, 2, "c")])
     with pytest.warns(calsm.CalsmWarning, match="isolated nodes: 1"):
         two_mode = calsm.fit(ADJACENCY[::2, 1::2], side=True, communities=3)
@@ -142,6 +144,9 @@ def test_what_is_dropped_is_a_warning_in_pythons_terms():
     said = "\n".join(str(warning.message) for warning in caught)
     assert all(words in said for words in ["`directed`", "`weight`", "missing cells", "covariates lack"])
     assert "--" not in said and caught[0].filename == __file__
+    with pytest.warns(calsm.CalsmWarning, match="dropped"):
+        found = calsm.fit(EDGES.mask(EDGES == 5))
+    assert found.summary["data"]["edges"] == len(EDGES) - ADJACENCY[5].sum()
 
 
 @pytest.mark.parametrize(
@@ -152,14 +157,13 @@ def test_what_is_dropped_is_a_warning_in_pythons_terms():
         ({"graph": nx.Graph()}, ValueError, "no edge"),
         ({"graph": EDGES.to_numpy()}, ValueError, "two columns"),
         ({"graph": np.array([["a", "b"], ["c", "d"]])}, ValueError, "numbers"),
-        ({"graph": EDGES.mask(EDGES == 5)}, ValueError, "missing value"),
         ({"covariates": np.ones((5, 2))}, ValueError, "5 rows"),
         ({"covariates": np.full((SIZE, 2), np.nan)}, ValueError, "finite"),
         ({"covariates": PEOPLE.assign(age=[np.inf, *range(SIZE - 1)])}, ValueError, "row 1"),
-        ({"covariates": PEOPLE.rename(index=str)}, ValueError, "index"),
+        ({"graph": "n" + EDGES.astype(str), "covariates": PEOPLE.rename(index="p{}".format)}, ValueError, "ids"),
         ({"covariates": PEOPLE, "side": "team"}, ValueError, "third side"),
         ({"weight": -np.ones(len(EDGES))}, ValueError, "row 1 of the edges"),
-        ({"weight": "calls"}, ValueError, "'calls'"),
+        ({"weight": "calls"}, ValueError, '"calls"'),
         ({"communities": 1000}, ValueError, "`communities` is 1000"),
         ({"seed": -1}, ValueError, "seed"),
         ({"config": {"model": {"dimm": 3}}}, ValueError, "model.dim"),

@@ -22,9 +22,12 @@ TEAMS = np.arange(90) // 30
 UPPER = np.triu(np.random.default_rng(0).random((90, 90)) < np.where(TEAMS[:, None] == TEAMS, 0.4, 0.02), 1)
 ADJACENCY = (UPPER | UPPER.T).astype(float)
 
-NOT_A_GRAPH = "it fits a table of points, which is no graph of them"
+AS_NEW_NODES = "transform places its rows as new nodes, and so not exactly where fit_transform does"
 EXPECTED_FAILURES = {
-    "check_clustering": NOT_A_GRAPH,
+    "check_clustering": "it fits a table of points, which is no graph of them",
+    "check_nonsquare_error": "a matrix that is not square is a two-mode network",
+    "check_transformer_data_not_an_array": AS_NEW_NODES,
+    "check_transformer_general": AS_NEW_NODES,
 }
 
 

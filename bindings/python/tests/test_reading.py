@@ -114,19 +114,20 @@ NAMINGS = {
     "sparse numbers": lambda k: 100_000 * (3 * k + 2),
     "words": lambda k: f"nœud {k}",
 }
+SETTINGS = {"model.dim": 2, "data.label_column": "label"}
 READ_IN_R = """
 library(calsm)
 setwd(commandArgs(TRUE)[1])
 frame <- function(name, ...) read.csv(paste0(name, ".csv"), check.names = FALSE, encoding = "UTF-8", ...)
 forms <- list(
   edges = frame("edges"), dyads = frame("dyads"), matrix = as.matrix(frame("matrix", row.names = 1)),
+  incidence = as.matrix(frame("incidence", row.names = 1)),
   object = igraph::graph_from_data_frame(frame("edges", colClasses = "character"), directed = FALSE)
 )
 for (name in names(forms)) {
-  write_run(suppressWarnings(calsm(forms[[name]], frame("people"), model.dim = 2)), paste0("r-", name))
+  fit <- suppressWarnings(calsm(forms[[name]], frame("people"), model.dim = 2, label = "label"))
+  write_run(fit, paste0("r-", name))
 }
-incidence <- as.matrix(frame("incidence", row.names = 1))
-write_run(suppressWarnings(calsm(incidence, frame("people"), model.dim = 2)), "r-incidence")
 """
 
 
@@ -156,10 +157,10 @@ def planted_forms(naming, random):
     return forms, shuffled(people, random), {frozenset(map(str, pair)) for pair in edges.to_numpy()}
 
 
-def assert_is_the_network(fit, edges, where):
-    ids = [str(one) for one in fit.nodes.index]
-    assert list(fit.nodes["label"]) == [f"of {one}" for one in ids], where
-    assert list(fit.columns["name"]) == ["score"], where
+def assert_is_the_network(fit, people, edges, where):
+    labels = dict(zip(people["id"].astype(str), people["label"], strict=True))
+    assert fit.nodes["label"].rename(index=str).to_dict() == labels, where
+    assert {name.split()[0] for name in fit.columns["name"]} == {"score"}, where
     across = [(i, j) for i in fit.nodes.index for j in fit.nodes.index if frozenset((str(i), str(j))) in edges]
     assert fit.predict(across)["observed"].all() and fit.summary["data"]["edges"] == len(edges) == len(across) / 2, (
         where
@@ -171,19 +172,20 @@ def test_the_command_python_and_r_read_one_network_from_every_form(naming, tmp_p
     forms, people, edges = planted_forms(naming, np.random.default_rng(len(naming)))
     people.to_csv(tmp_path / "people.csv", index=False)
     for name, form in forms.items():
-        assert_is_the_network(calsm.fit(form, people, config={"model.dim": 2}), edges, f"Python, {name}")
+        assert_is_the_network(calsm.fit(form, people, config=SETTINGS), people, edges, f"Python, {name}")
         path = tmp_path / (f"{name}.graphml" if name == "object" else f"{name}.csv")
         if name == "object":
             nx.write_graphml(form, path)
         else:
             form.to_csv(path, index=name in ("matrix", "incidence"))
-        flags = ["--edges", path, "--nodes", tmp_path / "people.csv", "--set", "model.dim=2", "--out", tmp_path / name]
+        flags = ["--edges", path, "--nodes", tmp_path / "people.csv", "--out", tmp_path / name]
+        flags += [f"--set={key}={value}" for key, value in SETTINGS.items()]
         subprocess.run([sys.executable, "-m", "calsm", "fit", *flags], check=True, capture_output=True)
-        assert_is_the_network(calsm.load(tmp_path / name), edges, f"the command, {name}")
+        assert_is_the_network(calsm.load(tmp_path / name), people, edges, f"the command, {name}")
     if not os.environ.get("CALSM_REQUIRE_R"):
         warnings.warn("R was not tried: install its package, and set CALSM_REQUIRE_R", stacklevel=1)
         return
     (tmp_path / "read.R").write_text(READ_IN_R)
     subprocess.run(["Rscript", tmp_path / "read.R", tmp_path], check=True)
     for name in forms:
-        assert_is_the_network(calsm.load(tmp_path / f"r-{name}"), edges, f"R, {name}")
+        assert_is_the_network(calsm.load(tmp_path / f"r-{name}"), people, edges, f"R, {name}")

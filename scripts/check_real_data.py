@@ -9,7 +9,9 @@ from pathlib import Path
 from harness import PROJECT, arguments, fit, rows, run
 
 LEAST_AUC = 0.968
-WORST_FACTOR = 1.7
+# The top band of one split holds some 30 real pairs, and is off by a quarter by chance alone. So splits are pooled.
+SPLITS = 3
+WORST_FACTOR = 1.35
 
 # Flags, with paths under --formats, and the (nodes, edges, covariates) that they must give.
 SAMPLES = {
@@ -27,21 +29,32 @@ SAMPLES = {
 }
 
 
-def check_links(calsm: Path, cora: Path, scratch: Path) -> list[str]:
-    """Hides a tenth of Cora's edges, and asks how well they are ranked and whether their chances are true."""
+def stated_and_found(calsm: Path, cora: Path, scratch: Path, split: int) -> list[tuple[float, int]]:
+    """Hides a tenth of the edges. For three bands of the likeliest links, how many are said to be real, and are."""
     header, *lines = (cora / "edges.csv").read_text().splitlines()
-    random.Random(0).shuffle(lines)
+    random.Random(split).shuffle(lines)
     hidden = {frozenset(line.split(",")) for line in lines[: len(lines) // 10]}
     (scratch / "edges.csv").write_text("\n".join([header, *lines[len(hidden) :]]))
-    auc = fit(calsm, scratch / "held", "--data", cora, "--set", "links.holdout=0.1")["held_out"]["auc"]
     fit(calsm, scratch / "run", "--data", cora, "--edges", scratch / "edges.csv")
     top = rows(run(calsm, "predict", scratch / "run", "--top", 10))
     top.sort(key=lambda link: -float(link["missing_probability"]))
+    return [
+        (
+            sum(float(link["missing_probability"]) for link in band),
+            sum(frozenset((link["source"], link["target"])) in hidden for link in band),
+        )
+        for band in (top[: len(top) // 50], top[len(top) // 50 : len(top) // 5], top[len(top) // 5 :])
+    ]
+
+
+def check_links(calsm: Path, cora: Path, scratch: Path) -> list[str]:
+    """Asks how well hidden edges of Cora are ranked, and whether their chances are true."""
+    auc = fit(calsm, scratch / "held", "--data", cora, "--set", "links.holdout=0.1")["held_out"]["auc"]
     faults = [f"the link AUC on Cora is {auc:.3f}, under {LEAST_AUC}"] if auc < LEAST_AUC else []
-    for part in (top[: len(top) // 50], top[len(top) // 50 : len(top) // 5], top[len(top) // 5 :]):
-        stated = sum(float(link["missing_probability"]) for link in part)
-        found = sum(frozenset((link["source"], link["target"])) in hidden for link in part)
-        print(f"Cora, AUC {auc:.3f}: of {len(part)} likely links, {stated:.0f} were said to be real, and {found} are")
+    for band in zip(*(stated_and_found(calsm, cora, scratch, split) for split in range(SPLITS)), strict=True):
+        stated, found = map(sum, zip(*band, strict=True))
+        each = ", ".join(f"{said:.0f} / {real}" for said, real in band)
+        print(f"Cora, AUC {auc:.3f}: said to be real / real, in each split: {each}")
         if not found / WORST_FACTOR < stated < found * WORST_FACTOR:
             faults.append(f"missing_probability on Cora is off by more than a factor of {WORST_FACTOR}")
     return faults

@@ -45,7 +45,7 @@ print(calsm.fit(numpy.kron(numpy.eye(2), 1 - numpy.eye(8))))' | grep '^2 communi
 }
 
 check_r() {
-    R CMD build --no-build-vignettes clone/bindings/r
+    clone/scripts/build_r_archive.sh --no-build-vignettes
     for source in clone/bindings/r calsm_*.tar.gz; do
         forget_builds
         library=$(mktemp -d)

@@ -215,8 +215,8 @@ impl Trials<'_, '_, '_> {
         Ok(if paired_z(&other.scores, &best.scores) > margin { other } else { best })
     }
 
-    /// Whether the covariates predict links better. Those that are related to the network are in `best`
-    /// and stay in, whatever the answer. Others come in only if they clearly help.
+    /// Whether the covariates predict links better. Those that are in `best`
+    /// stay in, whatever the answer. Others come in only if they clearly help.
     fn test_covariates(&mut self, best: Candidate) -> Result<(Candidate, CovariateVerdict)> {
         let related = best.choices.covariates;
         // The few validation edges of a small network could not say that a trial has lost.
@@ -277,8 +277,10 @@ pub fn plan(
     }
 
     let mut trials = Trials { trainer, journal, ties, folds, log: Vec::new() };
+    // The horseshoe makes sampling many times slower, so there even related covariates must earn their place.
+    let is_presumed = survey.is_related() && config.method != Method::Mcmc;
     let best = trials.best_scale(Choices {
-        covariates: if tests_covariates { survey.is_related() } else { offered },
+        covariates: if tests_covariates { is_presumed } else { offered },
         ..first
     })?;
     // Where the spectra show groups that link across and no others, a trial need only agree with them.

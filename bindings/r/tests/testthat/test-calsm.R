@@ -81,7 +81,7 @@ test_that("every kind of network is within reach", {
   layered <- calsm(rich, directed = TRUE, weight = "calls", layer = "how", model.dim = 3)
   links <- predict(layered, transform(rich[1:2, 1:2], layer = "b"))
   expect_true(all(links$expected_weight > 1) && "sender_effect:a" %in% names(layered$nodes))
-  expect_error(predict(layered, transform(rich[1, 1:2], layer = "c")), "no layer 'c'")
+  expect_error(predict(layered, transform(rich[1, 1:2], layer = "c")), "layer \"c\"")
   incidence <- adjacency[c(TRUE, FALSE, FALSE), c(FALSE, TRUE, TRUE)]
   incidence[1, 1] <- NA
   two_mode <- suppressWarnings(calsm(incidence))
@@ -97,8 +97,9 @@ test_that("what is dropped is a warning, and bad input an error in R's terms", {
   expect_error(calsm(edges, weight = rep(-1, nrow(edges))), "row 1 of the edges")
   expect_error(calsm(edges, people, side = "team"), "third side")
   expect_error(calsm(adjacency, people[1:5, -1]), "a row for each node")
-  expect_error(calsm("edges.csv"), "must be an igraph")
-  expect_error(predict(fit, data.frame("p3", "nobody")), "'nobody' is not known")
+  expect_error(calsm("edges.csv"), "no such folder or file")
+  expect_error(calsm(mean), "must be an igraph")
+  expect_error(predict(fit, data.frame("p3", "nobody")), "nobody. is not known")
 })
 
 test_that("an interrupt ends a fit that would never end", {

@@ -18,6 +18,8 @@ pub struct Asked {
     pub weighted: bool,
     pub layered: bool,
     pub signed: bool,
+    /// Whether a column was named to say which rows are ties, so that a negative one is none, and no bad weight.
+    pub has_tie_column: bool,
     pub sides: Option<Sides>,
     pub unobserved: Vec<(u32, u32)>,
 }
@@ -80,7 +82,8 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
                 )
             }
             _ if asked.weighted
-                && ((tie.value < 0.0 && !asked.signed) || tie.value.is_infinite()) =>
+                && ((tie.value < 0.0 && !asked.signed && !asked.has_tie_column)
+                    || tie.value.is_infinite()) =>
             {
                 format!(
                     "has the weight {}, and weights must be positive and finite; mend it, remove it, or give foes with --sign-column",
@@ -155,7 +158,7 @@ pub fn assemble(
     check(&edges, places, &asked)?;
     let edges = if asked.signed { with_signs_as_layers(edges, asked.layered) } else { edges };
     let EdgeList { path, ties, layers, directed: says_directed, is_matrix, .. } = edges;
-    let Asked { directed, weighted, layered, signed, sides, mut unobserved } = asked;
+    let Asked { directed, weighted, layered, signed, sides, mut unobserved, .. } = asked;
     let layered = layered || signed;
     if signed && ties.iter().all(|tie| tie.layer % 2 == 0) {
         notes.warn(&path, "no tie is negative; check --sign-column");

@@ -189,6 +189,7 @@ impl Gathered {
             weighted: config.weight_column.is_some(),
             layered: config.layer_column.is_some(),
             signed: config.sign_column.is_some(),
+            has_tie_column: config.tie_column.as_deref().is_some_and(|name| name != "none"),
             sides,
             unobserved,
         };

@@ -104,6 +104,7 @@ impl EdgeTable {
             })
         });
         let asked = Asked {
+            has_tie_column: false,
             directed: self.directed,
             weighted: self.weighted,
             layered: codes.is_some(),

@@ -68,6 +68,16 @@ pub struct Run {
     clock: Instant,
 }
 
+/// Closing the file would not free it while a child that the process forked meanwhile holds a copy.
+struct Lock(File);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // A lock that cannot be freed here ends with the process.
+        let _ = self.0.unlock();
+    }
+}
+
 impl Run {
     /// Checks that the folder is free, without touching it. `seconds.total` counts from here.
     pub fn new(folder: impl Into<PathBuf>, existing: Existing) -> Result<Self> {
@@ -199,7 +209,7 @@ impl Run {
     }
 
     /// Makes the folder, which shows before any training that it can be written, and keeps other fits out.
-    fn lock(&self) -> Result<File> {
+    fn lock(&self) -> Result<Lock> {
         let path = self.checkpoints().join("lock");
         let file = fs::create_dir_all(self.checkpoints())
             .and_then(|()| File::create(&path))
@@ -215,7 +225,7 @@ impl Run {
                 "another fit is writing to this folder; wait for it, or choose another --out",
             )),
             // Some network file systems have no locks, which is no reason to refuse a fit.
-            _ => Ok(file),
+            _ => Ok(Lock(file)),
         }
     }
 

@@ -140,9 +140,6 @@ fn steps(
         plan.choices.node_scale = config.model.node_scale.value();
         table
     } else {
-        if !term_design.columns.is_empty() {
-            journal.warn("SVI's intervals for terms leave out the bias of its estimates, and can be much too narrow; method = \"mcmc\" gives exact ones".into());
-        }
         table::by_curvature(&trained.posterior, ties)
     };
     let beyond_terms = (!term_design.columns.is_empty())

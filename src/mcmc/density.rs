@@ -1,185 +1,10 @@
 //! The model's log posterior density and its gradient.
-//!
-//! The sampler moves in unknowns whose prior has no scale to learn: each position is Z B plus its scale times a
-//! standard normal, each effect and each row of B likewise, and each scale is known by its log.
 
-use super::dyads::{Dyads, Factors, Slopes, Triangle, mutual_links};
+use super::dyads::{Factors, Slopes, Triangle, mutual_links};
+use super::model::{Model, Prior};
 use super::nuts::Density;
-use crate::linalg::Sparse;
 use crate::linalg::simd::*;
 use crate::model::draws::{RelationPlaces, Unknowns};
-use crate::model::intercept_prior_variance;
-use crate::model::regression::TERM_PRIOR_SD;
-use crate::model::special::{sigmoid, softplus};
-use crate::svi::{AFFINITY_PRECISION, WEIGHT_AFFINITY};
-
-/// The floor under the variance of a standardised log weight, which keeps equal weights from being fitted
-/// infinitely well.
-pub const LEAST_NOISE: f32 = 0.01;
-/// `mutual` is a column of zeros and ones, whose coefficient has twice the prior's deviation.
-const MUTUAL_PRIOR_SD: f32 = 2.0 * TERM_PRIOR_SD;
-
-pub struct Model<'a> {
-    pub unknowns: Unknowns,
-    pub dyads: Dyads,
-    pub z: &'a Sparse,
-    /// A fixed scale for the positions, in place of a learnt one.
-    pub node_scale: Option<f32>,
-    pub effects: bool,
-    pub distance: bool,
-    pub power: f32,
-}
-
-/// How an unknown is distributed before the data.
-#[derive(Clone, Copy)]
-pub enum Prior {
-    /// With this mean and precision.
-    Normal(f32, f32),
-    /// It is the log of a half-Cauchy scale.
-    LogScale,
-}
-
-impl Model<'_> {
-    /// The size of the diagonal on which a relation's affinity is centred, which is also the greatest g.
-    pub fn affinity_scale(&self, relation: usize) -> f32 {
-        if relation < self.unknowns.layers { 1.0 } else { WEIGHT_AFFINITY }
-    }
-
-    /// One for each unknown. One that this model does not use is a standard normal, and touches nothing.
-    pub fn priors(&self) -> Vec<Prior> {
-        let unknowns = &self.unknowns;
-        let mut priors = vec![Prior::Normal(0.0, 1.0); unknowns.len()];
-        let wide = Prior::Normal(0.0, intercept_prior_variance(unknowns.nodes).recip() as f32);
-        priors[unknowns.coefficient_scales()].fill(Prior::LogScale);
-        if self.node_scale.is_none() {
-            priors[unknowns.node_scale()..unknowns.local_scales().end].fill(Prior::LogScale);
-        }
-        for relation in 0..unknowns.relations() {
-            let at = unknowns.relation(relation);
-            priors[at.intercept..at.terms.start].fill(wide);
-            if relation < unknowns.layers {
-                priors[at.extra] = Prior::Normal(0.0, MUTUAL_PRIOR_SD.powi(-2));
-            }
-            priors[at.terms].fill(Prior::Normal(0.0, TERM_PRIOR_SD.powi(-2)));
-            // The first relation's affinity fixes the unit of the positions, and the others are free.
-            let precision =
-                if relation == 0 { AFFINITY_PRECISION * unknowns.nodes as f32 } else { 1.0 };
-            for (entry, prior) in priors[at.affinity].iter_mut().enumerate() {
-                let sign = f32::from(entry < unknowns.alike_dims)
-                    - f32::from((unknowns.alike_dims..unknowns.dim).contains(&entry));
-                *prior = Prior::Normal(sign * self.affinity_scale(relation), precision);
-            }
-            at.effects
-                .into_iter()
-                .filter(|_| self.effects)
-                .for_each(|scale| priors[scale] = Prior::LogScale);
-        }
-        priors
-    }
-
-    /// Writes the unknowns as the model states them. A local scale there is its product with the global one.
-    pub fn draw_at(&self, free: &[f32], draw: &mut [f32]) {
-        let unknowns = &self.unknowns;
-        let (dim, global) = (unknowns.dim, unknowns.node_scale());
-        draw.copy_from_slice(free);
-        let (rows, scales) = (unknowns.coefficients().start, unknowns.coefficient_scales());
-        for k in 0..unknowns.covariates {
-            let scale = (free[scales.start + k] + free[scales.end - 1]).exp();
-            draw[scales.start + k] = scale;
-            draw[rows + k * dim..][..dim].iter_mut().for_each(|x| *x *= scale);
-        }
-        draw[global] = self.node_scale.unwrap_or(free[global].exp());
-        for local in unknowns.local_scales() {
-            draw[local] = self.node_scale.unwrap_or((free[global] + free[local]).exp());
-        }
-        let (positions, rest) = draw.split_at_mut(global);
-        for (i, position) in positions.chunks_exact_mut(dim).enumerate() {
-            let scale = rest[if unknowns.covariates > 0 { 1 + i } else { 0 }];
-            position.iter_mut().for_each(|x| *x *= scale);
-            for (k, value) in self.z.row(i) {
-                position
-                    .iter_mut()
-                    .zip(&rest[rows - global + k * dim..])
-                    .for_each(|(x, b)| *x += value * b);
-            }
-        }
-        for relation in 0..unknowns.relations() {
-            self.state_relation(relation, free, draw);
-        }
-    }
-
-    fn state_relation(&self, relation: usize, free: &[f32], draw: &mut [f32]) {
-        let (unknowns, at) = (&self.unknowns, self.unknowns.relation(relation));
-        let distance = f32::from(self.distance)
-            * self.affinity_scale(relation)
-            * sigmoid(free[at.distance].into()) as f32;
-        draw[at.distance] = distance;
-        if relation >= unknowns.layers {
-            draw[at.extra] = LEAST_NOISE + free[at.extra].exp();
-        }
-        let (positions, rest) = draw.split_at_mut(unknowns.node_scale());
-        for &first in &at.effects[..unknowns.halves()] {
-            let scale = f32::from(self.effects) * free[first].exp();
-            let own = &mut rest[first - positions.len()..];
-            own[0] = scale;
-            for (effect, position) in own[1..].iter_mut().zip(positions.chunks_exact(unknowns.dim))
-            {
-                *effect =
-                    scale * *effect - distance * position.iter().map(|x| x * x).sum::<f32>() / 2.0;
-            }
-        }
-    }
-
-    /// Turns the slopes in a draw's unknowns into those in the sampler's own.
-    fn chain_rule(&self, free: &[f32], draw: &[f32], slopes: &mut [f32]) {
-        let unknowns = &self.unknowns;
-        let (dim, global) = (unknowns.dim, unknowns.node_scale());
-        for relation in 0..unknowns.relations() {
-            let at = unknowns.relation(relation);
-            let (distance, mut by_distance) = (draw[at.distance], 0.0);
-            for &first in &at.effects[..unknowns.halves()] {
-                for (i, effect) in (first + 1..).take(unknowns.nodes).enumerate() {
-                    let by_effect = slopes[effect];
-                    for k in i * dim..(i + 1) * dim {
-                        slopes[k] -= distance * draw[k] * by_effect;
-                        by_distance -= draw[k] * draw[k] * by_effect / 2.0;
-                    }
-                    slopes[effect] *= draw[first];
-                    slopes[first] += slopes[effect] * free[effect];
-                }
-            }
-            slopes[at.distance] =
-                by_distance * distance * sigmoid((-free[at.distance]).into()) as f32;
-            if relation >= unknowns.layers {
-                slopes[at.extra] *= draw[at.extra] - LEAST_NOISE;
-            }
-        }
-        // Scales a row's slopes, and returns that in the log of its scale.
-        let of_row = |slopes: &mut [f32], first: usize, scale: f32| {
-            let row = &mut slopes[first..first + dim];
-            row.iter_mut().for_each(|slope| *slope *= scale);
-            row.iter().zip(&free[first..]).map(|(slope, x)| slope * x).sum::<f32>()
-        };
-        let (rows, scales) = (unknowns.coefficients().start, unknowns.coefficient_scales());
-        for i in 0..unknowns.nodes {
-            for (k, value) in self.z.row(i) {
-                (0..dim).for_each(|c| slopes[rows + k * dim + c] += value * slopes[i * dim + c]);
-            }
-            let local = unknowns.local_scales().nth(i);
-            let by_log_scale = of_row(slopes, i * dim, draw[local.unwrap_or(global)]);
-            local
-                .into_iter()
-                .chain([global])
-                .filter(|_| self.node_scale.is_none())
-                .for_each(|at| slopes[at] += by_log_scale);
-        }
-        for k in 0..unknowns.covariates {
-            let by_log_scale = of_row(slopes, rows + k * dim, draw[scales.start + k]);
-            slopes[scales.start + k] += by_log_scale;
-            slopes[scales.end - 1] += by_log_scale;
-        }
-    }
-}
 
 /// One direction's factors and their slopes.
 #[derive(Clone)]
@@ -193,7 +18,11 @@ struct Direction {
 /// A model with the room to evaluate it.
 pub struct Evaluator<'a> {
     model: &'a Model<'a>,
+    /// Those of the unknowns as the model states them, and the same but flat wherever the shear acts.
     priors: Vec<Prior>,
+    free_priors: Vec<Prior>,
+    /// One number for each edge of the relation in hand.
+    at_edges: Vec<f32>,
     draw: Vec<f32>,
     /// The positions coordinate by coordinate, and the slopes in them.
     coordinates: Vec<f32>,
@@ -223,9 +52,19 @@ impl<'a> Evaluator<'a> {
             turned: vec![0.0; nodes * dim],
             etas: vec![[0.0; LANES]; etas],
         };
+        let mut free_priors = model.priors();
+        for relation in 0..model.unknowns.relations() {
+            model
+                .unknowns
+                .relation(relation)
+                .coefficients()
+                .for_each(|at| free_priors[at] = Prior::Normal(0.0, 0.0));
+        }
         Self {
             model,
             priors: model.priors(),
+            free_priors,
+            at_edges: Vec::new(),
             draw: vec![0.0; model.unknowns.len()],
             coordinates: vec![0.0; dim * padded(nodes)],
             by_coordinates: vec![0.0; dim * padded(nodes)],
@@ -234,6 +73,13 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// The unknowns as the model states them.
+    pub fn draw_at(&mut self, free: &[f32]) -> &[f32] {
+        self.evaluate(free, &mut vec![0.0; free.len()]);
+        &self.draw
+    }
+
+    /// The latent part of each eta.
     #[inline(always)]
     fn predictors<S: Simd>(&mut self, simd: S, at: &RelationPlaces) {
         let (Unknowns { nodes, dim, .. }, draw) = (self.model.unknowns, &self.draw);
@@ -241,9 +87,7 @@ impl<'a> Evaluator<'a> {
         for (direction, Direction { own, other, turned, etas }) in
             self.directions.iter_mut().enumerate()
         {
-            own.iter_mut()
-                .zip(&draw[at.effects[direction] + 1..])
-                .for_each(|(slot, effect)| *slot = draw[at.intercept] + effect);
+            own.copy_from_slice(&draw[at.effects[direction] + 1..][..nodes]);
             other[..nodes].copy_from_slice(&draw[at.effects[1 - direction] + 1..][..nodes]);
             if entries.is_empty() {
                 turned.copy_from_slice(&draw[..nodes * dim]);
@@ -258,8 +102,60 @@ impl<'a> Evaluator<'a> {
                 }
             }
             let factors = Factors { own, other, turned, coordinates: &self.coordinates };
-            self.model.dyads.predictors(simd, direction, &factors, &draw[at.terms.clone()], etas);
+            self.model.dyads.predictors(simd, &factors, etas);
         }
+    }
+
+    /// Undoes the shear in the draw, and completes each eta.
+    #[inline(always)]
+    fn add_terms<S: Simd>(&mut self, simd: S, relation: usize, at: &RelationPlaces) {
+        let (shear, directions) = (&self.model.shears[relation], &mut self.directions);
+        self.at_edges.clear();
+        self.at_edges.extend(
+            shear
+                .places
+                .iter()
+                .map(|&(direction, place)| directions[direction].etas.as_flattened()[place]),
+        );
+        for (at, latent) in at.coefficients().zip(shear.coefficients(&self.at_edges)) {
+            self.draw[at] -= latent;
+        }
+        let (intercept, thetas) = (self.draw[at.intercept], &self.draw[at.terms.clone()]);
+        for (direction, own) in directions.iter_mut().enumerate() {
+            self.model.dyads.add_terms(simd, direction, intercept, thetas, &mut own.etas);
+        }
+    }
+
+    /// The slopes in the intercept and the terms, which the shear passes on to the edges' etas. Returns their log
+    /// prior. That is divided by the power, by which all of this is later multiplied.
+    #[inline(always)]
+    fn slopes_of_terms<S: Simd>(
+        &mut self,
+        simd: S,
+        relation: usize,
+        at: &RelationPlaces,
+        gradient: &mut [f32],
+    ) -> f64 {
+        let (model, mut log_prior) = (self.model, 0.0);
+        for (direction, own) in self.directions.iter().enumerate() {
+            gradient[at.intercept] += model.dyads.slopes_of_terms(
+                simd,
+                direction,
+                &own.etas,
+                &mut gradient[at.terms.clone()],
+            );
+        }
+        for at in at.coefficients() {
+            let (log_density, slope) = self.priors[at].at(self.draw[at]);
+            log_prior += f64::from(log_density / model.power);
+            gradient[at] += slope / model.power;
+        }
+        let shear = &model.shears[relation];
+        shear.carry_back(at.coefficients().map(|at| gradient[at]), &mut self.at_edges);
+        for (&(direction, place), slope) in shear.places.iter().zip(&self.at_edges) {
+            self.directions[direction].etas.as_flattened_mut()[place] -= slope;
+        }
+        log_prior
     }
 
     /// The log likelihood and its slope in the relation's extra unknown. Each eta becomes the slope in it.
@@ -309,15 +205,7 @@ impl<'a> Evaluator<'a> {
                 turned: &mut by.turned,
                 coordinates: &mut self.by_coordinates,
             };
-            self.model.dyads.carry_back(
-                simd,
-                direction,
-                &factors,
-                etas,
-                slopes,
-                &mut gradient[at.terms.clone()],
-            );
-            gradient[at.intercept] += by.own.iter().sum::<f32>();
+            self.model.dyads.carry_back(simd, &factors, etas, slopes);
             for (first, slopes) in [
                 (at.effects[direction], &by.own[..]),
                 (at.effects[1 - direction], &by.other[..nodes]),
@@ -354,7 +242,9 @@ impl<'a> Evaluator<'a> {
         for relation in 0..self.model.unknowns.relations() {
             let at = self.model.unknowns.relation(relation);
             self.predictors(simd, &at);
+            self.add_terms(simd, relation, &at);
             let (own, by_extra) = self.likelihood(simd, relation, self.draw[at.extra]);
+            sum += self.slopes_of_terms(simd, relation, &at, gradient);
             self.carry_back(simd, &at, gradient);
             gradient[at.extra] = by_extra as f32;
             sum += own;
@@ -369,22 +259,14 @@ impl<'a> Evaluator<'a> {
 impl Density for Evaluator<'_> {
     fn evaluate(&mut self, free: &[f32], gradient: &mut [f32]) -> f64 {
         let model = self.model;
-        model.draw_at(free, &mut self.draw);
+        model.state(free, &mut self.draw);
         let mut sum =
             f64::from(model.power) * vectorised!(simd => self.all_relations(simd, gradient));
         model.chain_rule(free, &self.draw, gradient);
-        for ((slope, &x), prior) in gradient.iter_mut().zip(free).zip(&self.priors) {
-            *slope *= model.power;
-            match *prior {
-                Prior::Normal(mean, precision) => {
-                    sum -= f64::from(precision * (x - mean) * (x - mean) / 2.0);
-                    *slope -= precision * (x - mean);
-                }
-                Prior::LogScale => {
-                    sum += f64::from(x) - softplus(2.0 * f64::from(x));
-                    *slope -= x.tanh();
-                }
-            }
+        for ((slope, &x), prior) in gradient.iter_mut().zip(free).zip(&self.free_priors) {
+            let (log_density, of_prior) = prior.at(x);
+            sum += f64::from(log_density);
+            *slope = model.power * *slope + of_prior;
         }
         sum
     }

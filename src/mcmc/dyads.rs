@@ -5,7 +5,11 @@
 
 use crate::linalg::simd::*;
 use crate::model::TermDesign;
+use crate::model::regression::TermColumn;
 use crate::network::{Pair, Ties, WeightScale};
+
+/// The chunks that are worked on together, so that their sums do not wait for each other.
+const RUN: usize = 4;
 
 /// One number for each pair of a triangle.
 pub type Triangle = Vec<Chunk>;
@@ -20,10 +24,12 @@ pub struct Seen {
 
 pub struct Dyads {
     nodes: usize,
-    /// The chunks of a triangle, which are even in number.
+    /// The place in a triangle of each row's first pair.
+    row_starts: Vec<usize>,
+    /// The chunks of a triangle, which make whole runs.
     pub chunks: usize,
-    /// For each direction, the values of each term.
-    pub terms: Vec<Vec<Triangle>>,
+    /// For each direction, the values of the terms: a run of each in turn.
+    terms: Vec<Vec<Chunk>>,
     /// For each relation and direction.
     pub seen: Vec<Vec<Seen>>,
 }
@@ -48,7 +54,7 @@ pub struct Slopes<'a> {
 impl Dyads {
     pub fn new(ties: &Ties, design: &TermDesign) -> Self {
         let nodes = ties.node_count();
-        let chunks = (0..nodes).map(|i| i.div_ceil(LANES)).sum::<usize>().next_multiple_of(2);
+        let chunks = (0..nodes).map(|i| i.div_ceil(LANES)).sum::<usize>().next_multiple_of(RUN);
         let triangle = |is_reversed: bool, value: &dyn Fn(usize, usize) -> f32| {
             let cell = |i: usize, j: usize| match j < i {
                 true if is_reversed => value(j, i),
@@ -96,29 +102,31 @@ impl Dyads {
             seen.push(directions.iter().zip(&seen[layer]).map(of_weights).collect());
         }
         let terms = |&is_reversed: &bool| {
-            design
-                .columns
-                .iter()
-                .map(|column| {
-                    triangle(is_reversed, &|i, j| {
-                        (design.raw(column, i, j) - column.centre) / column.scale
-                    })
+            let scaled = |column: &TermColumn| {
+                triangle(is_reversed, &|i, j| {
+                    (design.raw(column, i, j) - column.centre) / column.scale
                 })
-                .collect()
+            };
+            let triangles: Vec<Triangle> = design.columns.iter().map(scaled).collect();
+            let runs =
+                |first: usize| triangles.iter().flat_map(move |values| &values[first..first + RUN]);
+            (0..chunks).step_by(RUN).flat_map(runs).copied().collect()
         };
-        Self { nodes, chunks, terms: directions.iter().map(terms).collect(), seen }
+        let row_starts = (0..nodes)
+            .scan(0, |next, i| Some(std::mem::replace(next, *next + padded(i))))
+            .collect();
+        Self { nodes, row_starts, chunks, terms: directions.iter().map(terms).collect(), seen }
     }
 
-    /// Writes each pair's eta.
+    /// The direction of the pair from i to j, and its place in that triangle.
+    pub fn place(&self, i: usize, j: usize) -> (usize, usize) {
+        let direction = usize::from(i < j && self.terms.len() > 1);
+        (direction, self.row_starts[i.max(j)] + i.min(j))
+    }
+
+    /// Writes the latent part of each pair's eta.
     #[inline(always)]
-    pub fn predictors<S: Simd>(
-        &self,
-        simd: S,
-        direction: usize,
-        factors: &Factors,
-        thetas: &[f32],
-        etas: &mut [Chunk],
-    ) {
+    pub fn predictors<S: Simd>(&self, simd: S, factors: &Factors, etas: &mut [Chunk]) {
         let (stride, dim) = (self.nodes.div_ceil(LANES), factors.turned.len() / self.nodes);
         let (others, coordinates) = (chunks(factors.other), chunks(factors.coordinates));
         let mut rest = &mut *etas;
@@ -134,23 +142,68 @@ impl Dyads {
             }
         }
         rest.fill([0.0; LANES]);
-        for (values, &theta) in self.terms[direction].iter().zip(thetas) {
-            for (eta, value) in etas.iter_mut().zip(values) {
-                load(simd, value).mul_add(theta, load(simd, eta)).store_array(eta);
+    }
+
+    /// Adds the intercept and the terms to each pair's eta.
+    #[inline(always)]
+    pub fn add_terms<S: Simd>(
+        &self,
+        simd: S,
+        direction: usize,
+        intercept: f32,
+        thetas: &[f32],
+        etas: &mut [Chunk],
+    ) {
+        let runs = self.terms[direction].chunks_exact(thetas.len().max(1) * RUN);
+        let runs = runs.chain(std::iter::repeat(&[][..]));
+        for (etas, values) in etas.as_chunks_mut::<RUN>().0.iter_mut().zip(runs) {
+            let mut sums = [splat(simd, intercept); RUN];
+            for (values, &theta) in values.as_chunks::<RUN>().0.iter().zip(thetas) {
+                for (sum, value) in sums.iter_mut().zip(values) {
+                    *sum = load(simd, value).mul_add(theta, *sum);
+                }
+            }
+            for (eta, sum) in etas.iter_mut().zip(sums) {
+                (load(simd, eta) + sum).store_array(eta);
             }
         }
     }
 
-    /// Carries the slope in each pair's eta back to the factors and to theta.
+    /// Adds the slopes in theta to `by_thetas`, and returns that in the intercept.
+    #[inline(always)]
+    pub fn slopes_of_terms<S: Simd>(
+        &self,
+        simd: S,
+        direction: usize,
+        by_etas: &[Chunk],
+        by_thetas: &mut [f32],
+    ) -> f32 {
+        let (by_etas, count) = (by_etas.as_chunks::<RUN>().0, by_thetas.len());
+        let runs = self.terms[direction].as_chunks::<RUN>().0;
+        for (k, by_theta) in by_thetas.iter_mut().enumerate() {
+            let mut sums = [splat(simd, 0.0); RUN];
+            for (by_etas, values) in by_etas.iter().zip(runs.chunks_exact(count)) {
+                for (sum, (by_eta, value)) in sums.iter_mut().zip(by_etas.iter().zip(&values[k])) {
+                    *sum = load(simd, by_eta).mul_add(load(simd, value), *sum);
+                }
+            }
+            *by_theta += ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum();
+        }
+        let mut sum = splat(simd, 0.0);
+        for [a, b, c, d] in by_etas {
+            sum += (load(simd, a) + load(simd, b)) + (load(simd, c) + load(simd, d));
+        }
+        sum.reduce_sum()
+    }
+
+    /// Carries the slope in each pair's eta back to the factors.
     #[inline(always)]
     pub fn carry_back<S: Simd>(
         &self,
         simd: S,
-        direction: usize,
         factors: &Factors,
         by_etas: &[Chunk],
         slopes: Slopes,
-        by_thetas: &mut [f32],
     ) {
         let (stride, dim) = (self.nodes.div_ceil(LANES), factors.turned.len() / self.nodes);
         let (coordinates, by_others, by_coordinates) =
@@ -177,9 +230,6 @@ impl Dyads {
                 }
                 slopes.turned[i * dim + k] = sum.reduce_sum();
             }
-        }
-        for (values, by_theta) in self.terms[direction].iter().zip(by_thetas) {
-            *by_theta += crate::linalg::dot(values.as_flattened(), by_etas.as_flattened());
         }
     }
 }

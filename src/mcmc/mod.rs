@@ -3,9 +3,12 @@
 mod density;
 mod diagnostics;
 mod dyads;
+mod model;
 mod moments;
 mod nuts;
+mod scales;
 mod scores;
+mod shear;
 #[cfg(test)]
 mod tests;
 
@@ -19,12 +22,14 @@ use crate::model::draws::{Draws, Trace, Unknowns};
 use crate::network::Ties;
 use crate::random::{Purpose, key, stream};
 use crate::regression::table::{self, Table, TermEstimate};
-use density::{Evaluator, Model};
+use density::Evaluator;
 use diagnostics::Mixing;
-use nuts::{Chain, Density};
+use model::Model;
+use nuts::Chain;
 use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use shear::Shear;
 
 /// The iterations between two looks at whether to stop for the user, and the draws between two at the mixing.
 const ROUND: usize = 10;
@@ -130,9 +135,12 @@ impl<'a> Mcmc<'a> {
             weighted: ties.is_weighted(),
             mutual,
         };
+        let dyads = dyads::Dyads::new(ties, design);
+        let shear = |relation: usize| Shear::new(ties, &dyads, start, relation);
         let model = Model {
             unknowns,
-            dyads: dyads::Dyads::new(ties, design),
+            shears: (0..unknowns.relations()).map(shear).collect(),
+            dyads,
             z,
             node_scale: config.model.node_scale.value().map(|scale| scale as f32),
             effects: config.model.node_effects,
@@ -212,13 +220,14 @@ impl<'a> Mcmc<'a> {
         records.len() == self.config.mcmc.chains && records.iter().all(fits)
     }
 
-    fn advance(&self, number: usize, record: &mut Record, density: &mut impl Density) {
+    fn advance(&self, number: usize, record: &mut Record, density: &mut Evaluator) {
         let (settings, unknowns) = (&self.config.mcmc, &self.model.unknowns);
         let rng = &mut stream(
             key(self.config.seed, Purpose::Chain, number as u64),
             Purpose::Chain,
             record.chain.iterations as u64,
         );
+        scales::redraw(&self.model, &mut record.chain.position, rng);
         record.chain.advance(
             density,
             rng,
@@ -226,8 +235,7 @@ impl<'a> Mcmc<'a> {
             ACCEPTANCE[usize::from(unknowns.covariates > 0)],
         );
         let Some(drawn) = record.chain.iterations.checked_sub(settings.warmup + 1) else { return };
-        let mut draw = vec![0.0; unknowns.len()];
-        self.model.draw_at(&record.chain.position, &mut draw);
+        let draw = density.draw_at(&record.chain.position).to_vec();
         let log_odds = self.pairs.iter().flat_map(|&pair| {
             unknowns.etas([&draw[..]].into_iter(), &self.start.regression.design, pair)
         });

@@ -1,6 +1,7 @@
 //! From SVI's posterior to the chains' starts, and from their draws to means and variances.
 
-use super::density::{Model, Prior};
+use super::density::Evaluator;
+use super::model::{Model, Prior};
 use crate::linalg::{Matrix, dot};
 use crate::model::draws::{Draws, Unknowns};
 use crate::model::{Affinity, Effects, Posterior, Regression, Terms};
@@ -60,6 +61,13 @@ pub fn start(model: &Model, q: &Posterior, rng: &mut Stream) -> (Vec<f32>, Vec<f
             .chain(at.affinity)
             .chain(at.effects);
         shared.for_each(|at| variances[at] = FIRST_VARIANCES[0]);
+    }
+    let stated = Evaluator::new(model).draw_at(&free).to_vec();
+    for at in
+        (0..unknowns.relations()).flat_map(|relation| unknowns.relation(relation).coefficients())
+    {
+        let shear = free[at] - stated[at];
+        free[at] += shear;
     }
     free.iter_mut().for_each(|x| *x += SCATTER * normal(rng));
     (free, variances)

@@ -1,6 +1,7 @@
 //! The density against a sum over pairs, its gradient against finite differences, and the sampler against the prior.
 
-use super::density::Prior;
+use super::model::Prior;
+use super::nuts::Density;
 use super::*;
 use crate::linalg::Matrix;
 use crate::model::draws::Sampled as Pairs;
@@ -11,11 +12,13 @@ use crate::random::{Stream, normal};
 use crate::svi::{Problem, kind::*, made_up_terms};
 
 fn start(ties: &Ties, dim: usize, design: TermDesign) -> Posterior {
-    Posterior {
+    let q = Posterior {
         regression: Regression { design: design.into(), coefficients: Vec::new() },
         weight_scales: WeightScale::of_layers(ties),
         ..Posterior::sure_of(Matrix::zeros(ties.node_count(), dim))
-    }
+    };
+    let relations = vec![q.relations().remove(0); ties.layers.len()];
+    q.with_relations(relations)
 }
 
 /// (kinds, covariates, mutual)
@@ -69,8 +72,8 @@ fn the_gradient_matches_finite_differences() {
 #[test]
 fn the_likelihood_is_the_sum_over_each_pairs_states() {
     with_each_model(|mcmc, ties, free| {
-        let (unknowns, mut draw) = (&mcmc.model.unknowns, free.to_vec());
-        mcmc.model.draw_at(free, &mut draw);
+        let unknowns = &mcmc.model.unknowns;
+        let draw = Evaluator::new(&mcmc.model).draw_at(free).to_vec();
         let eta = |pair| {
             f64::from(
                 unknowns.etas([&draw[..]].into_iter(), &mcmc.start.regression.design, pair)[0],
@@ -108,7 +111,13 @@ fn the_likelihood_is_the_sum_over_each_pairs_states() {
                 - eta((relation, source as usize, target as usize));
             want -= (residual * residual / noise + noise.ln()) / 2.0;
         }
-        for (prior, &x) in mcmc.model.priors().iter().zip(free) {
+        let mut unsheared = free.to_vec();
+        for at in (0..unknowns.relations())
+            .flat_map(|relation| unknowns.relation(relation).coefficients())
+        {
+            unsheared[at] = draw[at];
+        }
+        for (prior, &x) in mcmc.model.priors().iter().zip(&unsheared) {
             want += match *prior {
                 Prior::Normal(mean, precision) => f64::from(-precision * (x - mean).powi(2) / 2.0),
                 Prior::LogScale => f64::from(x) - softplus(2.0 * f64::from(x)),
@@ -124,6 +133,40 @@ fn from_prior(prior: &Prior, rng: &mut Stream) -> f32 {
         Prior::Normal(mean, precision) => mean + normal(rng) / precision.sqrt(),
         Prior::LogScale => (normal(rng) / normal(rng)).abs().ln(),
     }
+}
+
+#[test]
+fn redrawing_the_scales_keeps_each_eta_and_their_prior() {
+    const DRAWS: usize = 2000;
+    with_each_model(|mcmc, _, free| {
+        let (model, rng) = (&mcmc.model, &mut stream(1, Purpose::Sample, 0));
+        let (mut density, mut moved) = (Evaluator::new(model), free.to_vec());
+        scales::redraw(model, &mut moved, rng);
+        let [before, after] = [free, &moved].map(|free| {
+            let draws = [density.draw_at(free)].into_iter();
+            model.unknowns.etas(draws, &mcmc.start.regression.design, (0, 2, 7))[0]
+        });
+        assert!((before - after).abs() < 1e-4, "{before} against {after}");
+
+        // A half-Cauchy scale is under 1 half of the time, and under tan(pi / 8) a quarter of it.
+        let (priors, mut under) = (model.priors(), vec![[0.0; 2]; free.len()]);
+        for _ in 0..DRAWS {
+            let mut free: Vec<f32> = priors.iter().map(|prior| from_prior(prior, rng)).collect();
+            (0..3).for_each(|_| scales::redraw(model, &mut free, rng));
+            for (shares, x) in under.iter_mut().zip(free) {
+                shares[0] += f64::from(x < 0.0) / DRAWS as f64;
+                shares[1] += f64::from(x.exp() < std::f32::consts::FRAC_PI_8.tan()) / DRAWS as f64;
+            }
+        }
+        for at in (0..free.len()).filter(|&at| matches!(priors[at], Prior::LogScale)) {
+            assert_ne!(free[at], moved[at]);
+            assert!(
+                (under[at][0] - 0.5).abs() < 0.04 && (under[at][1] - 0.25).abs() < 0.04,
+                "{at}: {:?}",
+                under[at]
+            );
+        }
+    });
 }
 
 /// Talts, Betancourt, Simpson, Vehtari and Gelman (2018): if the truth is drawn from the prior, then its rank
@@ -145,7 +188,7 @@ fn the_truth_ranks_uniformly_among_the_draws() {
         let model = Mcmc::new(&empty, &z, &start, false, true, &config).model;
         let free: Vec<f32> = model.priors().iter().map(|prior| from_prior(prior, rng)).collect();
         let mut truth = free.clone();
-        model.draw_at(&free, &mut truth);
+        model.state(&free, &mut truth);
         let draws = Draws { unknowns: model.unknowns, values: truth.clone(), traces: Vec::new() };
         let ties = Ties::new(
             NODES,
@@ -161,11 +204,12 @@ fn the_truth_ranks_uniformly_among_the_draws() {
             Chain::new(free.iter().map(|_| 0.3 * normal(rng)).collect(), vec![0.2; free.len()]),
             Evaluator::new(&model),
         );
-        let (mut draw, mut ranks) = (free.clone(), [0; 4]);
+        let mut ranks = [0; 4];
         for iteration in 0..config.mcmc.warmup + 19 * 8 {
+            scales::redraw(&model, &mut chain.position, rng);
             chain.advance(&mut density, rng, config.mcmc.warmup, ACCEPTANCE[1]);
             if iteration >= config.mcmc.warmup && iteration.is_multiple_of(8) {
-                model.draw_at(&chain.position, &mut draw);
+                let draw = density.draw_at(&chain.position);
                 ranks
                     .iter_mut()
                     .zip(watched)

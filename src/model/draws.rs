@@ -41,6 +41,13 @@ pub struct RelationPlaces {
     pub end: usize,
 }
 
+impl RelationPlaces {
+    /// The intercept, and then the terms.
+    pub fn coefficients(&self) -> impl Iterator<Item = usize> + use<> {
+        [self.intercept].into_iter().chain(self.terms.clone())
+    }
+}
+
 impl Unknowns {
     pub fn relations(&self) -> usize {
         self.layers * (1 + usize::from(self.weighted))

@@ -2,7 +2,8 @@
 
 mod attributes;
 mod checks;
-pub mod curvature;
+mod curvature;
+mod expected;
 pub mod formula;
 pub mod table;
 mod thinning;

@@ -101,10 +101,11 @@ pub fn units(
 pub fn by_curvature(q: &Posterior, ties: &Ties) -> Table {
     let (design, coefficients) = (&q.regression.design, &q.regression.coefficients);
     let (width, mut rows, mut covariances) = (design.columns.len(), Vec::new(), Vec::new());
-    for (relation, thetas) in coefficients.iter().enumerate() {
+    for relation in 0..coefficients.len() {
         let units = units(design, ties.layers.len(), &q.weight_scales, relation);
-        for (k, own) in curvature::covariance(q, ties, relation).into_iter().enumerate() {
-            let (estimate, sd) = (f64::from(thetas[k]) * units[k], own[k].sqrt() * units[k]);
+        let (thetas, own_covariance) = curvature::estimates(q, ties, relation);
+        for (k, own) in own_covariance.into_iter().enumerate() {
+            let (estimate, sd) = (thetas[k] * units[k], own[k].sqrt() * units[k]);
             let (lower, upper) = (estimate - REACH * sd, estimate + REACH * sd);
             rows.push(TermEstimate {
                 estimate,

@@ -1,0 +1,66 @@
+//! The change of unknowns that frees the intercept and the terms from the positions and the effects.
+//!
+//! Whatever the latent part of eta does, the intercept and the terms must make up for it, and a sampler would
+//! creep along that ridge. So it moves their coefficients plus those of the latent part's regression on them
+//! (Hanks, Schliep, Hooten and Hoeting, 2015). That is a shear, so it has no Jacobian and the model is unchanged.
+
+use super::dyads::Dyads;
+use crate::linalg::dot;
+use crate::model::Posterior;
+use crate::network::Ties;
+use nalgebra::DMatrix;
+
+/// Added to the regression's diagonal, for a term that no edge has. It is the weight of one edge.
+const RIDGE: f32 = 1.0;
+
+/// One relation's regression. It is over the edges, which weighted by 1 - p stand for all pairs weighted by
+/// their information, p (1 - p).
+pub struct Shear {
+    /// Each edge's direction, and its place in that direction's triangle.
+    pub places: Vec<(usize, usize)>,
+    /// For the intercept and then each term, what each edge's latent part adds to its coefficient.
+    projection: Vec<Vec<f32>>,
+}
+
+impl Shear {
+    /// `start` gives the chances p.
+    pub fn new(ties: &Ties, dyads: &Dyads, start: &Posterior, relation: usize) -> Self {
+        let (design, layer) = (&start.regression.design, relation % ties.layers.len());
+        let edges: Vec<(usize, usize)> =
+            ties.layers[layer].edges().map(|(i, j)| (i as usize, j as usize)).collect();
+        let width = 1 + design.columns.len();
+        let values = edges.iter().flat_map(|&(i, j)| [1.0].into_iter().chain(design.values(i, j)));
+        let values = DMatrix::from_iterator(width, edges.len(), values);
+        let mut weighted = values.clone();
+        if relation == layer {
+            for (mut column, &(i, j)) in weighted.column_iter_mut().zip(&edges) {
+                column *= 1.0 - start.independent_eta(layer, i, j).probability() as f32;
+            }
+        }
+        let gram = &weighted * values.transpose() + DMatrix::identity(width, width) * RIDGE;
+        // Any shear leaves the model as it is, so none at all will do.
+        let projection = gram.try_inverse().unwrap_or(DMatrix::zeros(width, width)) * weighted;
+        Self {
+            places: edges.iter().map(|&(i, j)| dyads.place(i, j)).collect(),
+            projection: projection.row_iter().map(|row| row.iter().copied().collect()).collect(),
+        }
+    }
+
+    /// The coefficients of the regression of these values at the edges.
+    #[inline(always)]
+    pub fn coefficients<'a>(&'a self, at_edges: &'a [f32]) -> impl Iterator<Item = f32> + 'a {
+        self.projection.iter().map(
+            #[inline(always)]
+            |row| dot(row, at_edges),
+        )
+    }
+
+    /// From the slopes in those coefficients to the slopes in the values.
+    #[inline(always)]
+    pub fn carry_back(&self, slopes: impl Iterator<Item = f32>, at_edges: &mut [f32]) {
+        at_edges.fill(0.0);
+        for (row, slope) in self.projection.iter().zip(slopes) {
+            at_edges.iter_mut().zip(row).for_each(|(sum, entry)| *sum += slope * entry);
+        }
+    }
+}

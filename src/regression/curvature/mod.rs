@@ -1,0 +1,265 @@
+//! The coefficients after SVI, and their covariance with the positions and the node effects integrated out.
+//!
+//! That is theta's block of the inverse of the whole Fisher information, which conjugate gradients find without
+//! forming that matrix. The curvature in theta alone would take the rest as known, and be far too sure.
+//!
+//! SVI leaves theta off by more than its standard error in a large network: its steps are noisy, and its bound
+//! shrinks every coefficient. The same columns of the inverse give one Newton step, which mends both.
+
+use super::expected::{self, Expected};
+use crate::linalg::{Matrix, dot};
+use crate::model::regression::TERM_PRIOR_SD;
+use crate::model::{Posterior, TermDesign, intercept_prior_variance};
+use crate::network::Ties;
+use crate::random::{Purpose, stream};
+use rand::RngExt;
+use rayon::prelude::*;
+
+/// About this many pairs for each edge are kept for the information, each with a chance that follows its curvature.
+const KEPT_AN_EDGE: f64 = 4.0;
+const MOST_STEPS: usize = 400;
+/// The steps end when some more of them would raise a variance by less than this share.
+const SETTLED: f64 = 2e-3;
+const STEPS_A_CHECK: usize = 8;
+/// The prior variance of an effect in a model that has none.
+const NO_VARIANCE: f32 = 1e-6;
+
+/// The Fisher information of one relation. Its unknowns are theta, the intercept, the effects of each end, and
+/// the positions.
+struct Information<'a> {
+    q: &'a Posterior,
+    relation: usize,
+    /// M' x and M x of each node.
+    turned: [Matrix; 2],
+    distance: f32,
+    /// The pairs that are kept, and for each its values of w and a one.
+    pairs: Vec<Expected>,
+    values: Matrix,
+    /// Where the sources' effects start, the targets', and the positions.
+    starts: [usize; 3],
+    prior_precisions: Vec<f32>,
+}
+
+/// About `wanted` of the pairs, whose curvature and noise stand for those of all.
+fn thinned(pairs: &[Expected], wanted: f64, relation: usize) -> Vec<Expected> {
+    let least = (pairs.iter().map(|pair| f64::from(pair.curvature)).sum::<f64>() / wanted) as f32;
+    let rng = &mut stream(1, Purpose::Terms, relation as u64);
+    let raised = |pair: &Expected| {
+        let factor = (least / pair.curvature).max(1.0);
+        Expected { curvature: factor * pair.curvature, noise: factor * pair.noise, ..*pair }
+    };
+    let mut kept: Vec<Expected> = pairs
+        .iter()
+        .filter(|pair| rng.random::<f32>() * least < pair.curvature)
+        .map(raised)
+        .collect();
+    kept.par_sort_unstable_by_key(|pair| pair.ends);
+    kept
+}
+
+/// A pair's values of w, and a one for the intercept.
+fn values_of(design: &TermDesign, (i, j): (u32, u32)) -> impl Iterator<Item = f32> {
+    design.values(i as usize, j as usize).chain([1.0])
+}
+
+/// M' times each row, or M.
+fn turned(q: &Posterior, relation: usize, rows: &Matrix, is_transposed: bool) -> Matrix {
+    let mut turned = rows.clone();
+    if let Some(affinity) = q.terms(relation).affinity {
+        let affinity = if is_transposed { affinity.transposed() } else { affinity.clone() };
+        turned.update_rows(|i, row| {
+            row.iter_mut().zip(affinity.times(rows.row(i))).for_each(|(slot, x)| *slot = x)
+        });
+    }
+    turned
+}
+
+impl<'a> Information<'a> {
+    fn new(q: &'a Posterior, ties: &Ties, relation: usize, pairs: &[Expected]) -> Self {
+        let (n, terms, design) = (ties.node_count(), q.terms(relation), &q.regression.design);
+        let width = design.columns.len() + 1;
+        let edges = ties.layers[relation % ties.layers.len()].edge_count().max(1);
+        let pairs = thinned(pairs, KEPT_AN_EDGE * edges as f64, relation);
+        let values = pairs.iter().flat_map(|pair| values_of(design, pair.ends));
+        let halves = 1 + usize::from(ties.is_directed());
+        let mut prior_precisions = vec![TERM_PRIOR_SD.powi(-2); width - 1];
+        prior_precisions.push(intercept_prior_variance(n).recip() as f32);
+        for effects in &terms.effects[..halves] {
+            prior_precisions
+                .extend(std::iter::repeat_n(effects.prior_variance.max(NO_VARIANCE).recip(), n));
+        }
+        prior_precisions.extend(q.node_scales.iter().flat_map(|scale| {
+            std::iter::repeat_n(scale.powi(2).max(NO_VARIANCE).recip(), q.dim())
+        }));
+        Self {
+            q,
+            relation,
+            turned: [true, false]
+                .map(|is_transposed| turned(q, relation, &q.positions, is_transposed)),
+            distance: terms.distance,
+            values: Matrix::from_values(pairs.len(), width, values.collect()),
+            pairs,
+            starts: [width, width + (halves - 1) * n, width + halves * n],
+            prior_precisions,
+        }
+    }
+
+    /// Calls back with each unknown that a kept pair's eta depends on, and the slope in it.
+    #[inline(always)]
+    fn slopes(&self, at: usize, mut each: impl FnMut(usize, f32)) {
+        let (positions, dim) = (&self.q.positions, self.q.dim());
+        let (i, j) = (self.pairs[at].ends.0 as usize, self.pairs[at].ends.1 as usize);
+        self.values.row(at).iter().enumerate().for_each(|(k, &value)| each(k, value));
+        each(self.starts[0] + i, 1.0);
+        each(self.starts[1] + j, 1.0);
+        for (own, turned) in [(i, self.turned[1].row(j)), (j, self.turned[0].row(i))] {
+            for (k, (along, x)) in turned.iter().zip(positions.row(own)).enumerate() {
+                each(self.starts[2] + own * dim + k, along - self.distance * x);
+            }
+        }
+    }
+
+    /// The slopes of the ELBO with quadrature in place of the bound. The positions answer to other relations and
+    /// to the covariates too, so they are taken to be at the bound's peak, and have only what quadrature adds.
+    fn gradient(&self, pairs: &[Expected]) -> Vec<f64> {
+        let (q, g, dim) = (self.q, self.distance, self.q.dim());
+        // M M' x and M' M x.
+        let twice = [0, 1].map(|end| turned(q, self.relation, &self.turned[end], end == 1));
+        let mut gradient = self.gradient_of_priors();
+        for &Expected { ends, slope, beyond_bound: [by_mean, by_variance], .. } in pairs {
+            let nodes = [ends.0 as usize, ends.1 as usize];
+            for (sum, value) in gradient.iter_mut().zip(values_of(&q.regression.design, ends)) {
+                *sum += f64::from(slope * value);
+            }
+            for end in 0..2 {
+                let (own, other) = (nodes[end], nodes[1 - end]);
+                gradient[self.starts[end] + own] += f64::from(slope);
+                let (x, partner) = (q.positions.row(own), self.turned[1 - end].row(other));
+                let [own_variance, other_variance] = [own, other].map(|i| q.position_variances[i]);
+                let sums = &mut gradient[self.starts[2] + own * dim..][..dim];
+                for (k, (sum, twice)) in sums.iter_mut().zip(twice[end].row(own)).enumerate() {
+                    let of_mean = partner[k] - g * x[k];
+                    let of_variance = 2.0
+                        * (other_variance * (twice - g * partner[k]) - g * own_variance * of_mean);
+                    *sum += f64::from(by_mean * of_mean + by_variance * of_variance);
+                }
+            }
+        }
+        gradient
+    }
+
+    /// The slopes of the log prior, but for the positions'.
+    fn gradient_of_priors(&self) -> Vec<f64> {
+        let (q, terms) = (self.q, self.q.terms(self.relation));
+        let mut means = q.regression.coefficients[self.relation].clone();
+        means.push(terms.intercept);
+        let halves = 1 + usize::from(self.starts[1] > self.starts[0]);
+        for effects in &terms.effects[..halves] {
+            let own_part = |(i, mean): (usize, &f32)| mean + self.distance * q.mean_square(i) / 2.0;
+            means.extend(effects.means.iter().enumerate().map(own_part));
+        }
+        means.resize(self.prior_precisions.len(), 0.0);
+        means
+            .iter()
+            .zip(&self.prior_precisions)
+            .map(|(mean, precision)| f64::from(-mean * precision))
+            .collect()
+    }
+
+    /// How much each kept pair's eta changes along a vector of the unknowns.
+    fn changes(&self, vector: &[f32]) -> impl Iterator<Item = f32> {
+        (0..self.pairs.len()).map(move |at| {
+            let mut change = 0.0;
+            self.slopes(at, |k, slope| change += slope * vector[k]);
+            change
+        })
+    }
+
+    fn diagonal(&self) -> Vec<f32> {
+        let mut diagonal = self.prior_precisions.clone();
+        (0..self.pairs.len()).for_each(|at| {
+            self.slopes(at, |k, slope| diagonal[k] += self.pairs[at].curvature * slope * slope)
+        });
+        diagonal
+    }
+
+    fn times(&self, vector: &[f32]) -> Vec<f32> {
+        let mut image: Vec<f64> = vector
+            .iter()
+            .zip(&self.prior_precisions)
+            .map(|(x, precision)| f64::from(x * precision))
+            .collect();
+        for (at, change) in self.changes(vector).enumerate() {
+            let curvature = self.pairs[at].curvature;
+            self.slopes(at, |k, slope| image[k] += f64::from(curvature * change * slope));
+        }
+        image.into_iter().map(|x| x as f32).collect()
+    }
+
+    /// Column k of the inverse, by conjugate gradients with the diagonal as the preconditioner.
+    fn inverse_column(&self, k: usize, diagonal: &[f32]) -> Vec<f32> {
+        let scaled = |residual: &[f32]| -> Vec<f32> {
+            residual.iter().zip(diagonal).map(|(x, entry)| x / entry).collect()
+        };
+        let (mut solution, mut residual) = (vec![0.0; diagonal.len()], vec![0.0; diagonal.len()]);
+        residual[k] = 1.0;
+        let mut direction = scaled(&residual);
+        let (mut size, mut last_variance) = (dot(&residual, &direction), 0.0);
+        for step in 1..=MOST_STEPS {
+            let image = self.times(&direction);
+            let length = size / dot(&direction, &image);
+            if !(length.is_finite() && length > 0.0) {
+                break;
+            }
+            solution.iter_mut().zip(&direction).for_each(|(x, along)| *x += length * along);
+            residual.iter_mut().zip(&image).for_each(|(x, along)| *x -= length * along);
+            if step % STEPS_A_CHECK == 0 {
+                let variance = f64::from(solution[k]);
+                if variance - std::mem::replace(&mut last_variance, variance) < SETTLED * variance {
+                    break;
+                }
+            }
+            let next = scaled(&residual);
+            let next_size = dot(&residual, &next);
+            direction.iter_mut().zip(next).for_each(|(x, next)| *x = next + next_size / size * *x);
+            size = next_size;
+        }
+        solution
+    }
+}
+
+/// One relation's theta, and its covariance. That includes the noise of the step, from the sampled non-edges.
+pub fn estimates(q: &Posterior, ties: &Ties, relation: usize) -> (Vec<f64>, Vec<Vec<f64>>) {
+    let (pairs, thetas) =
+        (expected::pairs(q, ties, relation), &q.regression.coefficients[relation]);
+    let information = Information::new(q, ties, relation, &pairs);
+    let inverse_columns = || -> Vec<Vec<f32>> {
+        let diagonal = information.diagonal();
+        (0..thetas.len())
+            .into_par_iter()
+            .map(|k| information.inverse_column(k, &diagonal))
+            .collect()
+    };
+    let (gradient, columns) = rayon::join(|| information.gradient(&pairs), inverse_columns);
+    let stepped = |(&theta, column): (&f32, &Vec<f32>)| {
+        let step: f64 =
+            column.iter().zip(&gradient).map(|(&entry, slope)| f64::from(entry) * slope).sum();
+        f64::from(theta) + step
+    };
+    let jolts = |column: &Vec<f32>| -> Vec<f32> {
+        information
+            .changes(column)
+            .zip(&information.pairs)
+            .map(|(change, pair)| change * pair.noise.sqrt())
+            .collect()
+    };
+    let jolts: Vec<Vec<f32>> = columns.iter().map(jolts).collect();
+    let entry = |a: usize, b: usize| {
+        f64::from((columns[a][b] + columns[b][a]) / 2.0 + dot(&jolts[a], &jolts[b]))
+    };
+    let covariance = (0..thetas.len()).map(|a| (0..thetas.len()).map(|b| entry(a, b)).collect());
+    (thetas.iter().zip(&columns).map(stepped).collect(), covariance.collect())
+}
+
+#[cfg(test)]
+mod tests;

@@ -150,3 +150,38 @@ pub fn without_flags(message: &str) -> String {
     };
     message.split(' ').map(word).collect::<Vec<_>>().join(" ")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The flags in the messages of each source file under a folder.
+    fn flags(path: &Path) -> Vec<String> {
+        if path.is_dir() {
+            return path
+                .read_dir()
+                .unwrap()
+                .flat_map(|entry| flags(&entry.unwrap().path()))
+                .collect();
+        }
+        let text = std::fs::read_to_string(path).unwrap();
+        let named = text.split([' ', '"']).filter_map(|word| word.strip_prefix("--"));
+        let name =
+            |word: &str| word.chars().take_while(|c| c.is_alphabetic() || *c == '-').collect();
+        named.filter(|word| word.starts_with(char::is_alphabetic)).map(name).collect()
+    }
+
+    #[test]
+    fn every_flag_that_a_package_can_meet_is_an_argument_or_a_setting_there() {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+        let manual = std::fs::read_to_string(root.join("docs/configuration.md")).unwrap();
+        for folder in ["input", "fit", "run", "svi", "cavi", "mcmc", "regression", "analysis"] {
+            for name in flags(&root.join("src").join(folder)).iter().map(|flag| argument(flag)) {
+                assert!(
+                    !name.starts_with("data.") || manual.contains(&format!("`{name}`")),
+                    "{name}"
+                );
+            }
+        }
+    }
+}

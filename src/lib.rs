@@ -20,6 +20,7 @@
 
 #![warn(missing_docs)]
 
+mod ablation;
 mod analysis;
 mod baselines;
 mod cavi;

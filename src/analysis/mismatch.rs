@@ -5,6 +5,7 @@
 //! telling columns among many, and the second a bag of words.
 
 use super::metrics::{column_moments, mean};
+use crate::ablation::Rule;
 use crate::linalg::{Matrix, Sparse, dot};
 use crate::model::{Channel, Observations, Posterior};
 use crate::random::{Purpose, key};
@@ -101,7 +102,7 @@ pub fn mismatch(
     }
     let surroundings = Surroundings::new(observations, across);
     let (mut by_model, mut by_covariates) = (Matrix::zeros(n, 3), Matrix::zeros(n, 3));
-    if posterior.coefficients.rows() > 0 {
+    if posterior.coefficients.rows() > 0 && Rule::MismatchByModel.holds() {
         surroundings.compare(
             &z.times(&posterior.coefficients),
             &posterior.positions,

@@ -5,6 +5,7 @@
 //! from which the degrees' own eigenvalue is gone, and each edge counts in D and in r² by its variance.
 //! With W the diagonal of H, groups are then the eigenvalues over 1 of r W^-1/2 A W^-1/2.
 
+use crate::ablation::Rule;
 use crate::linalg::{Sparse, dot, eigen};
 use crate::model::{Aspect, Contrast, Observations, Signal};
 use crate::random::{Purpose, normal, stream};
@@ -196,7 +197,12 @@ impl Structure {
         let may_link_across = across > (ACROSS_SHARE * within).max(1.0);
         let beyond_degrees = |aspect: &Aspect| {
             !aspect.is_flow
-                && extremes(&observations.contrast(*aspect), aspects.len(), DEGREE_POWERS).across
+                && extremes(
+                    &observations.contrast(*aspect),
+                    aspects.len(),
+                    if Rule::BeyondDegrees.holds() { DEGREE_POWERS } else { 0 },
+                )
+                .across
                     > 1.0
         };
         let has_groups_only_across =

@@ -165,7 +165,7 @@ section! {
         /// The first positions.
         start: Start = Start::Spectral,
         /// AdamW's first step size.
-        learning_rate: f64 = 0.05,
+        learning_rate: f64 = 0.1,
         /// AdamW's weight decay.
         weight_decay: f64 = 1e-4,
         /// The limit on the gradient's global norm.

@@ -4,6 +4,7 @@ use super::journal::Journal;
 use super::summary::{CommunitySummary, CovariateVerdict};
 use super::survey::Survey;
 use super::trials::Plan;
+use crate::ablation::Rule;
 use crate::analysis::communities::{
     Clusterer, Communities, Count, CountChoice, Found, Hierarchy, Recipe,
 };
@@ -30,13 +31,14 @@ fn recipe(z: &Sparse, plan: &Plan, survey: &Survey, config: &Config) -> Recipe {
     let (settings, across) = (&config.communities, plan.choices.across);
     let has_groups = !survey.observations.signals.is_empty();
     let is_passed_over = z.cols() <= FEW_COVARIATES
+        && Rule::FewCovariates.holds()
         && matches!(plan.verdict, CovariateVerdict::Unclear | CovariateVerdict::Hurt);
     let basis = match settings.basis {
         Basis::Auto if survey.is_related() && !(is_passed_over && has_groups) => Basis::Both,
         Basis::Auto => Basis::Links,
         basis => basis,
     };
-    let is_layered = survey.observations.ties.layers.len() > 1;
+    let is_layered = survey.observations.ties.layers.len() > 1 && Rule::LayeredSmoothing.holds();
     let smoothing = if is_layered { LAYERED_SMOOTHING } else { USUAL_SMOOTHING };
     Recipe {
         basis,

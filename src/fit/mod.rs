@@ -22,6 +22,7 @@ pub use job::{Job, Progress, Seconds, with_threads};
 pub use observer::{Checkpoints, Observer};
 pub use summary::{CommunitySummary, CovariateVerdict, Size, Summary, Trial};
 
+use crate::ablation::Rule;
 use crate::analysis::association::Association;
 use crate::analysis::inference::Inference;
 use crate::analysis::links::LinkRules;
@@ -286,6 +287,7 @@ fn last_fit(
     // The chains find their own scale, and terms may leave the positions nothing to explain.
     let needs_positions = trainer.config.method != Method::Mcmc && trainer.terms.columns.is_empty();
     if settled
+        && Rule::Collapse.holds()
         && needs_positions
         && plan.choices.node_scale.is_none()
         && trained.posterior.dimensions_in_use() == 0

@@ -1,5 +1,6 @@
 //! What tests that need no fit and no seed say of a network.
 
+use crate::ablation::Rule;
 use crate::analysis::association::{Association, Question};
 use crate::analysis::structure::Structure;
 use crate::linalg::Sparse;
@@ -39,7 +40,8 @@ impl Survey {
         };
         let association = tested.map(|tested| test(tested, false));
         // A covariate that only sets degrees is related to the network, but makes no groups.
-        let may_hide_groups = observations.signals.is_empty()
+        let may_hide_groups = Rule::CovariateGroups.holds()
+            && observations.signals.is_empty()
             && association.as_ref().is_some_and(Association::related);
         let covariates_show_groups =
             tested.filter(|_| may_hide_groups).is_some_and(|tested| test(tested, true).related());

@@ -26,6 +26,15 @@ pub struct Choices {
     pub node_scale: Option<f64>,
 }
 
+/// What a trial has to reach. It ends early once it clearly will not.
+#[derive(Clone, Copy)]
+pub enum Rival {
+    /// The AUC of a finished fit on the validation pairs.
+    Auc(f64),
+    /// The ELBO that a fit with the same priors had after its first swing.
+    Pace(f64),
+}
+
 pub struct Trained {
     pub posterior: Posterior,
     /// SVI's flat vector, from which a later stage can start.
@@ -35,6 +44,8 @@ pub struct Trained {
     pub best_epoch: usize,
     pub skipped_steps: usize,
     pub stop: Stop,
+    /// Whether it ended for being behind its rival.
+    pub has_lost: bool,
 }
 
 /// The training that has been done so far.
@@ -65,8 +76,8 @@ pub struct Stage<'a> {
     pub ties: &'a Ties,
     pub choices: Choices,
     pub start: Option<Vec<f32>>,
-    /// For a trial that may end early: its validation pairs, and the AUC on them that it has to reach.
-    pub rival: Option<(&'a Split, f64)>,
+    /// For a trial that may end early, with its validation pairs.
+    pub rival: Option<(&'a Split, Rival)>,
 }
 
 impl<'a> Trainer<'a> {
@@ -175,9 +186,15 @@ impl<'a> Trainer<'a> {
             warm: start.is_some(),
             is_trial: purpose == TRIAL,
             deficit: None,
+            pace: None,
         };
         let inference = self.inference();
-        let deficit = rival.map(|(split, auc)| {
+        let (goal, pace) = match rival {
+            Some((split, Rival::Auc(auc))) => (Some((split, auc)), None),
+            Some((_, Rival::Pace(elbo))) => (None, Some(elbo)),
+            None => (None, None),
+        };
+        let deficit = goal.map(|(split, auc)| {
             move |parameters: &[f32]| {
                 let q = posterior(&objective, parameters);
                 auc - validation::score(
@@ -188,7 +205,7 @@ impl<'a> Trainer<'a> {
                 .1
             }
         });
-        let svi = Svi { deficit: deficit.as_ref().map(|deficit| deficit as Deficit), ..svi };
+        let svi = Svi { deficit: deficit.as_ref().map(|deficit| deficit as Deficit), pace, ..svi };
         let state = match self.checkpoints.load(number)? {
             Some(state) if svi.fits(&state) => state,
             Some(_) => {
@@ -218,6 +235,7 @@ impl<'a> Trainer<'a> {
             epochs: progress.schedule.epochs,
             best_epoch: progress.schedule.best_epoch,
             skipped_steps: progress.skipped,
+            has_lost: progress.schedule.has_lost,
             history: progress.history,
             stop,
         })
@@ -241,6 +259,7 @@ impl<'a> Trainer<'a> {
             epochs: history.len(),
             best_epoch: history.len(),
             skipped_steps: 0,
+            has_lost: false,
             history,
             stop,
         })

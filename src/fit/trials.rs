@@ -3,14 +3,15 @@
 use super::journal::Journal;
 use super::summary::{CovariateVerdict, Trial};
 use super::survey::Survey;
-use super::trainer::{Choices, Stage, TRIAL, Trained, Trainer};
+use super::trainer::{Choices, Rival, Stage, TRIAL, Trained, Trainer};
 use super::validation;
+use crate::ablation::Rule;
 use crate::analysis::links::{self, Experiment, LinkRules};
 use crate::analysis::metrics::{mean, paired_z};
 use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
 use crate::network::{Split, Ties};
-use crate::svi::{MOST_HASTE, haste};
+use crate::svi::{FIRST_SWING, MOST_HASTE, haste};
 
 /// The dimensions that `auto` tries. With the four lanes that the kernels add, 28, 12 and 4 fill whole vectors.
 const DIMENSIONS: [usize; 7] = [28, 12, 8, 6, 4, 3, 2];
@@ -20,8 +21,8 @@ const MOST_CAVI_DIM: usize = 6;
 const NODES_A_DIMENSION: usize = 8;
 /// A loss of log score that is not worth a dimension, however sure it is.
 const NEGLIGIBLE: f64 = 0.002;
-/// The same for the AUC of a fit whose signal was crushed.
-const NEGLIGIBLE_AUC: f64 = 0.01;
+/// The least gain of log score for which covariates come in. Two fits of one model may differ by less.
+const WORTH_A_HORSESHOE: f64 = 0.01;
 /// A difference of this many standard errors is clear.
 const CLEAR: f64 = 2.0;
 /// A difference of this many is worth acting on, where the choice is only between two priors.
@@ -29,7 +30,7 @@ const SOME: f64 = 1.0;
 /// A small network is split several times, until this many edges have been set aside in all.
 const ENOUGH_EDGES: usize = 400;
 const MOST_FOLDS: usize = 5;
-/// From this haste, which is 400,000 edges, a network is large enough for a shorter ladder.
+/// From this haste, which is 400,000 edges, a network is large enough to be spared some trials.
 const LARGE_HASTE: f64 = 2.0;
 
 /// The prior standard deviation of a coordinate, where it is not learnt.
@@ -53,19 +54,13 @@ struct Candidate {
     scores: Vec<f64>,
     /// That of the first fold.
     auc: f64,
-    /// The AUC of the candidate that it is set against, if it may end once it has clearly lost.
-    rival: Option<f64>,
+    /// What it is set against, if it may end once it has clearly lost.
+    rival: Option<Rival>,
 }
 
 impl Candidate {
-    /// Whether it does no better than a coin.
-    fn is_crushed(&self) -> bool {
-        mean(&self.scores) < NEGLIGIBLE - std::f64::consts::LN_2
-    }
-
-    /// A crushed fit uses none, whatever directions it seems to.
     fn dimensions_in_use(&self) -> usize {
-        if self.is_crushed() { 0 } else { self.fits[0].posterior.dimensions_in_use() }
+        self.fits[0].posterior.dimensions_in_use()
     }
 }
 
@@ -90,7 +85,9 @@ struct Trials<'a, 'b, 'c> {
 }
 
 impl Trials<'_, '_, '_> {
-    fn first_fold(&mut self, choices: Choices, rival: Option<f64>) -> Result<Candidate> {
+    fn first_fold(&mut self, choices: Choices, rival: Option<Rival>) -> Result<Candidate> {
+        // The few validation edges of a small network could not say that a trial has lost.
+        let rival = rival.filter(|_| self.folds.len() == 1 && !self.folds[0].non_edges.is_empty());
         let mut candidate =
             Candidate { choices, fits: Vec::new(), scores: Vec::new(), auc: 0.0, rival };
         candidate.auc = self.next_fold(&mut candidate)?;
@@ -111,7 +108,7 @@ impl Trials<'_, '_, '_> {
         let trained = self.trainer.fit(
             Stage {
                 purpose: TRIAL,
-                rival: candidate.rival.map(|auc| (split, auc)),
+                rival: candidate.rival.map(|rival| (split, rival)),
                 ties: &split.kept,
                 choices,
                 start: None,
@@ -135,93 +132,93 @@ impl Trials<'_, '_, '_> {
         Ok(auc)
     }
 
-    /// One dimension's trial. Links across are often faint, so they are judged on every fold.
-    fn rung(&mut self, choices: Choices) -> Result<Candidate> {
-        let candidate = self.first_fold(choices, None)?;
-        if choices.across { self.all_folds(candidate) } else { Ok(candidate) }
-    }
-
     /// Steps down the ladder while the best fit so far leaves dimensions idle. Spare dimensions are
     /// not free: their variance crowds out the others, and can crush a weak signal altogether.
-    fn descend(&mut self, top: Choices) -> Result<Candidate> {
+    /// If the top rung loses to the `rival`, no other is tried.
+    fn descend(&mut self, top: Choices, rival: Option<Rival>) -> Result<Candidate> {
         let rungs = ladder(self.trainer.config, self.ties.node_count());
-        let haste = haste(self.ties.edge_count() as f64);
         // On the largest networks the top rung costs as much as all the rest, so it is tried only if the next is full.
-        if let Some(&dim) = rungs.iter().find(|&&dim| dim < top.dim && haste >= MOST_HASTE) {
-            let next = self.rung(Choices { dim, ..top })?;
+        if let Some(&dim) = rungs.iter().find(|&&dim| dim < top.dim && self.haste() >= MOST_HASTE) {
+            let next = self.first_fold(Choices { dim, ..top }, None)?;
             if (1..dim).contains(&next.dimensions_in_use()) {
                 return self.all_folds(next);
             }
         }
-        let mut best = self.rung(top)?;
-        let (mut lowest, is_large) = (top.dim, haste >= LARGE_HASTE);
-        loop {
-            let (crushed, in_use) = (best.is_crushed(), best.dimensions_in_use());
-            let mut lower = rungs.iter().copied().filter(|&dim| dim < lowest);
-            // Rungs with plenty of room are passed over, unless the signal was crushed and tells nothing.
-            let plenty = if is_large { in_use } else { (3 * in_use).div_ceil(2) };
-            let roomy = lower.clone().rfind(|&dim| in_use > 0 && dim >= plenty);
-            // A large network has the edges to fill each direction in use, so no rung without room could win.
-            let has_room =
-                |&dim: &usize| if is_large { in_use <= dim } else { 2 * in_use <= 3 * dim };
-            let Some(dim) = roomy.or(lower.next()).filter(has_room) else {
-                break;
-            };
-            let smaller = self.rung(Choices { dim, ..top })?;
-            let z = paired_z(&smaller.scores, &best.scores);
-            let loss = mean(&best.scores) - mean(&smaller.scores);
-            lowest = dim;
-            let wins = if crushed {
-                // A faint signal shows in the ranking before it shows in the log score.
-                smaller.auc > best.auc - NEGLIGIBLE_AUC
-            } else {
-                // It wins a near tie only if it has room for every direction in use.
-                z > 0.0 || (in_use <= dim && (z > -CLEAR || loss < NEGLIGIBLE))
-            };
-            if wins {
-                best = smaller;
-            } else if !crushed {
+        let mut best = self.first_fold(top, rival)?;
+        while !best.fits[0].has_lost {
+            let in_use = best.dimensions_in_use();
+            let Some(dim) = self.lower_rung(&rungs, best.choices.dim, in_use) else { break };
+            let smaller = self.first_fold(Choices { dim, ..top }, None)?;
+            let (z, loss) = (
+                paired_z(&smaller.scores, &best.scores),
+                mean(&best.scores) - mean(&smaller.scores),
+            );
+            // It wins a near tie only if it has room for every direction in use.
+            let wins = z > 0.0 || (in_use <= dim && (z > -CLEAR || loss < NEGLIGIBLE));
+            if !wins {
                 break;
             }
+            best = smaller;
         }
         self.all_folds(best)
+    }
+
+    /// The lowest rung under `dim` that has room for the directions `in_use`. Failing one, or if a crushed fit uses
+    /// none, it is the next: with few edges, a direction that seems in use may hold only noise.
+    fn lower_rung(&self, rungs: &[usize], dim: usize, in_use: usize) -> Option<usize> {
+        let mut lower = rungs.iter().copied().filter(|&rung| rung < dim);
+        let roomy = lower.clone().rfind(|&rung| (1..=rung).contains(&in_use));
+        let may_hold_noise = self.folds.len() > 1 && Rule::TightRung.holds();
+        roomy.or(lower
+            .next()
+            .filter(|&next| in_use == 0 || (may_hold_noise && 2 * in_use <= 3 * next)))
     }
 
     /// Mean-field inference learns too small a scale where each node has few edges, and the positions then shrink
     /// away. So without covariates, which are what the horseshoe is for, a fixed scale is tried too.
     fn best_scale(&mut self, top: Choices) -> Result<Candidate> {
-        let learnt = self.descend(top)?;
-        if top.covariates || top.node_scale.is_some() {
-            return Ok(learnt);
+        if top.covariates || top.node_scale.is_some() || !Rule::FixedScale.holds() {
+            return self.descend(top, None);
         }
-        let mut dims = vec![learnt.choices.dim, top.dim];
-        dims.dedup();
-        let mut best = learnt;
-        for dim in dims {
-            let fixed =
-                self.first_fold(Choices { dim, node_scale: Some(UNIT_SCALE), ..top }, None)?;
-            let fixed = self.all_folds(fixed)?;
-            if paired_z(&fixed.scores, &best.scores) > SOME {
-                best = fixed;
-            }
+        let fixed = self.first_fold(Choices { node_scale: Some(UNIT_SCALE), ..top }, None)?;
+        let fixed = self.all_folds(fixed)?;
+        // A learnt scale is for finding idle dimensions, and a large network would show any under a fixed one too.
+        if self.haste() >= LARGE_HASTE && fixed.dimensions_in_use() == top.dim {
+            return Ok(fixed);
         }
-        Ok(best)
+        let learnt = self.descend(top, None)?;
+        Ok(if paired_z(&fixed.scores, &learnt.scores) > SOME { fixed } else { learnt })
     }
 
-    /// Lets unlike nodes link, if that predicts better by `margin` standard errors.
-    fn test_across(&mut self, best: Candidate, top: Choices, margin: f64) -> Result<Candidate> {
-        let other =
-            self.best_scale(Choices { across: true, covariates: best.choices.covariates, ..top })?;
+    /// Lets unlike nodes link, if that clearly predicts better. Where it `is_expected`, because the spectra show
+    /// such groups and no others, a trial need only agree with them.
+    fn test_across(
+        &mut self,
+        best: Candidate,
+        top: Choices,
+        is_expected: bool,
+    ) -> Result<Candidate> {
+        let top = Choices { across: true, covariates: best.choices.covariates, ..top };
+        let (other, margin) = if is_expected {
+            (self.best_scale(top)?, 0.0)
+        } else {
+            let pace =
+                best.fits[0].history.get(FIRST_SWING - 1).filter(|_| best.choices.dim == top.dim);
+            let rival = pace.map(|epoch| Rival::Pace(epoch.elbo));
+            (self.descend(Choices { node_scale: best.choices.node_scale, ..top }, rival)?, CLEAR)
+        };
         Ok(if paired_z(&other.scores, &best.scores) > margin { other } else { best })
+    }
+
+    fn haste(&self) -> f64 {
+        haste(self.ties.edge_count() as f64)
     }
 
     /// Whether the covariates predict links better. Those that are in `best`
     /// stay in, whatever the answer. Others come in only if they clearly help.
     fn test_covariates(&mut self, best: Candidate) -> Result<(Candidate, CovariateVerdict)> {
         let related = best.choices.covariates;
-        // The few validation edges of a small network could not say that a trial has lost.
-        let rival =
-            (self.folds.len() == 1 && !self.folds[0].non_edges.is_empty()).then_some(best.auc);
+        let rival = Some(Rival::Auc(best.auc));
         let other = self.first_fold(Choices { covariates: !related, ..best.choices }, rival)?;
         let other = self.all_folds(other)?;
         let gain = paired_z(&best.scores, &other.scores) * if related { 1.0 } else { -1.0 };
@@ -229,7 +226,11 @@ impl Trials<'_, '_, '_> {
             true if gain > CLEAR => (best, CovariateVerdict::Helped),
             true if gain < -CLEAR => (best, CovariateVerdict::Hurt),
             true => (best, CovariateVerdict::Unclear),
-            false if gain > CLEAR => (other, CovariateVerdict::Helped),
+            false
+                if gain > CLEAR && mean(&other.scores) - mean(&best.scores) > WORTH_A_HORSESHOE =>
+            {
+                (other, CovariateVerdict::Helped)
+            }
             false => (best, CovariateVerdict::DidNotHelp),
         })
     }
@@ -263,9 +264,10 @@ pub fn plan(
     let wanted = share > 0.0
         && (dims.len() > 1 || tests_covariates || tests_across || config.links.correction);
     let count = (ENOUGH_EDGES as f64 / (share * ties.edge_count() as f64)).ceil() as usize;
+    let most_folds = if Rule::Folds.holds() { MOST_FOLDS } else { 1 };
     // The folds take no seed, so that no verdict hangs on which edges a seed happened to draw.
     let folds =
-        if wanted { Split::folds(ties, share, count.min(MOST_FOLDS), 0, 1) } else { Vec::new() };
+        if wanted { Split::folds(ties, share, count.min(most_folds), 0, 1) } else { Vec::new() };
     if folds.is_empty() {
         return Ok(Plan {
             choices: first,
@@ -278,14 +280,15 @@ pub fn plan(
 
     let mut trials = Trials { trainer, journal, ties, folds, log: Vec::new() };
     // The horseshoe makes sampling many times slower, so there even related covariates must earn their place.
-    let is_presumed = survey.is_related() && config.method != Method::Mcmc;
+    let is_presumed =
+        survey.is_related() && config.method != Method::Mcmc && Rule::RelatedCovariates.holds();
     let best = trials.best_scale(Choices {
         covariates: if tests_covariates { is_presumed } else { offered },
         ..first
     })?;
-    // Where the spectra show groups that link across and no others, a trial need only agree with them.
-    let margin = if survey.has_groups_only_across { 0.0 } else { CLEAR };
-    let best = if tests_across { trials.test_across(best, first, margin)? } else { best };
+
+    let is_expected = survey.has_groups_only_across && Rule::ExpectedAcross.holds();
+    let best = if tests_across { trials.test_across(best, first, is_expected)? } else { best };
     let (best, verdict) =
         if tests_covariates { trials.test_covariates(best)? } else { (best, untested) };
     let Candidate { choices, mut fits, .. } = best;

@@ -155,7 +155,7 @@ pub(super) fn placed(
     let place = |(at, (id, found)): (usize, (&String, Option<u32>))| {
         let unknown = || {
             format!(
-                "the node {} is not known; check its spelling, or place a new node with `calsm embed`",
+                "the node {} is not known; check its spelling, or embed it as a new node",
                 shown(id)
             )
         };

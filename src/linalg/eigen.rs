@@ -5,6 +5,9 @@ use super::simd::padded;
 use crate::random::{Purpose, stream};
 use nalgebra::DMatrix;
 
+/// Random columns that are this many times longer than their number need no whitening before their first product.
+const NEARLY_ORTHOGONAL: usize = 100;
+
 /// Eigenvalues, largest first, with one eigenvector a column.
 pub struct Eigen {
     pub values: Vec<f32>,
@@ -60,17 +63,20 @@ pub fn leading(
     mut apply: impl FnMut(&Matrix) -> Matrix,
 ) -> Eigen {
     let width = padded(count + 8).min(size);
-    let start = Matrix::normal(size, width, 1.0, &mut stream(seed, Purpose::Eigen, 0));
-    let mut basis = start.times(&Matrix::from_small(&whitening(start.cross(&start))));
-    drop(start);
+    let mut basis = Matrix::normal(size, width, 1.0, &mut stream(seed, Purpose::Eigen, 0));
+    if effort.products < 2 || size < NEARLY_ORTHOGONAL * width {
+        basis = basis.times(&Matrix::from_small(&whitening(basis.cross(&basis))));
+    }
     for product in 1.. {
         let mut image = apply(&basis);
-        let (values, rotation) = decompose(basis.cross(&image));
-        let rotation = Matrix::from_small(&rotation);
-        image = image.times(&rotation);
-        let mut values: Vec<f32> = values.iter().map(|&x| x.max(0.0) as f32).collect();
         let last = product >= effort.products;
         if last || (effort.tolerance > 0.0 && product % 4 == 0) {
+            let (values, rotation) = decompose(basis.cross(&image));
+            let rotation = Matrix::from_small(&rotation);
+            let mut values: Vec<f32> = values.iter().map(|&x| x.max(0.0) as f32).collect();
+            if !last {
+                image = image.times(&rotation);
+            }
             let vectors = basis.times(&rotation);
             let residual =
                 || vectors.clone().scaled_columns(&values).plus(-1.0, &image).with_cols(count);

@@ -31,8 +31,10 @@ fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
     let n = ties.node_count();
     let (nodes, others) = (subset(n, MOST_NODES, rng), subset(n, MOST_PARTNERS, rng));
     let pairs = fit.pairs();
-    let probability = |layer: usize, i: usize, j: usize| {
-        let logit = pairs.eta(layer, i, j);
+    let z = fit.fitted_z();
+    // `doubts` holds z_ik var(b_k) for each covariate k.
+    let probability = |layer: usize, i: usize, j: usize, doubts: &[f32]| {
+        let logit = pairs.eta_given(layer, i, j, z.row(j).map(|(k, x)| x * doubts[k]).sum());
         // For a rare link the mean odds are the probability, and far cheaper.
         if logit.log_mean_odds() < -4.0 {
             sigmoid(logit.log_mean_odds().into())
@@ -41,11 +43,16 @@ fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
         }
     };
     let expected = |i: usize| {
+        let mut doubts = vec![0.0; z.cols()];
+        z.row(i).for_each(|(k, x)| doubts[k] = x * fit.posterior.coefficient_variances[k]);
+        let doubts = &doubts;
         let partners = others
             .iter()
             .filter(|&&j| ties.could_link(i, j) && !ties.is_unobserved(i as u32, j as u32));
         partners
-            .flat_map(|&j| (0..ties.layers.len()).map(move |layer| probability(layer, i, j)))
+            .flat_map(|&j| {
+                (0..ties.layers.len()).map(move |layer| probability(layer, i, j, doubts))
+            })
             .sum::<f64>()
             * n as f64
             / others.len() as f64

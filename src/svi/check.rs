@@ -5,7 +5,7 @@ use super::device::Device;
 use super::engine::Engine;
 use super::layout::{Layout, Level};
 use super::objective::Objective;
-use super::optimiser::{Tally, Update, Vectors};
+use super::optimiser::{Decays, Tally, Update, Vectors};
 use super::problem::{Problem, Variant, kind, scattered};
 use crate::config::Scheme;
 use crate::error::{Error, Result};
@@ -74,7 +74,7 @@ pub fn one_step(
         best: filled(0.0),
     };
     let mut engine = engine.make(objective, vectors)?;
-    engine.step(batch, Update::new(30, 0.5, 0.1, 1.0, true));
+    engine.step(batch, Update::new(Decays::LONG, 30, 0.5, 0.1, 1.0, true));
     Ok(Outcome { tally: engine.tally()?, gradient: engine.gradient()?, vectors: engine.vectors()? })
 }
 
@@ -167,7 +167,7 @@ impl Device {
                 self.engine(objective, Vectors::starting_at(scattered(&objective, 0)), true)?;
             let (mut clock, mut steps) = (Instant::now(), 0);
             while steps < 3 || (steps < 200 && clock.elapsed().as_secs_f64() < 1.0) {
-                engine.step(&batch, Update::new(steps, 0.01, 0.0, 1.0, false));
+                engine.step(&batch, Update::new(Decays::LONG, steps, 0.01, 0.0, 1.0, false));
                 engine.tally()?;
                 if steps == 0 {
                     // The first step compiled the kernels.

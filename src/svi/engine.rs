@@ -3,7 +3,7 @@
 use super::batch::Batch;
 use super::elbo::{Design, Variational};
 use super::objective::Objective;
-use super::optimiser::{EPSILON, FIRST_DECAY, SECOND_DECAY, Tally, Update, Vectors};
+use super::optimiser::{EPSILON, Tally, Update, Vectors};
 use crate::error::{Error, Result};
 use burn::backend::Autodiff;
 use burn::tensor::backend::Backend;
@@ -95,9 +95,9 @@ impl<B: Backend> Engine for TensorEngine<'_, B> {
         let squared_norm: f64 =
             (self.gradient.clone() * self.gradient.clone()).sum().into_scalar().elem();
         if let Some(factor) = self.tally.count(elbo, update.clip_factor(elbo, squared_norm)) {
-            let g = self.gradient.clone() * factor;
-            *first = first.clone() * FIRST_DECAY + g.clone() * (1.0 - FIRST_DECAY);
-            *second = second.clone() * SECOND_DECAY + g.clone() * g * (1.0 - SECOND_DECAY);
+            let (g, decays) = (self.gradient.clone() * factor, update.decays);
+            *first = first.clone() * decays.first + g.clone() * (1.0 - decays.first);
+            *second = second.clone() * decays.second + g.clone() * g * (1.0 - decays.second);
             let direction = first.clone() / (second.clone().sqrt() * update.second_scale + EPSILON);
             *parameters = parameters.clone() * update.shrink + direction * update.rate;
         }

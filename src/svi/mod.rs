@@ -26,12 +26,13 @@ pub use optimiser::Vectors;
 pub use parameters::posterior;
 #[cfg(test)]
 pub use problem::{Problem, kind, made_up_terms};
-pub use schedule::{MOST_HASTE, haste};
+pub use schedule::{FIRST_SWING, MOST_HASTE, haste};
 pub use train::{Deficit, Progress, Watcher};
 
-use crate::config::{Start, TrainConfig};
+use crate::config::{Scheme, Start, TrainConfig};
 use crate::error::{Error, Result};
 use crate::model::{Observations, Stop};
+use optimiser::Decays;
 use sampler::{Sampler, Sampling};
 use schedule::Rules;
 use train::Training;
@@ -54,14 +55,30 @@ pub struct Svi<'a> {
     pub is_trial: bool,
     /// For a trial that may end once it has clearly lost.
     pub deficit: Option<Deficit<'a>>,
+    /// The same, as the ELBO that it must have after its first swing.
+    pub pace: Option<f64>,
 }
 
 impl Svi<'_> {
     fn training(&self) -> Training<'_> {
         let Objective { relations, power, .. } = self.objective;
         Training {
-            rules: Rules::new(self.config, relations.effective_edges(), power.into(), self.warm),
+            rules: Rules {
+                pace: self.pace,
+                ..Rules::new(
+                    self.config,
+                    relations.graph.node_count() as f64,
+                    relations.effective_edges(),
+                    power.into(),
+                    self.warm,
+                )
+            },
             deficit: self.deficit,
+            decays: if self.config.sampler == Scheme::Cyclic {
+                Decays::SHORT
+            } else {
+                Decays::LONG
+            },
             weight_decay: self.config.weight_decay,
             clip_norm: self.config.clip_norm,
         }
@@ -69,7 +86,7 @@ impl Svi<'_> {
 
     fn sampler(&self) -> Sampler<'_> {
         let TrainConfig { sampler: scheme, batch, negatives, .. } = *self.config;
-        let is_hurried = (self.is_trial || self.warm) && scheme == crate::config::Scheme::Cyclic;
+        let is_hurried = (self.is_trial || self.warm) && scheme == Scheme::Cyclic;
         let haste = if is_hurried {
             schedule::haste(self.objective.relations.effective_edges())
         } else {

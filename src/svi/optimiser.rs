@@ -2,8 +2,20 @@
 
 use crate::linalg::pages;
 
-pub const FIRST_DECAY: f32 = 0.9;
-pub const SECOND_DECAY: f32 = 0.999;
+/// The share of its means of the gradient and of its square that Adam keeps at each step.
+#[derive(Clone, Copy, Debug)]
+pub struct Decays {
+    pub first: f32,
+    pub second: f32,
+}
+
+impl Decays {
+    /// PyTorch's, as the paper used. They average out the noise of minibatches.
+    pub const LONG: Self = Self { first: 0.9, second: 0.999 };
+    /// For steps that each see every edge. A long memory would only make those overshoot, and then crawl.
+    pub const SHORT: Self = Self { first: 0.7, second: 0.95 };
+}
+
 /// PyTorch's value, as the paper used. Burn's default is a thousand times larger.
 pub const EPSILON: f32 = 1e-8;
 
@@ -11,11 +23,12 @@ pub const EPSILON: f32 = 1e-8;
 ///
 /// ```text
 /// g = gradient * min(1, clip_norm / |gradient|)
-/// first += (1 - FIRST_DECAY) (g - first),  second += (1 - SECOND_DECAY) (g^2 - second)
+/// first += (1 - decays.first) (g - first),  second += (1 - decays.second) (g^2 - second)
 /// x = shrink x + rate first / (sqrt(second) second_scale + EPSILON)
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Update {
+    pub decays: Decays,
     pub clip_norm: f32,
     pub shrink: f32,
     pub rate: f32,
@@ -27,6 +40,7 @@ pub struct Update {
 impl Update {
     /// The update of `step`, counted from 0, with Adam's bias corrections folded in.
     pub fn new(
+        decays: Decays,
         step: u64,
         learning_rate: f64,
         weight_decay: f64,
@@ -35,10 +49,11 @@ impl Update {
     ) -> Self {
         let seen = |decay: f32| 1.0 - f64::from(decay).powf(step as f64 + 1.0);
         Self {
+            decays,
             clip_norm: clip_norm as f32,
             shrink: (1.0 - learning_rate * weight_decay) as f32,
-            rate: (learning_rate / seen(FIRST_DECAY)) as f32,
-            second_scale: seen(SECOND_DECAY).powf(-0.5) as f32,
+            rate: (learning_rate / seen(decays.first)) as f32,
+            second_scale: seen(decays.second).powf(-0.5) as f32,
             keep_best,
         }
     }
@@ -108,7 +123,7 @@ mod tests {
 
     #[test]
     fn clipping_shortens_only_long_gradients_and_skips_non_finite_ones() {
-        let update = Update::new(0, 0.1, 0.0, 2.0, false);
+        let update = Update::new(Decays::LONG, 0, 0.1, 0.0, 2.0, false);
         assert_eq!(update.clip_factor(0.0, 64.0), Some(0.25));
         assert_eq!(update.clip_factor(0.0, 1.0), Some(1.0));
         assert_eq!(update.clip_factor(0.0, 0.0), Some(1.0));

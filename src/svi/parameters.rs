@@ -3,6 +3,7 @@
 use super::layout::{Block, LEAST_NOISE, Layout, Level, Pass};
 use super::objective::Objective;
 
+use crate::ablation::Rule;
 use crate::linalg::{Matrix, dot};
 use crate::model::horseshoe::Gamma;
 use crate::model::special::sigmoid;
@@ -26,7 +27,8 @@ fn first_means(
     let x = Matrix::normal(layout.nodes, layout.dim, noise, rng);
     let b = Matrix::normal(layout.covariates, layout.dim, noise, rng);
     let Some(observations) = observations else { return [x, b] };
-    if objective.has_covariates() && observations.links_show_groups() && !layout.across {
+    let shows_groups = observations.links_show_groups() && !layout.across;
+    if objective.has_covariates() && shows_groups && Rule::CovariateStart.holds() {
         let b = b.plus(
             1.0,
             &spectral::coefficients(&observations.alike, objective.covariates, layout.dim, seed),

@@ -12,12 +12,15 @@ const TOLERANCE: f64 = 0.003;
 /// number. So past this many edges a fit is in haste, up to a limit.
 const UNHURRIED_EDGES: f64 = 100_000.0;
 pub const MOST_HASTE: f64 = 4.0;
-/// Patience must still outlast the swings of Adam's momentum, which take twelve epochs at any size.
+/// Patience must still outlast the swings of Adam's momentum, which take as many epochs at any size.
 const MOST_IMPATIENCE: f64 = 2.0;
 /// From a cold start that momentum overshoots once, for longer than a short patience would wait.
-const FIRST_SWING: usize = 30;
-/// A fit that starts from the end of a like one has little left to find.
-const WARM_HASTE: f64 = 2.0;
+pub const FIRST_SWING: usize = 20;
+/// The ELBO of a large network creeps up for hundreds of epochs after its answers have settled. So from this many
+/// nodes a gain must be `GAIN_A_NODE` nats a node, and with fewer it falls in proportion.
+const MANY_NODES: f64 = 20_000.0;
+const GAIN_A_NODE: f64 = 0.5;
+
 /// A trial has lost if it would still be this far behind in AUC after some more checkups at its present pace.
 const CLEAR_DEFICIT: f64 = 0.03;
 const CHECKUPS_TO_CATCH_UP: f64 = 5.0;
@@ -45,17 +48,25 @@ pub struct Rules {
     pub settling: usize,
     /// The least size that the best ELBO counts for, since that of weights may be near zero.
     pub least_size: f64,
+    /// A trial whose ELBO is no improvement on this after its first swing has lost.
+    pub pace: Option<f64>,
 }
 
 impl Rules {
-    /// `warm` is whether the fit starts from the end of a like one.
-    pub fn new(config: &TrainConfig, edges: f64, power: f64, warm: bool) -> Self {
-        let haste = haste(edges).max(if warm { WARM_HASTE } else { 1.0 });
+    /// `warm` is whether the fit starts from the end of a like one, and so has little left to find.
+    pub fn new(config: &TrainConfig, nodes: f64, edges: f64, power: f64, warm: bool) -> Self {
+        let size = (nodes / MANY_NODES).min(1.0);
+        let impatience = if warm {
+            MOST_IMPATIENCE
+        } else {
+            haste(edges).max(MOST_IMPATIENCE * size.sqrt()).min(MOST_IMPATIENCE)
+        };
+        let usual_gain = (TOLERANCE * edges).max(GAIN_A_NODE * size * nodes);
         let epochs = |set: Auto<usize>, usual: f64| {
-            set.value().unwrap_or((usual / haste.min(MOST_IMPATIENCE)).round() as usize)
+            set.value().unwrap_or((usual / impatience).round() as usize)
         };
         let rate_patience = epochs(config.rate_patience, RATE_PATIENCE);
-        let hurried = haste > 1.0 && config.patience == Auto::Auto;
+        let hurried = impatience > 1.0 && config.patience == Auto::Auto;
         Self {
             // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
             learning_rate: config.learning_rate / if warm { 2.0 } else { 1.0 },
@@ -64,8 +75,8 @@ impl Rules {
             patience: epochs(config.patience, PATIENCE),
             max_epochs: config.max_epochs,
             least_size: edges * power,
-            least_gain: config.tolerance.value().unwrap_or(TOLERANCE * haste * haste)
-                * edges
+            pace: None,
+            least_gain: config.tolerance.value().map_or(usual_gain, |tolerance| tolerance * edges)
                 * power,
             settling: match (warm, hurried) {
                 (true, _) => rate_patience,
@@ -90,7 +101,7 @@ pub struct Schedule {
     slowed_at: usize,
     /// How far behind a rival the fit was when that was last asked, and whether it has lost.
     deficit: Option<f64>,
-    has_lost: bool,
+    pub has_lost: bool,
     /// Whether the last epoch was far under the best, and how often training has gone back for that.
     #[serde(default)]
     is_fallen: bool,
@@ -119,6 +130,8 @@ impl Schedule {
     /// to the best state. One that is still low from there must climb by itself.
     pub fn record(&mut self, rules: &Rules, elbo: Option<f64>) -> bool {
         self.epochs += 1;
+        self.has_lost |=
+            self.epochs == FIRST_SWING && elbo < rules.pace.map(|pace| pace + rules.least_gain);
         let floor = self.best.map(|best| best - FALL * best.abs().max(rules.least_size));
         let was_fallen = std::mem::replace(&mut self.is_fallen, elbo.is_some() && elbo < floor);
         if self.is_fallen && !was_fallen {
@@ -180,6 +193,7 @@ mod tests {
         least_gain: 0.0,
         settling: 0,
         least_size: 100.0,
+        pace: None,
     };
 
     /// The rate after each epoch, the final state, and why it ended.
@@ -219,6 +233,16 @@ mod tests {
         assert_eq!(
             [[0.11, 0.1], [0.15, 0.1], [0.02, 0.02], [0.0, -0.1]].map(ends),
             [true, false, false, false]
+        );
+    }
+
+    #[test]
+    fn a_trial_is_ended_if_its_first_swing_leaves_it_behind_the_pace() {
+        let epochs =
+            |pace: f64| run(Rules { pace: Some(pace), ..RULES }, |epoch| epoch as f64).1.epochs;
+        assert_eq!(
+            [epochs(FIRST_SWING as f64 + 1.0), epochs(FIRST_SWING as f64 - 1.0)],
+            [FIRST_SWING, 200]
         );
     }
 

@@ -311,8 +311,8 @@ fn the_cpu_kernels_match_on_more_drawn_pairs_than_one_round_holds() {
 
 #[test]
 fn only_auto_settings_grow_less_patient_on_a_large_network() {
-    let rules = |edges: usize, config: &TrainConfig| {
-        let problem = Problem::random(50_000, edges, 0, 0, 0);
+    let rules = |nodes: usize, edges: usize, config: &TrainConfig| {
+        let problem = Problem::random(nodes, edges, 0, 0, 0);
         let rules = Svi {
             objective: problem.objective(2, 0, Variant::USUAL),
             config,
@@ -320,6 +320,7 @@ fn only_auto_settings_grow_less_patient_on_a_large_network() {
             warm: false,
             is_trial: false,
             deficit: None,
+            pace: None,
         }
         .training()
         .rules;
@@ -330,8 +331,13 @@ fn only_auto_settings_grow_less_patient_on_a_large_network() {
         TrainConfig { patience: Auto::Value(40), ..TrainConfig::default() },
     );
     assert_eq!(
-        [rules(1000, &usual), rules(420_000, &usual), rules(420_000, &set)],
-        [(10, 25, 0), (5, 13, 30), (5, 40, 0)]
+        [
+            rules(2000, 9000, &usual),
+            rules(50_000, 9000, &usual),
+            rules(2000, 420_000, &usual),
+            rules(2000, 420_000, &set)
+        ],
+        [(10, 25, 0), (5, 13, FIRST_SWING), (5, 13, FIRST_SWING), (5, 40, 0)]
     );
 }
 
@@ -431,35 +437,25 @@ fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
         warm: false,
         is_trial: false,
         deficit: None,
+        pace: None,
     };
-    let run = |script: fn(f32) -> f64| {
+    let watched = |script: fn(f32) -> f64, watch: &mut Watcher| {
         let mut progress = Progress::new(&svi.training().rules);
         let engine_at = |vectors| Ok(Box::new(Scripted(vectors, script)) as Box<dyn Engine>);
-        train::train(
-            &engine_at,
-            Vectors::starting_at(vec![0.0]),
-            &svi.sampler(),
-            &svi.training(),
-            &mut progress,
-            &mut |_, _| Ok(()),
-        )
-        .map(|(best, stop)| (best[0], stop, progress.skipped))
+        let start = Vectors::starting_at(vec![0.0]);
+        train::train(&engine_at, start, &svi.sampler(), &svi.training(), &mut progress, watch)
+            .map(|(best, stop)| (best[0], stop, progress))
+    };
+    let run = |script| {
+        watched(script, &mut |_, _| Ok(()))
+            .map(|(best, stop, progress)| (best, stop, progress.skipped))
     };
     assert_eq!(run(|step| -f64::from(step - 7.0).abs()).unwrap(), (7.0, Stop::Converged, 0));
     // Step 21 is ruinous, so the state after it is that of step 20 again.
     let ruined = |step: f32| if step == 21.0 { -1e11 } else { f64::from(step) - 100.0 };
-    let engine_at = |vectors| Ok(Box::new(Scripted(vectors, ruined)) as Box<dyn Engine>);
-    let (mut progress, mut states) = (Progress::new(&svi.training().rules), Vec::new());
+    let mut states = Vec::new();
     let watch: &mut Watcher = &mut |_, vectors| vectors().map(|now| states.push(now.parameters[0]));
-    train::train(
-        &engine_at,
-        Vectors::starting_at(vec![0.0]),
-        &svi.sampler(),
-        &svi.training(),
-        &mut progress,
-        watch,
-    )
-    .unwrap();
+    let (.., progress) = watched(ruined, watch).unwrap();
     assert_eq!((&states[18..21], progress.schedule.falls), (&[19.0, 20.0, 20.0][..], 1));
     assert_eq!(
         run(|step| if step == 3.0 { f64::NAN } else { step.into() }).unwrap(),

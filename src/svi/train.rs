@@ -1,7 +1,7 @@
 //! The training loop, the same for every device.
 
 use super::engine::Engine;
-use super::optimiser::{Update, Vectors};
+use super::optimiser::{Decays, Update, Vectors};
 use super::sampler::Sampler;
 use super::schedule::{Rules, Schedule};
 use crate::error::{Error, Result};
@@ -18,6 +18,7 @@ pub type Deficit<'a> = &'a dyn Fn(&[f32]) -> f64;
 pub struct Training<'a> {
     pub deficit: Option<Deficit<'a>>,
     pub rules: Rules,
+    pub decays: Decays,
     pub weight_decay: f64,
     pub clip_norm: f64,
 }
@@ -71,6 +72,7 @@ pub fn train<'e>(
             engine.step(
                 batch,
                 Update::new(
+                    training.decays,
                     step,
                     learning_rate,
                     training.weight_decay,

@@ -16,10 +16,15 @@ NUMBER_KINDS = {"floating", "mixed-integer-float", "decimal", "boolean"}
 DATE_KINDS = {"datetime", "datetime64", "date", "period"}
 # What the core takes for a missing whole number.
 NO_NUMBER = np.iinfo(np.int64).min
+# What it takes to stand between the cells of joined text.
+SEPARATOR = "\0"
 
 
 class Series(NamedTuple):
-    """Numbers, whole numbers or days; or for text and categories, each row's place among the `levels`."""
+    """Numbers, whole numbers or days; or for text and categories, each row's place among the `levels`.
+
+    Joined text has one level, which holds every cell.
+    """
 
     kind: str
     cells: NDArray[Any]
@@ -120,8 +125,20 @@ def index_of(table: pd.DataFrame, spellings: Spellings) -> Column | None:
     return (name, series(pd.Series(table.index.to_flat_index()), spellings)) if has_index(table) else None
 
 
+def edge_series(values: pd.Series, spellings: Spellings) -> Series:
+    """A column of nothing but strings goes over as one, which is far quicker than finding its levels."""
+    if spellings or not (values.dtype == object or isinstance(values.dtype, pd.StringDtype)):
+        return series(values, spellings)
+    try:
+        joined = SEPARATOR.join(values.tolist())
+    except TypeError:
+        return series(values, spellings)
+    is_unambiguous = joined.count(SEPARATOR) == len(values) - 1
+    return Series("joined", np.empty(0), [joined]) if is_unambiguous else series(values, spellings)
+
+
 def edge_frame(table: pd.DataFrame, spellings: Spellings) -> Frame:
-    columns = [(spell(name, spellings), series(values, spellings)) for name, values in table.items()]
+    columns = [(spell(name, spellings), edge_series(values, spellings)) for name, values in table.items()]
     return Frame(index_of(table, spellings), columns)
 
 

@@ -42,12 +42,13 @@ fn each<T>(list: &Object, convert: fn(&Object) -> PyResult<T>) -> PyResult<Vec<T
 
 /// `calsm._frames.Column`.
 fn column(object: &Object) -> PyResult<(String, Series)> {
-    let (name, (kind, cells, levels)): (String, (String, Object, Vec<String>)) =
+    let (name, (kind, cells, mut levels)): (String, (String, Object, Vec<String>)) =
         object.extract()?;
     let series = match kind.as_str() {
         "numbers" => Series::Numbers(array(&cells)?),
         "whole" => Series::Whole(array(&cells)?),
         "dates" => Series::Dates(array(&cells)?),
+        "joined" => Series::of_joined(levels.pop().unwrap_or_default(), b'\0'),
         "categories" => Series::Categories(levels, array(&cells)?),
         _ => Series::Text(levels, array(&cells)?),
     };

@@ -7,6 +7,9 @@ use crate::random::Stream;
 use rand::seq::SliceRandom;
 use std::borrow::Cow;
 
+/// How many pairs ahead their rows, which a deal scatters, are asked of the cache.
+const AHEAD: usize = 6;
+
 /// A column's mean, and its second and third moments about the mean.
 #[derive(Clone, Copy, Default)]
 pub struct Moments {
@@ -45,6 +48,10 @@ pub fn products(z: &Sparse, moments: &[Moments], pairs: &[Comparison], rows: &[u
     let mut centred: Vec<f32> = moments.iter().map(|moments| -moments.mean as f32).collect();
     let baseline = centred.clone();
     let (mut sums, mut total) = (vec![0.0f64; z.cols()], 0.0);
+    let rows_at = |at: usize| {
+        pairs.get(at).into_iter().flat_map(|pair| pair.0).map(|i| rows[i as usize] as usize)
+    };
+    let mut at = 0;
     for own in pairs.chunk_by(|a, b| a.0[0] == b.0[0]) {
         let row = z.row(rows[own[0].0[0] as usize] as usize);
         let weight: f32 = own.iter().map(|pair| pair.1).sum();
@@ -54,6 +61,9 @@ pub fn products(z: &Sparse, moments: &[Moments], pairs: &[Comparison], rows: &[u
             sums[k] += f64::from(weight * x * baseline[k]);
         }
         for &([_, j], weight) in own {
+            at += 1;
+            rows_at(at + 2 * AHEAD).for_each(|row| z.prefetch_offset(row));
+            rows_at(at + AHEAD).for_each(|row| z.prefetch_row(row));
             z.row(rows[j as usize] as usize)
                 .for_each(|(k, x)| sums[k] += f64::from(weight * x * centred[k]));
         }

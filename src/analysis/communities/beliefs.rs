@@ -18,9 +18,9 @@ const SETTLED: f32 = 0.002;
 /// Many more would drift to the block model's own optimum, which is a worse partition wherever the edges
 /// are dense and say little.
 const MOST_SWEEPS: usize = 10;
-/// The nodes on whose edges the affinities' sharpness is learnt, and the most that one sweep may change it.
-const SAMPLED_NODES: usize = 3000;
-const MOST_SHARPENING: f32 = 0.25;
+/// Most of the mending is in the first sweeps. So past this many edges they fall as the root of the edges, to a limit.
+const UNHURRIED_EDGES: f64 = 30_000.0;
+const FEWEST_SWEEPS: usize = 4;
 /// The doubt with which the first partition is believed.
 const FIRST_DOUBT: f32 = 0.1;
 /// The communities that a belief names.
@@ -275,46 +275,6 @@ impl<'a> Sweep<'a> {
         theirs.without(model.reverse(view, residuals), &own, weight(j), scratch)
     }
 
-    /// One step of Newton's method toward the factor on the affinities that best explains the edges. A first
-    /// partition is partly wrong, which blurs its affinities, and was fitted to the edges, which sharpens them.
-    fn sharpness(
-        &self,
-        (observations, model): (&Observations, &BlockModel),
-        next: &[Belief],
-    ) -> f32 {
-        let mut message = SparseSum::new(model.count);
-        let (mut slope, mut curvature) = (0.0, 1.0);
-        for i in (0..next.len()).step_by(next.len().div_ceil(SAMPLED_NODES)) {
-            for view in &model.views {
-                let residuals = &observations.relations[view.relation];
-                if view.side != residuals.side_of(i)
-                    || residuals.likelihood != Likelihood::Bernoulli
-                {
-                    continue;
-                }
-                for (j, _) in residuals.observed(view.half, i) {
-                    let theirs = self.cavity([i, j], (observations, model), view, &mut message);
-                    let own = next[i].without(
-                        view,
-                        &theirs,
-                        residuals.power * self.edge_weights[i],
-                        &mut message,
-                    );
-                    // How many times likelier the edge was than chance, to the two ends as they were without it.
-                    let background = view.message(&theirs, 1.0, &mut message);
-                    let excess = |(community, probability): (u32, f32)| {
-                        probability * (background + message.get(community) - 1.0)
-                    };
-                    let score =
-                        1.0 - (1.0 + own.named().map(excess).sum::<f32>()).max(LEAST_RATIO).recip();
-                    slope += score;
-                    curvature += score * score;
-                }
-            }
-        }
-        1.0 + (slope / curvature).clamp(-MOST_SHARPENING, MOST_SHARPENING)
-    }
-
     /// Adds what node i's pairs say to the logs of the candidates. Returns what they say of any other community.
     fn add_links(
         &self,
@@ -419,27 +379,18 @@ pub fn likeliest(beliefs: &[Belief], count: usize) -> Partition {
 
 /// Each node's belief, from those of `start`.
 pub fn propagate(evidence: Evidence, start: &Partition) -> Vec<Belief> {
-    let mut model = evidence
+    let model = evidence
         .links
         .map(|observations| BlockModel::estimate(observations, start, evidence.have_parts));
     let mut beliefs: Vec<Belief> =
         start.assignments.iter().map(|&own| Belief::of(own, 1.0 - FIRST_DOUBT)).collect();
     let mut heard = Vec::new();
-    for _ in 0..MOST_SWEEPS {
+    let edges = evidence.links.map_or(0, |observations| observations.ties.edge_count());
+    let sweeps = MOST_SWEEPS as f64 * (UNHURRIED_EDGES / edges as f64).sqrt();
+    for _ in 0..(sweeps as usize).clamp(FEWEST_SWEEPS, MOST_SWEEPS) {
         let partition = likeliest(&beliefs, start.count);
         let sweep = Sweep::new(evidence, model.as_ref(), &partition, [&beliefs, &heard]);
         let next = sweep.beliefs_of((0..beliefs.len()).into_par_iter(), true);
-        // The first sweep's beliefs were made from the edges that they would be tested on.
-        let learnt = evidence
-            .links
-            .zip(model.as_ref())
-            .filter(|_| !heard.is_empty())
-            .map(|links| sweep.sharpness(links, &next));
-        if let (Some(factor), Some(model), Some(observations)) =
-            (learnt, &mut model, evidence.links)
-        {
-            model.sharpen(factor, observations);
-        }
         let change = |(now, before): (&Belief, &Belief)| {
             f64::from((now.0[0].1 - before.probability(now.likeliest())).abs())
         };

@@ -4,14 +4,17 @@
 //! the edges and not with the square of the count.
 
 use super::partition::Partition;
+use crate::ablation::Rule;
 use crate::linalg::SparseSum;
 use crate::model::{Observations, Residuals};
 use crate::network::{Graph, Likelihood, Lists};
 use rayon::prelude::*;
 use std::ops::AddAssign;
 
-/// The communities for which one keeps figures of their own. With no more than these, nothing is left out.
+/// With no more communities than this, each keeps a figure of its own for every other.
 pub const MOST_PARTNERS: usize = 32;
+/// With more, it keeps one for so many. Each costs every edge a logarithm.
+const PARTNERS_AMONG_MANY: usize = 8;
 /// Added to each count of edges between two communities, so that no kind of edge is impossible.
 const PRIOR_EDGES: f64 = 0.5;
 /// A figure within this of the background is not worth its time.
@@ -162,7 +165,11 @@ impl View {
         for (mut cells, mut rest) in columns {
             exposure += rest.exposure;
             cells[1..].sort_by(|a, b| b.1.sum.abs().total_cmp(&a.1.sum.abs()));
-            cells.truncate(MOST_PARTNERS);
+            cells.truncate(if partition.count <= MOST_PARTNERS {
+                MOST_PARTNERS
+            } else {
+                PARTNERS_AMONG_MANY
+            });
             cells
                 .iter()
                 .for_each(|(_, cell)| rest += Cell { sum: -cell.sum, exposure: -cell.exposure });
@@ -226,25 +233,11 @@ impl BlockModel {
                 views.extend((0..residuals.side_count()).map(of_side));
             }
         }
+        let is_measured =
+            (have_parts || !Rule::DispersionOfParts.holds()) && Rule::Dispersion.holds();
         let dispersion =
-            if have_parts { dispersion(&observations.alike, partition, &members) } else { 0.0 };
+            if is_measured { dispersion(&observations.alike, partition, &members) } else { 0.0 };
         Self { count: partition.count, views, dispersion }
-    }
-
-    /// Moves every affinity of links away from 1 by this factor, though never under a quarter of what it was.
-    pub fn sharpen(&mut self, factor: f32, observations: &Observations) {
-        let sharpened = |figure: f32| (1.0 + factor * (figure - 1.0)).max(figure / 4.0);
-        let is_of_links = |view: &&mut View| {
-            observations.relations[view.relation].likelihood == Likelihood::Bernoulli
-        };
-        for Affinities { background, excesses } in
-            self.views.iter_mut().filter(is_of_links).flat_map(|view| &mut view.affinities)
-        {
-            excesses.iter_mut().for_each(|(_, excess)| {
-                *excess = sharpened(*background + *excess) - sharpened(*background)
-            });
-            *background = sharpened(*background);
-        }
     }
 
     /// The view of the same pairs from their other ends.

@@ -4,6 +4,7 @@ use super::beliefs::{self, Centres, Evidence};
 use super::clusters::Clusters;
 use super::partition::Partition;
 use super::{Clusterer, Communities, Recipe};
+use crate::ablation::Rule;
 use crate::linalg::SparseSum;
 use crate::model::Observations;
 
@@ -46,7 +47,8 @@ impl Clusterer<'_> {
         // not, and there it spoils clusters that the positions have pooled already.
         let ties = &self.observations.ties;
         let is_pooled = centres.is_some() && (ties.layers.len() > 1 || ties.sides().is_some());
-        let mut partition = if refine && structured && !is_pooled {
+        let mut partition = if refine && structured && !(is_pooled && Rule::PooledClusters.holds())
+        {
             beliefs::likeliest(&beliefs, start.count)
         } else {
             start.clone()
@@ -55,7 +57,10 @@ impl Clusterer<'_> {
         while let Some(restored) = with_empty_groups_restored(&partition, start) {
             partition = restored;
         }
-        let loose = self.links().map_or(Vec::new(), |links| loose_nodes(links, &partition));
+        let loose = self
+            .links()
+            .filter(|_| Rule::LooseNodes.holds())
+            .map_or(Vec::new(), |links| loose_nodes(links, &partition));
         for (node, belief) in
             loose.iter().zip(beliefs::without_links(evidence, &partition, &beliefs, &loose))
         {

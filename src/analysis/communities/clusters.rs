@@ -2,6 +2,7 @@
 
 use super::Clusterer;
 use super::partition::Partition;
+use crate::ablation::Rule;
 use crate::analysis::kmeans::{self, Cloud, Clustering};
 use crate::linalg::Matrix;
 use rayon::prelude::*;
@@ -81,8 +82,9 @@ fn agreement(cloud: &Cloud, best: &Clustering, starts: &[Clustering]) -> Vec<f32
             overlaps.iter().map(|overlaps| (0..count).max_by_key(|&b| overlaps[b])).collect();
         both.map(|(&a, &b)| matched[a as usize] == Some(b as usize)).collect()
     };
-    let rivals =
-        starts[1..].par_iter().filter(|rival| rival.inertia <= RIVAL_INERTIA * starts[0].inertia);
+    let rivals = starts[1..].par_iter().filter(|rival| {
+        rival.inertia <= RIVAL_INERTIA * starts[0].inertia && Rule::RivalStarts.holds()
+    });
     let votes: Vec<Vec<bool>> = rivals.map(agrees).collect();
     let share = |i: usize| {
         (1 + votes.iter().filter(|votes| votes[i]).count()) as f32 / (1 + votes.len()) as f32

@@ -5,6 +5,7 @@
 
 use super::partition::Partition;
 use super::points::Points;
+use crate::ablation::Rule;
 use crate::analysis::kmeans::{self, Cloud, map_distances};
 use crate::analysis::metrics::mean;
 use crate::linalg::{Matrix, dot, squared_distance};
@@ -23,6 +24,7 @@ const TIED: f64 = 0.95;
 const GOOD: f64 = 0.9;
 /// The broad groups that are sought among the points. The nested description finds any more.
 const MOST_BROAD_GROUPS: usize = 20;
+pub const FEWEST_GROUPS: usize = 2;
 /// A silhouette means little with fewer nodes than this to a group.
 const NODES_A_GROUP: usize = 3;
 /// A good count makes the choice weak if it differs from the chosen one by this factor or more.
@@ -150,7 +152,6 @@ struct Judged {
     count: usize,
     separation: f64,
     score: f64,
-    tie_break: f64,
 }
 
 /// The sample of nodes and of edges on which partitions are compared. It takes no seed, which keeps the
@@ -161,6 +162,8 @@ pub struct Jury {
     /// The sample's components, centred.
     components: Option<Matrix>,
     edges: Vec<Edges>,
+    /// For each count from the fewest, how its clusters do, and their centres.
+    clusters: Vec<(Judged, Matrix)>,
 }
 
 impl Jury {
@@ -170,7 +173,26 @@ impl Jury {
         let channels = links.into_iter().flat_map(Observations::channels);
         let edges = channels.map(|channel| Edges::sample(channel, points, across, rng)).collect();
         let sample = points.select(&nodes);
-        Self { components: sample.components.clone().map(Matrix::centred), sample, nodes, edges }
+        let most = MOST_BROAD_GROUPS.min(nodes.len() / NODES_A_GROUP).max(FEWEST_GROUPS);
+        let jury = Self {
+            components: sample.components.clone().map(Matrix::centred),
+            sample,
+            nodes,
+            edges,
+            clusters: Vec::new(),
+        };
+        let counts = (FEWEST_GROUPS..most + 1).into_par_iter().with_max_len(1);
+        Self { clusters: counts.map(|count| jury.judge_clusters(count)).collect(), ..jury }
+    }
+
+    pub fn most_groups(&self) -> usize {
+        FEWEST_GROUPS + self.clusters.len() - 1
+    }
+
+    /// All the `points`, each with the nearest centre of the sample's `count` clusters.
+    pub fn partition(&self, points: &Points, count: usize) -> Partition {
+        let centres = &self.clusters[count - FEWEST_GROUPS].1;
+        Partition::new(Cloud::new(&points.for_count(count)).nearest(centres).0)
     }
 
     /// `assignments` are those of the sampled nodes, whose points are `own`.
@@ -181,27 +203,22 @@ impl Jury {
         assignments: &[u32],
         of_ends: impl Fn(&Edges) -> Vec<u32>,
     ) -> Judged {
-        let (mut of_links, mut modularity) = (0.0, None);
-        for edges in &self.edges {
-            let explained = edges.share * edges.explained(&of_ends(edges), count);
-            of_links += explained;
-            if edges.is_assortative {
-                *modularity.get_or_insert(0.0) += explained;
-            }
-        }
+        let explained = |edges: &Edges| edges.share * edges.explained(&of_ends(edges), count);
+        let of_links: f64 = self.edges.iter().map(explained).sum();
         let of_covariates =
             self.components.as_ref().map_or(0.0, |own| explained_variance(own, assignments, count));
         let separation = silhouette(own, assignments, count).max(0.0);
         let score = separation * (of_links + of_covariates).max(0.0);
-        // Any other excess rises with any split, so it cannot tell a true one.
-        Judged { count, separation, score, tie_break: modularity.unwrap_or(score) }
+        Judged { count, separation, score }
     }
 
-    fn judge_clusters(&self, count: usize) -> Judged {
+    fn judge_clusters(&self, count: usize) -> (Judged, Matrix) {
         let own = self.sample.for_count(count);
         let found = kmeans::finalists(&own, count, RESTARTS, 0).swap_remove(0);
         let assign = |points: &Matrix| Cloud::new(points).nearest(&found.centres).0;
-        self.judge(&own, count, &assign(&own), |edges| assign(&edges.points.for_count(count)))
+        let judged =
+            self.judge(&own, count, &assign(&own), |edges| assign(&edges.points.for_count(count)));
+        (judged, found.centres)
     }
 
     /// The score of any partition. One with more groups than the sample could show has none.
@@ -221,24 +238,23 @@ impl Jury {
         .score
     }
 
-    /// The best count of broad groups.
-    pub fn choose(&self) -> (usize, CountChoice) {
-        let most = MOST_BROAD_GROUPS.min(self.nodes.len() / NODES_A_GROUP).max(2);
-        let judged: Vec<Judged> = (2..most + 1)
-            .into_par_iter()
-            .with_max_len(1)
-            .map(|count| self.judge_clusters(count))
-            .collect();
+    /// The best count of broad groups, from `fewest` up.
+    pub fn choose(&self, fewest: usize) -> (usize, CountChoice) {
+        let judged: Vec<&Judged> =
+            self.clusters[fewest - FEWEST_GROUPS..].iter().map(|own| &own.0).collect();
         let silhouettes = judged.iter().map(|own| (own.count, own.separation)).collect();
         let scores: Vec<_> = judged.iter().map(|own| (own.count, own.score)).collect();
 
         let best = scores.iter().map(|entry| entry.1).fold(0.0, f64::max);
-        // A small cluster hardly moves the score, whether it is a community or only some nodes with odd
-        // covariates. Modularity tells them apart, so it chooses within the first plateau.
-        let is_tied = |own: &&Judged| own.score >= TIED * best;
-        let first_plateau = judged.iter().skip_while(|own| !is_tied(own)).take_while(is_tied);
-        let chosen = first_plateau.min_by(|a, b| b.tie_break.total_cmp(&a.tie_break));
-        let count = chosen.map_or(2, |own| own.count);
+        // A later peak that only ties with an earlier one is as often the luck of k-means.
+        let is_tied = |own: &&&Judged| own.score >= TIED * best;
+        let first_plateau = judged
+            .iter()
+            .skip_while(|own| !is_tied(own))
+            .take_while(|own| is_tied(own) || !Rule::FirstPlateau.holds())
+            .filter(is_tied);
+        let chosen = first_plateau.min_by(|a, b| b.score.total_cmp(&a.score));
+        let count = chosen.map_or(fewest, |own| own.count);
         let good: Vec<usize> =
             judged.iter().filter(|own| own.score >= GOOD * best).map(|own| own.count).collect();
         let runner_up =

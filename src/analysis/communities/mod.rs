@@ -21,11 +21,12 @@ pub use count::CountChoice;
 pub use newcomers::{Arrivals, place};
 pub use points::Recipe;
 
+use crate::ablation::Rule;
 use crate::config::Basis;
 use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior};
 use clusters::Clusters;
-use count::Jury;
+use count::{FEWEST_GROUPS, Jury};
 use discriminant::Discriminant;
 use nested::{Level, Nested};
 use partition::Partition;
@@ -37,6 +38,13 @@ const MOST_CLUSTERS: usize = 64;
 /// A level that saves less than this share of what the finest does, edge for edge, is at most one group that
 /// was split in error.
 const SLIGHT_SAVING: f64 = 0.03;
+
+/// Where the search of the whole network found no finer groups, a search within each community seldom does. Past
+/// this many nodes it is not worth its time.
+const MOST_SEARCHED_AGAIN: usize = 200_000;
+
+/// The favoured level must tell most of what the finest does, or it would hide more structure than it shows.
+const ENOUGH_SHARE: f64 = 0.5;
 
 /// A fit made ready for clustering at any count.
 pub struct Clusterer<'a> {
@@ -120,25 +128,69 @@ impl<'a> Clusterer<'a> {
             },
             Count::AtMost(_) => {
                 let jury = Jury::new(&self.points, self.links(), self.recipe.across);
-                let (count, choice) = jury.choose();
-                Broad { count, clusters: Some(self.clusters(count)), judged: Some((jury, choice)) }
+                self.judged_from(jury, FEWEST_GROUPS)
             }
+        }
+    }
+
+    fn judged_from(&self, jury: Jury, fewest: usize) -> Broad {
+        let (count, choice) = jury.choose(fewest);
+        Broad { count, clusters: Some(self.clusters(count)), judged: Some((jury, choice)) }
+    }
+
+    /// What the favoured level must save, if the edges have a true hierarchy. The description knows only groups that link
+    /// within, so it has no say where unlike nodes link.
+    fn enough_saving(&self, nested: &Nested, levels: &[Level]) -> Option<f64> {
+        let has_say = !self.recipe.across
+            && self.sole_level(levels).is_none()
+            && self.recipe.refine
+            && Rule::FineEnough.holds();
+        levels
+            .first()
+            .filter(|_| has_say)
+            .map(|finest| ENOUGH_SHARE * self.saving(nested, &finest.partition))
+    }
+
+    /// The broad groups, chosen again among the counts that save `enough` if they do not. There may be no such count.
+    fn fine_enough(&self, broad: Broad, nested: &Nested, enough: f64) -> Broad {
+        let (Some(clusters), Some((jury, _))) = (&broad.clusters, &broad.judged) else {
+            return broad;
+        };
+        let own = self.saving(nested, &Partition::new(clusters.best.assignments.clone()));
+        // Groups that save nothing are of a kind that the description does not know.
+        if own <= 0.0 || own >= enough {
+            return broad;
+        }
+        let counts: Vec<usize> = (broad.count + 1..=jury.most_groups()).collect();
+        let is_short =
+            |&count: &usize| self.saving(nested, &jury.partition(&self.points, count)) < enough;
+        match (counts.get(counts.partition_point(is_short)), broad.judged) {
+            (Some(&fewest), Some((jury, _))) => self.judged_from(jury, fewest),
+            (_, judged) => Broad { clusters: None, judged, ..broad },
         }
     }
 
     /// The broad groups or a level of the edges' own, whichever the evidence favours.
     fn favoured(
         &self,
-        Broad { count, clusters, judged }: Broad,
+        broad: Broad,
         levels: &[Level],
         nested: Option<Nested>,
         wanted: Count,
     ) -> Found {
+        let enough = nested.as_ref().and_then(|nested| self.enough_saving(nested, levels));
+        let Broad { count, clusters, judged } = match nested.as_ref().zip(enough) {
+            Some((nested, enough)) => self.fine_enough(broad, nested, enough),
+            None => broad,
+        };
         let (jury, choice) = judged.unzip();
         let stack: Vec<Partition> = levels.iter().map(|level| level.partition.clone()).collect();
         let clusters = clusters.map(|clusters| self.mended(clusters, &stack));
         let rival = nested.as_ref().and_then(|nested| match (&clusters, &jury) {
-            (None, _) => Some(self.cut(nested, &stack, count)),
+            (None, None) => Some(self.cut(nested, &stack, count)),
+            (None, Some(_)) => {
+                stack.iter().rfind(|level| Some(self.saving(nested, level)) >= enough).cloned()
+            }
             (Some(_), _) if !self.recipe.refine => None,
             (Some(clusters), None) => {
                 let cut = self.sole_level(levels).map(|_| self.cut(nested, &stack, count));
@@ -147,7 +199,7 @@ impl<'a> Clusterer<'a> {
                 })
             }
             (Some(clusters), Some(jury)) => {
-                self.better_level(nested, levels, jury, &clusters.partition())
+                self.better_level(nested, levels, jury, &clusters.partition(), enough)
             }
         });
         let is_nested = rival.is_some();
@@ -162,7 +214,8 @@ impl<'a> Clusterer<'a> {
             capped_from = Some(communities.sizes().len());
             communities = self.at_count_of(most, nested.as_ref().filter(|_| is_nested), &stack);
         }
-        let around = |nested: Nested| hierarchy_around(&nested, &communities.partition());
+        let around =
+            |nested: Nested| hierarchy_around(&nested, &communities.partition(), stack.first());
         let hierarchy = nested.map_or_else(|| Hierarchy::flat(&communities), around);
         Found { communities, hierarchy, choice, is_nested, capped_from }
     }
@@ -172,7 +225,8 @@ impl<'a> Clusterer<'a> {
     fn sole_level<'l>(&self, levels: &'l [Level]) -> Option<&'l Partition> {
         let is_slight =
             |level: &Level| level.saving_an_edge < SLIGHT_SAVING * levels[0].saving_an_edge;
-        let is_sole = !self.recipe.across && levels.get(1).is_none_or(is_slight);
+        let is_sole =
+            Rule::SoleLevel.holds() && !self.recipe.across && levels.get(1).is_none_or(is_slight);
         levels.first().filter(|_| is_sole).map(|finest| &finest.partition)
     }
 
@@ -185,12 +239,15 @@ impl<'a> Clusterer<'a> {
         levels: &[Level],
         jury: &Jury,
         clusters: &Partition,
+        enough: Option<f64>,
     ) -> Option<Partition> {
         if let Some(sole) = self.sole_level(levels) {
             return (self.saving(nested, sole) >= self.saving(nested, clusters))
                 .then(|| sole.clone());
         }
-        let scored = levels.iter().map(|level| (jury.score(&level.partition), &level.partition));
+        let eligible =
+            levels.iter().filter(|level| Some(self.saving(nested, &level.partition)) >= enough);
+        let scored = eligible.map(|level| (jury.score(&level.partition), &level.partition));
         let (score, best) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
         (score > jury.score(clusters)).then(|| best.clone())
     }
@@ -241,9 +298,16 @@ impl<'a> Clusterer<'a> {
 }
 
 /// The levels above and within the `favoured` one.
-fn hierarchy_around(nested: &Nested, favoured: &Partition) -> Hierarchy {
-    let (above, within) =
-        rayon::join(|| nested.levels_above(favoured), || nested.within(favoured).levels());
+fn hierarchy_around(
+    nested: &Nested,
+    favoured: &Partition,
+    finest: Option<&Partition>,
+) -> Hierarchy {
+    let has_parts = finest.is_some_and(|finest| finest.count > favoured.count);
+    let is_searched = has_parts || favoured.assignments.len() <= MOST_SEARCHED_AGAIN;
+    let search_within =
+        || if is_searched { nested.within(favoured, finest).levels() } else { Vec::new() };
+    let (above, within) = rayon::join(|| nested.levels_above(favoured), search_within);
     let from_coarsest =
         |levels: Vec<Level>| levels.into_iter().rev().map(|level| level.partition.assignments);
     let place = above.len();

@@ -1,6 +1,7 @@
 //! A partition of nodes into numbered groups, and the ways in which two combine.
 
 use crate::network::Lists;
+use std::collections::HashMap;
 
 /// No group is empty.
 #[derive(Clone, Debug, PartialEq)]
@@ -57,6 +58,16 @@ impl Partition {
     /// With its groups put together as `upper`, a partition of them, says.
     pub fn merged_by(&self, upper: &Self) -> Self {
         Self::new(self.assignments.iter().map(|&own| upper.assignments[own as usize]).collect())
+    }
+
+    /// With each group cut into the pieces that lie in one group of the `other`.
+    pub fn cut_by(&self, other: &Self) -> Self {
+        let mut numbers = HashMap::new();
+        let piece = |both: (&u32, &u32)| {
+            let next = numbers.len() as u32;
+            *numbers.entry((*both.0, *both.1)).or_insert(next)
+        };
+        Self::new(self.assignments.iter().zip(&other.assignments).map(piece).collect())
     }
 
     /// The same partition, of the groups of a `finer` one that lies within it.

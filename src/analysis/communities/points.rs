@@ -1,5 +1,6 @@
 //! What is clustered: views of each node from its position and from its covariates.
 
+use crate::ablation::Rule;
 use crate::analysis::metrics::column_moments;
 use crate::config::Basis;
 use crate::linalg::simd::padded;
@@ -85,7 +86,9 @@ impl Projection {
         Self {
             means: Matrix::from_values(1, z.cols(), means).times(&directions).values().to_vec(),
             directions,
-            is_of_words: z.cols() > COMPONENTS && 2 * z.nnz() < z.rows() * z.cols(),
+            is_of_words: Rule::UnitWords.holds()
+                && z.cols() > COMPONENTS
+                && 2 * z.nnz() < z.rows() * z.cols(),
         }
     }
 
@@ -116,8 +119,11 @@ impl Points {
         let projection =
             (recipe.basis != Basis::Links).then(|| Projection::new(graph, z, recipe.basis));
         let components = projection.as_ref().map(|projection| projection.centred(z));
-        let (smoother, hops) =
-            if recipe.across { (graph.walker(), 2) } else { (graph.smoother(), 1) };
+        let (smoother, hops) = if recipe.across && Rule::TwoHops.holds() {
+            (graph.walker(), 2)
+        } else {
+            (graph.smoother(), 1)
+        };
         let smoothed =
             |view: &Matrix| diffused(&smoother, hops, view, recipe.smoothing).unit_rows();
         let views = match &components {
@@ -125,7 +131,7 @@ impl Points {
             Some(components) if recipe.basis == Basis::Covariates => vec![components.clone()],
             Some(components) => {
                 let mut views = vec![smoothed(&posterior.positions), smoothed(components)];
-                if posterior.coefficients.rows() > 0 {
+                if posterior.coefficients.rows() > 0 && Rule::CentreView.holds() {
                     views.push(z.times(&posterior.coefficients).unit_rows().scaled(CENTRE_WEIGHT));
                 }
                 views
@@ -158,6 +164,12 @@ impl Points {
 
     /// Unit rows on the leading axes, in which `count` communities are sought.
     pub fn for_count(&self, count: usize) -> Matrix {
-        self.rotated.with_cols(self.rotated.cols().min(AXES_A_COMMUNITY * count)).unit_rows()
+        self.rotated
+            .with_cols(self.rotated.cols().min(if Rule::LeadingAxes.holds() {
+                AXES_A_COMMUNITY * count
+            } else {
+                usize::MAX
+            }))
+            .unit_rows()
     }
 }

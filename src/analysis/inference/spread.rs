@@ -5,6 +5,7 @@
 //! so it is too doubtful where the covariates say all. Here each node gets Laplace's curvature, and
 //! each prior variance is estimated again by the method of moments.
 
+use crate::ablation::Rule;
 use crate::linalg::Sparse;
 use crate::linalg::squared_distance;
 use crate::model::special::sigmoid;
@@ -59,7 +60,8 @@ fn reestimated(deviations: Vec<Deviation>, dim: usize) -> Vec<f32> {
     let weight: f64 = deviations.iter().map(|own| own.information().powi(2)).sum();
     let prior = deviations.iter().map(excess).sum::<f64>() / weight;
     let error_at_zero = (2.0 / (dim as f64 * weight)).sqrt();
-    if prior.is_finite() && prior > -MOST_ERRORS_UNDER_ZERO * error_at_zero {
+    let is_absurd = prior <= -MOST_ERRORS_UNDER_ZERO * error_at_zero && Rule::OwnVariances.holds();
+    if prior.is_finite() && !is_absurd {
         deviations.iter().map(|own| own.variance_under(prior.max(0.0))).collect()
     } else {
         deviations.iter().map(|own| own.variance).collect()
@@ -107,9 +109,13 @@ impl Spread {
                 * f32::from(non_centred)
         };
         let inherited: Vec<f32> = nodes().map(inherit).collect();
+        let flattens = Rule::Flattening.holds();
         let of_layer = |layer: usize| {
-            let of_half =
-                |half: usize| nodes().map(|i| flattening(q, ties, layer, half, i)).collect();
+            let of_half = |half: usize| {
+                nodes()
+                    .map(|i| if flattens { flattening(q, ties, layer, half, i) } else { 1.0 })
+                    .collect()
+            };
             let flattenings: Vec<Vec<f32>> = (0..halves).map(of_half).collect();
             let position = |i: usize| Deviation {
                 mean_square: squared_distance(q.positions.row(i), centres.row(i)) / q.dim() as f32,

@@ -11,6 +11,7 @@ use super::evidence::{Evidence, has_few_walks};
 use super::features::{FEATURES, Features, MODEL};
 use super::search::Search;
 use super::weights;
+use crate::ablation::Rule;
 use crate::analysis::logistic::{Regression, Solution};
 use crate::linalg::Sparse;
 use crate::model::PairPosterior;
@@ -143,7 +144,8 @@ impl Sample {
 
     /// Whether a gain in the log posterior is more than BIC allows `parameters` by chance.
     fn is_real(&self, gain: f64, parameters: usize) -> bool {
-        gain > parameters as f64 * (self.positives.len() as f64).ln() / 2.0
+        !Rule::CorrectionTest.holds()
+            || gain > parameters as f64 * (self.positives.len() as f64).ln() / 2.0
     }
 
     /// The score's weights, learnt at nearly even odds so that it ranks unlikely pairs well too.
@@ -173,10 +175,12 @@ impl Sample {
         let [means, variances] = moments(self.positives.iter());
         correction.means = means[..self.width].iter().map(|&mean| mean as f32).collect();
         let terms = correction.coefficients.len();
+        let interaction_precision =
+            if Rule::Interactions.holds() { INTERACTION_PRECISION } else { f32::MAX.into() };
         let prior = |k: usize| match k {
             0 => (correction.knots[0].into(), LEVEL_PRECISION),
             _ if SLOPES.contains(&k) => (1.0, SLOPE_PRECISION),
-            _ => (0.0, INTERACTION_PRECISION * variances[k - SLOPES.end].max(0.01)),
+            _ => (0.0, interaction_precision * variances[k - SLOPES.end].max(0.01)),
         };
         let regression = Regression {
             inputs: self

@@ -10,6 +10,9 @@ use crate::model::Logit;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+/// Few enough to stay in the cache.
+const KEPT_PRODUCTS: usize = 1 << 13;
+
 /// One node's side of the features, spread out so that many partners can be looked up against it.
 pub struct Source<'a> {
     evidence: &'a Evidence<'a>,
@@ -18,6 +21,9 @@ pub struct Source<'a> {
     /// The node's covariates, and those times their coefficients' variances.
     own: Vec<[f32; 2]>,
     averaged: Scatter,
+    /// (this node, another, the product of `averaged` with its covariates), at the other's remainder. In a dense
+    /// network the partners share most of their neighbours.
+    products: Vec<(u32, u32, f32)>,
     /// Room for a partner's averaged covariates.
     theirs: Scatter,
 
@@ -38,6 +44,7 @@ impl<'a> Source<'a> {
             node: usize::MAX,
             own: vec![[0.0; 2]; evidence.z.cols()],
             averaged: Scatter::new(evidence.z.cols()),
+            products: vec![(u32::MAX, 0, 0.0); KEPT_PRODUCTS],
             theirs: Scatter::new(evidence.z.cols()),
 
             two_steps: Scatter::new(n),
@@ -196,8 +203,15 @@ impl<'a> Source<'a> {
             Averaged::Dense(rows) => return dot(rows.row(self.node), rows.row(j)),
             Averaged::Lengths(inverse_lengths) => inverse_lengths,
         };
-        let product: f32 =
-            smoother.row(j).map(|(k, weight)| weight * self.averaged.dot(z, k)).sum();
+        let mut product = 0.0;
+        for (k, weight) in smoother.row(j) {
+            let (ends, kept) =
+                ((self.node as u32, k as u32), &mut self.products[k % KEPT_PRODUCTS]);
+            if (kept.0, kept.1) != ends {
+                *kept = (ends.0, ends.1, self.averaged.dot(z, k));
+            }
+            product += weight * kept.2;
+        }
         let [own, theirs] = [self.node, j]
             .map(|i| inverse_length(&inverse_lengths[i], &mut self.theirs, z, smoother.row(i)));
         product * own * theirs

@@ -4,6 +4,7 @@ use crate::config::DataConfig;
 use crate::error::Result;
 use crate::input::cells::{Decimal, is_missing, number};
 use crate::input::notes::Notes;
+use crate::input::source::shown;
 use crate::input::table::{Table, is_unnamed, plain};
 
 /// Headers of a tie's value, in their plain form, the likeliest first.
@@ -81,18 +82,27 @@ pub fn sign_value(cell: &str, decimal: Decimal) -> Option<f32> {
 pub fn signs(table: &Table, name: &str, config: &DataConfig) -> Result<Values> {
     let column = table.column_named(name, "--sign-column")?;
     let decimal = decimal_of(table, column, config);
-    let sign = |(row, cell): (usize, &str)| {
-        let message = || {
-            format!(
-                "{} is no sign; write a number, + or -, or friend or foe",
-                crate::input::source::shown(cell)
-            )
-        };
-        sign_value(cell, decimal).ok_or_else(|| table.error(row, message()))
+    every_cell(
+        table,
+        column,
+        |cell| sign_value(cell, decimal),
+        "is no sign; write a number, + or -, or friend or foe",
+    )
+}
+
+/// A column of which `read` must make a value of each cell. The `fault` says what a cell is that has none.
+fn every_cell(
+    table: &Table,
+    column: usize,
+    read: impl Fn(&str) -> Option<f32>,
+    fault: &str,
+) -> Result<Values> {
+    let value = |(row, cell): (usize, &str)| {
+        read(cell).ok_or_else(|| table.error(row, format!("{} {fault}", shown(cell))))
     };
     Ok(Values {
         column,
-        values: table.column(column).enumerate().map(sign).collect::<Result<_>>()?,
+        values: table.column(column).enumerate().map(value).collect::<Result<_>>()?,
     })
 }
 
@@ -124,19 +134,23 @@ pub fn named(table: &Table, name: &str, flag: &str, config: &DataConfig) -> Resu
             Err(error)
         }
     })?;
-    let value = |(row, cell): (usize, &str)| {
-        let message = || {
-            format!(
-                "{} is not a number, as {flag} needs; mend it, or remove the line",
-                crate::input::source::shown(cell)
-            )
-        };
-        tie_value(cell, decimal).ok_or_else(|| table.error(row, message()))
-    };
-    Ok(Values {
-        column,
-        values: table.column(column).enumerate().map(value).collect::<Result<_>>()?,
-    })
+    let fault = format!("is not a number, as {flag} needs; mend it, or remove the line");
+    every_cell(table, column, |cell| tie_value(cell, decimal), &fault)
+}
+
+/// Refuses a column that would say some rows are no ties, but for a few cells that are no values. To pass it over
+/// would make edges of those rows.
+fn refuse_spoilt(table: &Table, column: usize, config: &DataConfig) -> Result<()> {
+    let decimal = decimal_of(table, column, config);
+    let values = || table.column(column).filter_map(|cell| tie_value(cell, decimal));
+    if 2 * values().count() > table.len() && values().any(|value| value <= 0.0) {
+        let fault = format!(
+            "is not a number, like the rest of column {}, which says which rows are ties; mend it, or give --tie-column none",
+            table.column_name(column)
+        );
+        every_cell(table, column, |cell| tie_value(cell, decimal), &fault)?;
+    }
+    Ok(())
 }
 
 /// The values of the ties, if some column among `others` holds them. `pairs` is the number of pairs
@@ -163,8 +177,11 @@ pub fn guess(
         .iter()
         .filter_map(|name| table.find(name))
         .filter(|column| others.contains(column));
-    if let Some(found) = by_name.into_iter().find_map(|column| parse(table, column, config)) {
-        return Ok(Some(lenient(found)));
+    for column in by_name {
+        match parse(table, column, config) {
+            Some(found) => return Ok(Some(lenient(found))),
+            None => refuse_spoilt(table, column, config)?,
+        }
     }
     let could_be = |&&column: &&usize| {
         let is_other = |name: &String| {

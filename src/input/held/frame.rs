@@ -7,6 +7,7 @@ use crate::input::encoder::date_text;
 use crate::input::source::shown;
 use crate::input::table::{CellType, RowNames, Table};
 use std::fmt::Write;
+use std::ops::Range;
 use std::path::Path;
 
 /// One typed column.
@@ -24,6 +25,8 @@ pub enum Series {
     Text(Vec<String>, Vec<u32>),
     /// The same for categories, whatever they look like.
     Categories(Vec<String>, Vec<u32>),
+    /// Text with few repeats, as [`Series::of_joined`] makes it: the whole, and where in it each row's value lies.
+    Joined(String, Vec<Range<usize>>),
 }
 
 impl Series {
@@ -33,10 +36,19 @@ impl Series {
         Self::Text(texts, places)
     }
 
+    /// Text with one value a row, and a `separator` between each two.
+    pub fn of_joined(text: String, separator: u8) -> Self {
+        let ends = memchr::memchr_iter(separator, text.as_bytes()).chain([text.len()]);
+        let spans =
+            ends.scan(0, |start, end| Some(std::mem::replace(start, end + 1)..end)).collect();
+        Self::Joined(text, spans)
+    }
+
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Numbers(values) | Self::Dates(values) => values.len(),
             Self::Whole(values) => values.len(),
+            Self::Joined(_, spans) => spans.len(),
             Self::Text(_, places) | Self::Categories(_, places) => places.len(),
         }
     }
@@ -44,7 +56,7 @@ impl Series {
     fn cell_type(&self) -> CellType {
         match self {
             Self::Numbers(_) | Self::Whole(_) => CellType::Numbers,
-            Self::Dates(_) | Self::Text(..) => CellType::Text,
+            Self::Dates(_) | Self::Text(..) | Self::Joined(..) => CellType::Text,
             Self::Categories(..) => CellType::Categories,
         }
     }
@@ -74,6 +86,9 @@ impl Series {
             Self::Numbers(values) => _ = text.write_str(ryu::Buffer::new().format(values[row])),
             Self::Whole(values) if values[row] == i64::MIN => {}
             Self::Whole(values) => text.push_str(itoa::Buffer::new().format(values[row])),
+            Self::Joined(whole, spans) => {
+                text.push_str(whole.get(spans[row].clone()).unwrap_or(""))
+            }
             Self::Dates(days) => text.push_str(&date_text(days[row])),
             Self::Text(values, places) | Self::Categories(values, places) => {
                 text.push_str(values.get(places[row] as usize).map_or("", String::as_str))
@@ -92,6 +107,13 @@ impl Series {
     }
 
     fn trim(&mut self) {
+        if let Self::Joined(whole, spans) = self {
+            for span in spans {
+                let cell = whole.get(span.clone()).unwrap_or("");
+                span.start += cell.len() - cell.trim_start().len();
+                span.end = span.start + cell.trim().len();
+            }
+        }
         if let Self::Text(values, _) | Self::Categories(values, _) = self {
             values
                 .iter_mut()

@@ -31,6 +31,8 @@ pub struct Nested {
     network: Quotient,
     parents: Partition,
     description: Description,
+    /// Where the search of its lowest level begins, if not at single nodes.
+    start: Option<Partition>,
 }
 
 impl Nested {
@@ -40,12 +42,15 @@ impl Nested {
 
     fn of(network: Quotient, parents: Partition) -> Self {
         let network = network.into_level(&parents);
-        Self { description: Description::new(&network, &parents), network, parents }
+        Self { description: Description::new(&network, &parents), network, parents, start: None }
     }
 
-    /// The same network, to be searched within these groups.
-    pub fn within(&self, parents: &Partition) -> Self {
-        Self::of(self.network.within(parents), parents.clone())
+    /// The same network, to be searched within these groups. The search begins at their pieces of the `finest` level.
+    pub fn within(&self, parents: &Partition, finest: Option<&Partition>) -> Self {
+        Self {
+            start: finest.map(|finest| finest.cut_by(parents)),
+            ..Self::of(self.network.within(parents), parents.clone())
+        }
     }
 
     /// The nats that a partition saves as the only level.
@@ -59,7 +64,12 @@ impl Nested {
         let search = |number: usize| {
             let rng = &mut stream(0, Purpose::Clusters, number as u64);
             let mut search = Search { description: &self.description, rng };
-            let partition = search.improve(&self.network, &self.parents);
+            let start = self
+                .start
+                .clone()
+                .filter(|_| number == 0)
+                .unwrap_or_else(|| Partition::singletons(n));
+            let partition = search.improve(&self.network, &self.parents, start);
             (self.saving(&partition), partition)
         };
         let searches: Vec<_> =

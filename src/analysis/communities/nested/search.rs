@@ -15,8 +15,8 @@ const LEAST_GAIN: f64 = 1e-3;
 /// The visits to each node, on average, after which little moves but back and forth.
 const MOST_VISITS: usize = 12;
 /// Nearly all the gain is in the first visits. So past this many ties they fall as the root of the ties, to a limit.
-const UNHURRIED_TIES: f64 = 1e6;
-const FEWEST_VISITS: usize = 4;
+const UNHURRIED_TIES: f64 = 4e5;
+const FEWEST_VISITS: usize = 2;
 /// A network of more nodes than this outgrows the caches.
 const CACHED_NODES: usize = 30_000;
 /// The places in the queue between one stage of asking ahead and the next.
@@ -132,13 +132,19 @@ impl Search<'_> {
     }
 
     /// A good partition of a network that has no edge between its `parents`.
-    pub fn improve(&mut self, network: &Quotient, parents: &Partition) -> Partition {
-        let moved = self.move_nodes(network, parents, Partition::singletons(network.len()));
+    pub fn improve(
+        &mut self,
+        network: &Quotient,
+        parents: &Partition,
+        start: Partition,
+    ) -> Partition {
+        let moved = self.move_nodes(network, parents, start);
         if moved.count == network.len() {
             return moved;
         }
         let merged = network.merged(&moved.assignments, moved.count);
-        let upper = self.improve(&merged, &parents.of_groups(&moved));
+        let upper =
+            self.improve(&merged, &parents.of_groups(&moved), Partition::singletons(moved.count));
         if upper.count == moved.count {
             return moved;
         }

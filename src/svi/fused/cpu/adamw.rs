@@ -2,7 +2,7 @@
 
 use crate::linalg::dot;
 use crate::linalg::simd::*;
-use crate::svi::optimiser::{EPSILON, FIRST_DECAY, SECOND_DECAY, Update, Vectors};
+use crate::svi::optimiser::{EPSILON, Update, Vectors};
 use rayon::prelude::*;
 
 const BLOCK: usize = 8192;
@@ -36,10 +36,11 @@ fn block(
     factor: f32,
     update: Update,
 ) {
+    let decays = update.decays;
     for (((x, first), second), g) in parameters.iter_mut().zip(first).zip(second).zip(gradient) {
         let g = g * factor;
-        *first = *first * FIRST_DECAY + g * (1.0 - FIRST_DECAY);
-        *second = *second * SECOND_DECAY + g * g * (1.0 - SECOND_DECAY);
+        *first = *first * decays.first + g * (1.0 - decays.first);
+        *second = *second * decays.second + g * g * (1.0 - decays.second);
         *x = *x * update.shrink
             + update.rate * *first / (second.sqrt() * update.second_scale + EPSILON);
     }

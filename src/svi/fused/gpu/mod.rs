@@ -335,6 +335,8 @@ impl<R: CubeRuntime, Bool: BoolElement> FusedBackend for CubeBackend<R, f32, i32
             in_place(first),
             in_place(second),
             in_place(best),
+            update.decays.first,
+            update.decays.second,
             update.clip_norm,
             update.shrink,
             update.rate,

@@ -5,7 +5,7 @@ use super::segments::{locate, row_total};
 use super::shape::{LAUNCH_PERIOD, Shape, THREADS, status};
 use crate::svi::layout::Level;
 use crate::svi::noise::{HASH_FIRST, HASH_SECOND, STRIDE};
-use crate::svi::optimiser::{EPSILON, FIRST_DECAY, SECOND_DECAY};
+use crate::svi::optimiser::EPSILON;
 use cubecl::prelude::*;
 
 #[cube]
@@ -168,6 +168,8 @@ pub fn adamw(
     first: &mut Array<f32>,
     second: &mut Array<f32>,
     best: &mut Array<f32>,
+    first_decay: f32,
+    second_decay: f32,
     clip_norm: f32,
     shrink: f32,
     rate: f32,
@@ -183,8 +185,8 @@ pub fn adamw(
         let norm = state[status::NORM];
         if norm >= 0.0 {
             let g = gradient[at] * select(norm > clip_norm, clip_norm / norm, 1.0);
-            let mean = first[at] * FIRST_DECAY + g * comptime!(1.0 - FIRST_DECAY);
-            let square = second[at] * SECOND_DECAY + g * g * comptime!(1.0 - SECOND_DECAY);
+            let mean = first[at] * first_decay + g * (1.0 - first_decay);
+            let square = second[at] * second_decay + g * g * (1.0 - second_decay);
             first[at] = mean;
             second[at] = square;
             parameters[at] = parameters[at] * shrink

@@ -5,6 +5,7 @@ use crate::config::Scheme;
 use crate::svi::device::Wgpu;
 use crate::svi::engine::Engine;
 use crate::svi::fused::FusedEngine;
+use crate::svi::optimiser::Decays;
 use crate::svi::problem::{Problem, Variant, scattered};
 use crate::svi::tests::has_wgpu;
 use cubecl::wgpu::WgpuRuntime;
@@ -25,7 +26,7 @@ fn a_step_takes_at_most_ten_launches_and_an_epoch_one_read_back() {
             (0..3).for_each(|step| {
                 engine.step(
                     &problem.batch(scheme, step),
-                    Update::new(3 * epoch + step, 0.01, 0.0, 1.0, step == 0),
+                    Update::new(Decays::SHORT, 3 * epoch + step, 0.01, 0.0, 1.0, step == 0),
                 )
             });
             assert_eq!(engine.tally().unwrap().taken, 3);
@@ -42,7 +43,10 @@ fn a_kernel_that_never_ran_is_a_fault_of_the_device() {
     if has_wgpu() {
         let problem = Problem::random(50, 100, 0, 0, 0);
         let mut engine = engine(problem.objective(4, 0, Variant::USUAL));
-        engine.step(&problem.batch(Scheme::Cyclic, 0), Update::new(0, 0.01, 0.0, 1.0, false));
+        engine.step(
+            &problem.batch(Scheme::Cyclic, 0),
+            Update::new(Decays::SHORT, 0, 0.01, 0.0, 1.0, false),
+        );
         engine.work.gpu.grid(1);
         assert!(matches!(
             (engine.tally(), engine.vectors()),
@@ -60,7 +64,10 @@ fn work_past_the_dispatch_limit_is_folded_onto_a_second_axis() {
     let [whole, folded] = [65_535, 7].map(|most_cubes| {
         let mut engine = engine(problem.objective(4, 3, Variant::USUAL));
         engine.work.gpu.most_cubes = most_cubes;
-        engine.step(&problem.batch(Scheme::Cyclic, 0), Update::new(0, 0.01, 0.0, 1.0, true));
+        engine.step(
+            &problem.batch(Scheme::Cyclic, 0),
+            Update::new(Decays::SHORT, 0, 0.01, 0.0, 1.0, true),
+        );
         engine.vectors().unwrap()
     });
     assert!(whole == folded && whole.parameters != whole.best);
@@ -150,7 +157,7 @@ fn every_kernel_turns_into_cuda() {
         if draws > 0 {
             emit!(tables::draws::Draws, THREADS, a(), a(), a(), (), shape);
         }
-        emit!(tables::adamw::Adamw, THREADS, a(), a(), a(), a(), a(), (), (), (), (), ());
+        emit!(tables::adamw::Adamw, THREADS, a(), a(), a(), a(), a(), (), (), (), (), (), (), ());
         for pass in shape.layout.passes().filter(|pass| pass.is_first || pass.is_last) {
             emit!(
                 pairs::likelihood::Likelihood,

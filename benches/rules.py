@@ -82,6 +82,22 @@ def overconfidence(data: str, only_loose: bool, trial: Trial) -> float:
     )
 
 
+def position_length(trial: Trial) -> float:
+    dim = trial.fit("adjnoun", "--method cavi")["dim"]
+    x = np.loadtxt(trial.scratch / "run/positions.csv", delimiter=",", skiprows=1, usecols=range(1, dim + 1))
+    return float(np.linalg.norm(x, axis=1).mean())
+
+
+def count_with_odd_nodes(trial: Trial) -> float:
+    """A category gives each node's block, but wrongly for 15 of the 200."""
+    rng, blocks = np.random.default_rng(trial.seed), np.arange(200) % 5
+    pairs = np.argwhere(np.triu(rng.random((200, 200)) < np.where(blocks[:, None] == blocks, 0.18, 0.01), 1))
+    edges = write_csv(trial.scratch / "edges.csv", ["source", "target"], pairs)
+    categories = ((node, "abcde"[(node + (node < 15)) % 5]) for node in range(200))
+    nodes = write_csv(trial.scratch / "nodes.csv", ["node", "category"], categories)
+    return float(fit(trial.calsm, trial.scratch / "run", "--edges", edges, "--nodes", nodes)["communities"]["count"])
+
+
 def called_one(trial: Trial) -> float:
     """The share of some random graphs with uneven degrees that are given one community."""
     rng, counts = np.random.default_rng(trial.seed), []
@@ -136,7 +152,7 @@ MEASURES: dict[str, tuple[str, Callable[[Trial], float]]] = {
     ),
     "TightRung": ("NMI, Aarhus", partial(nmi, "aucs", f"{LAYERS} --communities 8")),
     "FixedScale": ("The model's AUC, network scientists", partial(link_auc, "plain/netscience", ALONE)),
-    "Collapse": ("NMI, karate club without trials", partial(nmi, "plain/karate", "--set train.validation=0")),
+    "Collapse": ("Length of a position, adjectives and nouns by CAVI", position_length),
     "RelatedCovariates": ("NMI, LastFM100", partial(nmi, "lastfm100", "--communities 6")),
     "CovariateStart": ("NMI, faint blocks", partial(nmi, f"{FAINT_BLOCKS} 0.45 --words 2", "--communities 4")),
     "ExpectedAcross": ("NMI, adjectives and nouns", partial(nmi, "adjnoun", "--communities 2")),
@@ -149,6 +165,7 @@ MEASURES: dict[str, tuple[str, Callable[[Trial], float]]] = {
     "TwoHops": ("NMI, adjectives and nouns", partial(nmi, "adjnoun", "--communities 2")),
     "LeadingAxes": ("ARI, CiteSeer", partial(ari, "citeseer")),
     "FirstPlateau": ("ARI, Cora", partial(ari, "cora")),
+    "ModularityBreaksTies": ("Count found in 5 blocks, some nodes miscategorised", count_with_odd_nodes),
     "SoleLevel": (
         "NMI, 60 faint blocks",
         partial(nmi, "--nodes 3000 --blocks 60 --edges 24000 --covariates 0 --mixing 0.65", "--communities 60"),
@@ -159,7 +176,10 @@ MEASURES: dict[str, tuple[str, Callable[[Trial], float]]] = {
         partial(nmi, "dblp_author_venue", "--side-column side --weight-column weight --communities 4"),
     ),
     "Dispersion": ("NMI, BlogCatalog", partial(nmi, "blogcatalog", "--communities 6")),
-    "DispersionOfParts": ("Overconfidence, faint blocks", partial(overconfidence, f"{FAINT_BLOCKS} 0.4 --words 2", False)),
+    "DispersionOfParts": (
+        "Overconfidence, faint blocks",
+        partial(overconfidence, f"{FAINT_BLOCKS} 0.4 --words 2", False),
+    ),
     "RivalStarts": ("Overconfidence, Yeast", partial(overconfidence, "yeast", False)),
     "LooseNodes": ("Overconfidence in small components, CiteSeer", partial(overconfidence, "citeseer", True)),
     "MismatchByModel": ("Mismatch AUC, 5 telling covariates of 500", mismatch_auc),

@@ -37,6 +37,8 @@ pub enum Rule {
     LeadingAxes,
     /// Of counts that tie, the first run of them is taken.
     FirstPlateau,
+    /// Within that run, modularity chooses.
+    ModularityBreaksTies,
     /// Nested groups with nothing above them are judged by their description.
     SoleLevel,
     /// The favoured level must tell most of what the finest does.

@@ -232,3 +232,33 @@ pub fn extend(
     }
     all.with_relations(terms)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::planted::latent;
+    use crate::network::Graph;
+
+    #[test]
+    fn new_nodes_lie_as_near_their_true_positions_as_their_variances_say() {
+        const OLD: usize = 400;
+        const NEW: usize = 200;
+        let (truth, graph) = latent(OLD + NEW, 2, -2.0, 0);
+        let old = Posterior {
+            intercept: truth.intercept,
+            effects: truth.effects[..OLD].to_vec(),
+            effect_prior_variance: 0.3 * 0.3,
+            node_scales: vec![0.7; OLD],
+            ..Posterior::sure_of(truth.positions.select_rows(&(0..OLD).collect::<Vec<_>>()))
+        };
+        let to_old = graph.edges().filter(|&(i, j)| (i < OLD as u32) != (j < OLD as u32));
+        let given = Ties::from(Graph::new(OLD + NEW, to_old.collect()).unwrap());
+        let all = extend(&old, &Sparse::empty(NEW, 0), &given, &Relations::new(&given), 0);
+        let error = |i: usize| {
+            crate::linalg::squared_distance(all.positions.row(i), truth.positions.row(i)) / 2.0
+        };
+        let mean = |of: &dyn Fn(usize) -> f32| (OLD..OLD + NEW).map(of).sum::<f32>() / NEW as f32;
+        let (found, stated) = (mean(&error), mean(&|i| all.position_variances[i]));
+        assert!(found < 0.1 && (found / stated - 1.0).abs() < 0.2, "{found} against {stated}");
+    }
+}

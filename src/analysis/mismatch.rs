@@ -167,3 +167,40 @@ fn centre_and_variance(values: &[f64]) -> (f64, f64) {
     let centre = mean(values);
     (centre, values.iter().map(|x| (x - centre).powi(2)).sum::<f64>() / values.len() as f64 + 1e-9)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::planted::{blocks, covariates};
+
+    #[test]
+    fn walks_are_those_of_two_steps_that_end_elsewhere() {
+        let graph = blocks(30, 3, 6.0, 0.5, 0);
+        let observations = Observations::new(&graph.clone().into(), Vec::new());
+        let walks = Walks::new(observations.channels().remove(0), false);
+        let found = walks.times(&Matrix::from_fn(30, 30, |i, j| f32::from(i == j)));
+        let degree = |i: usize| graph.degree(i) as f32;
+        for (i, j) in (0..30).flat_map(|i| (0..30).map(move |j| (i, j))) {
+            let shared =
+                graph.neighbours(i).iter().filter(|k| i != j && graph.neighbours(j).contains(k));
+            let want: f32 =
+                shared.map(|&k| (degree(i) * degree(j)).powf(-0.5) / degree(k as usize)).sum();
+            assert!(
+                (found.row(i)[j] - want).abs() < 1e-5,
+                "{i}, {j}: {} against {want}",
+                found.row(i)[j]
+            );
+        }
+    }
+
+    #[test]
+    fn nodes_with_the_covariates_of_another_block_score_highest() {
+        let (graph, honest) = (blocks(300, 3, 14.0, 0.9, 1), covariates(300, 30, 30, 3, 1));
+        let mut z = Sparse::empty(0, 30);
+        (0..300).for_each(|i| z.push_row(honest.row(if i < 10 { i + 1 } else { i })));
+        let observations = Observations::new(&graph.into(), Vec::new());
+        let scores = mismatch(&Posterior::sure_of(Matrix::zeros(300, 2)), &observations, &z, false);
+        let least = scores[..10].iter().copied().fold(f32::MAX, f32::min);
+        assert!(scores[10..].iter().filter(|&&score| score > least).count() < 3, "{scores:?}");
+    }
+}

@@ -14,6 +14,8 @@ const UNHURRIED_EDGES: f64 = 100_000.0;
 pub const MOST_HASTE: f64 = 4.0;
 /// Patience must still outlast the swings of Adam's momentum, which take as many epochs at any size.
 const MOST_IMPATIENCE: f64 = 2.0;
+/// A fit that starts from the end of a like one has little left to find.
+const WARM_IMPATIENCE: f64 = 2.0;
 /// From a cold start that momentum overshoots once, for longer than a short patience would wait.
 pub const FIRST_SWING: usize = 20;
 /// The ELBO of a large network creeps up for hundreds of epochs after its answers have settled. So from this many
@@ -53,14 +55,12 @@ pub struct Rules {
 }
 
 impl Rules {
-    /// `warm` is whether the fit starts from the end of a like one, and so has little left to find.
+    /// `warm` is whether the fit starts from the end of a like one.
     pub fn new(config: &TrainConfig, nodes: f64, edges: f64, power: f64, warm: bool) -> Self {
         let size = (nodes / MANY_NODES).min(1.0);
-        let impatience = if warm {
-            MOST_IMPATIENCE
-        } else {
-            haste(edges).max(MOST_IMPATIENCE * size.sqrt()).min(MOST_IMPATIENCE)
-        };
+        let cold_impatience = (edges / UNHURRIED_EDGES).sqrt().max(MOST_IMPATIENCE * size.sqrt());
+        let impatience = (cold_impatience * if warm { WARM_IMPATIENCE } else { 1.0 })
+            .clamp(1.0, MOST_IMPATIENCE);
         let usual_gain = (TOLERANCE * edges).max(GAIN_A_NODE * size * nodes);
         let epochs = |set: Auto<usize>, usual: f64| {
             set.value().unwrap_or((usual / impatience).round() as usize)

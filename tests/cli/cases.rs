@@ -379,3 +379,15 @@ fn a_mutual_edge_of_gexf_runs_both_ways() {
         8.0
     );
 }
+
+#[test]
+fn a_column_of_signs_with_one_bad_cell_is_refused_by_its_line() {
+    let scratch = Scratch::new();
+    let sign = |row: usize| ["1", "-1", "1", "l"][if row == 5 { 3 } else { row % 3 }];
+    scratch.write(
+        "signed.csv",
+        "source,target,sign\n".to_owned() + &nine(|row, i, j| format!("{i},{j},{}", sign(row))),
+    );
+    scratch.refuses("inspect --edges signed.csv", &["line 7", "--tie-column none"]);
+    assert_eq!(counts(&scratch.inspect("--edges signed.csv --tie-column none"))[..2], [7, 9]);
+}

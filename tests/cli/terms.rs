@@ -55,6 +55,20 @@ fn each_method_finds_the_planted_effects_and_predicts_by_them() {
 }
 
 #[test]
+fn the_table_from_svi_is_that_of_the_exact_posterior() {
+    let scratch = offices(260, -2.0);
+    let [near, exact] = ["svi", "mcmc"].map(|method| {
+        scratch.ok(&format!("fit {FILES} {TERMS} --set model.covariates=never --set model.dim=2 --method {method} --out {method}"));
+        let table = rows(&scratch.read(&format!("{method}/terms.csv")));
+        [numbers(&table, "estimate"), numbers(&table, "sd")]
+    });
+    for k in 0..2 {
+        let (gap, ratio) = ((near[0][k] - exact[0][k]) / exact[1][k], near[1][k] / exact[1][k]);
+        assert!(gap.abs() < 0.3 && (ratio - 1.0).abs() < 0.1, "{near:?} against {exact:?}");
+    }
+}
+
+#[test]
 fn the_draws_are_repeatable_on_any_number_of_threads() {
     let scratch = offices(24, 0.0);
     for threads in [1, 3] {

@@ -152,6 +152,7 @@ struct Judged {
     count: usize,
     separation: f64,
     score: f64,
+    tie_break: f64,
 }
 
 /// The sample of nodes and of edges on which partitions are compared. It takes no seed, which keeps the
@@ -203,13 +204,21 @@ impl Jury {
         assignments: &[u32],
         of_ends: impl Fn(&Edges) -> Vec<u32>,
     ) -> Judged {
-        let explained = |edges: &Edges| edges.share * edges.explained(&of_ends(edges), count);
-        let of_links: f64 = self.edges.iter().map(explained).sum();
+        let (mut of_links, mut modularity) = (0.0, None);
+        for edges in &self.edges {
+            let explained = edges.share * edges.explained(&of_ends(edges), count);
+            of_links += explained;
+            if edges.is_assortative {
+                *modularity.get_or_insert(0.0) += explained;
+            }
+        }
         let of_covariates =
             self.components.as_ref().map_or(0.0, |own| explained_variance(own, assignments, count));
         let separation = silhouette(own, assignments, count).max(0.0);
         let score = separation * (of_links + of_covariates).max(0.0);
-        Judged { count, separation, score }
+        // Any other excess rises with any split, so it cannot tell a true one.
+        let tie_break = modularity.filter(|_| Rule::ModularityBreaksTies.holds()).unwrap_or(score);
+        Judged { count, separation, score, tie_break }
     }
 
     fn judge_clusters(&self, count: usize) -> (Judged, Matrix) {
@@ -246,14 +255,15 @@ impl Jury {
         let scores: Vec<_> = judged.iter().map(|own| (own.count, own.score)).collect();
 
         let best = scores.iter().map(|entry| entry.1).fold(0.0, f64::max);
-        // A later peak that only ties with an earlier one is as often the luck of k-means.
+        // A small cluster hardly moves the score, whether it is a community or only some nodes with odd
+        // covariates. Modularity tells them apart, so it chooses within the first plateau.
         let is_tied = |own: &&&Judged| own.score >= TIED * best;
         let first_plateau = judged
             .iter()
             .skip_while(|own| !is_tied(own))
             .take_while(|own| is_tied(own) || !Rule::FirstPlateau.holds())
             .filter(is_tied);
-        let chosen = first_plateau.min_by(|a, b| b.score.total_cmp(&a.score));
+        let chosen = first_plateau.min_by(|a, b| b.tie_break.total_cmp(&a.tie_break));
         let count = chosen.map_or(fewest, |own| own.count);
         let good: Vec<usize> =
             judged.iter().filter(|own| own.score >= GOOD * best).map(|own| own.count).collect();

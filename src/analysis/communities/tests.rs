@@ -77,6 +77,17 @@ fn small_communities_are_counted_beside_large_ones() {
 }
 
 #[test]
+fn broad_groups_that_hide_most_of_the_structure_give_way_to_a_finer_level() {
+    // Sixty tight teams of twenty lie in two loose halves, which are all that two dimensions show.
+    let graph = graph_from(1200, 0, |i, j| {
+        0.0002 + 0.004 * f64::from(i % 2 == j % 2) + 0.5 * f64::from(i % 60 == j % 60)
+    });
+    let found =
+        find(&graph, &Sparse::empty(1200, 0), 2, recipe(Basis::Links), Count::AtMost(usize::MAX));
+    assert_eq!((found.hierarchy.counts(), found.communities.sizes().len()), (vec![2, 60], 60));
+}
+
+#[test]
 fn confidence_is_the_chance_of_being_right_and_refining_gains() {
     let (graph, z) = (blocks(3000, 4, 6.0, 0.55, 1), covariates(3000, 6, 1, 4, 1));
     let run = |refine: bool| {

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 /// The most points in a plot.
 const MOST_POINTS: usize = 500;
 /// The nodes whose fitted degrees are shown, and those against which a degree is worked out.
-const MOST_NODES: usize = 150;
+const MOST_NODES: usize = 100;
 const MOST_PARTNERS: usize = 3000;
 
 pub fn figure(name: &str, title: &str, caption: &str, svg: &str) -> String {

@@ -87,11 +87,10 @@ impl Svi<'_> {
     fn sampler(&self) -> Sampler<'_> {
         let TrainConfig { sampler: scheme, batch, negatives, .. } = *self.config;
         let is_hurried = (self.is_trial || self.warm) && scheme == Scheme::Cyclic;
-        let haste = if is_hurried {
-            schedule::haste(self.objective.relations.effective_edges())
-        } else {
-            1.0
-        };
+        let relations = self.objective.relations;
+        let urgency =
+            schedule::urgency(relations.graph.node_count() as f64, relations.effective_edges());
+        let haste = if is_hurried { urgency.max(1.0) } else { 1.0 };
         let negatives = (negatives as f64 / haste).round().max(1.0) as usize;
         let mut sampler = Sampler::new(
             self.objective.relations,

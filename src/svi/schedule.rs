@@ -21,7 +21,7 @@ pub const FIRST_SWING: usize = 20;
 /// The ELBO of a large network creeps up for hundreds of epochs after its answers have settled. So from this many
 /// nodes a gain must be `GAIN_A_NODE` nats a node, and with fewer it falls in proportion.
 const MANY_NODES: f64 = 20_000.0;
-const GAIN_A_NODE: f64 = 0.5;
+const GAIN_A_NODE: f64 = 0.7;
 
 /// A trial has lost if it would still be this far behind in AUC after some more checkups at its present pace.
 const CLEAR_DEFICIT: f64 = 0.03;
@@ -33,6 +33,12 @@ const FALL: f64 = 10.0;
 /// By how much a network of this many edges is hurried.
 pub fn haste(edges: f64) -> f64 {
     (edges / UNHURRIED_EDGES).sqrt().clamp(1.0, MOST_HASTE)
+}
+
+/// The same for training, which many nodes hurry too. It is under 1 for a small network.
+pub fn urgency(nodes: f64, edges: f64) -> f64 {
+    let of_nodes = MOST_IMPATIENCE * (nodes / MANY_NODES).min(1.0).sqrt();
+    (edges / UNHURRIED_EDGES).sqrt().min(MOST_HASTE).max(of_nodes)
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -57,11 +63,11 @@ pub struct Rules {
 impl Rules {
     /// `warm` is whether the fit starts from the end of a like one.
     pub fn new(config: &TrainConfig, nodes: f64, edges: f64, power: f64, warm: bool) -> Self {
-        let size = (nodes / MANY_NODES).min(1.0);
-        let cold_impatience = (edges / UNHURRIED_EDGES).sqrt().max(MOST_IMPATIENCE * size.sqrt());
+        let cold_impatience = urgency(nodes, edges);
         let impatience = (cold_impatience * if warm { WARM_IMPATIENCE } else { 1.0 })
             .clamp(1.0, MOST_IMPATIENCE);
-        let usual_gain = (TOLERANCE * edges).max(GAIN_A_NODE * size * nodes);
+        let usual_gain =
+            (TOLERANCE * edges).max(GAIN_A_NODE * (nodes / MANY_NODES).min(1.0) * nodes);
         let epochs = |set: Auto<usize>, usual: f64| {
             set.value().unwrap_or((usual / impatience).round() as usize)
         };

@@ -102,6 +102,14 @@ def test_any_frame_with_an_arrow_stream_is_read():
         pd.testing.assert_frame_equal(calsm.fit(convert(edges), convert(people)).positions, expected)
 
 
+@pytest.mark.parametrize("odd", ["plain", " padded ", "with\0nul", "é"])
+def test_text_ids_are_the_same_however_pandas_holds_them(odd):
+    edges = nx.to_pandas_edgelist(BARBELL).map(lambda node: f"n{node}" if node else odd)
+    expected = calsm.fit(edges.astype("category")).positions
+    for held in (edges, edges.astype("string")):
+        pd.testing.assert_frame_equal(calsm.fit(held).positions, expected)
+
+
 def test_the_keys_for_files_work_on_frames():
     edges = nx.to_pandas_edgelist(BARBELL, source="a", target="b").assign(x="k", y="l", met=lambda e: e.index % 2)
     config = {"data": {"source_column": "a", "target_column": "b", "tie_column": "met"}}

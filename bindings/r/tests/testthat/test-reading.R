@@ -35,6 +35,19 @@ test_that("covariates reach their own nodes", {
   expect_warning(calsm(adjacency[order, order], people[order, "score", drop = FALSE]), "row")
 })
 
+test_that("tibbles, data tables and tidy graphs are read as plain ones are", {
+  skip_if_not_installed("data.table")
+  skip_if_not_installed("tidygraph")
+  positions <- function(...) suppressWarnings(calsm(...))$positions
+  shuffled <- people[sample(20), ]
+  for (convert in list(tibble::as_tibble, data.table::as.data.table)) {
+    expect_equal(positions(convert(edges), convert(shuffled)), positions(edges, shuffled))
+  }
+  tidy <- tidygraph::tbl_graph(people["score"], edges, directed = FALSE)
+  expect_equal(size_of(tidy), whole)
+  expect_identical(selected(tidy), "score")
+})
+
 test_that("long numbers are ids with all their digits", {
   expect_equal(size_of(edges + 1e15), whole)
   skip_if_not_installed("igraph")

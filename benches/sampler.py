@@ -1,7 +1,7 @@
 """calsm's sampler beside NumPyro's NUTS, on one model of Lazega's co-workers. Needs numpyro.
 
 Each runs four chains with 400 iterations of warm-up, on all the cores. NumPyro's time leaves out its compiling, and
-calsm's is that of the whole command. The effective sample is the least of any term.
+calsm's is that of the whole command. The effective sample is the least of any term. Each figure is a mean over seeds.
 """
 
 import os
@@ -25,6 +25,7 @@ MATCHED = ["office", "practice", "status", "gender"]
 TERMS = [*(f"nodematch({column})" for column in MATCHED), "absdiff(age)", "nodecov(years)"]
 CHAINS, WARMUP, DRAWS, DIM = 4, 400, 500, 2
 TERM_PRIOR_SD = 2.5
+SEEDS = range(5)
 
 
 def model(nodes: int, terms: NDArray[np.float64], linked: NDArray[np.bool_]) -> None:
@@ -39,7 +40,7 @@ def model(nodes: int, terms: NDArray[np.float64], linked: NDArray[np.bool_]) -> 
     numpyro.sample("linked", Bernoulli(logits=eta), obs=linked)
 
 
-def by_numpyro(folder: Path) -> tuple[pd.DataFrame, float]:
+def by_numpyro(folder: Path) -> list[pd.DataFrame]:
     people = pd.read_csv(folder / "nodes.csv", index_col="node")
     ends = pd.read_csv(folder / "edges.csv").apply(people.index.get_indexer).to_numpy()
     linked = np.zeros((len(people), len(people)), bool)
@@ -52,21 +53,27 @@ def by_numpyro(folder: Path) -> tuple[pd.DataFrame, float]:
     sampler = numpyro.infer.MCMC(
         numpyro.infer.NUTS(model), num_warmup=WARMUP, num_samples=DRAWS, num_chains=CHAINS, progress_bar=False
     )
-    # The first run fills the cache of compiled code.
-    for _ in range(2):
+
+    def sample(seed: int) -> pd.DataFrame:
         start = time.perf_counter()
-        sampler.run(jax.random.PRNGKey(0), *data)
+        sampler.run(jax.random.PRNGKey(seed), *data)
         draws = np.array(sampler.get_samples(group_by_chain=True)["theta"]) / terms.std(0)
-    seconds, ess = time.perf_counter() - start, numpyro.diagnostics.effective_sample_size(draws)
-    return pd.DataFrame({"estimate": draws.mean((0, 1)), "sd": draws.std((0, 1)), "ess": ess}, TERMS), seconds
+        found = {"seconds": time.perf_counter() - start, "estimate": draws.mean((0, 1)), "sd": draws.std((0, 1))}
+        return pd.DataFrame(found | {"ess": numpyro.diagnostics.effective_sample_size(draws)}, TERMS)
+
+    # The first run fills the cache of compiled code.
+    sample(0)
+    return [sample(seed) for seed in SEEDS]
 
 
-def by_calsm(calsm: Path, folder: Path) -> tuple[pd.DataFrame, float]:
+def by_calsm(calsm: Path, folder: Path, seed: int) -> pd.DataFrame:
     flags = ["--edges", folder / "edges.csv", "--nodes", folder / "nodes.csv", "--terms", " + ".join(TERMS)]
+    flags += ["--seed", str(seed)]
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
         fit(calsm, Path(out), *flags, *settings([f"model.dim={DIM}", "model.covariates=never", "model.across=false"]))
-        return pd.read_csv(Path(out) / "terms.csv", index_col="term").loc[TERMS], time.perf_counter() - start
+        seconds = time.perf_counter() - start
+        return pd.read_csv(Path(out) / "terms.csv", index_col="term").loc[TERMS].assign(seconds=seconds)
 
 
 def main() -> None:
@@ -75,10 +82,13 @@ def main() -> None:
     folder = args.datasets / "dyadic/lazega_cowork"
     with tempfile.TemporaryDirectory() as cache:
         jax.config.update("jax_compilation_cache_dir", cache)
-        results = {"calsm": by_calsm(args.calsm, folder), "NumPyro": by_numpyro(folder)}
-    body = [[name, seconds, own["ess"].min(), own["ess"].min() / seconds] for name, (own, seconds) in results.items()]
+        runs = {"calsm": [by_calsm(args.calsm, folder, seed) for seed in SEEDS], "NumPyro": by_numpyro(folder)}
+    body = []
+    for name, own in runs.items():
+        seconds, ess = (np.mean([one[column].min() for one in own]) for column in ("seconds", "ess"))
+        body.append([name, seconds, ess, ess / seconds])
     print(table([f"On {os.cpu_count()} cores", "Seconds", "Effective sample", "A second"], body))
-    ours, theirs = (own for own, _ in results.values())
+    ours, theirs = (pd.concat(own)[["estimate", "sd"]].groupby(level=0).mean() for own in runs.values())
     gaps, ratios = abs(ours["estimate"] - theirs["estimate"]) / theirs["sd"], ours["sd"] / theirs["sd"]
     print(f"The estimates differ by at most {gaps.max():.2f} sd, and the sds by {abs(ratios - 1).max():.0%}.")
 

@@ -130,7 +130,7 @@ def terms(calsm: Path, scratch: Path) -> str:
 
     # The difference of two runs leaves the start out.
     formulas = ["", "nodematch(office) + absdiff(age) + nodecov(rank)"]
-    plain, with_terms = ((training(formula, 41) - training(formula, 1)) / 40 for formula in formulas)
+    plain, with_terms = ((training(formula, 81) - training(formula, 21)) / 60 for formula in formulas)
     return table(["Seconds an epoch", "With three terms", "Ratio"], [[plain, with_terms, with_terms / plain]])
 
 

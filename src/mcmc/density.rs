@@ -110,13 +110,12 @@ impl<'a> Evaluator<'a> {
     #[inline(always)]
     fn add_terms<S: Simd>(&mut self, simd: S, relation: usize, at: &RelationPlaces) {
         let (shear, directions) = (&self.model.shears[relation], &mut self.directions);
-        self.at_edges.clear();
-        self.at_edges.extend(
-            shear
-                .places
-                .iter()
-                .map(|&(direction, place)| directions[direction].etas.as_flattened()[place]),
-        );
+        self.at_edges.resize(shear.places.len(), 0.0);
+        let latent =
+            [0, directions.len() - 1].map(|direction| directions[direction].etas.as_flattened());
+        for (slot, &(direction, place)) in self.at_edges.iter_mut().zip(&shear.places) {
+            *slot = latent[direction][place];
+        }
         for (at, latent) in at.coefficients().zip(shear.coefficients(&self.at_edges)) {
             self.draw[at] -= latent;
         }

@@ -154,11 +154,10 @@ impl Dyads {
         thetas: &[f32],
         etas: &mut [Chunk],
     ) {
-        let runs = self.terms[direction].chunks_exact(thetas.len().max(1) * RUN);
-        let runs = runs.chain(std::iter::repeat(&[][..]));
-        for (etas, values) in etas.as_chunks_mut::<RUN>().0.iter_mut().zip(runs) {
+        let runs = self.terms[direction].as_chunks::<RUN>().0;
+        for (run, etas) in etas.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
             let mut sums = [splat(simd, intercept); RUN];
-            for (values, &theta) in values.as_chunks::<RUN>().0.iter().zip(thetas) {
+            for (values, &theta) in runs[run * thetas.len()..].iter().zip(thetas) {
                 for (sum, value) in sums.iter_mut().zip(values) {
                     *sum = load(simd, value).mul_add(theta, *sum);
                 }
@@ -234,7 +233,7 @@ impl Dyads {
     }
 }
 
-/// Pairs whose terms are added in 32 bits before they join a sum of 64.
+/// Pairs whose terms are added in 32 bits before they join a sum of 64. A lane's product is then at most 2^64.
 const BLOCK: usize = 64 * wide::LANES;
 
 #[inline(always)]
@@ -259,18 +258,22 @@ impl Seen {
     pub fn links<S: Simd>(&self, simd: S, etas: &mut [Chunk]) -> f64 {
         let (length, mut sum) = (etas.len() * LANES, 0.0);
         for first in (0..length).step_by(BLOCK) {
-            let mut sums = wide::Floats::splat(simd, 0.0);
+            // softplus(eta) is max(eta, 0) + log(1 + exp(-|eta|)), and one log serves a block's product of those.
+            let (mut sums, one) = (wide::Floats::splat(simd, 0.0), wide::Floats::splat(simd, 1.0));
+            let mut products = one;
             for at in (first..length.min(first + BLOCK)).step_by(wide::LANES) {
                 let (eta, counts, value) = (
                     wide_at(simd, etas, at),
                     wide_at(simd, &self.counts, at),
                     wide_at(simd, &self.values, at),
                 );
-                let (sigmoid, softplus) = wide::sigmoid_softplus(eta);
-                sums += value * eta - counts * softplus;
+                let small = wide::exp(-eta.abs());
+                let sigmoid = eta.simd_lt(0.0).select(small, one) / (one + small);
+                sums += value * eta - counts * eta.max(0.0);
+                products *= one + counts * small;
                 store_wide(value - counts * sigmoid, etas, at);
             }
-            sum += total(sums);
+            sum += total(sums - wide::ln(products));
         }
         sum
     }

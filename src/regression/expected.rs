@@ -60,7 +60,8 @@ pub fn pairs(q: &Posterior, ties: &Ties, relation: usize) -> Vec<Expected> {
         return own.edges().zip(own.weights.iter()).map(of_weight).collect();
     }
     let most = (NON_EDGES_AN_EDGE * own.edge_count() as u64).min(MOST_NON_EDGES);
-    let (others, stands_for) = non_edges(ties, layer, most);
+    let (mut others, stands_for) = non_edges(ties, layer, most);
+    others.par_sort_unstable();
     let mut pairs: Vec<_> = own.edges().map(|ends| of_link(ends, eta(ends), true, 1.0)).collect();
     pairs
         .par_extend(others.into_par_iter().map(|ends| of_link(ends, eta(ends), false, stands_for)));

@@ -7,6 +7,7 @@
 //! shrinks every coefficient. The same columns of the inverse give one Newton step, which mends both.
 
 use super::expected::{self, Expected};
+use crate::linalg::simd::prefetch;
 use crate::linalg::{Matrix, dot};
 use crate::model::regression::TERM_PRIOR_SD;
 use crate::model::{Posterior, TermDesign, intercept_prior_variance};
@@ -14,9 +15,12 @@ use crate::network::Ties;
 use crate::random::{Purpose, stream};
 use rand::RngExt;
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// About this many pairs for each edge are kept for the information, each with a chance that follows its curvature.
 const KEPT_AN_EDGE: f64 = 4.0;
+/// How many pairs ahead their rows are asked of the cache.
+const AHEAD: usize = 8;
 const MOST_STEPS: usize = 400;
 /// The steps end when some more of them would raise a variance by less than this share.
 const SETTLED: f64 = 2e-3;
@@ -104,29 +108,36 @@ impl<'a> Information<'a> {
         }
     }
 
-    /// Calls back with each unknown that a kept pair's eta depends on, and the slope in it.
-    #[inline(always)]
-    fn slopes(&self, at: usize, mut each: impl FnMut(usize, f32)) {
-        let (positions, dim) = (&self.q.positions, self.q.dim());
-        let (i, j) = (self.pairs[at].ends.0 as usize, self.pairs[at].ends.1 as usize);
-        self.values.row(at).iter().enumerate().for_each(|(k, &value)| each(k, value));
-        each(self.starts[0] + i, 1.0);
-        each(self.starts[1] + j, 1.0);
-        for (own, turned) in [(i, self.turned[1].row(j)), (j, self.turned[0].row(i))] {
-            for (k, (along, x)) in turned.iter().zip(positions.row(own)).enumerate() {
-                each(self.starts[2] + own * dim + k, along - self.distance * x);
-            }
+    /// One node's position, in a vector of the unknowns.
+    fn position_of(&self, node: usize) -> Range<usize> {
+        let first = self.starts[2] + node * self.q.dim();
+        first..first + self.q.dim()
+    }
+
+    /// Asks the cache for what a later pair will read of its target, since pairs are in order of their sources.
+    fn prefetch_target(&self, pair: Option<&Expected>, vector: &[f32]) {
+        if let Some(target) = pair.map(|pair| pair.ends.1 as usize) {
+            prefetch(self.turned[1].row(target));
+            prefetch(&vector[self.position_of(target)]);
         }
     }
 
     /// The slopes of the ELBO with quadrature in place of the bound. The positions answer to other relations and
     /// to the covariates too, so they are taken to be at the bound's peak, and have only what quadrature adds.
     fn gradient(&self, pairs: &[Expected]) -> Vec<f64> {
-        let (q, g, dim) = (self.q, self.distance, self.q.dim());
+        let (q, g) = (self.q, self.distance);
         // M M' x and M' M x.
         let twice = [0, 1].map(|end| turned(q, self.relation, &self.turned[end], end == 1));
         let mut gradient = self.gradient_of_priors();
-        for &Expected { ends, slope, beyond_bound: [by_mean, by_variance], .. } in pairs {
+        for (at, &Expected { ends, slope, beyond_bound: [by_mean, by_variance], .. }) in
+            pairs.iter().enumerate()
+        {
+            if let Some(later) = pairs.get(at + AHEAD).map(|pair| pair.ends.1 as usize) {
+                [&q.positions, &self.turned[1], &twice[1]]
+                    .iter()
+                    .for_each(|rows| prefetch(rows.row(later)));
+                prefetch(&gradient[self.position_of(later)]);
+            }
             let nodes = [ends.0 as usize, ends.1 as usize];
             for (sum, value) in gradient.iter_mut().zip(values_of(&q.regression.design, ends)) {
                 *sum += f64::from(slope * value);
@@ -136,11 +147,13 @@ impl<'a> Information<'a> {
                 gradient[self.starts[end] + own] += f64::from(slope);
                 let (x, partner) = (q.positions.row(own), self.turned[1 - end].row(other));
                 let [own_variance, other_variance] = [own, other].map(|i| q.position_variances[i]);
-                let sums = &mut gradient[self.starts[2] + own * dim..][..dim];
-                for (k, (sum, twice)) in sums.iter_mut().zip(twice[end].row(own)).enumerate() {
-                    let of_mean = partner[k] - g * x[k];
-                    let of_variance = 2.0
-                        * (other_variance * (twice - g * partner[k]) - g * own_variance * of_mean);
+                let sums = &mut gradient[self.position_of(own)];
+                for ((sum, twice), (partner, x)) in
+                    sums.iter_mut().zip(twice[end].row(own)).zip(partner.iter().zip(x))
+                {
+                    let of_mean = partner - g * x;
+                    let of_variance =
+                        2.0 * (other_variance * (twice - g * partner) - g * own_variance * of_mean);
                     *sum += f64::from(by_mean * of_mean + by_variance * of_variance);
                 }
             }
@@ -167,33 +180,72 @@ impl<'a> Information<'a> {
     }
 
     /// How much each kept pair's eta changes along a vector of the unknowns.
-    fn changes(&self, vector: &[f32]) -> impl Iterator<Item = f32> {
-        (0..self.pairs.len()).map(move |at| {
-            let mut change = 0.0;
-            self.slopes(at, |k, slope| change += slope * vector[k]);
-            change
-        })
+    fn changes(&self, vector: &[f32]) -> Vec<f32> {
+        let of_length =
+            |i: usize| -self.distance * dot(self.q.positions.row(i), &vector[self.position_of(i)]);
+        let of_end = |end: usize| -> Vec<f32> {
+            (0..self.q.positions.rows())
+                .map(|i| vector[self.starts[end] + i] + of_length(i))
+                .collect()
+        };
+        let (of_sources, of_targets) = (of_end(0), of_end(1));
+        let change = |(at, pair): (usize, &Expected)| {
+            self.prefetch_target(self.pairs.get(at + AHEAD), vector);
+            let (i, j) = (pair.ends.0 as usize, pair.ends.1 as usize);
+            dot(self.values.row(at), &vector[..self.starts[0]])
+                + (of_sources[i] + of_targets[j])
+                + dot(self.turned[1].row(j), &vector[self.position_of(i)])
+                + dot(self.turned[0].row(i), &vector[self.position_of(j)])
+        };
+        self.pairs.par_iter().enumerate().with_min_len(1024).map(change).collect()
     }
 
     fn diagonal(&self) -> Vec<f32> {
         let mut diagonal = self.prior_precisions.clone();
-        (0..self.pairs.len()).for_each(|at| {
-            self.slopes(at, |k, slope| diagonal[k] += self.pairs[at].curvature * slope * slope)
-        });
+        for (at, &Expected { ends: (i, j), curvature, .. }) in self.pairs.iter().enumerate() {
+            diagonal
+                .iter_mut()
+                .zip(self.values.row(at))
+                .for_each(|(sum, w)| *sum += curvature * w * w);
+            for (end, own, other) in [(0, i as usize, j as usize), (1, j as usize, i as usize)] {
+                diagonal[self.starts[end] + own] += curvature;
+                let slopes = self.turned[1 - end].row(other).iter().zip(self.q.positions.row(own));
+                for (sum, (partner, x)) in diagonal[self.position_of(own)].iter_mut().zip(slopes) {
+                    *sum += curvature * (partner - self.distance * x).powi(2);
+                }
+            }
+        }
         diagonal
     }
 
     fn times(&self, vector: &[f32]) -> Vec<f32> {
-        let mut image: Vec<f64> = vector
-            .iter()
-            .zip(&self.prior_precisions)
-            .map(|(x, precision)| f64::from(x * precision))
-            .collect();
-        for (at, change) in self.changes(vector).enumerate() {
-            let curvature = self.pairs[at].curvature;
-            self.slopes(at, |k, slope| image[k] += f64::from(curvature * change * slope));
+        let mut image: Vec<f32> =
+            vector.iter().zip(&self.prior_precisions).map(|(x, precision)| x * precision).collect();
+        // Every pair adds to the terms, so their sums need the longer numbers.
+        let mut of_terms = vec![0.0f64; self.starts[0]];
+        let mut of_nodes = vec![0.0f32; self.q.positions.rows()];
+        for (at, (pair, change)) in self.pairs.iter().zip(self.changes(vector)).enumerate() {
+            self.prefetch_target(self.pairs.get(at + AHEAD), &image);
+            let (i, j, pull) =
+                (pair.ends.0 as usize, pair.ends.1 as usize, pair.curvature * change);
+            of_terms
+                .iter_mut()
+                .zip(self.values.row(at))
+                .for_each(|(sum, w)| *sum += f64::from(pull * w));
+            for (end, own, other) in [(0, i, j), (1, j, i)] {
+                image[self.starts[end] + own] += pull;
+                of_nodes[own] += pull;
+                let sums = image[self.position_of(own)].iter_mut();
+                sums.zip(self.turned[1 - end].row(other))
+                    .for_each(|(sum, partner)| *sum += pull * partner);
+            }
         }
-        image.into_iter().map(|x| x as f32).collect()
+        image.iter_mut().zip(of_terms).for_each(|(sum, part)| *sum += part as f32);
+        for (i, pull) in of_nodes.into_iter().enumerate() {
+            let sums = image[self.position_of(i)].iter_mut();
+            sums.zip(self.q.positions.row(i)).for_each(|(sum, x)| *sum -= self.distance * pull * x);
+        }
+        image
     }
 
     /// Column k of the inverse, by conjugate gradients with the diagonal as the preconditioner.
@@ -249,6 +301,7 @@ pub fn estimates(q: &Posterior, ties: &Ties, relation: usize) -> (Vec<f64>, Vec<
     let jolts = |column: &Vec<f32>| -> Vec<f32> {
         information
             .changes(column)
+            .into_iter()
             .zip(&information.pairs)
             .map(|(change, pair)| change * pair.noise.sqrt())
             .collect()

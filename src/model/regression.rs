@@ -113,41 +113,6 @@ impl TermDesign {
             .map(move |column| (self.raw(column, i, j) - column.centre) / column.scale)
     }
 
-    /// One column's scaled values between a node and its partners, which are the sources if it `is_target`.
-    #[inline(always)]
-    pub fn fill(
-        &self,
-        column: &TermColumn,
-        node: usize,
-        is_target: bool,
-        partners: &[u32],
-        out: &mut [f32],
-    ) {
-        let (centre, factor) = (column.centre, column.scale.recip());
-        let slots = out.iter_mut().zip(partners);
-        let value = |node: usize| self.nodes[node * self.width + column.slot];
-        // The commonest forms have loops of their own, with no choice inside.
-        macro_rules! each {
-            (|$own:ident, $other:ident| $raw:expr) => {{
-                let $own = value(node);
-                for (slot, &j) in slots {
-                    let $other = value(j as usize);
-                    *slot = ($raw - centre) * factor;
-                }
-            }};
-        }
-        match column.form {
-            Form::Sum => each!(|own, other| own + other),
-            Form::Match => each!(|own, other| f32::from(own == other)),
-            Form::Product => each!(|own, other| own * other),
-            Form::Difference => each!(|own, other| (own - other).abs()),
-            _ => slots.for_each(|(slot, &j)| {
-                let [i, j] = if is_target { [j as usize, node] } else { [node, j as usize] };
-                *slot = (self.raw(column, i, j) - centre) * factor;
-            }),
-        }
-    }
-
     /// Whether it is whole, for so many nodes.
     pub fn fits(&self, nodes: usize) -> bool {
         let is_within = |column: &TermColumn| match column.form {

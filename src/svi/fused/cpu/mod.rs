@@ -8,6 +8,7 @@ mod pairs;
 mod partners;
 mod tables;
 mod tail;
+mod terms;
 
 use super::{FusedBackend, lane};
 use crate::error::Result;

@@ -5,8 +5,9 @@
 
 use super::lane;
 use super::partners::{Pairing, Partners};
-use super::tables::{Rows, Table, Transform, swapped};
+use super::tables::{Rows, Table, Transform, swapped, transposed};
 use super::tail::PairSums;
+use super::terms::TermValues;
 use crate::linalg::simd::*;
 use crate::model::TermDesign;
 use crate::network::{Likelihood, NON_EDGE};
@@ -85,8 +86,7 @@ struct Pairs {
     /// The partners' S and Q.
     partner_variances: Vec<Chunk>,
     partner_spreads: Vec<Chunk>,
-    /// The values of each regression term in turn.
-    term_values: Vec<Chunk>,
+    terms: TermValues,
 }
 
 impl Pairs {
@@ -143,6 +143,13 @@ impl Kernel<'_> {
     fn prefetch(&self, table: Rows, i: usize) {
         let Pairing { listed, shifts, batch, .. } = self.pairing;
         listed.of(i).iter().for_each(|&j| prefetch(table.row((j & !NON_EDGE) as usize)));
+        let TermDesign { nodes, width, .. } = self.design;
+        if *width > 0 {
+            listed
+                .of(i)
+                .iter()
+                .for_each(|&j| prefetch(&nodes[(j & !NON_EDGE) as usize * width..][..*width]));
+        }
         if batch.sides.is_none() {
             shifts
                 .iter()
@@ -185,43 +192,6 @@ impl Kernel<'_> {
                 .store_array(&mut pairs.spreads[at]);
             variance.store_array(&mut pairs.partner_variances[at]);
             spread.store_array(&mut pairs.partner_spreads[at]);
-        }
-    }
-
-    /// Adds theta' w to each pair's mean, and keeps w.
-    #[inline(always)]
-    fn add_terms<S: Simd>(&self, simd: S, i: usize, groups: &[[u32; LANES]], pairs: &mut Pairs) {
-        pairs.term_values.resize(self.thetas.len() * groups.len(), [0.0; LANES]);
-        let columns = pairs.term_values.chunks_exact_mut(groups.len());
-        for ((values, column), &theta) in columns.zip(&self.design.columns).zip(self.thetas) {
-            self.design.fill(
-                column,
-                i,
-                self.pass.half == 1,
-                groups.as_flattened(),
-                values.as_flattened_mut(),
-            );
-            for (mean, value) in pairs.means.iter_mut().zip(values) {
-                load(simd, value).mul_add(theta, load(simd, mean)).store_array(mean);
-            }
-        }
-    }
-
-    /// Adds the slopes in theta, once the pairs' means have become the slopes in them.
-    #[inline(always)]
-    fn add_term_slopes<S: Simd>(
-        &self,
-        simd: S,
-        groups: usize,
-        pairs: &Pairs,
-        by_terms: &mut [Chunk],
-    ) {
-        for (values, total) in pairs.term_values.chunks_exact(groups).zip(by_terms) {
-            let mut sum = load(simd, total);
-            for (value, slope) in values.iter().zip(&pairs.means) {
-                sum = load(simd, value).mul_add(load(simd, slope), sum);
-            }
-            sum.store_array(total);
         }
     }
 
@@ -338,11 +308,19 @@ impl Kernel<'_> {
             self.moments(simd, table, mirror, own_lanes, groups, &mut pairs);
             let has_terms = !self.thetas.is_empty() && !groups.is_empty();
             if has_terms {
-                self.add_terms(simd, i, groups, &mut pairs);
+                let is_target = self.pass.half == 1;
+                pairs.terms.add_to_means(
+                    simd,
+                    (self.design, self.thetas),
+                    i,
+                    is_target,
+                    groups,
+                    &mut pairs.means,
+                );
             }
             let values = self.slopes(simd, i, &partners, &mut pairs);
             if has_terms {
-                self.add_term_slopes(simd, groups.len(), &pairs, &mut by_terms);
+                pairs.terms.add_slopes(simd, &pairs.means[..groups.len()], &mut by_terms);
             }
             let node = self.node_sums(simd, variance, groups.len(), values, &mut pairs);
             let terms = (&partners.nodes[..partners.count], pairs.products.as_flattened());
@@ -421,16 +399,6 @@ impl Kernel<'_> {
             ..sums
         }
     }
-}
-
-/// Vector k holds lane k of each of the eight.
-#[inline(always)]
-fn transposed<S: Simd>(rows: [f32x4<S>; LANES]) -> [Floats<S>; lane::COUNT] {
-    let (low_even, low_odd) = rows[0].combine(rows[1]).deinterleave(rows[2].combine(rows[3]));
-    let (high_even, high_odd) = rows[4].combine(rows[5]).deinterleave(rows[6].combine(rows[7]));
-    let (first, third) = low_even.deinterleave(high_even);
-    let (second, fourth) = low_odd.deinterleave(high_odd);
-    [first, second, third, fourth]
 }
 
 /// Vectors `from..from + WIDE` of the sum of coefficient times row. Returns `WIDE`.

@@ -223,3 +223,13 @@ impl Filling<'_> {
         }
     }
 }
+
+/// Vector k holds lane k of each of the eight.
+#[inline(always)]
+pub fn transposed<S: Simd>(rows: [fearless_simd::f32x4<S>; LANES]) -> [Floats<S>; lane::COUNT] {
+    let (low_even, low_odd) = rows[0].combine(rows[1]).deinterleave(rows[2].combine(rows[3]));
+    let (high_even, high_odd) = rows[4].combine(rows[5]).deinterleave(rows[6].combine(rows[7]));
+    let (first, third) = low_even.deinterleave(high_even);
+    let (second, fourth) = low_odd.deinterleave(high_odd);
+    [first, second, third, fourth]
+}

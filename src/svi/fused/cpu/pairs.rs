@@ -143,17 +143,19 @@ impl Kernel<'_> {
     fn prefetch(&self, table: Rows, i: usize) {
         let Pairing { listed, shifts, batch, .. } = self.pairing;
         listed.of(i).iter().for_each(|&j| prefetch(table.row((j & !NON_EDGE) as usize)));
-        let TermDesign { nodes, width, .. } = self.design;
-        if *width > 0 {
-            listed
-                .of(i)
-                .iter()
-                .for_each(|&j| prefetch(&nodes[(j & !NON_EDGE) as usize * width..][..*width]));
-        }
         if batch.sides.is_none() {
             shifts
                 .iter()
                 .for_each(|&s| prefetch(table.row(self.pairing.partner(i as u32, s) as usize)));
+        }
+    }
+
+    /// Asks for what the terms will read of these partners, while their moments are worked out.
+    #[inline(always)]
+    fn prefetch_terms(&self, partners: &[u32]) {
+        let TermDesign { nodes, width, .. } = self.design;
+        if self.is_uncached && *width > 0 {
+            partners.iter().for_each(|&j| prefetch(&nodes[j as usize * width..][..1]));
         }
     }
 
@@ -304,6 +306,7 @@ impl Kernel<'_> {
             self.pairing.list(i, &mut partners);
             let groups = &partners.nodes.as_chunks::<LANES>().0[..partners.count.div_ceil(LANES)];
             pairs.reserve(groups.len());
+            self.prefetch_terms(groups.as_flattened());
             // Several short loops, not one long one: each keeps several groups in flight at once.
             self.moments(simd, table, mirror, own_lanes, groups, &mut pairs);
             let has_terms = !self.thetas.is_empty() && !groups.is_empty();

@@ -1,6 +1,7 @@
 """Data in memory is read as the command reads files. The inputs are in `tests/fixtures/cases`."""
 
 import os
+import pickle
 import subprocess
 import sys
 import warnings
@@ -197,3 +198,16 @@ def test_the_command_python_and_r_read_one_network_from_every_form(naming, tmp_p
     subprocess.run(["Rscript", tmp_path / "read.R", tmp_path], check=True)
     for name in forms:
         assert_is_the_network(calsm.load(tmp_path / f"r-{name}"), people, edges, f"R, {name}")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_pickle_of_an_earlier_release_opens_with_its_own_predictions(version):
+    folder = CASES.parent / f"run-v{version}"
+    as_text = {"node": str, "source": str, "target": str}
+    ids = pd.read_csv(folder / "nodes.csv", dtype=as_text, index_col="node").index
+    arguments = ((folder / "model.safetensors").read_bytes(), ids, 0.1, 0.2)
+    # A call of this function on those arguments is all that such a pickle holds.
+    pickled = b"ccalsm._result\nrestore\n" + pickle.dumps(arguments, protocol=0).removesuffix(b".") + b"R."
+    expected = pd.read_csv(folder / "expected_links.csv", dtype=as_text)
+    found = pickle.loads(pickled).predict(expected.filter(["source", "target", "layer"]))
+    np.testing.assert_allclose(found["probability"], expected["probability"], rtol=1e-5)

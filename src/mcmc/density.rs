@@ -52,7 +52,8 @@ impl<'a> Evaluator<'a> {
             turned: vec![0.0; nodes * dim],
             etas: vec![[0.0; LANES]; etas],
         };
-        let mut free_priors = model.priors();
+        let priors = model.priors();
+let mut free_priors = priors.clone();
         for relation in 0..model.unknowns.relations() {
             model
                 .unknowns
@@ -62,7 +63,7 @@ impl<'a> Evaluator<'a> {
         }
         Self {
             model,
-            priors: model.priors(),
+            priors,
             free_priors,
             at_edges: Vec::new(),
             draw: vec![0.0; model.unknowns.len()],
@@ -75,8 +76,23 @@ impl<'a> Evaluator<'a> {
 
     /// The unknowns as the model states them.
     pub fn draw_at(&mut self, free: &[f32]) -> &[f32] {
-        self.evaluate(free, &mut vec![0.0; free.len()]);
+        self.model.state(free, &mut self.draw);
+        self.lay_out_coordinates();
+        for relation in 0..self.model.unknowns.relations() {
+            let at = self.model.unknowns.relation(relation);
+            vectorised!(simd => {
+                self.predictors(simd, &at);
+                self.add_terms(simd, relation, &at);
+            });
+        }
         &self.draw
+    }
+
+    fn lay_out_coordinates(&mut self) {
+        let Unknowns { nodes, dim, .. } = self.model.unknowns;
+        for (k, run) in self.coordinates.chunks_exact_mut(padded(nodes)).enumerate() {
+            (0..nodes).for_each(|i| run[i] = self.draw[i * dim + k]);
+        }
     }
 
     /// The latent part of each eta.
@@ -232,10 +248,8 @@ impl<'a> Evaluator<'a> {
     #[inline(always)]
     fn all_relations<S: Simd>(&mut self, simd: S, gradient: &mut [f32]) -> f64 {
         let Unknowns { nodes, dim, .. } = self.model.unknowns;
-        for (k, run) in self.coordinates.chunks_exact_mut(padded(nodes)).enumerate() {
-            (0..nodes).for_each(|i| run[i] = self.draw[i * dim + k]);
-        }
-        self.by_coordinates.fill(0.0);
+        self.lay_out_coordinates();
+self.by_coordinates.fill(0.0);
         gradient.fill(0.0);
         let mut sum = 0.0;
         for relation in 0..self.model.unknowns.relations() {

@@ -42,10 +42,7 @@ pub fn start(model: &Model, q: &Posterior, rng: &mut Stream) -> (Vec<f32>, Vec<f
     for relation in 0..unknowns.relations() {
         let (terms, at) = (q.terms(relation), unknowns.relation(relation));
         for (first, effects) in at.effects.into_iter().zip(terms.effects) {
-            let residuals: Vec<f32> = (0..unknowns.nodes)
-                .map(|i| effects.means[i] + terms.distance * q.mean_square(i) / 2.0)
-                .collect();
-            scaled(first + 1, first, &residuals, None);
+            scaled(first + 1, first, &q.residual_effects(effects, terms.distance), None);
         }
     }
     for relation in 0..unknowns.relations() {

@@ -96,6 +96,12 @@ impl Posterior {
             + self.dim() as f32 * self.position_variances[i]
     }
 
+    /// Each node's mean effect without the part -g |x|^2 / 2 that the `distance` g gives it. The prior is on these.
+    pub(crate) fn residual_effects(&self, effects: EffectsView, distance: f32) -> Vec<f32> {
+        let residual = |(i, mean): (usize, &f32)| mean + distance * self.mean_square(i) / 2.0;
+        effects.means.iter().enumerate().map(residual).collect()
+    }
+
     /// The paper's model, sure of these positions and with nothing else.
     pub(crate) fn sure_of(positions: Matrix) -> Self {
         let (nodes, dim) = (positions.rows(), positions.cols());

@@ -87,10 +87,10 @@ fn effect_variances(
     distance: f32,
     flattenings: &[f32],
 ) -> Vec<f32> {
-    let residual = |i: usize| effects.means[i] + distance * q.mean_square(i) / 2.0;
-    let usual = (0..flattenings.len()).map(residual).sum::<f32>() / flattenings.len() as f32;
+    let residuals = q.residual_effects(effects, distance);
+    let usual = residuals.iter().sum::<f32>() / residuals.len() as f32;
     let deviation = |(i, &flattening): (usize, &f32)| Deviation {
-        mean_square: (residual(i) - usual).powi(2),
+        mean_square: (residuals[i] - usual).powi(2),
         variance: effects.variances[i],
         prior_variance: effects.prior_variance,
         flattening,

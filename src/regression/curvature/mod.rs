@@ -167,9 +167,7 @@ impl<'a> Information<'a> {
         let mut means = q.regression.coefficients[self.relation].clone();
         means.push(terms.intercept);
         let halves = 1 + usize::from(self.starts[1] > self.starts[0]);
-        for effects in &terms.effects[..halves] {
-            let own_part = |(i, mean): (usize, &f32)| mean + self.distance * q.mean_square(i) / 2.0;
-            means.extend(effects.means.iter().enumerate().map(own_part));
+        for &effects in &terms.effects[..halves] { means.extend(q.residual_effects(effects, self.distance));
         }
         means.resize(self.prior_precisions.len(), 0.0);
         means

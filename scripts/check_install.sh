@@ -18,7 +18,8 @@ forget_builds() { rm -rf "$CARGO_TARGET_DIR"/release/.fingerprint/calsm-*; }
 
 check_command() {
     forget_builds
-    cargo install --locked --git "file://$scratch/clone" calsm --root from-git
+    # An install from git reads no settings of the folder that it is run in.
+    cargo install --locked --config .cargo/config.toml --git "file://$scratch/clone" calsm --root from-git
     cargo package --locked --no-verify --package calsm --manifest-path clone/Cargo.toml --target-dir packed
     tar -xzf packed/package/calsm-*.crate -C packed
     forget_builds

@@ -74,114 +74,12 @@ impl Error {
         move |source| Self::Write { path: path.to_owned(), source }
     }
 
-    /// Its text for a caller that has arguments and settings, and no flags. A path stays as it is.
-    pub fn for_packages(&self) -> String {
-        match self {
-            Self::Input { path, line, message } => {
-                Self::Input { path: path.clone(), line: *line, message: without_flags(message) }
-                    .to_string()
-            }
-            Self::Write { .. } => self.to_string(),
-            _ => without_flags(&self.to_string()),
-        }
-    }
-
     /// The process exit code: 2 for a wrong call, config or input, 130 when interrupted, else 1.
     pub fn exit_code(&self) -> u8 {
         match self {
             Self::Invalid(_) | Self::Input { .. } | Self::Column { .. } | Self::Edge { .. } => 2,
             Self::Interrupted => 130,
             Self::Write { .. } | Self::Device(_) | Self::Failed(_) => 1,
-        }
-    }
-}
-
-/// What Python and R call the settings that they take as arguments. Any other flag is its `data.*` key.
-const ARGUMENTS: [(&str, &str); 20] = [
-    ("communities", "`communities`"),
-    ("weight-column", "`weight`"),
-    ("sign-column", "`sign`"),
-    ("layer-column", "`layer`"),
-    ("side-column", "`side`"),
-    ("two-mode", "data.two_mode"),
-    ("unobserved", "`unobserved`"),
-    ("directed", "`directed`"),
-    ("features", "`covariates`"),
-    ("nodes", "`covariates`"),
-    ("data", "`graph`"),
-    ("edges", "`graph`"),
-    ("terms", "`terms`"),
-    ("pair-covariates", "`pair_covariates`"),
-    ("force", "`overwrite`"),
-    ("out", "folder"),
-    ("set", "the setting"),
-    ("device", "device ="),
-    ("method", "method ="),
-    ("resume", "the command's resume"),
-];
-
-/// A flag as a caller without flags knows it.
-fn argument(flag: &str) -> String {
-    let known = ARGUMENTS.iter().find(|(own, _)| *own == flag);
-    known.map_or_else(|| format!("data.{}", flag.replace('-', "_")), |(_, name)| (*name).to_owned())
-}
-
-/// A warning's text for a caller that has arguments and settings, and no flags. What the user wrote stands in
-/// quotes, and stays as it is.
-///
-/// ```
-/// assert_eq!(calsm::without_flags("use --directed"), "use `directed`");
-/// assert_eq!(calsm::without_flags(r#"name "a --out" in --id-column"#), r#"name "a --out" in data.id_column"#);
-/// ```
-pub fn without_flags(message: &str) -> String {
-    let message = message
-        .replace("communities.count (--communities)", "--communities")
-        .replace("--layer-column relation", "--layer-column");
-    let mut is_quoted = false;
-    let word = |word: &str| {
-        let flag = word
-            .strip_prefix("--")
-            .filter(|flag| !is_quoted && flag.starts_with(char::is_alphabetic));
-        is_quoted ^= (word.matches('"').count() - word.matches("\\\"").count()) % 2 == 1;
-        let Some(flag) = flag else { return word.to_owned() };
-        let (flag, rest) = flag
-            .split_at(flag.find(|c: char| !c.is_alphabetic() && c != '-').unwrap_or(flag.len()));
-        argument(flag) + rest
-    };
-    message.split(' ').map(word).collect::<Vec<_>>().join(" ")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The flags in the messages of each source file under a folder.
-    fn flags(path: &Path) -> Vec<String> {
-        if path.is_dir() {
-            return path
-                .read_dir()
-                .unwrap()
-                .flat_map(|entry| flags(&entry.unwrap().path()))
-                .collect();
-        }
-        let text = std::fs::read_to_string(path).unwrap();
-        let named = text.split([' ', '"']).filter_map(|word| word.strip_prefix("--"));
-        let name =
-            |word: &str| word.chars().take_while(|c| c.is_alphabetic() || *c == '-').collect();
-        named.filter(|word| word.starts_with(char::is_alphabetic)).map(name).collect()
-    }
-
-    #[test]
-    fn every_flag_that_a_package_can_meet_is_an_argument_or_a_setting_there() {
-        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-        let manual = std::fs::read_to_string(root.join("docs/configuration.md")).unwrap();
-        for folder in ["input", "fit", "run", "svi", "cavi", "mcmc", "regression", "analysis"] {
-            for name in flags(&root.join("src").join(folder)).iter().map(|flag| argument(flag)) {
-                assert!(
-                    !name.starts_with("data.") || manual.contains(&format!("`{name}`")),
-                    "{name}"
-                );
-            }
         }
     }
 }

@@ -40,6 +40,7 @@ mod random;
 mod regression;
 mod report;
 mod run;
+mod setting;
 mod simulate;
 mod svi;
 mod text;
@@ -51,7 +52,7 @@ pub use analysis::metrics::{Agreement, LinkScores};
 pub use analysis::replicate::GraphStatistics;
 pub use compare::{Comparison, compare};
 pub use config::Config;
-pub use error::{Error, Result, without_flags};
+pub use error::{Error, Result};
 pub use fit::{
     CommunitySummary, CovariateVerdict, Embedding, Fit, Job, Observer, Progress, Seconds, Size,
     Summary, Trial, fit, with_threads,
@@ -71,5 +72,6 @@ pub use run::frames::{Frame, Values};
 pub use run::questions::{Newcomers, Placed};
 pub use run::tables::{write_communities, write_embedding, write_link_table, write_links};
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};
+pub use setting::{Vocabulary, without_flags};
 pub use simulate::{Design, SimulatedKind, Simulation, Truth};
 pub use svi::{Device, DeviceCheck, DeviceStatus};

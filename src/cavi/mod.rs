@@ -14,6 +14,7 @@ use crate::linalg::{Matrix, Sparse, dot, squared_distance};
 use crate::model::{Epoch, Posterior, Stop, intercept_prior_variance, spectral};
 use crate::network::Graph;
 use crate::random::{Purpose, stream};
+use crate::setting::BY_SVI;
 use nalgebra::{DMatrix, DVector};
 use pairs::{Moments, PairSums, triangle};
 use scales::Scales;
@@ -27,7 +28,7 @@ pub fn check_size(nodes: usize, dim: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::invalid(format!(
-        "CAVI visits every pair, and takes at most {MOST_NODES} nodes and {MOST_COORDINATES} nodes times dimensions; this is {nodes} nodes in {dim}; use --method svi"
+        "CAVI visits every pair, and takes at most {MOST_NODES} nodes and {MOST_COORDINATES} nodes times dimensions; this is {nodes} nodes in {dim}; use {BY_SVI}"
     )))
 }
 
@@ -299,5 +300,5 @@ impl<'a> Cavi<'a> {
 }
 
 fn diverged() -> Error {
-    Error::Failed("CAVI lost its precision and cannot go on; set model.scaling = \"auto\", or use --method svi".into())
+    Error::Failed(format!("CAVI lost its precision and cannot go on; set model.scaling = \"auto\", or use {BY_SVI}").into())
 }

@@ -6,6 +6,7 @@ use crate::config::{Basis, Config, DeviceChoice, Method};
 use crate::error::{Error, Result};
 use crate::model::TermDesign;
 use crate::network::{KindSummary, Network};
+use crate::setting::{BY_SVI, COMMUNITIES, ON_CPU};
 use crate::svi::Device;
 
 /// Refuses a basis that needs covariates where there are none.
@@ -28,8 +29,8 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
         )));
     }
     for (key, value) in [
-        ("communities.count (--communities)", config.communities.count),
-        ("model.dim", config.model.dim),
+        (format!("communities.count ({COMMUNITIES})"), config.communities.count),
+        ("model.dim".into(), config.model.dim),
     ] {
         if let Some(value) = value.value().filter(|&value| value > nodes) {
             return Err(Error::invalid(format!(
@@ -107,8 +108,9 @@ pub fn select_device(
             Ok((Device::Cpu, format!("{what} runs on the CPU")))
         }
         (Some(what), _) => {
-            let other = if config.method == Method::Svi { "" } else { ", or --method svi" };
-            Err(Error::invalid(format!("{what} runs only on the CPU; use --device cpu{other}")))
+            let other =
+                if config.method == Method::Svi { String::new() } else { format!(", or {BY_SVI}") };
+            Err(Error::invalid(format!("{what} runs only on the CPU; use {ON_CPU}{other}")))
         }
     }
 }

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::Posterior;
 use crate::network::{Covariates, Kind, Pair, Relations, Sides, Ties};
+use crate::setting::SIDE_COLUMN;
 
 /// A scaled covariate this small is a missing number, which took the mean.
 const ROUNDING: f32 = 1e-4;
@@ -162,7 +163,7 @@ fn with_new_sides(
         return Err(Error::Column {
             row: Some(row),
             message: format!(
-                "this new node's side is not known; give it as {first:?} or {second:?}, with --side-column"
+                "this new node's side is not known; give it as {first:?} or {second:?}, with {SIDE_COLUMN}"
             ),
         });
     }

@@ -4,6 +4,7 @@ use crate::config::{Config, Method};
 use crate::error::{Error, Result};
 use crate::network::Ties;
 use crate::regression::formula::{Kind, Term};
+use crate::setting::{BY_MCMC, BY_SVI};
 
 /// Up to this many nodes SVI's intervals are too narrow, and MCMC takes seconds.
 pub const MOST_SMALL_NODES: usize = 200;
@@ -31,7 +32,7 @@ pub fn choose(ties: &Ties, terms: &[Term], config: &Config) -> Result<(Method, O
         method => (method, None),
     };
     if let Some(mutual) = mutual.filter(|_| method != Method::Mcmc) {
-        return Err(mutual.error("is fitted only by MCMC; use --method mcmc, or remove it"));
+        return Err(mutual.error(format!("is fitted only by MCMC; use {BY_MCMC}, or remove it")));
     }
     if !terms.is_empty() && config.fits_only_the_papers_model() {
         return Err(Error::invalid(
@@ -44,7 +45,7 @@ pub fn choose(ties: &Ties, terms: &[Term], config: &Config) -> Result<(Method, O
     if method == Method::Mcmc && pairs > MOST_SAMPLED_PAIRS {
         let without = if mutual.is_some() { ", without mutual" } else { "" };
         return Err(Error::invalid(format!(
-            "MCMC visits every pair, and takes at most {MOST_SAMPLED_PAIRS}, but this network has {pairs}; use SVI, with --method svi{without}"
+            "MCMC visits every pair, and takes at most {MOST_SAMPLED_PAIRS}, but this network has {pairs}; use SVI, with {BY_SVI}{without}"
         )));
     }
     Ok((method, reason))

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::mcmc::{Mcmc, Sampled};
 use crate::model::Posterior;
 use crate::network::Ties;
+use crate::setting::FORCE;
 use std::time::Instant;
 
 /// Samples the model of which `start` is SVI's fit.
@@ -29,9 +30,9 @@ pub fn sample(
     );
     let saved = trainer.checkpoints.load_chains()?;
     if saved.as_ref().is_some_and(|records| !mcmc.fits(records)) {
-        return Err(Error::invalid(
-            "the checkpoint does not fit this model; start again with --force",
-        ));
+        return Err(Error::invalid(format!(
+            "the checkpoint does not fit this model; start again with {FORCE}"
+        )));
     }
     let sampled = mcmc.run(saved, &mut |iterations, records| {
         journal.observer.sampled(iterations);

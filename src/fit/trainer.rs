@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::{Epoch, Observations, PairPosterior, Posterior, Signal, Stop, TermDesign};
 use crate::network::{Relations, Split, Ties};
+use crate::setting::{FORCE, ON_CPU};
 use crate::svi::{Deficit, Device, Objective, State, Svi, posterior};
 use std::sync::Arc;
 use std::time::Instant;
@@ -151,7 +152,7 @@ impl<'a> Trainer<'a> {
     fn svi(&mut self, stage: Stage, journal: &mut Journal) -> Result<Trained> {
         self.train(stage, journal).map_err(|error| match error {
             Error::Failed(cause) if self.device != Device::Cpu => Error::Device(format!(
-                "device {} gave numbers that are not finite; --device cpu will show whether the device or the settings are at fault ({cause})",
+                "device {} gave numbers that are not finite; {ON_CPU} will show whether the device or the settings are at fault ({cause})",
                 self.device
             )),
             error => error,
@@ -209,9 +210,9 @@ impl<'a> Trainer<'a> {
         let state = match self.checkpoints.load(number)? {
             Some(state) if svi.fits(&state) => state,
             Some(_) => {
-                return Err(Error::invalid(
-                    "the checkpoint does not fit this model; start again with --force",
-                ));
+                return Err(Error::invalid(format!(
+                    "the checkpoint does not fit this model; start again with {FORCE}"
+                )));
             }
             None => svi.start(start, || Observations::new(ties, self.signals.to_vec())),
         };

@@ -6,6 +6,9 @@ use super::source::shown;
 use crate::config::{Auto, DataConfig};
 use crate::error::Result;
 use crate::network::{Graph, Kind, Pair, Sides, Ties};
+use crate::setting::{
+    DIRECTED, LAYER_COLUMN, LAYERS_BY_RELATION, SIDE_COLUMN, SIGN_COLUMN, UNOBSERVED, WEIGHT_COLUMN,
+};
 use rayon::slice::ParallelSliceMut;
 
 /// The names of the two layers of a signed tie.
@@ -36,7 +39,7 @@ pub fn sides_by_form(
         (None, Auto::Value(true)) => {
             return Err(edges.error(
                 None,
-                "this form of file cannot tell the two sides apart; give them with --side-column",
+                format!("this form of file cannot tell the two sides apart; give them with {SIDE_COLUMN}"),
             ));
         }
         (None, _) => return Ok(None),
@@ -55,7 +58,7 @@ pub fn sides_by_form(
         );
     }
     if nodes > places.len() {
-        notes.warn(&edges.path, format!("nodes that it lacks were put on the first side: {}; give their sides with --side-column", nodes - places.len()));
+        notes.warn(&edges.path, format!("nodes that it lacks were put on the first side: {}; give their sides with {SIDE_COLUMN}", nodes - places.len()));
     }
     let names = if edges.is_matrix { ["rows", "columns"] } else { ["sources", "targets"] };
     Ok(Sides::new(names.map(String::from), is_second).ok())
@@ -64,7 +67,8 @@ pub fn sides_by_form(
 /// Refuses, by its line, a tie that the kind cannot have.
 fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
     if asked.layered && edges.layers.is_empty() && !edges.ties.is_empty() {
-        return Err(edges.error(None, "no edge here has what --layer-column names; check the name"));
+        return Err(edges
+            .error(None, format!("no edge here has what {LAYER_COLUMN} names; check the name")));
     }
     for tie in &edges.ties {
         let [source, target] = [tie.ends.0, tie.ends.1].map(|end| end as usize);
@@ -86,7 +90,7 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
                     || tie.value.is_infinite()) =>
             {
                 format!(
-                    "has the weight {}, and weights must be positive and finite; mend it, remove it, or give foes with --sign-column",
+                    "has the weight {}, and weights must be positive and finite; mend it, remove it, or give foes with {SIGN_COLUMN}",
                     tie.value
                 )
             }
@@ -95,7 +99,7 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
                 && !edges.is_matrix
                 && (tie.line > 0 || edges.naming == Naming::Mentioned) =>
             {
-                "has no weight; fill it in, or move the pair to --unobserved".to_owned()
+                format!("has no weight; fill it in, or move the pair to {UNOBSERVED}").to_owned()
             }
             _ => continue,
         };
@@ -161,7 +165,7 @@ pub fn assemble(
     let Asked { directed, weighted, layered, signed, sides, mut unobserved, .. } = asked;
     let layered = layered || signed;
     if signed && ties.iter().all(|tie| tie.layer % 2 == 0) {
-        notes.warn(&path, "no tie is negative; check --sign-column");
+        notes.warn(&path, format!("no tie is negative; check {SIGN_COLUMN}"));
     }
     let ends = |tie: &Tie| (places[tie.ends.0 as usize], places[tie.ends.1 as usize]);
     let count = |is: fn(f32) -> bool| ties.iter().filter(|tie| is(tie.value)).count();
@@ -204,10 +208,14 @@ pub fn assemble(
     };
     let reversed = distinct - ties.edge_count();
     let summed = if weighted { "; their weights were added" } else { "" };
-    let both_ways = format!("{}; use it with --directed", if halved { "" } else { summed });
+    let both_ways = format!("{}; use it with {DIRECTED}", if halved { "" } else { summed });
     for (count, what, remedy) in [
         (zeros, "pairs whose tie is 0 or false were not taken as edges", ""),
-        (negatives, "negative ties were dropped", "; fit them as foes with --sign-column"),
+        (
+            negatives,
+            "negative ties were dropped",
+            &format!("; fit them as foes with {SIGN_COLUMN}"),
+        ),
         (gaps, "pairs whose tie is NA were taken as unobserved", ""),
         (given - proper, "self-loops dropped", ""),
         (proper - distinct, "repeated edges merged", summed),
@@ -219,7 +227,7 @@ pub fn assemble(
         (
             if weighted { 0 } else { given - ones },
             "weights ignored, each edge counting once whatever its weight",
-            "; use them with --weight-column",
+            &format!("; use them with {WEIGHT_COLUMN}"),
         ),
     ] {
         if count > 0 {
@@ -227,14 +235,14 @@ pub fn assemble(
         }
     }
     if weighted && given == ones {
-        notes.warn(&path, "every weight is 1; check --weight-column");
+        notes.warn(&path, format!("every weight is 1; check {WEIGHT_COLUMN}"));
     }
     if layers.len() > 1 && !layered {
         let names: Vec<String> = layers.iter().take(8).map(|name| shown(name)).collect();
         notes.warn(
             &path,
             format!(
-                "{} relations were merged: {}; keep them apart with --layer-column relation",
+                "{} relations were merged: {}; keep them apart with {LAYERS_BY_RELATION}",
                 layers.len(),
                 names.join(", ")
             ),
@@ -244,7 +252,10 @@ pub fn assemble(
         && !is_two_mode
         && if is_matrix { reversed < ties.edge_count() } else { says_directed }
     {
-        notes.warn(&path, "the edges are directed, and were read as undirected; use --directed");
+        notes.warn(
+            &path,
+            format!("the edges are directed, and were read as undirected; use {DIRECTED}"),
+        );
     }
     Ok(ties)
 }

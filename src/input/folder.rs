@@ -3,6 +3,7 @@
 use super::source::plain_name;
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
+use crate::setting::{DATA, EDGES, FEATURES};
 use std::path::{Path, PathBuf};
 
 #[derive(Debug)]
@@ -20,11 +21,11 @@ pub struct Files {
 fn how_to_get(path: &Path) -> String {
     match plain_name(path).as_str() {
         name @ ("cora" | "citeseer" | "pubmed" | "amazon_photo") => {
-            format!("get it with `calsm fetch {name}`, or point --data at a copy")
+            format!("get it with `calsm fetch {name}`, or point {DATA} at a copy")
         }
         name @ ("yeast" | "lastfm100") => {
             format!(
-                "make it with `Rscript scripts/convert_r_data.R {name} FILE` (see datasets/README.md), or point --data at a copy"
+                "make it with `Rscript scripts/convert_r_data.R {name} FILE` (see datasets/README.md), or point {DATA} at a copy"
             )
         }
         _ => "check the path".into(),
@@ -113,7 +114,9 @@ impl Files {
         if let (Some(file), Some(_)) = (&lone_file, &config.edges) {
             return Err(Error::in_file(
                 file,
-                "a file given as --data holds the edges, but --edges names others; give only one, and covariates with --features",
+                format!(
+                    "a file given as {DATA} holds the edges, but {EDGES} names others; give only one, and covariates with {FEATURES}"
+                ),
             ));
         }
         let only_file = folder.files.iter().filter(|file| !file.0.ends_with(".md")).count() == 1;
@@ -135,13 +138,13 @@ impl Files {
                 Some(path) => Error::in_file(
                     path,
                     format!(
-                        "this folder has no edges.csv; name the edge file with --edges, or {}",
+                        "this folder has no edges.csv; name the edge file with {EDGES}, or {}",
                         how_to_get(path)
                     ),
                 ),
-                None => Error::invalid(
-                    "no data were given; use --data FOLDER, or --edges FILE, or set data.path in a config",
-                ),
+                None => Error::invalid(format!(
+                    "no data were given; use {DATA} FOLDER, or {EDGES} FILE, or set data.path in a config"
+                )),
             });
         };
         // MUSAE names its files PTBR_edges.csv, PTBR.json and PTBR_target.csv.

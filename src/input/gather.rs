@@ -12,6 +12,9 @@ use super::{covariates, join, kinds, queries, source, spellings};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::network::{Covariates, Network};
+use crate::setting::{
+    CATEGORY_COLUMNS, ID_COLUMN, IGNORE_COLUMNS, LABEL_COLUMN, NODES, SIDE_COLUMN,
+};
 use std::path::PathBuf;
 
 pub struct Gathered {
@@ -225,26 +228,26 @@ impl Gathered {
 /// A column that the settings name must be in some table: a misspelt label would become a covariate.
 fn check_named_columns(sheets: &[&Sheet], config: &DataConfig) -> Result<()> {
     let named = [
-        (config.id_column.as_slice(), "--id-column"),
-        (config.label_column.as_slice(), "--label-column"),
-        (config.side_column.as_slice(), "--side-column"),
-        (&config.ignore_columns, "--ignore-columns"),
-        (&config.category_columns, "--category-columns"),
+        (config.id_column.as_slice(), ID_COLUMN),
+        (config.label_column.as_slice(), LABEL_COLUMN),
+        (config.side_column.as_slice(), SIDE_COLUMN),
+        (&config.ignore_columns, IGNORE_COLUMNS),
+        (&config.category_columns, CATEGORY_COLUMNS),
     ];
-    for (name, flag) in
-        named.into_iter().flat_map(|(names, flag)| names.iter().map(move |name| (name, flag)))
+    for (name, setting) in
+        named.into_iter().flat_map(|(names, setting)| names.iter().map(move |name| (name, setting)))
     {
         let mut tables = sheets.iter().filter_map(|sheet| sheet.table());
         if !tables.clone().any(|table| table.find(name).is_some()) {
             let no_table = || {
                 Error::invalid(format!(
-                    "{flag} names the column {}, but no node table was given; add --nodes",
+                    "{setting} names the column {}, but no node table was given; add {NODES}",
                     source::shown(name)
                 ))
             };
             return Err(tables
                 .next()
-                .map_or_else(no_table, |table| table.no_such_column(name, flag)));
+                .map_or_else(no_table, |table| table.no_such_column(name, setting)));
         }
     }
     Ok(())

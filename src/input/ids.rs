@@ -2,7 +2,10 @@
 //! `é`, or two kinds of space.
 
 use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
 use std::borrow::Cow;
+use std::hash::BuildHasher;
 use unicode_normalization::UnicodeNormalization;
 
 /// Distinct ids, numbered in order of first appearance.
@@ -12,8 +15,9 @@ pub struct Ids {
     /// For each small whole number, one more than its place, or zero. Most large networks have such ids,
     /// and this spares them a hash and two waits on memory for each end of each edge.
     numbered: Vec<u32>,
-    /// The places of all other ids.
-    places: HashMap<String, u32>,
+    /// The hashes and places of all other ids, which spares a second copy of each.
+    places: HashTable<(u64, u32)>,
+    hasher: RandomState,
 }
 
 /// Numbers under this are looked up directly, in a table of at most 16 MiB.
@@ -33,38 +37,42 @@ impl Ids {
     /// Fails with the place of the first repeat.
     pub fn distinct(names: Vec<String>) -> Result<Self, (usize, String)> {
         let mut ids = Self::default();
-        for (place, name) in names.iter().enumerate() {
-            if ids.find(name).is_some() {
-                return Err((place, name.clone()));
+        for (place, name) in names.into_iter().enumerate() {
+            if ids.find(&name).is_some() {
+                return Err((place, name));
             }
-            ids.keep_place(name, place as u32);
+            ids.push(name);
         }
-        Ok(Self { names, ..ids })
+        Ok(ids)
     }
 
-    fn keep_place(&mut self, id: &str, place: u32) {
-        match small_number(id) {
+    /// Gives a new id the next place.
+    fn push(&mut self, id: String) -> u32 {
+        let place = self.names.len() as u32;
+        match small_number(&id) {
             Some(number) => {
                 self.numbered.resize(self.numbered.len().max(number + 1), 0);
                 self.numbered[number] = place + 1;
             }
-            None => _ = self.places.insert(id.to_owned(), place),
+            None => {
+                let hash = self.hasher.hash_one(&id);
+                self.places.insert_unique(hash, (hash, place), |entry| entry.0);
+            }
         }
+        self.names.push(id);
+        place
     }
 
     pub fn find(&self, id: &str) -> Option<u32> {
-        match small_number(id) {
-            Some(number) => self.numbered.get(number)?.checked_sub(1),
-            None => self.places.get(id).copied(),
+        if let Some(number) = small_number(id) {
+            return self.numbered.get(number)?.checked_sub(1);
         }
+        let is_it = |&(_, place): &(u64, u32)| self.names[place as usize] == id;
+        self.places.find(self.hasher.hash_one(id), is_it).map(|entry| entry.1)
     }
 
     pub fn add(&mut self, id: &str) -> u32 {
-        self.find(id).unwrap_or_else(|| {
-            self.keep_place(id, self.names.len() as u32);
-            self.names.push(id.to_owned());
-            self.names.len() as u32 - 1
-        })
+        self.find(id).unwrap_or_else(|| self.push(id.to_owned()))
     }
 
     /// The place of each id, under its own spelling or else under another.

@@ -1,17 +1,9 @@
 //! An inspection as `calsm inspect` prints it.
 
 use super::notes::Inspection;
-use crate::error::without_flags;
+
 use crate::text::aligned;
 use std::fmt;
-
-impl Inspection {
-    /// With its warnings in the terms of a caller that has arguments and settings, and no flags.
-    pub fn for_packages(mut self) -> Self {
-        self.warnings.iter_mut().for_each(|warning| *warning = without_flags(warning));
-        self
-    }
-}
 
 impl fmt::Display for Inspection {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {

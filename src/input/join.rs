@@ -5,6 +5,7 @@ use super::notes::Notes;
 use super::parts::{EdgeList, Naming};
 use super::source::shown;
 use crate::error::{Error, Result};
+use crate::setting::{ID_COLUMN, NODES};
 use std::path::Path;
 
 /// The least and greatest of ids that are all plain whole numbers.
@@ -27,7 +28,7 @@ pub fn number_rows(edges: &EdgeList, features: &Path, rows: usize) -> Result<Vec
     let refuse = |why: String| {
         Err(Error::in_file(
             features,
-            format!("{why}; list the nodes in the order of these rows, with --nodes"),
+            format!("{why}; list the nodes in the order of these rows, with {NODES}"),
         ))
     };
     match integer_range(&edges.ids) {
@@ -127,7 +128,7 @@ pub fn place_edge_ids(
         }
         if unlisted.len() == found.len() {
             return refuse(format!(
-                "no node of the edges, such as {id}, is in {table}, which has ids such as {}; check --id-column",
+                "no node of the edges, such as {id}, is in {table}, which has ids such as {}; check {ID_COLUMN}",
                 shown(nodes.names.first().map_or("", String::as_str))
             ));
         }

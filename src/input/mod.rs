@@ -39,6 +39,7 @@ pub use queries::{Fitted, NewNodes, read_new_nodes, read_pairs, read_ties};
 use crate::config::DataConfig;
 use crate::error::Result;
 use crate::network::Network;
+use crate::setting::{LABELS, NODES};
 use folder::Files;
 use formats::{read_graph, read_nodes};
 use gather::Gathered;
@@ -94,7 +95,7 @@ impl NodeFiles {
         let sheets = &mut gathered.sheets;
         if let Some(nodes) = self.nodes {
             sheets.push(Sheet::of_table(
-                expect_table(nodes, "--nodes")?,
+                expect_table(nodes, NODES)?,
                 true,
                 config,
                 &mentioned,
@@ -103,7 +104,7 @@ impl NodeFiles {
         }
         if let Some(labels) = self.labels {
             sheets.push(Sheet::of_labels(
-                expect_table(labels, "--labels")?,
+                expect_table(labels, LABELS)?,
                 config,
                 &mentioned,
                 notes,

@@ -9,6 +9,7 @@ use super::source::{plain_name, shown};
 use super::table::{RowNames, Table, is_unnamed, plain};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
+use crate::setting::{FEATURES, ID_COLUMN, Setting};
 use foldhash::HashSet;
 
 /// Headers of a column of ids, in their plain form, the likeliest first.
@@ -249,7 +250,7 @@ fn ids_beside_row_names(
     };
     if let Some(column) = (1..table.header.len()).find(is_rival) {
         let name = table.column_name(column);
-        notes.warn(&table.path, format!("the rows were joined by their names or numbers, though column {name} could be ids; if it is, name it in --id-column"));
+        notes.warn(&table.path, format!("the rows were joined by their names or numbers, though column {name} could be ids; if it is, name it in {ID_COLUMN}"));
     }
     // With no nodes to match, or none that do, a column that is called ids is the likeliest.
     called_ids
@@ -293,7 +294,7 @@ fn find_ids(
     });
     if let Some(column) = better {
         let [better, usual] = [column, usual].map(|column| shown(&table.header[column]));
-        notes.warn(&table.path, format!("the ids were taken from column {better}, since it matches the edges and {usual} does not; choose with --id-column"));
+        notes.warn(&table.path, format!("the ids were taken from column {better}, since it matches the edges and {usual} does not; choose with {ID_COLUMN}"));
     }
     better.or(Some(usual))
 }
@@ -311,7 +312,7 @@ impl NodeTable {
             table.error(
                 row,
                 format!(
-                    "the id {} has a second row; remove one, or choose another --id-column",
+                    "the id {} has a second row; remove one, or choose another {ID_COLUMN}",
                     shown(&id)
                 ),
             )
@@ -335,13 +336,13 @@ impl NodeTable {
 }
 
 /// A file that must be a table.
-pub fn expect_table(file: NodeFile, flag: &str) -> Result<Table> {
+pub fn expect_table(file: NodeFile, setting: Setting) -> Result<Table> {
     match file {
         NodeFile::Table(table) => Ok(table),
         NodeFile::Matrix(features) => Err(Error::in_file(
             &features.path,
             format!(
-                "{flag} takes a delimited table with a column of ids; give this file with --features"
+                "{setting} takes a delimited table with a column of ids; give this file with {FEATURES}"
             ),
         )),
     }

@@ -11,6 +11,7 @@ use super::table::{Table, is_unnamed};
 use crate::config::{Auto, DataConfig, Unlisted};
 use crate::error::{Error, Result};
 use crate::network::{PairCovariate, PairValues};
+use crate::setting::DIRECTED;
 use std::path::Path;
 
 /// The input, before its nodes are known.
@@ -193,5 +194,5 @@ fn twice(
     [source, target]: [&String; 2],
     [first, other]: [f32; 2],
 ) -> Error {
-    list.error(Some(tie), format!("the pair {} and {} is listed twice, with {first} and with {other}; keep one, or use --directed if those are its two directions", shown(source), shown(target)))
+    list.error(Some(tie), format!("the pair {} and {} is listed twice, with {first} and with {other}; keep one, or use {DIRECTED} if those are its two directions", shown(source), shown(target)))
 }

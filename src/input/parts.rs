@@ -4,6 +4,7 @@ use super::ids::Ids;
 use super::table::Table;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
+use crate::setting::FEATURES;
 use std::path::{Path, PathBuf};
 
 /// How an edge file knows its nodes.
@@ -126,7 +127,7 @@ impl Entries {
         let [rows, columns] = self.shape;
         if ids.as_ref().is_some_and(|ids| [ids.len(); 2] != self.shape) {
             let message = format!(
-                "an adjacency matrix must be square, with one name a row, but this is {rows} x {columns}; give covariates with --features"
+                "an adjacency matrix must be square, with one name a row, but this is {rows} x {columns}; give covariates with {FEATURES}"
             );
             return Err(Error::in_file(path, message));
         }

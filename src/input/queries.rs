@@ -16,6 +16,7 @@ use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::network::{Covariates, Origin, Pair, Ties};
+use crate::setting::{FEATURES, NODES};
 use foldhash::HashSet;
 use std::path::Path;
 
@@ -254,7 +255,7 @@ pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
         let file = read_nodes(Source::read(path)?, "nodes", config, &mut notes)?;
         let config = &with_ids(&file);
         sheets.push(Sheet::of_table(
-            expect_table(file, "--nodes")?,
+            expect_table(file, NODES)?,
             true,
             config,
             &nothing,
@@ -288,9 +289,9 @@ pub(super) fn sheets_of_new_nodes(
 ) -> Result<NewNodes> {
     let Fitted { names, origins, .. } = *fit;
     let width = names.len();
-    let first = sheets
-        .first()
-        .ok_or_else(|| Error::invalid("give the new nodes with --features, or with --nodes"))?;
+    let first = sheets.first().ok_or_else(|| {
+        Error::invalid(format!("give the new nodes with {FEATURES}, or with {NODES}"))
+    })?;
     let path = first.path.clone();
     let ids = first
         .ids
@@ -306,7 +307,7 @@ pub(super) fn sheets_of_new_nodes(
         Error::in_file(
             path,
             format!(
-                "the new nodes have {found} numeric covariates, but the fit had {plain_width}; give the same columns, with --features"
+                "the new nodes have {found} numeric covariates, but the fit had {plain_width}; give the same columns, with {FEATURES}"
             ),
         )
     };

@@ -9,6 +9,7 @@ use super::source::{Source, shown};
 use super::table::{Table, is_unnamed};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
+use crate::setting::{ID_COLUMN, LABEL_COLUMN};
 use foldhash::HashSet;
 use std::path::{Path, PathBuf};
 
@@ -62,7 +63,7 @@ impl Sheet {
         let (lacking, strangers) = (nodes.names.len().saturating_sub(found), ids.len() - found);
         if found == 0 {
             let message = format!(
-                "no row here is named for a node, such as {}; give a row for each node, with the ids as the index or in the column that --id-column names",
+                "no row here is named for a node, such as {}; give a row for each node, with the ids as the index or in the column that {ID_COLUMN} names",
                 shown(first)
             );
             return Err(Error::in_file(&self.path, message));
@@ -164,7 +165,7 @@ impl Sheet {
                 (None, _) => {
                     return Err(table.no_such_column(
                         config.label_column.as_deref().unwrap_or("label"),
-                        "--label-column",
+                        LABEL_COLUMN,
                     ));
                 }
             }
@@ -251,7 +252,7 @@ impl Sheet {
             return Err(Error::in_file(
                 &self.path,
                 format!(
-                    "none of its ids, such as {}, is a node of the other files, such as {}; check --id-column",
+                    "none of its ids, such as {}, is a node of the other files, such as {}; check {ID_COLUMN}",
                     shown(&ids[0]),
                     shown(&nodes.names[0])
                 ),

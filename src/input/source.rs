@@ -4,6 +4,7 @@ use super::limits::{MOST_LINE_BYTES, most_unpacked};
 use super::notes::Notes;
 use crate::error::{Error, Result};
 use crate::memory;
+use crate::setting::{ENCODING, IN_CYRILLIC};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -104,7 +105,7 @@ impl Source {
                     &path,
                     line,
                     format!(
-                        "this is not valid {} text; save the file as UTF-8, or name its encoding with --encoding",
+                        "this is not valid {} text; save the file as UTF-8, or name its encoding with {ENCODING}",
                         encoding.name()
                     ),
                 ))
@@ -130,14 +131,16 @@ impl Source {
                         None if !bytes.contains(&0) => {
                             let encoding = likeliest_encoding(bytes);
                             let name = encoding.name().replace("windows", "Windows");
-                            notes.warn(&path, format!("line {line} is not UTF-8, so the file was read as {name}; if names look wrong, use --encoding"));
+                            notes.warn(&path, format!("line {line} is not UTF-8, so the file was read as {name}; if names look wrong, use {ENCODING}"));
                             decode(encoding, bytes)?
                         }
                         None => {
                             return Err(Error::at_line(
                                 &path,
                                 line,
-                                "this is not UTF-8 text, and its encoding cannot be told; save it as UTF-8 CSV, or name the encoding, as in --encoding windows-1251",
+                                format!(
+                                    "this is not UTF-8 text, and its encoding cannot be told; save it as UTF-8 CSV, or name the encoding, as in {IN_CYRILLIC}"
+                                ),
                             ));
                         }
                     }
@@ -221,12 +224,15 @@ impl Text {
         })
     }
 
-    /// Trimmed lines with their numbers, without the blank ones and those that start with `%`.
+    /// The [`content_of`] each line that has any, with its number.
     pub fn content_lines(&self) -> impl Iterator<Item = (usize, &str)> {
-        (1..)
-            .zip(self.body.lines().map(str::trim))
-            .filter(|(_, line)| !line.is_empty() && !line.starts_with('%'))
+        (1..).zip(self.body.lines()).filter_map(|(number, line)| Some((number, content_of(line)?)))
     }
+}
+
+/// A line trimmed, unless it is blank or starts with `%`.
+pub fn content_of(line: &str) -> Option<&str> {
+    Some(line.trim()).filter(|line| !line.is_empty() && !line.starts_with('%'))
 }
 
 /// A value fit to quote in a message.

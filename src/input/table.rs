@@ -4,6 +4,7 @@ use super::cells::{Decimal, is_missing, number};
 use super::notes::Notes;
 use super::source::shown;
 use crate::error::{Error, Result};
+use crate::setting::{DECIMAL_COMMA, DECIMAL_POINT, Setting};
 use std::path::{Path, PathBuf};
 
 #[derive(Debug, Default)]
@@ -178,14 +179,14 @@ impl Table {
         self.header.get(column).map_or((column + 1).to_string(), |name| shown(name))
     }
 
-    /// The column that a flag gives by its header, or by its number from 1.
-    pub fn column_named(&self, name: &str, flag: &str) -> Result<usize> {
+    /// The column that a setting gives by its header, or by its number from 1.
+    pub fn column_named(&self, name: &str, setting: Setting) -> Result<usize> {
         let numbered = || {
             name.parse::<usize>().ok()?.checked_sub(1).filter(|&column| column < self.usual_width())
         };
         self.find(name)
             .or_else(numbered)
-            .ok_or_else(|| self.no_such_column(name, &format!("{flag} a number from 1, or")))
+            .ok_or_else(|| self.no_such_column(name, format!("{setting} a number from 1, or")))
     }
 
     /// Makes the first row the header. R's `write.table` leaves out the header of the row names.
@@ -223,11 +224,15 @@ impl Table {
         names.iter().find_map(|name| self.find(name))
     }
 
-    pub fn no_such_column(&self, name: &str, flag: &str) -> Error {
+    pub fn no_such_column(&self, name: &str, setting: impl std::fmt::Display) -> Error {
         let known: Vec<String> = self.header.iter().take(12).map(|header| shown(header)).collect();
         Error::in_file(
             &self.path,
-            format!("there is no column {}; give {flag} one of {}", shown(name), known.join(", ")),
+            format!(
+                "there is no column {}; give {setting} one of {}",
+                shown(name),
+                known.join(", ")
+            ),
         )
     }
 
@@ -295,7 +300,7 @@ impl Table {
         match either {
             Some(_) if points + commas == 0 && self.delimiter == b';' => Ok(Decimal::Comma),
             Some((row, cell)) if points + commas == 0 => {
-                Err(self.error(row, format!("the comma in {} may mark decimals or thousands; name the decimal mark with --decimal , or --decimal .", shown(cell))))
+                Err(self.error(row, format!("the comma in {} may mark decimals or thousands; name the decimal mark with {DECIMAL_COMMA} or {DECIMAL_POINT}", shown(cell))))
             }
             _ => Ok(if commas > points { Decimal::Comma } else { Decimal::Point }),
         }

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::linalg::Sparse;
 use crate::model::regression::Form;
 use crate::network::{Covariates, Origin, table_columns};
+use crate::setting::CATEGORY_COLUMNS;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
@@ -54,7 +55,7 @@ impl Attribute {
             None => Ok(Self::Amount { column, centre: 0.0, scale: 1.0 }),
             Some(&(Origin::Number { centre, scale, .. } | Origin::Date { centre, scale, .. })) => Ok(Self::Amount { column, centre, scale }),
             Some(Origin::Category { .. }) => Ok(Self::Category(columns.clone())),
-            Some(_) => Err(term.error(format!("needs one value a node, and the column {name:?} was read as text or as lists; name it in --category-columns"))),
+            Some(_) => Err(term.error(format!("needs one value a node, and the column {name:?} was read as text or as lists; name it in {CATEGORY_COLUMNS}"))),
         }
     }
 

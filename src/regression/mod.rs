@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::model::TermDesign;
 use crate::model::regression::{Form, TermColumn};
 use crate::network::{Covariates, Kind, Network, Origin, Pair, PairValues, Ties};
+use crate::setting::{DIRECTED, PAIR_COVARIATES};
 use attributes::{Attribute, Reading};
 use formula::Term;
 use serde::{Deserialize, Serialize};
@@ -141,7 +142,7 @@ impl Builder<'_> {
                     .chain(ties.layer_names())
                     .map(|name| format!("{name:?}"))
                     .collect();
-                return Err(term.error(format!("needs {name:?}, which is not among the pair covariates and layers [{}]; give it with --pair-covariates", known.join(", "))));
+                return Err(term.error(format!("needs {name:?}, which is not among the pair covariates and layers [{}]; give it with {PAIR_COVARIATES}", known.join(", "))));
             }
         };
         self.add_column(term.text.clone(), Form::Listed, self.design.tables.len());
@@ -262,7 +263,7 @@ pub fn prepare(network: &Network, terms: &[Term]) -> Result<Prepared> {
     for term in terms {
         match term.kind {
             _ if term.needs_directions() && !network.ties.is_directed() => {
-                return Err(term.error("needs directions; use --directed, or remove it"));
+                return Err(term.error(format!("needs directions; use {DIRECTED}, or remove it")));
             }
             formula::Kind::Mutual => {}
             _ if term.is_of_nodes() => builder.add_node_term(term)?,

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::fit::Checkpoints;
 use crate::mcmc::Record;
 use crate::network::Network;
+use crate::setting::{FORCE, RESUME};
 use crate::svi::{State, Vectors};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -96,7 +97,7 @@ impl Fingerprint {
         Err(Error::in_file(
             folder,
             format!(
-                "this run cannot be resumed, because {}; change that back, or start again with --force",
+                "this run cannot be resumed, because {}; change that back, or start again with {FORCE}",
                 changes.join(", and ")
             ),
         ))
@@ -140,7 +141,7 @@ impl Files {
         read(&Reader::new(
             &path,
             &bytes,
-            "delete it and --resume again, or start again with --force",
+            &format!("delete it and {RESUME} again, or start again with {FORCE}"),
         )?)
         .map(Some)
     }

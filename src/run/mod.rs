@@ -17,7 +17,9 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::fit::{self, Fit, Observer, Seconds};
 use crate::network::Network;
+use crate::setting::{FORCE, OUT, RESUME};
 use checkpoint::Fingerprint;
+use rayon::prelude::*;
 use serde_json::{Value, json};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -25,9 +27,6 @@ use std::time::Instant;
 
 /// The version of the run folder that this release writes. It opens every earlier one.
 pub const FORMAT_VERSION: u32 = 3;
-
-/// Past this many nodes the report waits for the other files, since together they would set the peak of memory.
-const MOST_NODES_AT_ONCE: usize = 50_000;
 
 const SUMMARY: &str = "summary.json";
 const REPORT: &str = "report.html";
@@ -85,13 +84,15 @@ impl Run {
         if run.folder.exists() && !run.folder.is_dir() {
             return Err(Error::in_file(
                 &run.folder,
-                "this is a file, and a run needs a folder; choose another --out",
+                format!("this is a file, and a run needs a folder; choose another {OUT}"),
             ));
         }
         if existing == Existing::Refuse && run.begun().exists() {
             return Err(Error::in_file(
                 &run.folder,
-                "this folder holds an unfinished run; carry on with --resume, replace it with --force, or choose another --out",
+                format!(
+                    "this folder holds an unfinished run; carry on with {RESUME}, replace it with {FORCE}, or choose another {OUT}"
+                ),
             ));
         }
         let ours = existing == Existing::Resume
@@ -100,7 +101,7 @@ impl Run {
             Some(name) if existing != Existing::Replace && !ours => Err(Error::in_file(
                 &run.folder,
                 format!(
-                    "this folder already holds {name}; replace it with --force, or choose another --out"
+                    "this folder already holds {name}; replace it with {FORCE}, or choose another {OUT}"
                 ),
             )),
             _ => Ok(run),
@@ -202,7 +203,9 @@ impl Run {
         {
             Some(input) => Err(Error::in_file(
                 &input,
-                "this is an input, and the results would be written over it or among its files; choose another --out",
+                format!(
+                    "this is an input, and the results would be written over it or among its files; choose another {OUT}"
+                ),
             )),
             None => Ok(()),
         }
@@ -216,13 +219,15 @@ impl Run {
             .map_err(|error| {
                 Error::in_file(
                     &self.folder,
-                    format!("cannot write to this folder ({error}); choose another --out"),
+                    format!("cannot write to this folder ({error}); choose another {OUT}"),
                 )
             })?;
         match file.try_lock() {
             Err(fs::TryLockError::WouldBlock) => Err(Error::in_file(
                 &self.folder,
-                "another fit is writing to this folder; wait for it, or choose another --out",
+                format!(
+                    "another fit is writing to this folder; wait for it, or choose another {OUT}"
+                ),
             )),
             // Some network file systems have no locks, which is no reason to refuse a fit.
             _ => Ok(Lock(file)),
@@ -259,20 +264,19 @@ impl Run {
         if summary_path.exists() {
             fs::remove_file(&summary_path).map_err(Error::writing(&summary_path))?;
         }
+        let table = |(name, table): (&str, TableWriter)| {
+            write_atomically(&self.folder.join(name), |out| table(fit, out))
+        };
+        // Each file waits for the disk, and the report has parts that take one thread, so all are made together.
         let files = || {
-            write_atomically(&self.folder.join(model::FILE), |out| out.write_all(&fit.to_bytes()))?;
-            for (name, table) in TABLES {
-                write_atomically(&self.folder.join(name), |out| table(fit, out))?;
-            }
-            write_atomically(&self.folder.join(CONFIG), |out| out.write_all(settings.as_bytes()))
+            rayon::join(
+                || fit.model_file().save(&self.folder.join(model::FILE)),
+                || TABLES.into_par_iter().map(table).collect::<Vec<_>>(),
+            )
         };
-        let report = || fit.write_report(&self.folder);
-        let (written, reported) = if fit.ids.len() <= MOST_NODES_AT_ONCE {
-            rayon::join(files, report)
-        } else {
-            (files(), report())
-        };
-        written.and(reported)?;
+        let (reported, (saved, tables)) = rayon::join(|| fit.write_report(&self.folder), files);
+        saved.and(tables.into_iter().collect::<Result<()>>()).and(reported)?;
+        write_atomically(&self.folder.join(CONFIG), |out| out.write_all(settings.as_bytes()))?;
         let mut summary = fit.summary_json(seconds());
         summary["fingerprint"] = json!(fingerprint);
         write_json(&summary_path, &summary)
@@ -313,7 +317,7 @@ fn read_fingerprint(path: &Path) -> Result<(Fingerprint, u64)> {
     let damaged = || {
         Error::in_file(
             path,
-            "this file is damaged, so the run cannot be resumed; start again with --force",
+            format!("this file is damaged, so the run cannot be resumed; start again with {FORCE}"),
         )
     };
     let mut file: Value = fs::read(path)

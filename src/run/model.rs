@@ -13,6 +13,7 @@ use crate::input::{Column, Fitted, HeldCovariates, NewNodes, encode_columns, rea
 use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior, Scaling, Signal};
 use crate::network::{Covariates, Labels};
+use crate::setting::RESUME;
 use std::path::Path;
 
 pub const FILE: &str = "model.safetensors";
@@ -62,11 +63,15 @@ fn read_hierarchy(file: &Reader, communities: &Communities, nodes: usize) -> Res
 impl Fit {
     /// All of the fit, as `model.safetensors` holds it.
     pub fn to_bytes(&self) -> Vec<u8> {
+        self.model_file().into_bytes()
+    }
+
+    pub(super) fn model_file(&self) -> Writer<'_> {
         let (q, (offsets, columns, values)) = (&self.posterior, self.z.parts());
         let scalars = [q.intercept, q.intercept_variance, q.effect_prior_variance];
 
         let mut file = Writer::default();
-        file.vector("scalars", &scalars);
+        file.owned("scalars", scalars.into_iter());
         file.matrix("positions", &q.positions);
         file.vector("position_variances", &q.position_variances);
         file.matrix("position_covariances", &q.position_covariances);
@@ -109,7 +114,7 @@ impl Fit {
         file.json("inference", &self.inference);
         file.json("history", &self.history);
         file.json("summary", &self.summary);
-        file.into_bytes()
+        file
     }
 
     /// Opens a run folder that this release or an earlier one wrote.
@@ -122,9 +127,9 @@ impl Fit {
         });
         check_version(&summary, version.unwrap_or(0))?;
         let remedy = if folder.join(super::checkpoint::FOLDER).exists() {
-            "finish the fit with --resume"
+            format!("finish the fit with {RESUME}")
         } else {
-            "give a folder that `calsm fit` wrote"
+            "give a folder that `calsm fit` wrote".into()
         };
         let bytes = std::fs::read(&path).map_err(|error| {
             Error::in_file(&path, format!("cannot read the model ({error}); {remedy}"))

@@ -9,6 +9,7 @@ use super::optimiser::{Decays, Tally, Update, Vectors};
 use super::problem::{Problem, Variant, kind, scattered};
 use crate::config::Scheme;
 use crate::error::{Error, Result};
+use crate::setting::ON_CPU;
 use std::time::Instant;
 
 /// How a device compared with the CPU.
@@ -157,7 +158,7 @@ impl Device {
             }
             if !skips_a_non_finite_step((self, true))? {
                 return Err(Error::Device(
-                    "it took a step that was not finite; use --device cpu".into(),
+                    format!("it took a step that was not finite; use {ON_CPU}").into(),
                 ));
             }
             let problem = Problem::random(20_000, 44_000, 500, 1_200_000, 0);

@@ -6,6 +6,7 @@ use super::objective::Objective;
 use super::optimiser::Vectors;
 use crate::config::DeviceChoice;
 use crate::error::{Error, Result};
+use crate::setting::{ON_ANY_DEVICE, ON_CPU};
 use burn_ndarray::NdArray;
 use serde::{Deserialize, Serialize};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -30,7 +31,7 @@ macro_rules! engine_on {
             Device::Cuda => Ok(Box::new($engine::<Cuda>::new($($argument),*, &Default::default())?)),
             #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
             device => Err(Error::Device(format!(
-                "this build lacks the `{device}` feature; use --device cpu"
+                "this build lacks the `{device}` feature; use {ON_CPU}"
             ))),
         }
     };
@@ -118,7 +119,7 @@ impl Device {
         };
         match status(named) {
             DeviceStatus::Absent(why) => Err(Error::invalid(format!(
-                "device {named} is not available: {why}; use --device cpu or --device auto"
+                "device {named} is not available: {why}; use {ON_CPU} or {ON_ANY_DEVICE}"
             ))),
             _ if named == Self::Cpu => Ok((named, "as asked".into())),
             DeviceStatus::Hardware(name) => Ok((named, format!("as asked; {name}"))),
@@ -156,7 +157,7 @@ impl Device {
                 .or(panic.downcast_ref::<&str>().copied());
             let cause =
                 message.and_then(|text| text.trim().lines().next()).unwrap_or("no reason given");
-            Err(Error::Device(format!("device {self} failed ({cause}); use --device cpu")))
+            Err(Error::Device(format!("device {self} failed ({cause}); use {ON_CPU}")))
         })
     }
 

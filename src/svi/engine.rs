@@ -5,6 +5,7 @@ use super::elbo::{Design, Variational};
 use super::objective::Objective;
 use super::optimiser::{EPSILON, Tally, Update, Vectors};
 use crate::error::{Error, Result};
+use crate::setting::ON_CPU;
 use burn::backend::Autodiff;
 use burn::tensor::backend::Backend;
 use burn::tensor::{DType, ElementConversion, Tensor, TensorData};
@@ -34,7 +35,7 @@ pub fn upload<B: Backend>(values: Vec<f32>, device: &B::Device) -> Tensor<B, 1> 
 
 pub fn download<B: Backend>(tensor: Tensor<B, 1>) -> Result<Vec<f32>> {
     let failed = |cause: String| {
-        Error::Device(format!("cannot read from the device ({cause}); try --device cpu"))
+        Error::Device(format!("cannot read from the device ({cause}); try {ON_CPU}"))
     };
     let data = tensor.try_into_data().map_err(|error| failed(error.to_string()))?;
     data.into_vec().map_err(|error| failed(error.to_string()))

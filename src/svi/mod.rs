@@ -32,6 +32,7 @@ pub use train::{Deficit, Progress, Watcher};
 use crate::config::{Scheme, Start, TrainConfig};
 use crate::error::{Error, Result};
 use crate::model::{Observations, Stop};
+use crate::setting::ON_CPU;
 use optimiser::Decays;
 use sampler::{Sampler, Sampling};
 use schedule::Rules;
@@ -161,8 +162,6 @@ impl Svi<'_> {
         if (own?.tally.elbo / wanted?.tally.elbo - 1.0).abs() < TOLERANCE {
             return Ok(());
         }
-        Err(Error::Device(format!(
-            "device {device} does not give the CPU's ELBO; use --device cpu"
-        )))
+        Err(Error::Device(format!("device {device} does not give the CPU's ELBO; use {ON_CPU}")))
     }
 }

@@ -4,8 +4,6 @@ import sys
 import warnings
 from collections.abc import Iterable
 
-from ._core import without_flags
-
 BAR_WIDTH = 20
 LINE_WIDTH = 79
 
@@ -17,7 +15,7 @@ class CalsmWarning(UserWarning):
 def warn(messages: Iterable[str]) -> None:
     """Warns at the line that called a public function."""
     for message in messages:
-        warnings.warn(without_flags(message), CalsmWarning, stacklevel=3)
+        warnings.warn(message, CalsmWarning, stacklevel=3)
 
 
 class ProgressBar:

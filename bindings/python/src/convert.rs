@@ -13,7 +13,7 @@ use pyo3::types::PyByteArray;
 type Object<'py> = Bound<'py, PyAny>;
 
 pub fn exception(error: Error) -> PyErr {
-    let message = error.for_packages();
+    let message = error.to_string();
     match error {
         Error::Interrupted => PyKeyboardInterrupt::new_err(message),
         Error::Write { .. } => PyOSError::new_err(message),
@@ -48,7 +48,7 @@ fn column(object: &Object) -> PyResult<(String, Series)> {
         "numbers" => Series::Numbers(array(&cells)?),
         "whole" => Series::Whole(array(&cells)?),
         "dates" => Series::Dates(array(&cells)?),
-        "joined" => Series::of_joined(levels.pop().unwrap_or_default(), b'\0'),
+        "joined" => Series::of_joined(levels.pop().unwrap_or_default(), '\0'),
         "categories" => Series::Categories(levels, array(&cells)?),
         _ => Series::Text(levels, array(&cells)?),
     };

@@ -4,7 +4,7 @@ mod convert;
 mod model;
 mod waiting;
 
-use calsm::{Config, IdPlaces, Inspection, Network, Seconds};
+use calsm::{Config, IdPlaces, Inspection, Network, Seconds, Vocabulary};
 use convert::exception;
 use model::Model;
 use pyo3::prelude::*;
@@ -45,7 +45,7 @@ impl Reading {
         held.terms.clone_from(&config.model.terms);
         let (network, inspection, places) =
             patiently(py, config.threads.value(), move |_| held.read(&config.data))?;
-        Ok(Self(network, inspection.for_packages(), places))
+        Ok(Self(network, inspection, places))
     }
 
     fn ids(&self) -> Vec<String> {
@@ -94,22 +94,21 @@ impl Job {
 }
 
 #[pyfunction]
-fn without_flags(message: &str) -> String {
-    calsm::without_flags(message)
-}
-
-#[pyfunction]
 fn command(py: Python, arguments: Vec<OsString>) -> u8 {
-    py.detach(|| calsm::cli::main(arguments))
+    Vocabulary::Flags.adopt();
+    let code = py.detach(|| calsm::cli::main(arguments));
+    Vocabulary::Arguments.adopt();
+    code
 }
 
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    Vocabulary::Arguments.adopt();
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Settings>()?;
     module.add_class::<Reading>()?;
     module.add_class::<Job>()?;
     module.add_class::<Model>()?;
-    module.add_function(wrap_pyfunction!(without_flags, module)?)?;
+
     module.add_function(wrap_pyfunction!(command, module)?)
 }

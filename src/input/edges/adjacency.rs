@@ -7,6 +7,7 @@ use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, Tie};
 use crate::input::source::plain_name;
 use crate::input::table::{Table, plain};
+use crate::setting::{SOURCE_COLUMN, TARGET_COLUMN};
 use foldhash::HashSet;
 
 /// Numbered headers that name an edge's two ends, and no nominations.
@@ -152,7 +153,9 @@ pub fn read(table: &mut Table, notes: &mut Notes) -> Result<Option<EdgeList>> {
             edges.ties.push(Tie::new((ids.add(owner), ids.add(neighbour)), 1.0, table.line(row)));
         }
     }
-    let message = "each row was read as a node and then its neighbours; if it is one edge, give --source-column and --target-column";
+    let message = format!(
+        "each row was read as a node and then its neighbours; if it is one edge, give {SOURCE_COLUMN} and {TARGET_COLUMN}"
+    );
     notes.warn(&table.path, message);
     edges.ids = ids.names;
     unguard(&mut edges.ids);

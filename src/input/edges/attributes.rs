@@ -8,6 +8,7 @@ use crate::input::ids::{Ids, loose};
 use crate::input::notes::Notes;
 use crate::input::parts::EdgeList;
 use crate::input::table::Table;
+use crate::setting::{LAYER_COLUMN, TIE_COLUMN, WEIGHT_COLUMN};
 
 /// Gives the ties, which stand in these `rows`, the weights, signs and layers that the settings name. Returns their columns.
 /// Layers are categories, so their letter case does not count.
@@ -19,8 +20,7 @@ pub fn weights_and_layers(
 ) -> Result<Vec<usize>> {
     let mut used = Vec::new();
     if let Some(name) = &config.weight_column {
-        let values::Values { column, values } =
-            values::named(table, name, "--weight-column", config)?;
+        let values::Values { column, values } = values::named(table, name, WEIGHT_COLUMN, config)?;
         edges
             .ties
             .iter_mut()
@@ -42,7 +42,7 @@ pub fn weights_and_layers(
         used.push(column);
     }
     if let Some(name) = &config.layer_column {
-        let (column, mut layers) = (table.column_named(name, "--layer-column")?, Ids::default());
+        let (column, mut layers) = (table.column_named(name, LAYER_COLUMN)?, Ids::default());
         for (tie, &row) in edges.ties.iter_mut().zip(rows) {
             tie.layer = match table.cell(row, column) {
                 "" => {
@@ -77,16 +77,16 @@ pub fn give_values(
 ) -> Result<Vec<usize>> {
     let nodes = edges.ids.len() as f64;
     others.retain(|column| {
-        !config
-            .layer_column
-            .iter()
-            .chain(&config.weight_column)
-            .any(|name| table.column_named(name, "").ok() == Some(*column))
+        let named = [(&config.layer_column, LAYER_COLUMN), (&config.weight_column, WEIGHT_COLUMN)];
+        let place = |(name, setting): (&Option<String>, _)| {
+            table.column_named(name.as_ref()?, setting).ok()
+        };
+        !named.map(place).contains(&Some(*column))
     });
     let values = match config.tie_column.as_deref() {
         Some("none") => None,
         None if config.weight_column.is_some() || config.sign_column.is_some() => None,
-        Some(name) => Some(values::named(table, name, "--tie-column", config)?),
+        Some(name) => Some(values::named(table, name, TIE_COLUMN, config)?),
         None => values::guess(table, &others, nodes * (nodes - 1.0) / 2.0, config, notes)?,
     };
     if let Some(values::Values { column, values }) = values {
@@ -98,7 +98,7 @@ pub fn give_values(
             notes.warn(
                 &table.path,
                 format!(
-                    "column {name} was taken to say which rows are ties; choose another, or none, with --tie-column"
+                    "column {name} was taken to say which rows are ties; choose another, or none, with {TIE_COLUMN}"
                 ),
             );
         }

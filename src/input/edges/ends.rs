@@ -7,6 +7,7 @@ use crate::input::cells::{is_missing, is_number};
 use crate::input::ids::{Ids, canonical};
 use crate::input::notes::Notes;
 use crate::input::table::{Table, is_unnamed, plain};
+use crate::setting::{LAYERS_IN_SECOND_COLUMN, SOURCE_COLUMN, TARGET_COLUMN};
 use foldhash::HashSet;
 use std::borrow::Cow;
 
@@ -75,11 +76,13 @@ impl<'a> Candidates<'a> {
     }
 
     /// Better ends than `usual`, and why.
-    fn better(&self, usual: [usize; 2], known: Option<&Ids>) -> Option<([usize; 2], &'static str)> {
+    fn better(&self, usual: [usize; 2], known: Option<&Ids>) -> Option<([usize; 2], String)> {
         if self.is_node_layer_node_layer() {
             return Some((
                 [0, 2],
-                "each row is a node, its layer, a node and its layer (see --layer-column 2)",
+                format!(
+                    "each row is a node, its layer, a node and its layer (see {LAYERS_IN_SECOND_COLUMN})"
+                ),
             ));
         }
         let columns = usual[0]..self.values.len();
@@ -89,7 +92,7 @@ impl<'a> Candidates<'a> {
             .collect();
         if let [a, b] = listed[..] {
             return ([a, b] != usual)
-                .then_some(([a, b], "only they hold the ids of the node table"));
+                .then_some(([a, b], "only they hold the ids of the node table".into()));
         }
         let pairs = columns.clone().flat_map(|a| (a + 1..columns.end).map(move |b| [a, b]));
         let best = pairs
@@ -98,7 +101,7 @@ impl<'a> Candidates<'a> {
         if let Some(best) = best.filter(|&best| {
             self.overlap(best) >= LEAST_OVERLAP.max(BETTER_BY * self.overlap(usual))
         }) {
-            return Some((best, "they share their ids, as the first two do not"));
+            return Some((best, "they share their ids, as the first two do not".into()));
         }
         let varies = |column: &usize| self.values[*column].len() > 1;
         if let [a, b, ..] = columns.filter(varies).collect::<Vec<_>>()[..]
@@ -108,7 +111,7 @@ impl<'a> Candidates<'a> {
                 .iter()
                 .all(|&end| self.values[end].len() > 2 && !self.holds_amounts(end, a + b - end))
         {
-            return Some(([a, b], "one of the first two never varies"));
+            return Some(([a, b], "one of the first two never varies".into()));
         }
         // head, relation, tail: a few words between two columns of many names.
         let [head, relation, tail] = [usual[0], usual[1], usual[1] + 1];
@@ -122,7 +125,7 @@ impl<'a> Candidates<'a> {
             && self.overlap(usual) == 0.0
             && self.overlap([head, tail]) > 0.0
             && self.values[relation].len() < self.values[tail].len();
-        is_triples.then_some(([head, tail], "the column between them holds kinds of tie"))
+        is_triples.then_some(([head, tail], "the column between them holds kinds of tie".into()))
     }
 
     /// Whether a column is of numbers that are no ids like those of the `other`.
@@ -146,16 +149,15 @@ pub fn find(
                 && table.is_row_numbers(0)));
     let named = ends_by_name(table, config);
     let mut ends = named.unwrap_or([usize::from(row_numbers), usize::from(row_numbers) + 1]);
-    let given =
-        [(&config.source_column, "--source-column"), (&config.target_column, "--target-column")];
-    for (end, (name, flag)) in ends.iter_mut().zip(given) {
+    let given = [(&config.source_column, SOURCE_COLUMN), (&config.target_column, TARGET_COLUMN)];
+    for (end, (name, setting)) in ends.iter_mut().zip(given) {
         if let Some(name) = name {
-            *end = table.column_named(name, flag)?;
+            *end = table.column_named(name, setting)?;
         }
     }
     if ends[0] == ends[1] {
         return Err(
-            table.error(0, "both ends of each edge would be one column; give both --source-column and --target-column")
+            table.error(0, format!("both ends of each edge would be one column; give both {SOURCE_COLUMN} and {TARGET_COLUMN}"))
         );
     }
     let width = table.full_width();
@@ -166,7 +168,7 @@ pub fn find(
     {
         let [a, b] = better.map(|column| table.column_name(column));
         let message = format!(
-            "the ends were taken from columns {a} and {b}, since {why}; choose with --source-column and --target-column"
+            "the ends were taken from columns {a} and {b}, since {why}; choose with {SOURCE_COLUMN} and {TARGET_COLUMN}"
         );
         notes.warn(&table.path, message);
         ends = better;

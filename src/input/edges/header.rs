@@ -8,6 +8,7 @@ use crate::input::ids::Ids;
 use crate::input::notes::Notes;
 use crate::input::source::shown;
 use crate::input::table::{Table, is_unnamed, plain};
+use crate::setting::{WITH_HEADER, WITHOUT_HEADER};
 use foldhash::HashSet;
 
 /// The rows on which a guess about a header is checked.
@@ -174,7 +175,7 @@ pub fn skip_preamble(table: &mut Table, config: &DataConfig, notes: &mut Notes) 
     skip_title(table, notes, |table, row| names_the_ends(table, row, config));
     if config.edge_header == Auto::Auto && counts_the_rest(table) {
         let message = format!(
-            "line {} was read as the count of the nodes or edges below it; if it is an edge, add --set data.edge_header=false",
+            "line {} was read as the count of the nodes or edges below it; if it is an edge, add {WITHOUT_HEADER}",
             table.line(0)
         );
         notes.warn(&table.path, message);
@@ -193,12 +194,12 @@ pub fn take(table: &mut Table, config: &DataConfig, known: Option<&Ids>, notes: 
         Auto::Auto => has_header(table, config, known),
     };
     if !sure {
-        let (as_what, other) = if header { ("a header", "false") } else { ("an edge", "true") };
+        let (as_what, other) =
+            if header { ("a header", WITHOUT_HEADER) } else { ("an edge", WITH_HEADER) };
         let [a, b] = [0, 1].map(|column| shown(table.cell(0, column)));
         let line = table.line(0);
-        let message = format!(
-            "line {line} ({a}, {b}) was read as {as_what}; if it is not, add --set data.edge_header={other}"
-        );
+        let message =
+            format!("line {line} ({a}, {b}) was read as {as_what}; if it is not, add {other}");
         notes.warn(&table.path, message);
     }
     if header {

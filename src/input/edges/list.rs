@@ -10,6 +10,9 @@ use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, Tie};
 use crate::input::source::shown;
 use crate::input::table::{Table, is_unnamed, plain};
+use crate::setting::{
+    LAYER_COLUMN, NOT_MISSING, SOURCE_COLUMN, TARGET_COLUMN, TWO_MODE, WEIGHT_COLUMN,
+};
 
 /// Under this many edges, ends that share no id may be chance.
 const FEWEST_TO_JUDGE: usize = 8;
@@ -126,15 +129,15 @@ fn warn_of_shape(edges: &EdgeList, notes: &mut Notes) {
     }
     let never_varies =
         [0, 1].iter().any(|&end| roles.iter().filter(|roles| roles[end]).count() == 1);
-    let flags = "--source-column and --target-column";
+    let settings = format!("{SOURCE_COLUMN} and {TARGET_COLUMN}");
     match edges.ties.len() {
         ..FEWEST_TO_JUDGE => {}
         _ if never_varies => {
-            notes.warn(&edges.path, format!("one end is the same in every row, so the graph is a star; check {flags}"))
+            notes.warn(&edges.path, format!("one end is the same in every row, so the graph is a star; check {settings}"))
         }
         _ if !roles.contains(&[true; 2]) && edges.ids.iter().all(|id| as_integer(id).is_none()) => notes.warn(
             &edges.path,
-            format!("the two ends share no id, as in a two-mode network; if it is one, use --two-mode, and else check {flags}"),
+            format!("the two ends share no id, as in a two-mode network; if it is one, use {TWO_MODE}, and else check {settings}"),
         ),
         _ => {}
     }
@@ -193,7 +196,7 @@ pub fn edges(
     if let Some(word) = missing.first() {
         let dropped = table.len() - rows.len();
         let message = format!(
-            "rows with a missing end ({}) were dropped: {dropped}; if that is a node, name it in --not-missing",
+            "rows with a missing end ({}) were dropped: {dropped}; if that is a node, name it in {NOT_MISSING}",
             shown(word)
         );
         notes.warn(&table.path, message);
@@ -215,7 +218,12 @@ pub fn edges(
     let says_directed =
         |column: usize| table.column(column).any(|cell| cell.eq_ignore_ascii_case("directed"));
     edges.directed = table.konect.is_directed || table.find("type").is_some_and(says_directed);
-    warn_of_unused(&table, &others, "; --weight-column and --layer-column can name them", notes);
+    warn_of_unused(
+        &table,
+        &others,
+        &format!("; {WEIGHT_COLUMN} and {LAYER_COLUMN} can name them"),
+        notes,
+    );
     if is_two_mode {
         split_sides(&mut edges);
     }
@@ -259,7 +267,7 @@ fn warn_of_two_kinds(
         && is_numbered()
     {
         let [a, b] = ends.map(|end| table.column_name(end));
-        notes.warn(&table.path, format!("a number was taken as one node in both {a} and {b}; if those are two kinds of node, use --two-mode"));
+        notes.warn(&table.path, format!("a number was taken as one node in both {a} and {b}; if those are two kinds of node, use {TWO_MODE}"));
     }
 }
 

@@ -6,6 +6,7 @@ use crate::input::cells::{Decimal, is_missing, number};
 use crate::input::notes::Notes;
 use crate::input::source::shown;
 use crate::input::table::{Table, is_unnamed, plain};
+use crate::setting::{NO_TIE_COLUMN, SIGN_COLUMN, Setting, TIE_COLUMN};
 
 /// Headers of a tie's value, in their plain form, the likeliest first.
 const VALUE_NAMES: [&str; 12] = [
@@ -80,7 +81,7 @@ pub fn sign_value(cell: &str, decimal: Decimal) -> Option<f32> {
 
 /// The column of signs that a setting names.
 pub fn signs(table: &Table, name: &str, config: &DataConfig) -> Result<Values> {
-    let column = table.column_named(name, "--sign-column")?;
+    let column = table.column_named(name, SIGN_COLUMN)?;
     let decimal = decimal_of(table, column, config);
     every_cell(
         table,
@@ -123,10 +124,10 @@ fn parse(table: &Table, column: usize, config: &DataConfig) -> Option<Values> {
 }
 
 /// The column that a setting names. Each of its cells must be a value.
-pub fn named(table: &Table, name: &str, flag: &str, config: &DataConfig) -> Result<Values> {
+pub fn named(table: &Table, name: &str, setting: Setting, config: &DataConfig) -> Result<Values> {
     let in_dictionary =
         plain(name) == "weight" && table.header.is_empty() && table.full_width() > 2;
-    let column = if in_dictionary { 2 } else { table.column_named(name, flag)? };
+    let column = if in_dictionary { 2 } else { table.column_named(name, setting)? };
     let decimal = table.decimal(&[column], config.decimal.as_deref()).or_else(|error| {
         if table.column(column).all(|cell| cell.starts_with('{')) {
             Ok(Decimal::Point)
@@ -134,7 +135,7 @@ pub fn named(table: &Table, name: &str, flag: &str, config: &DataConfig) -> Resu
             Err(error)
         }
     })?;
-    let fault = format!("is not a number, as {flag} needs; mend it, or remove the line");
+    let fault = format!("is not a number, as {setting} needs; mend it, or remove the line");
     every_cell(table, column, |cell| tie_value(cell, decimal), &fault)
 }
 
@@ -145,7 +146,7 @@ fn refuse_spoilt(table: &Table, column: usize, config: &DataConfig) -> Result<()
     let values = || table.column(column).filter_map(|cell| tie_value(cell, decimal));
     if 2 * values().count() > table.len() && values().any(|value| value <= 0.0) {
         let fault = format!(
-            "is not a number, like the rest of column {}, which says which rows are ties; mend it, or give --tie-column none",
+            "is not a number, like the rest of column {}, which says which rows are ties; mend it, or give {NO_TIE_COLUMN}",
             table.column_name(column)
         );
         every_cell(table, column, |cell| tie_value(cell, decimal), &fault)?;
@@ -218,10 +219,10 @@ pub fn guess(
         [] => Ok(None),
         [only] if is_dyads || is_binary(only) => Ok(columns.pop()),
         _ if is_dyads => Err(table.error(0, format!(
-            "this lists nearly every pair, and several columns could say which are tied: {names}; choose one with --tie-column, or give --tie-column none"
+            "this lists nearly every pair, and several columns could say which are tied: {names}; choose one with {TIE_COLUMN}, or give {NO_TIE_COLUMN}"
         ))),
         _ => {
-            let message = format!("every row was taken as an edge, though some have 0 or less in {names}; if those are no ties, name the column in --tie-column");
+            let message = format!("every row was taken as an edge, though some have 0 or less in {names}; if those are no ties, name the column in {TIE_COLUMN}");
             notes.warn(&table.path, message);
             Ok(None)
         }

@@ -11,6 +11,7 @@ use crate::input::source::shown;
 use crate::input::table::{CellType, Table, is_unnamed, plain};
 use crate::linalg::Sparse;
 use crate::network::{Gap, Origin};
+use crate::setting::NONE_IS_AN_ANSWER;
 use foldhash::{HashMap, HashSet};
 
 /// What Gephi adds to every node to draw it.
@@ -89,7 +90,7 @@ pub fn learn_table(
             notes.warn(
                 &table.path,
                 format!(
-                    "\"None\" in column {} was read as missing; if it is an answer, add --not-missing None",
+                    "\"None\" in column {} was read as missing; if it is an answer, add {NONE_IS_AN_ANSWER}",
                     shown(name)
                 ),
             );

@@ -9,6 +9,7 @@ use crate::input::ids::loose;
 use crate::input::source::shown;
 use crate::input::table::{CellType, plain};
 use crate::network::Origin;
+use crate::setting::{CATEGORY_COLUMNS, DAY_FIRST, IGNORE_COLUMNS, MONTH_FIRST};
 use foldhash::HashSet;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -62,7 +63,7 @@ impl Cells<'_> {
             let Some(cell) = cell else { return Ok(None) };
             let message = || {
                 format!(
-                    "{} is not {what}, like the rest of column {}; mend it, leave it empty, or name the column in --category-columns or --ignore-columns",
+                    "{} is not {what}, like the rest of column {}; mend it, leave it empty, or name the column in {CATEGORY_COLUMNS} or {IGNORE_COLUMNS}",
                     shown(cell),
                     shown(name)
                 )
@@ -144,9 +145,10 @@ impl Cells<'_> {
             .present()
             .find(|cell| told.is_none() && dates::days(cell, true) != dates::days(cell, false))
         {
-            let (first, other) = if day_first { ("day", "mdy") } else { ("month", "dmy") };
+            let (first, other) =
+                if day_first { ("day", MONTH_FIRST) } else { ("month", DAY_FIRST) };
             learnt.warning = Some(format!(
-                "the dates of column {}, such as {}, were read with the {first} first; if that is wrong, add --date-order {other}",
+                "the dates of column {}, such as {}, were read with the {first} first; if that is wrong, add {other}",
                 shown(name),
                 shown(cell)
             ));

@@ -9,6 +9,7 @@ use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, GraphFile, Naming, Tie};
 use crate::input::source::{Text, shown};
 use crate::input::table::{Table, plain};
+use crate::setting::{FEATURES, ID_COLUMN};
 use foldhash::HashSet;
 
 /// The most cells that the table of attributes may have for each byte of its file.
@@ -164,7 +165,7 @@ impl<'a> Attributed<'a> {
             let repeated = |(node, id): (usize, String)| {
                 self.text.error(
                     self.nodes[node].0,
-                    format!("the id {} names two nodes; choose another --id-column", shown(&id)),
+                    format!("the id {} names two nodes; choose another {ID_COLUMN}", shown(&id)),
                 )
             };
             return distinct(attribute).map(|_| Some(attribute)).map_err(repeated);
@@ -196,7 +197,9 @@ impl<'a> Attributed<'a> {
         {
             return Err(Error::in_file(
                 &self.text.path,
-                "nearly every node has attributes of its own, which is past the limit for a table; give the covariates with --features",
+                format!(
+                    "nearly every node has attributes of its own, which is past the limit for a table; give the covariates with {FEATURES}"
+                ),
             ));
         }
         let mut ties = Vec::with_capacity(self.ties.len());

@@ -5,6 +5,7 @@ use crate::input::ids::Ids;
 use crate::input::limits::check_shape;
 use crate::input::parts::{Entries, Features};
 use crate::input::source::{Text, shown};
+use crate::setting::EDGES;
 use serde::de::{Deserializer, MapAccess, Visitor};
 
 #[derive(Default)]
@@ -153,7 +154,7 @@ pub fn musae(text: &Text) -> Result<Features> {
             &text.path,
             error.line().max(1),
             format!(
-                "{error}; JSON covariates must look like {{\"node\": [3, 17]}}, and a graph is given with --edges"
+                "{error}; JSON covariates must look like {{\"node\": [3, 17]}}, and a graph is given with {EDGES}"
             ),
         )
     };

@@ -5,6 +5,7 @@ use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::input::notes::Notes;
 use crate::input::source::{Text, shown};
+use crate::setting::FEATURES;
 use serde_json::{Map, Value};
 use std::collections::BTreeSet;
 
@@ -109,7 +110,9 @@ pub fn parse<'a>(
     let nodes = listed(&["nodes"]).unwrap_or(mixed_nodes);
     let adjacency = list(&["adjacency"]);
     if edges.is_empty() && adjacency.is_none() && nodes.is_empty() {
-        let message = "this JSON holds no \"nodes\" and \"edges\"; save a graph with networkx.node_link_data, or give covariates with --features";
+        let message = format!(
+            "this JSON holds no \"nodes\" and \"edges\"; save a graph with networkx.node_link_data, or give covariates with {FEATURES}"
+        );
         return Err(Error::in_file(&text.path, message));
     }
 

@@ -28,6 +28,7 @@ use super::table::Table;
 use super::{delimited, edges};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
+use crate::setting::{DATA, EDGES, FEATURES, LAYER_COLUMN};
 
 enum Content {
     Npy(Source),
@@ -120,7 +121,9 @@ impl TextFormat {
                 return Err(unread::refusal(
                     &text.path,
                     "a multinet .mpx file",
-                    "save the rows under #EDGES as CSV, and name the third column in --layer-column",
+                    &format!(
+                        "save the rows under #EDGES as CSV, and name the third column in {LAYER_COLUMN}"
+                    ),
                 ));
             }
             _ if name.ends_with(".sif") => Self::Sif,
@@ -238,7 +241,7 @@ pub fn read_graph(
             TextFormat::Sif => Ok(sif::parse(&text)?.into()),
             _ => Err(Error::in_file(
                 path,
-                "this is a format for covariates, not for edges; give it with --features",
+                format!("this is a format for covariates, not for edges; give it with {FEATURES}"),
             )),
         },
     }
@@ -293,7 +296,7 @@ pub fn read_nodes(
                 return Err(Error::in_file(
                     path,
                     format!(
-                        "this {} holds a whole graph; give it with --data or --edges",
+                        "this {} holds a whole graph; give it with {DATA} or {EDGES}",
                         format.name()
                     ),
                 ));

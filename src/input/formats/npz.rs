@@ -7,6 +7,7 @@ use crate::input::limits::{check_shape, most_unpacked};
 use crate::input::notes::Notes;
 use crate::input::parts::{Entries, Features, GraphFile};
 use crate::input::source::{Source, shown, unpack};
+use crate::setting::DATA;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -58,7 +59,9 @@ impl<'a> Archive<'a> {
         if !found {
             return Err(Error::in_file(
                 path,
-                "this is a zip archive that holds neither NumPy arrays nor a workbook; unpack it, and give its folder with --data",
+                format!(
+                    "this is a zip archive that holds neither NumPy arrays nor a workbook; unpack it, and give its folder with {DATA}"
+                ),
             ));
         }
         Ok(Self { path, members })

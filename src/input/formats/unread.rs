@@ -7,6 +7,7 @@ const UNPACK: &str = "unpack it, or pack it with gzip";
 const FROM_R: &str =
     "in R, write it with write.csv or igraph's write_graph, or use the calsm package";
 const FROM_PYTHON: &str = "in Python, write it as CSV or Parquet, or use the calsm package";
+const UNPACK_FOLDER: &str = "unpack it, and give its folder as the data";
 const AS_CSV: &str = "export the edges and the nodes as CSV";
 const AS_GRAPHML: &str = "export it as GraphML or GEXF, or as CSV";
 
@@ -48,7 +49,7 @@ const ENDINGS: [(&str, &str, &str); 9] = [
     (".gephi", "a Gephi project", AS_GRAPHML),
     (".cys", "a Cytoscape session", AS_GRAPHML),
     (".pt", "a PyTorch file, which is never opened", FROM_PYTHON),
-    (".tar", "a tar archive", "unpack it, and give its folder with --data"),
+    (".tar", "a tar archive", UNPACK_FOLDER),
 ];
 
 pub fn refusal(path: &std::path::Path, name: &str, remedy: &str) -> Error {
@@ -93,8 +94,7 @@ pub fn refuse_binary(source: &Source) -> Result<()> {
         .map(|entry| (entry.1, entry.2));
     let bzip2 = (bytes.starts_with(b"BZh") && bytes.get(4..10) == Some(b"1AY&SY"))
         .then_some(("packed with bzip2", UNPACK));
-    let tar = (bytes.get(257..262) == Some(b"ustar"))
-        .then_some(("a tar archive", "unpack it, and give its folder with --data"));
+    let tar = (bytes.get(257..262) == Some(b"ustar")).then_some(("a tar archive", UNPACK_FOLDER));
     by_magic
         .or(by_ending)
         .or(bzip2)

@@ -4,6 +4,7 @@ use super::guarded;
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::input::limits::most_unpacked;
+use crate::setting::{NODE_SHEET, SHEET};
 
 use crate::input::source::{Source, shown};
 use crate::input::table::{Table, plain};
@@ -188,14 +189,14 @@ pub fn table(source: &Source, part: &str, config: &DataConfig) -> Result<(Table,
         let mut workbook = open(source)?;
         let names = workbook.sheet_names();
         let listed = names.iter().take(12).map(|name| shown(name)).collect::<Vec<_>>().join(", ");
-        let (asked, flag) = match part {
-            "edges" => (config.sheet.as_ref(), "--sheet"),
+        let (asked, setting) = match part {
+            "edges" => (config.sheet.as_ref(), SHEET),
             _ => (
                 config
                     .node_sheet
                     .as_ref()
                     .or(config.sheet.as_ref().filter(|_| !config.edges_are_in(&source.path))),
-                "--node-sheet",
+                NODE_SHEET,
             ),
         };
         let find = |asked: &String| {
@@ -203,7 +204,7 @@ pub fn table(source: &Source, part: &str, config: &DataConfig) -> Result<(Table,
             let unknown = || {
                 Error::in_file(
                     &source.path,
-                    format!("there is no sheet {}; give {flag} one of {listed}", shown(asked)),
+                    format!("there is no sheet {}; give {setting} one of {listed}", shown(asked)),
                 )
             };
             names
@@ -225,7 +226,7 @@ pub fn table(source: &Source, part: &str, config: &DataConfig) -> Result<(Table,
         if found.len() > 1 {
             return Err(Error::in_file(
                 &source.path,
-                format!("this workbook has several sheets, {listed}; choose one with {flag}"),
+                format!("this workbook has several sheets, {listed}; choose one with {setting}"),
             ));
         }
         let mut table = Table::new(&source.path);

@@ -37,10 +37,13 @@ impl Series {
     }
 
     /// Text with one value a row, and a `separator` between each two.
-    pub fn of_joined(text: String, separator: u8) -> Self {
-        let ends = memchr::memchr_iter(separator, text.as_bytes()).chain([text.len()]);
-        let spans =
-            ends.scan(0, |start, end| Some(std::mem::replace(start, end + 1)..end)).collect();
+    pub fn of_joined(text: String, separator: char) -> Self {
+        let span = |start: &mut usize, cell: &str| {
+            let span = *start..*start + cell.len();
+            *start = span.end + separator.len_utf8();
+            Some(span)
+        };
+        let spans = text.split(separator).scan(0, span).collect();
         Self::Joined(text, spans)
     }
 
@@ -215,5 +218,19 @@ impl DataFrame {
         let is_end = self.columns.len() < 2 || names_the_ends(&header, 0, &DataConfig::default());
         self.index.iter_mut().filter(|_| !is_end).for_each(|index| index.name.clear());
         self.into_table(path, header_line)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn joined_text_is_cut_at_any_separator() {
+        for separator in ['\0', 'é', '→'] {
+            let cells = ["Zoë", "", "ß", ""];
+            let text = cells.join(&separator.to_string());
+            assert_eq!(Series::of_joined(text, separator).texts(), cells);
+        }
     }
 }

@@ -9,6 +9,7 @@ use crate::input::ids::Ids;
 use crate::input::parts::{EdgeList, Entries, Features, Naming, Tie};
 use crate::input::source::shown;
 use crate::input::table::plain;
+use crate::setting::TWO_MODE;
 use std::path::Path;
 
 /// A list of edges has its two ends, and perhaps a weight, a time and a layer.
@@ -134,7 +135,9 @@ impl NamedMatrix {
         let matrix = self.summed(path)?;
         let asked = config.two_mode.value().filter(|_| config.side_column.is_none());
         if asked != Some(true) && matrix.is_edge_list() {
-            let message = "this array looks like a list of edges, with their ends in two columns or rows; give that as a data frame with one edge a row, or for an incidence matrix use --two-mode";
+            let message = format!(
+                "this array looks like a list of edges, with their ends in two columns or rows; give that as a data frame with one edge a row, or for an incidence matrix use {TWO_MODE}"
+            );
             return Err(Error::in_file(path, message));
         }
         let distinct = |names: &Series| {

@@ -23,6 +23,7 @@ use super::{NodeFiles, edges, gather_files, join, queries};
 use crate::config::{Auto, DataConfig};
 use crate::error::{Error, Result};
 use crate::network::Network;
+use crate::setting::LAYER_COLUMN;
 use std::path::Path;
 
 /// What messages call the inputs, in place of a file's name.
@@ -176,7 +177,7 @@ impl Reader {
                     _ => Err(Error::in_file(
                         path,
                         format!(
-                            "the layer {} is no matrix; give lists of edges as one data frame, with --layer-column",
+                            "the layer {} is no matrix; give lists of edges as one data frame, with {LAYER_COLUMN}",
                             shown(&name)
                         ),
                     )),

@@ -47,7 +47,7 @@ impl HeldCovariates {
                 });
                 let file = NodeFile::Table(table);
                 config.id_column = fit.id_column_in(&file);
-                let table = crate::input::node_table::expect_table(file, "")?;
+                let table = crate::input::node_table::expect_table(file, crate::setting::NODES)?;
                 Sheet::of_table(table, true, &config, &Default::default(), &mut notes)
             }
             Self::Matrix(matrix) => matrix.into_features(path).map(Sheet::of_matrix),

@@ -167,7 +167,8 @@ impl<'a> Information<'a> {
         let mut means = q.regression.coefficients[self.relation].clone();
         means.push(terms.intercept);
         let halves = 1 + usize::from(self.starts[1] > self.starts[0]);
-        for &effects in &terms.effects[..halves] { means.extend(q.residual_effects(effects, self.distance));
+        for &effects in &terms.effects[..halves] {
+            means.extend(q.residual_effects(effects, self.distance));
         }
         means.resize(self.prior_precisions.len(), 0.0);
         means

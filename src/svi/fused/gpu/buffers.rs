@@ -6,6 +6,7 @@ use super::tables;
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::memory::gibibytes;
+use crate::setting::ON_CPU;
 use burn::tensor::Tensor;
 use burn_cubecl::{BoolElement, CubeBackend, CubeRuntime};
 use cubecl::prelude::*;
@@ -72,13 +73,13 @@ impl<R: Runtime> Gpu<R> {
         self.read_backs.set(self.read_backs.get() + 1);
         let failed = |error: cubecl::server::ServerError| {
             let cause = error.to_string().split_whitespace().take(60).collect::<Vec<_>>().join(" ");
-            Error::Device(format!("the device failed ({cause}); use --device cpu"))
+            Error::Device(format!("the device failed ({cause}); use {ON_CPU}"))
         };
         let bytes = self.client.read_one(self.status.handle.clone()).map_err(failed)?;
         let state: Vec<f32> = bytemuck::pod_collect_to_vec(&bytes[..]);
         if state.get(status::LAUNCHES) != Some(&((self.launches.get() % LAUNCH_PERIOD) as f32)) {
             return Err(Error::Device(
-                "the device did not run every kernel, as when it is short of memory or its driver refuses one; use --device cpu".into(),
+                format!("the device did not run every kernel, as when it is short of memory or its driver refuses one; use {ON_CPU}").into(),
             ));
         }
         Ok(state)
@@ -91,7 +92,7 @@ impl<R: Runtime> Gpu<R> {
             return Ok(());
         }
         Err(Error::Device(format!(
-            "this device allows {} in one buffer, but {} is needed for {what}; use --device cpu, or lower model.dim or train.draws",
+            "this device allows {} in one buffer, but {} is needed for {what}; use {ON_CPU}, or lower model.dim or train.draws",
             gibibytes(self.most_bytes),
             gibibytes(bytes)
         )))

@@ -23,6 +23,7 @@ mod tests;
 use super::FusedBackend;
 use crate::error::{Error, Result};
 use crate::network::{Lists, NON_EDGE};
+use crate::setting::ON_CPU;
 use crate::svi::batch::Batch;
 use crate::svi::layout::{Level, Pass};
 use crate::svi::objective::Objective;
@@ -100,7 +101,7 @@ impl<R: Runtime> Workspace<R> {
         let layout = shape.layout;
         if shape.partners_a_tile() == 0 {
             return Err(Error::Device(format!(
-                "{} draws in {} dimensions do not fit a GPU's shared memory; use --device cpu, or lower model.dim or train.draws",
+                "{} draws in {} dimensions do not fit a GPU's shared memory; use {ON_CPU}, or lower model.dim or train.draws",
                 shape.draws, layout.dim
             )));
         }

@@ -4,6 +4,7 @@
 use crate::error::{Error, Result};
 use crate::model::TermDesign;
 use crate::model::regression::{EARTH_DIAMETER, Form};
+use crate::setting::ON_CPU;
 use cubecl::prelude::*;
 
 /// A column's form, its slot, its centre, and one over its scale.
@@ -12,7 +13,7 @@ pub const DESCRIPTION: usize = 4;
 pub fn table(design: &TermDesign) -> Result<Vec<f32>> {
     if let Some(listed) = design.columns.iter().find(|column| column.form == Form::Listed) {
         return Err(Error::Device(format!(
-            "the term {} is looked up on the CPU; use --device cpu",
+            "the term {} is looked up on the CPU; use {ON_CPU}",
             listed.name
         )));
     }

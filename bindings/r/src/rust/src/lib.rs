@@ -7,9 +7,10 @@ mod from_r;
 mod questions;
 mod to_r;
 
-use calsm::{Config, Error, IdPlaces, Job, Values};
+use calsm::{Config, Error, IdPlaces, Job, Values, Vocabulary};
 use from_r::Fields;
-use savvy::{ListSexp, Sexp, savvy};
+use savvy::ffi::DllInfo;
+use savvy::{ListSexp, Sexp, savvy, savvy_init};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex};
@@ -52,8 +53,15 @@ impl Task {
     }
 }
 
+/// Runs once, as R loads the package.
+#[savvy_init]
+fn load(_library: *mut DllInfo) -> savvy::Result<()> {
+    Vocabulary::Arguments.adopt();
+    Ok(())
+}
+
 fn explained(error: Error) -> savvy::Error {
-    savvy::Error::new(error.for_packages())
+    savvy::Error::new(error.to_string())
 }
 
 fn settings(fields: &Fields) -> savvy::Result<Config> {
@@ -83,7 +91,7 @@ fn id_places(places: IdPlaces) -> Answer {
 fn start_inspection(held: ListSexp, config: ListSexp) -> savvy::Result<Task> {
     let (held, config) = (Fields(held).held()?, settings(&Fields(config))?);
     Task::start(config.threads.value(), move |_| {
-        let inspection = held.read(&config.data)?.1.for_packages();
+        let inspection = held.read(&config.data)?.1;
         Ok(Answer::of([
             ("fields", Answer::Json(serde_json::json!(inspection))),
             ("text", Answer::texts(vec![inspection.to_string()])),

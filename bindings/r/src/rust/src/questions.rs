@@ -21,7 +21,7 @@ pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
         ("coefficients", fit.coefficient_frame().into()),
         ("summary", Answer::Json(fit.summary_json(seconds))),
         ("sentences", Answer::texts(fit.summary().sentences())),
-        ("warnings", warnings(&fit.summary().warnings)),
+        ("warnings", Answer::texts(fit.summary().warnings.clone())),
         ("hierarchy", fit.hierarchy_frame().into()),
         ("terms", fit.term_frame().into()),
         ("draws", fit.draw_frame().into()),
@@ -35,10 +35,6 @@ pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
         ("has_table", Answer::Json(fit.has_table().into())),
         ("model", Answer::Bytes(fit.to_bytes())),
     ])
-}
-
-fn warnings(warnings: &[String]) -> Answer {
-    Answer::texts(warnings.iter().map(|warning| calsm::without_flags(warning)).collect())
 }
 
 fn statistics(graph: &Graph) -> Answer {
@@ -59,7 +55,7 @@ fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
             let pairs = details.part("pairs", Fields::frame)?.unwrap_or_default();
             Box::new(move |fit, _| {
                 let (links, said) = fit.predict_frame(pairs)?;
-                Ok(Answer::of([("links", links.into()), ("warnings", warnings(&said))]))
+                Ok(Answer::of([("links", links.into()), ("warnings", Answer::texts(said))]))
             })
         }
         "missing" => {
@@ -100,7 +96,7 @@ fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
                     ("placed", placed.frame.into()),
                     ("ids", Answer::texts(placed.ids)),
                     ("id_column", Answer::texts(placed.id_column.into_iter().collect())),
-                    ("warnings", warnings(&placed.warnings)),
+                    ("warnings", Answer::texts(placed.warnings.clone())),
                 ]))
             })
         }

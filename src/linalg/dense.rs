@@ -1,8 +1,8 @@
 //! A row-major matrix of `f32`, tall and thin in most uses.
 
-use super::simd::{Chunk, LANES, chunks};
+use super::simd::{Chunk, LANES, chunks, prefetch};
 use crate::random::{Stream, normal};
-use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
+use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut, Dyn};
 use rayon::prelude::*;
 
 /// Rows handed to a thread at a time.
@@ -43,6 +43,20 @@ pub fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
 /// A row-major block read as its column-major transpose.
 fn transposed_view(values: &[f32], cols: usize) -> DMatrixView<'_, f32> {
     DMatrixView::from_slice(values, cols, values.len() / cols)
+}
+
+/// With fewer columns than this, nalgebra multiplies an entry at a time.
+const FEWEST_BLOCKED: usize = 6;
+
+/// A' B for row-major blocks of these widths, of which the first is small.
+fn thin_cross(a: &[f32], b: &[f32], thin: usize, width: usize) -> DMatrix<f32> {
+    let mut sums = vec![0.0; thin * width];
+    for (weights, row) in a.chunks_exact(thin).zip(b.chunks_exact(width)) {
+        for (sums, weight) in sums.chunks_exact_mut(width).zip(weights) {
+            sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += weight * x);
+        }
+    }
+    DMatrix::from_row_slice(thin, width, &sums)
 }
 
 impl Clone for Matrix {
@@ -122,7 +136,7 @@ impl Matrix {
     }
 
     pub(crate) fn scaled(mut self, factor: f32) -> Self {
-        self.values.iter_mut().for_each(|x| *x *= factor);
+        self.update_rows(|_, row| row.iter_mut().for_each(|x| *x *= factor));
         self
     }
 
@@ -177,8 +191,22 @@ impl Matrix {
         (0..self.rows).map(|i| f64::from(dot(self.row(i), self.row(i)))).sum()
     }
 
+    /// These rows in turn, each asked of the cache a little ahead.
+    pub(crate) fn gather(
+        &self,
+        rows: impl Iterator<Item = usize> + Clone,
+    ) -> impl Iterator<Item = &[f32]> {
+        const AHEAD: usize = 8;
+        let mut later = rows.clone().skip(AHEAD);
+        rows.map(move |i| {
+            later.next().inspect(|&later| prefetch(self.row(later)));
+            self.row(i)
+        })
+    }
+
     pub(crate) fn select_rows(&self, rows: &[usize]) -> Self {
-        let values = rows.iter().flat_map(|&i| self.row(i)).copied().collect();
+        let mut values = Vec::with_capacity(rows.len() * self.cols);
+        self.gather(rows.iter().copied()).for_each(|row| values.extend_from_slice(row));
         Self::from_values(rows.len(), self.cols, values)
     }
 
@@ -259,7 +287,14 @@ impl Matrix {
             .zip(other.values.par_chunks(BLOCK * other.cols));
         let parts: Vec<DMatrix<f32>> = blocks
             .map(|(a, b)| {
-                transposed_view(a, self.cols) * transposed_view(b, other.cols).transpose()
+                if self.cols < FEWEST_BLOCKED {
+                    return thin_cross(a, b, self.cols, other.cols);
+                }
+                let rows = b.len() / other.cols;
+                transposed_view(a, self.cols)
+                    * DMatrixView::<f32, Dyn, Dyn>::from_slice_with_strides(
+                        b, rows, other.cols, other.cols, 1,
+                    )
             })
             .collect();
         parts.into_iter().fold(zero, |sum, part| sum + part.cast::<f64>())
@@ -284,5 +319,6 @@ mod tests {
         assert!((product.row(2400)[3] - want).abs() < 1e-4);
         let want: f64 = (0..2500).map(|i| f64::from(a.row(i)[9] * product.row(i)[2])).sum();
         assert!((a.cross(&product)[(9, 2)] - want).abs() < 1e-2);
+        assert!((product.with_cols(3).cross(&a)[(2, 9)] - want).abs() < 1e-2);
     }
 }

@@ -10,11 +10,13 @@ mod functions;
 pub mod pages;
 mod product;
 pub mod simd;
+mod sliced;
 mod sparse;
 mod sparse_sum;
 
 pub use columns::Columns;
 pub use dense::{Matrix, dot, squared_distance};
 pub use product::Transpose;
+pub use sliced::{NARROW, Sliced};
 pub use sparse::{Sparse, check_offsets};
 pub use sparse_sum::SparseSum;

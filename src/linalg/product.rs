@@ -1,8 +1,8 @@
 //! Products of a sparse matrix, or its transpose, with a dense table.
 
 use super::simd::*;
-use super::{Matrix, Sparse};
-use fearless_simd::f32x4 as Half;
+use super::{Matrix, Sliced, Sparse};
+
 use rayon::prelude::*;
 
 impl Sparse {
@@ -62,9 +62,6 @@ impl<'a> Product<'a> {
         let used = self.variance.map_or(stride, |lane| lane / LANES + 1);
         // The two commonest widths get loops of their own, with no multiplication in an address.
         match (stride, used) {
-            (1, 1) if self.variance.is_some_and(|lane| lane < LANES / 2) => {
-                return self.halves(simd, first_row, out);
-            }
             (1, 1) => from = self.strip::<S, 1, 4>(simd, first_row, 1, 0, out),
             (4, 4) => from = self.strip::<S, 4, 2>(simd, first_row, 4, 0, out),
             _ => {}
@@ -75,56 +72,6 @@ impl<'a> Product<'a> {
                 2 | 3 => self.strip::<S, 2, 2>(simd, first_row, stride, from, out),
                 _ => self.strip::<S, 4, 2>(simd, first_row, stride, from, out),
             };
-        }
-    }
-
-    /// For rows of which only the first half vector is wanted: two entries share each operation.
-    #[inline(always)]
-    fn halves<S: Simd>(self, simd: S, first_row: usize, out: &mut [Chunk]) {
-        assert!(self.stride == 1);
-        let (table, zero, variance) =
-            (self.table, splat(simd, 0.0), self.variance.unwrap_or(LANES));
-        let is_variance = lane_numbers(simd).split().0.simd_eq(variance as f32);
-        // The bytes that copy an entry to every lane, but its square to the variance's.
-        let picks = [0, 2].map(|entry| {
-            Words::from_fn(simd, |lane| {
-                0x0302_0100 + 0x0404_0404 * (entry + u32::from(lane % 4 == variance))
-            })
-            .to_bytes()
-        });
-        // SAFETY: as in `strip`.
-        let source = move |column: u32| {
-            Half::from_slice(simd, &unsafe { table.get_unchecked(column as usize) }[..LANES / 2])
-        };
-        for (row, out) in (first_row..).zip(out) {
-            let (columns, values) = self.matrix.row_parts(row);
-            let ((column_groups, last_columns), (value_groups, last_values)) =
-                (columns.as_chunks::<LANES>(), values.as_chunks::<LANES>());
-            let mut sums = [zero; 4];
-            for (columns, values) in column_groups.iter().zip(value_groups) {
-                let z = load(simd, values);
-                // Each half of these holds two entries, each followed by its square.
-                let ((low, high), (low_square, high_square)) = (z.split(), (z * z).split());
-                let weights = [
-                    low.zip_low(low_square).combine(high.zip_low(high_square)),
-                    low.zip_high(low_square).combine(high.zip_high(high_square)),
-                ];
-                for e in 0..LANES / 2 {
-                    // Entry e in the low half, and entry e + 4 in the high one.
-                    let weight = weights[e / 2].swizzle_dyn_within_blocks(picks[e % 2]);
-                    sums[e] = weight.mul_add(
-                        source(columns[e]).combine(source(columns[e + LANES / 2])),
-                        sums[e],
-                    );
-                }
-            }
-            let (low, high) = ((sums[0] + sums[1]) + (sums[2] + sums[3])).split();
-            let mut sum = low + high;
-            for (&column, &value) in last_columns.iter().zip(last_values) {
-                let z = Half::splat(simd, value);
-                sum = is_variance.select(z * z, z).mul_add(source(column), sum);
-            }
-            sum.store_slice(&mut out[..LANES / 2]);
         }
     }
 
@@ -210,18 +157,46 @@ impl<'a> Product<'a> {
 /// A matrix's transpose, kept as the transposes of bands of its rows. Each band then gathers from a
 /// part of the table small enough for the cache, and the bands' results are added in order.
 pub struct Transpose {
-    bands: Vec<Sparse>,
+    bands: Vec<Band>,
+    /// The rows of the transpose, and the columns of each band but the last.
+    shape: [usize; 2],
     sums: Vec<f32>,
+}
+
+enum Band {
+    Wide(Sparse),
+    Narrow(Sliced),
+}
+
+impl Band {
+    fn times_into(&self, table: &[f32], width: usize, variance: Option<usize>, out: &mut [f32]) {
+        match (self, variance) {
+            (Self::Wide(band), _) => band.times_into(table, width, variance, out),
+            (Self::Narrow(band), Some(variance)) => band.times_into(table, variance, out),
+            (Self::Narrow(_), None) => unreachable!("a narrow table has a column of variances"),
+        }
+    }
 }
 
 impl Transpose {
     pub fn of(matrix: &Sparse) -> Self {
+        Self::in_bands(matrix, Band::Wide)
+    }
+
+    /// One that takes only the tables that [`Sliced`] does.
+    pub fn sliced(matrix: &Sparse) -> Self {
+        Self::in_bands(matrix, |band| Band::Narrow(Sliced::of(&band)))
+    }
+
+    fn in_bands(matrix: &Sparse, keep: impl Fn(Sparse) -> Band + Sync) -> Self {
         // Bands pay only if each column still has a good run of entries in each.
         let count = (matrix.nnz() / (100 * matrix.cols()).max(1)).min(256) / 8 * 8;
         let rows = matrix.rows().div_ceil(count.max(1)).max(1);
-        let band = |first: usize| matrix.transposed_band(first..matrix.rows().min(first + rows));
+        let band =
+            |first: usize| keep(matrix.transposed_band(first..matrix.rows().min(first + rows)));
         Self {
             bands: (0..matrix.rows().max(1)).into_par_iter().step_by(rows).map(band).collect(),
+            shape: [matrix.cols(), rows],
             sums: Vec::new(),
         }
     }
@@ -239,14 +214,11 @@ impl Transpose {
         }
         let len = out.len();
         self.sums.resize(self.bands.len() * len, 0.0);
-        let parts = (
-            &self.bands,
-            table.par_chunks(self.bands[0].cols() * width),
-            self.sums.par_chunks_mut(len),
-        );
-        parts.into_par_iter().for_each(|(band, table, sums)| {
-            Product::new(band, table, width, variance).fill(0, sums)
-        });
+        let parts =
+            (&self.bands, table.par_chunks(self.shape[1] * width), self.sums.par_chunks_mut(len));
+        parts
+            .into_par_iter()
+            .for_each(|(band, table, sums)| band.times_into(table, width, variance, sums));
         out.par_chunks_mut(4096).enumerate().for_each(|(part, out)| {
             out.fill(0.0);
             for sums in self.sums.chunks(len) {
@@ -256,7 +228,7 @@ impl Transpose {
     }
 
     pub fn times(&mut self, dense: &Matrix) -> Matrix {
-        padded_product(self.bands[0].rows(), dense, |table, width, out| {
+        padded_product(self.shape[0], dense, |table, width, out| {
             self.times_into(table, width, None, out)
         })
     }
@@ -303,12 +275,18 @@ mod tests {
             Sparse::from_dense(&Matrix::normal(2501, 5, 1.0, rng)).map(|_, _, x| x.max(0.0));
         let (mut banded, mut whole) = (
             Transpose::of(&sparse),
-            Transpose { bands: vec![sparse.transposed()], sums: Vec::new() },
+            Transpose {
+                bands: vec![Band::Wide(sparse.transposed())],
+                shape: [5, 2501],
+                sums: Vec::new(),
+            },
         );
         assert_eq!(banded.bands.len(), 8);
         for lane in [0, 3, 8, 20, 28, 39, 70] {
+            let mut sliced = Transpose::sliced(&sparse);
+            let banded = if lane == 3 { &mut sliced } else { &mut banded };
             let table = Matrix::normal(2501, padded(lane + 4), 1.0, rng);
-            let [got, want] = [&mut banded, &mut whole].map(|transpose| {
+            let [got, want] = [banded, &mut whole].map(|transpose| {
                 let mut out = Matrix::zeros(5, table.cols());
                 transpose.times_into(table.values(), table.cols(), Some(lane), out.values_mut());
                 out.with_cols(lane + 1)

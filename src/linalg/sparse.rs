@@ -56,6 +56,8 @@ impl Sparse {
         }
         let mut by_row = entries.chunk_by(|a, b| a.0 == b.0).peekable();
         let mut matrix = Self::empty(0, cols);
+        matrix.columns.reserve(entries.len());
+        matrix.values.reserve(entries.len());
         for i in 0..rows as u32 {
             let row = by_row.next_if(|row| row[0].0 == i).unwrap_or_default();
             matrix.push_row(row.iter().map(|e| (e.1 as usize, e.2)));
@@ -105,6 +107,36 @@ impl Sparse {
     pub(crate) fn from_dense(dense: &Matrix) -> Self {
         let mut matrix = Self::empty(0, dense.cols());
         (0..dense.rows()).for_each(|i| matrix.push_row(dense.row(i).iter().copied().enumerate()));
+        matrix
+    }
+
+    /// The matrix whose row i is what `fill(i, row)` puts in an empty list, as for [`Sparse::push_row`].
+    pub(crate) fn from_rows(
+        rows: usize,
+        cols: usize,
+        fill: impl Fn(usize, &mut Vec<(usize, f32)>) + Sync,
+    ) -> Self {
+        /// The rows that are handed to a thread at a time, and those that wait in memory to be appended.
+        const BLOCK: usize = 1024;
+        const ROUND: usize = 32 * BLOCK;
+        let block = |first: usize| {
+            let (mut block, mut row) = (Self::empty(0, cols), Vec::new());
+            for i in first..rows.min(first + BLOCK) {
+                fill(i, &mut row);
+                block.push_row(row.drain(..));
+            }
+            block
+        };
+        let mut matrix = Self::empty(0, cols);
+        for first in (0..rows).step_by(ROUND) {
+            let firsts = (first..rows.min(first + ROUND)).into_par_iter().step_by(BLOCK);
+            for block in firsts.map(block).collect::<Vec<_>>() {
+                let before = matrix.nnz() as u32;
+                matrix.offsets.extend(block.offsets[1..].iter().map(|end| before + end));
+                matrix.columns.extend(block.columns);
+                matrix.values.extend(block.values);
+            }
+        }
         matrix
     }
 
@@ -180,13 +212,15 @@ impl Sparse {
     }
 
     /// The matrix of `change(row, column, value)`.
-    pub(crate) fn map(&self, change: impl Fn(usize, usize, f32) -> f32) -> Self {
-        let mut matrix = Self::empty(0, self.cols);
-        matrix.columns.reserve(self.nnz());
-        matrix.values.reserve(self.nnz());
-        (0..self.rows())
-            .for_each(|i| matrix.push_row(self.row(i).map(|(k, x)| (k, change(i, k, x)))));
-        matrix
+    pub(crate) fn map(&self, change: impl Fn(usize, usize, f32) -> f32 + Sync) -> Self {
+        Self::from_rows(self.rows(), self.cols, |i, row| {
+            row.extend(self.row(i).map(|(k, x)| (k, change(i, k, x))))
+        })
+    }
+
+    /// Every (column, value), row after row.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, f32)> + Clone + '_ {
+        self.columns.iter().zip(&self.values).map(|(&k, &x)| (k as usize, x))
     }
 
     pub(crate) fn row_lengths(&self) -> Vec<f64> {

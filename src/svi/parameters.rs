@@ -22,23 +22,25 @@ fn first_means(
     seed: u64,
 ) -> [Matrix; 2] {
     let layout = objective.layout();
-    let rng = &mut stream(seed, Purpose::Start, 0);
-    let noise = if observations.is_some() { SPECTRAL_NOISE } else { FIRST_SD };
-    let x = Matrix::normal(layout.nodes, layout.dim, noise, rng);
-    let b = Matrix::normal(layout.covariates, layout.dim, noise, rng);
-    let Some(observations) = observations else { return [x, b] };
+    let noise = |sd: f32| {
+        let rng = &mut stream(seed, Purpose::Start, 0);
+        [layout.nodes, layout.covariates].map(|rows| Matrix::normal(rows, layout.dim, sd, rng))
+    };
+    let Some(observations) = observations else { return noise(FIRST_SD) };
     let shows_groups = observations.links_show_groups() && !layout.across;
-    if objective.has_covariates() && shows_groups && Rule::CovariateStart.holds() {
-        let b = b.plus(
-            1.0,
-            &spectral::coefficients(&observations.alike, objective.covariates, layout.dim, seed),
-        );
-        return [
-            if objective.centred { x.plus(1.0, &objective.covariates.times(&b)) } else { x },
-            b,
-        ];
+    let is_from_covariates =
+        objective.has_covariates() && shows_groups && Rule::CovariateStart.holds();
+    let spectral = || match is_from_covariates {
+        true => spectral::coefficients(&observations.alike, objective.covariates, layout.dim, seed),
+        false => spectral::positions(observations, layout.dim, layout.alike_dims(), seed),
+    };
+    // The noise takes one thread, so it is drawn meanwhile.
+    let (spectral, [x, b]) = rayon::join(spectral, || noise(SPECTRAL_NOISE));
+    if !is_from_covariates {
+        return [x.plus(1.0, &spectral), b];
     }
-    [x.plus(1.0, &spectral::positions(observations, layout.dim, layout.alike_dims(), seed)), b]
+    let b = b.plus(1.0, &spectral);
+    [if objective.centred { x.plus(1.0, &objective.covariates.times(&b)) } else { x }, b]
 }
 
 /// A spectral start from `observations`, or without them a random one.

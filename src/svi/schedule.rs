@@ -32,7 +32,7 @@ const FALL: f64 = 10.0;
 
 /// By how much a network of this many edges is hurried.
 pub fn haste(edges: f64) -> f64 {
-    (edges / UNHURRIED_EDGES).sqrt().clamp(1.0, MOST_HASTE)
+    urgency(0.0, edges).max(1.0)
 }
 
 /// The same for training, which many nodes hurry too. It is under 1 for a small network.

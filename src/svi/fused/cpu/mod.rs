@@ -12,8 +12,8 @@ mod terms;
 
 use super::{FusedBackend, lane};
 use crate::error::Result;
-use crate::linalg::Transpose;
 use crate::linalg::simd::padded;
+use crate::linalg::{NARROW, Sliced, Transpose};
 use crate::svi::batch::Batch;
 use crate::svi::layout::Level;
 use crate::svi::objective::Objective;
@@ -29,6 +29,8 @@ const BLOCK: usize = 128;
 
 pub struct Workspace<'a> {
     objective: Objective<'a>,
+    /// Z, in a fit of so few dimensions that this form is quicker.
+    sliced: Option<Sliced>,
     transposed: Transpose,
     /// B, and later the gradient with respect to it.
     coefficients: Table,
@@ -77,9 +79,12 @@ impl FusedBackend for NdArray {
         let layout = objective.layout();
         let width = padded(layout.dim + if objective.draws > 0 { 3 } else { lane::COUNT });
 
+        let (z, is_narrow) =
+            (objective.covariates, objective.has_covariates() && layout.dim < NARROW);
         Ok(Workspace {
             objective,
-            transposed: Transpose::of(objective.covariates),
+            sliced: is_narrow.then(|| Sliced::of(z)),
+            transposed: if is_narrow { Transpose::sliced(z) } else { Transpose::of(z) },
             coefficients: Table::new(layout.covariates, width),
             centres: Table::new(if objective.has_covariates() { layout.nodes } else { 0 }, width),
             positions: (0..layout.halves()).map(|_| Table::new(layout.nodes, width)).collect(),
@@ -93,16 +98,20 @@ impl FusedBackend for NdArray {
     }
 
     fn project(work: &mut Workspace, parameters: &Flat) {
-        let Workspace { objective, coefficients, centres, .. } = work;
+        let Workspace { objective, sliced, coefficients, centres, .. } = work;
         read(parameters, |parameters| {
             tables::fill(objective, None, parameters, None, coefficients)
         });
-        objective.covariates.times_into(
-            coefficients.values(),
-            coefficients.width(),
-            Some(objective.dim),
-            centres.values_mut(),
-        );
+        let (table, out) = (coefficients.values(), centres.values_mut());
+        match sliced {
+            Some(z) => z.times_into(table, objective.dim, out),
+            None => objective.covariates.times_into(
+                table,
+                coefficients.width(),
+                Some(objective.dim),
+                out,
+            ),
+        }
     }
 
     fn pair_passes(

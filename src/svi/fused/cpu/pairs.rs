@@ -32,6 +32,7 @@ struct Kernel<'a> {
     intercept_mean: f32,
     intercept_variance: f32,
     is_uncached: bool,
+
     design: &'a TermDesign,
     thetas: &'a [f32],
 }
@@ -63,16 +64,28 @@ pub fn pass(
         intercept_mean: parameters[pass.intercept],
         intercept_variance: (2.0 * parameters[pass.intercept + 1]).exp(),
         design: objective.terms,
+
         thetas: &parameters[pass.terms..][..layout.terms],
         is_uncached: other.values().len() > CACHED_FLOATS,
     };
-    PairSums::total(slopes.blocks().map(|(first, rows)| {
-        vectorised!(simd => match kernel.own.stride {
+    let mut blocks: Vec<_> = slopes.blocks().collect();
+    if kernel.is_uncached && !batch.shifts.is_empty() {
+        // The shifts lie a stratum apart, so blocks that do so too meet nearly the same rows. Taken one after
+        // another, they find those in the cache.
+        let stratum = batch.nodes.div_ceil(batch.shifts.len());
+        blocks.sort_by_key(|(first, _)| first % stratum);
+    }
+    let sum_block = |(first, rows): (usize, &mut [Chunk])| {
+        let sums = vectorised!(simd => match kernel.own.stride {
             2 => kernel.block::<_, 2>(simd, first, rows),
             4 => kernel.block::<_, 4>(simd, first, rows),
             _ => kernel.block::<_, 0>(simd, first, rows),
-        })
-    }))
+        });
+        (first, sums)
+    };
+    let mut sums: Vec<_> = blocks.into_par_iter().map(sum_block).collect();
+    sums.sort_by_key(|(first, _)| *first);
+    sums.iter().fold(PairSums::default(), |total, (_, sums)| total.plus(sums))
 }
 
 /// What is known of one node's pairs, eight to a chunk.

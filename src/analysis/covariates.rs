@@ -5,6 +5,7 @@ use super::association::Association;
 use super::metrics::column_moments;
 use crate::linalg::{Matrix, Sparse, dot};
 use crate::model::Posterior;
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// The nominal chance of any false selection in a run of format version 1.
@@ -135,7 +136,7 @@ pub fn markers(assignments: &[u32], z: &Sparse, most: usize) -> Vec<Vec<Marker>>
     let mut members =
         vec![Vec::new(); assignments.iter().max().map_or(0, |&last| last as usize + 1)];
     assignments.iter().enumerate().for_each(|(i, &c)| members[c as usize].push(i));
-    members.iter().map(|members| markers_of(members, z, &moments, most)).collect()
+    members.par_iter().map(|members| markers_of(members, z, &moments, most)).collect()
 }
 
 /// The same for one set of nodes, against these means and standard deviations of the covariates.

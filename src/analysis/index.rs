@@ -36,19 +36,17 @@ pub fn keep_top(scored: &mut Vec<(f32, u32)>, count: usize) {
     scored.sort_unstable_by(falling);
 }
 
-/// The same for scores that are numbered as they come, most of which need only be passed over.
-fn top_few(scores: impl Iterator<Item = f32>, count: usize) -> Vec<(f32, u32)> {
-    let mut best = Vec::new();
-    let mut bar = f32::NEG_INFINITY;
-    for (score, number) in scores.zip(0..) {
-        if score >= bar {
-            best.push((score, number));
-            if best.len() / 2 > count {
-                bar = best.select_nth_unstable_by(count, falling).1.0;
-                best.truncate(count);
-            }
-        }
-    }
+/// The same for scores that are numbered by their places, most of which need only be passed over.
+fn top_few(scores: &[f32], count: usize) -> Vec<(f32, u32)> {
+    // The best of each of `count` parts are that many scores, so the least of them is a bar that the top all reach.
+    let best_of = |part: &[f32]| {
+        part.iter().fold(f32::NEG_INFINITY, |best, &score| if score > best { score } else { best })
+    };
+    let bar = match scores.len() / count.max(1) {
+        0 => f32::NEG_INFINITY,
+        size => scores.chunks(size).take(count).map(best_of).fold(f32::INFINITY, f32::min),
+    };
+    let mut best = scores.iter().copied().zip(0..).filter(|entry| entry.0 >= bar).collect();
     keep_top(&mut best, count);
     best
 }
@@ -95,8 +93,8 @@ fn leaves(rows: &Matrix, weights: &[f32], members: Vec<u32>, most: usize) -> Vec
         return vec![members];
     }
     let (direction, border) = split(rows, weights, &members);
-    let mut placed: Vec<(f32, u32)> =
-        members.iter().map(|&i| (dot(&direction, rows.row(i as usize)), i)).collect();
+    let products = rows.gather(members.iter().map(|&i| i as usize)).map(|row| dot(&direction, row));
+    let mut placed: Vec<(f32, u32)> = products.zip(members.iter().copied()).collect();
     let above = placed.iter().filter(|entry| entry.0 >= border).count();
     // Neither part is tiny, and one is of whole groups, so that little is padding.
     let cut = (above.clamp(placed.len() / 4, 3 * placed.len() / 4) / GROUP).max(1) * GROUP;
@@ -175,9 +173,10 @@ impl Index {
                 .times(&self.variances);
             let plan = move |at: usize| {
                 let moments = means.row(at).iter().zip(variances.row(at));
-                let promises = moments.map(|(mean, variance)| mean + OPTIMISM * variance.sqrt());
+                let promises: Vec<f32> =
+                    moments.map(|(mean, variance)| mean + OPTIMISM * variance.sqrt()).collect();
                 let leaves = effort.max(4 * count(first + at)).div_ceil(leaf_size);
-                let promises = top_few(promises, leaves);
+                let promises = top_few(&promises, leaves);
                 promises.iter().map(|entry| entry.1).collect()
             };
             (0..own.rows()).map(plan)

@@ -190,7 +190,7 @@ pub fn threshold_counts(positives: &[f64], negatives: &[f64]) -> Vec<(f64, f64)>
 /// (mean, standard deviation) of each column.
 pub fn column_moments(z: &Sparse) -> Vec<(f64, f64)> {
     let (n, mut sums) = (z.rows() as f64, vec![(0.0, 0.0); z.cols()]);
-    for (k, x) in (0..z.rows()).flat_map(|i| z.row(i)) {
+    for (k, x) in z.entries() {
         sums[k] = (sums[k].0 + f64::from(x), sums[k].1 + f64::from(x).powi(2));
     }
     sums.into_iter()

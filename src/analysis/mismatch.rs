@@ -6,6 +6,7 @@
 
 use super::metrics::{column_moments, mean};
 use crate::ablation::Rule;
+use crate::linalg::simd::padded;
 use crate::linalg::{Matrix, Sparse, dot};
 use crate::model::{Channel, Observations, Posterior};
 use crate::random::{Purpose, key};
@@ -28,39 +29,42 @@ impl Walks {
         let weight =
             |i: usize, j: usize, own: f32| ((strengths[i] + own) * (strengths[j] + own)).powf(-0.5);
         let back = if contrast.is_flow { -1.0 } else { 1.0 };
-        let (mut second, mut returning) = (Sparse::empty(0, strengths.len()), Vec::new());
-        for i in 0..strengths.len() {
-            let edges = contrast.observed.row(i);
-            let stay = are_alike.then(|| (i, weight(i, i, rest)));
-            second.push_row(
-                edges.clone().map(|(j, value)| (j, back * value * weight(i, j, rest))).chain(stay),
+        let second = Sparse::from_rows(strengths.len(), strengths.len(), |i, row| {
+            row.extend(
+                contrast.observed.row(i).map(|(j, value)| (j, back * value * weight(i, j, rest))),
             );
-            returning.push(
-                edges
-                    .map(|(j, value)| {
-                        share * value * value * weight(i, j, 0.0) * weight(i, j, rest)
-                    })
-                    .sum(),
-            );
-        }
+            row.extend(are_alike.then(|| (i, weight(i, i, rest))));
+        });
+        let returning = |i: usize| {
+            let there_and_back = |(j, value): (usize, f32)| {
+                share * value * value * weight(i, j, 0.0) * weight(i, j, rest)
+            };
+            contrast.observed.row(i).map(there_and_back).sum()
+        };
         Self {
             first: contrast.observed.map(|i, j, value| share * value * weight(i, j, 0.0)),
             second,
-            returning,
+            returning: (0..strengths.len()).map(returning).collect(),
         }
     }
 
-    fn times(&self, values: &Matrix) -> Matrix {
-        let mut around = self.first.times(&self.second.times(values));
+    /// Fills `around` with the product. All three have rows of one width, in whole vectors.
+    fn times_into(&self, values: &Matrix, halfway: &mut Matrix, around: &mut Matrix) {
+        self.second.times_into(values.values(), values.cols(), None, halfway.values_mut());
+        self.first.times_into(halfway.values(), values.cols(), None, around.values_mut());
         around.update_rows(|i, row| {
             row.iter_mut().zip(values.row(i)).for_each(|(x, y)| *x -= self.returning[i] * y)
         });
-        around
     }
 }
 
 /// The nodes that the relations say are like each node.
-struct Surroundings(Vec<Walks>);
+struct Surroundings {
+    walks: Vec<Walks>,
+    /// Room for the products, since a fresh table costs a large network as much as a product does.
+    halfway: Matrix,
+    around: Matrix,
+}
 
 impl Surroundings {
     fn new(observations: &Observations, across: bool) -> Self {
@@ -69,15 +73,28 @@ impl Surroundings {
                 !(across || channel.contrast.is_flow) && observations.ties.sides().is_none();
             Walks::new(channel, are_alike)
         };
-        Self(observations.channels().into_iter().map(walks).collect())
+        Self {
+            walks: observations.channels().into_iter().map(walks).collect(),
+            halfway: Matrix::default(),
+            around: Matrix::default(),
+        }
     }
 
     /// Adds (own . around, |own|^2, |around|^2) to each node's sums.
-    fn compare(&self, own: &Matrix, others: &Matrix, sums: &mut Matrix) {
-        let each = self.0.iter().map(|walks| walks.times(others));
-        let around = each.reduce(|sum, part| sum.plus(1.0, &part)).expect("there is a channel");
+    fn compare(&mut self, own: &Matrix, others: &Matrix, sums: &mut Matrix) {
+        let Self { walks, halfway, around } = self;
+        let room = || Matrix::zeros(others.rows(), others.cols());
+        if around.cols() != others.cols() {
+            (*halfway, *around) = (room(), room());
+        }
+        walks[0].times_into(others, halfway, around);
+        for walks in &walks[1..] {
+            let mut part = room();
+            walks.times_into(others, halfway, &mut part);
+            *around = part.plus(1.0, around);
+        }
         sums.update_rows(|i, sums| {
-            let (own, around) = (own.row(i), around.row(i));
+            let (own, around) = (own.row(i), &around.row(i)[..own.cols()]);
             sums.iter_mut()
                 .zip([dot(own, around), dot(own, own), dot(around, around)])
                 .for_each(|(sum, x)| *sum += x);
@@ -100,12 +117,12 @@ pub fn mismatch(
     if judged.is_empty() {
         return vec![0.0; n];
     }
-    let surroundings = Surroundings::new(observations, across);
+    let mut surroundings = Surroundings::new(observations, across);
     let (mut by_model, mut by_covariates) = (Matrix::zeros(n, 3), Matrix::zeros(n, 3));
     if posterior.coefficients.rows() > 0 && Rule::MismatchByModel.holds() {
         surroundings.compare(
             &z.times(&posterior.coefficients),
-            &posterior.positions,
+            &posterior.positions.with_cols(padded(posterior.dim())),
             &mut by_model,
         );
     }
@@ -118,22 +135,28 @@ pub fn mismatch(
             if k < width || key(0, Purpose::Sample, k as u64) & 1 == 0 { 1.0 } else { -1.0 },
         )
     };
-    let (transposed, moments) = (z.transposed(), column_moments(z));
-    for first in (0..width).step_by(STRIP) {
-        let (mut strip, mut means) = (Matrix::zeros(n, STRIP), [0.0; STRIP]);
-        for k in (first..width.min(first + STRIP)).flat_map(|slot| (slot..z.cols()).step_by(width))
-        {
-            let (slot, sign) = fold(k);
-            means[slot - first] += sign * moments[k].0 as f32;
-            transposed.row(k).for_each(|(i, x)| strip.row_mut(i)[slot - first] += sign * x);
+    let (slots, signs): (Vec<usize>, Vec<f32>) = (0..z.cols()).map(fold).unzip();
+    let mut means = vec![0.0; width.next_multiple_of(STRIP)];
+    for (k, (mean, _)) in column_moments(z).into_iter().enumerate() {
+        means[slots[k]] += signs[k] * mean as f32;
+    }
+    // Each strip's own entries, so that none has to read them all.
+    let mut entries = vec![Vec::new(); width.div_ceil(STRIP)];
+    for i in 0..n {
+        for (k, x) in z.row(i) {
+            entries[slots[k] / STRIP].push((i as u32, (slots[k] % STRIP) as u8, signs[k] * x));
         }
+    }
+    let mut strip = Matrix::zeros(n, STRIP);
+    for (entries, means) in entries.into_iter().zip(means.chunks(STRIP)) {
         // A node without covariates stays at zero, where it says nothing of its neighbours.
         strip.update_rows(|i, row| {
-            row.iter_mut()
-                .zip(means)
-                .filter(|_| z.row(i).next().is_some())
-                .for_each(|(x, mean)| *x -= mean)
+            let is_known = f32::from(z.row(i).next().is_some());
+            row.iter_mut().zip(means).for_each(|(x, mean)| *x = -is_known * mean)
         });
+        for (i, slot, x) in entries {
+            strip.row_mut(i as usize)[usize::from(slot)] += x;
+        }
         surroundings.compare(&strip, &strip, &mut by_covariates);
     }
 
@@ -178,7 +201,12 @@ mod tests {
         let graph = blocks(30, 3, 6.0, 0.5, 0);
         let observations = Observations::new(&graph.clone().into(), Vec::new());
         let walks = Walks::new(observations.channels().remove(0), false);
-        let found = walks.times(&Matrix::from_fn(30, 30, |i, j| f32::from(i == j)));
+        let (mut halfway, mut found) = (Matrix::zeros(30, 32), Matrix::zeros(30, 32));
+        walks.times_into(
+            &Matrix::from_fn(30, 32, |i, j| f32::from(i == j)),
+            &mut halfway,
+            &mut found,
+        );
         let degree = |i: usize| graph.degree(i) as f32;
         for (i, j) in (0..30).flat_map(|i| (0..30).map(move |j| (i, j))) {
             let shared =

@@ -56,7 +56,14 @@ fn bar(nodes: usize, tests: usize) -> f64 {
 /// The spectral radius of the non-backtracking matrix, whose edges have these weights. The mean excess
 /// degree would put it far too high in a small graph whose hubs do not link to each other.
 fn branching(weights: &Sparse) -> f64 {
+    /// Enough to be worth a thread.
+    const LEAST_EDGES: usize = 1 << 14;
     let (offsets, others, values) = weights.parts();
+    let owners: Vec<u32> = offsets
+        .windows(2)
+        .zip(0..)
+        .flat_map(|(span, i)| (span[0]..span[1]).map(move |_| i))
+        .collect();
     // For each edge of each node, the weight of the walks that leave by it, and of those that arrive.
     let mut walks: Vec<[f32; 2]> = values.iter().map(|&value| [value; 2]).collect();
     let mut growths = [0.0; 2];
@@ -73,13 +80,13 @@ fn branching(weights: &Sparse) -> f64 {
         growths[step % 2] = total / before;
         before = weights.rows() as f64;
         let scale = (before / total) as f32;
-        for (span, own) in offsets.windows(2).zip(&totals) {
-            for at in span[0] as usize..span[1] as usize {
-                let [leaving, arriving] = walks[at];
-                let onward = [own - arriving, totals[others[at] as usize] - leaving];
-                walks[at] = onward.map(|walk| scale * values[at] * walk.max(0.0));
-            }
-        }
+        (&mut walks, &owners, others, values).into_par_iter().with_min_len(LEAST_EDGES).for_each(
+            |(walk, &owner, &other, value)| {
+                let [leaving, arriving] = *walk;
+                let onward = [totals[owner as usize] - arriving, totals[other as usize] - leaving];
+                *walk = onward.map(|walk| scale * value * walk.max(0.0));
+            },
+        );
     }
     // Over two steps, since a two-mode network's walks grow by turns.
     (growths[0] * growths[1]).sqrt()

@@ -6,7 +6,7 @@ use super::survey::Survey;
 use super::trials::Plan;
 use crate::ablation::Rule;
 use crate::analysis::communities::{
-    Clusterer, Communities, Count, CountChoice, Found, Hierarchy, Recipe,
+    Clusterer, Communities, Count, CountChoice, EdgeLevels, Found, Hierarchy, Recipe,
 };
 use crate::config::{Basis, Config};
 use crate::error::Result;
@@ -54,11 +54,18 @@ fn recipe(z: &Sparse, plan: &Plan, survey: &Survey, config: &Config) -> Recipe {
     }
 }
 
+/// Whether the edges' own levels will be needed, whatever the trials choose.
+pub fn needs_levels(survey: &Survey, config: &Config) -> bool {
+    !survey.observations.signals.is_empty() && config.communities.basis != Basis::Covariates
+}
+
+/// `edge_levels` are sought here if they are needed and have not been yet.
 pub fn group(
     posterior: &Posterior,
     z: &Sparse,
     plan: &Plan,
     survey: &Survey,
+    edge_levels: Option<EdgeLevels>,
     config: &Config,
     journal: &mut Journal,
 ) -> Result<Grouping> {
@@ -83,7 +90,12 @@ pub fn group(
     journal.check()?;
     let most = config.communities.cap().unwrap_or(usize::MAX);
     let wanted = asked.map_or(Count::AtMost(most), Count::Exactly);
-    let found = Clusterer::find(posterior, &survey.observations, z, recipe, wanted);
+    let observations = &survey.observations;
+    let (edge_levels, clusterer) = rayon::join(
+        || edge_levels.or_else(|| recipe.has_levels().then(|| EdgeLevels::search(observations))),
+        || Clusterer::new(posterior, observations, z, recipe),
+    );
+    let found = clusterer.find(edge_levels, wanted);
     if let Some(favoured) = found.capped_from {
         journal.warn(format!("the evidence favours {favoured} communities, but communities.max_count allows only {most}; set it to 0 for no cap"));
     }

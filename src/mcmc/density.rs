@@ -53,7 +53,7 @@ impl<'a> Evaluator<'a> {
             etas: vec![[0.0; LANES]; etas],
         };
         let priors = model.priors();
-let mut free_priors = priors.clone();
+        let mut free_priors = priors.clone();
         for relation in 0..model.unknowns.relations() {
             model
                 .unknowns
@@ -249,7 +249,7 @@ let mut free_priors = priors.clone();
     fn all_relations<S: Simd>(&mut self, simd: S, gradient: &mut [f32]) -> f64 {
         let Unknowns { nodes, dim, .. } = self.model.unknowns;
         self.lay_out_coordinates();
-self.by_coordinates.fill(0.0);
+        self.by_coordinates.fill(0.0);
         gradient.fill(0.0);
         let mut sum = 0.0;
         for relation in 0..self.model.unknowns.relations() {

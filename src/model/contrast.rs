@@ -29,20 +29,19 @@ pub struct Contrast {
 fn summed<I: Iterator<Item = (usize, f32)>>(
     nodes: usize,
     signs: &[f32],
-    entries: impl Fn(usize, usize) -> I,
+    entries: impl Fn(usize, usize) -> I + Sync,
 ) -> Sparse {
-    let (mut matrix, mut row) = (Sparse::empty(0, nodes), Vec::new());
-    for i in 0..nodes {
-        row.clear();
+    Sparse::from_rows(nodes, nodes, |i, row| {
         for (half, sign) in signs.iter().enumerate() {
             row.extend(entries(half, i).map(|(j, value)| (j, sign * value)));
         }
         row.sort_by_key(|entry| entry.0);
-        let same_node = row.chunk_by(|a, b| a.0 == b.0);
-        let sums = same_node.map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum::<f32>()));
-        matrix.push_row(sums.filter(|entry| entry.1 != 0.0));
-    }
-    matrix
+        row.dedup_by(|next, kept| {
+            let is_same_node = next.0 == kept.0;
+            kept.1 += if is_same_node { next.1 } else { 0.0 };
+            is_same_node
+        });
+    })
 }
 
 impl Contrast {
@@ -126,17 +125,17 @@ pub struct ScaledContrast {
 }
 
 impl ScaledContrast {
-    pub fn times(&self, block: &Matrix) -> Matrix {
+    /// The product with the matrix plus `shift` times the identity.
+    pub fn times(&self, shift: f32, block: &Matrix) -> Matrix {
         let [own, other] = &self.factors;
+        let totals = Matrix::from_small(&other.cross(block));
         let mut image = self.sparse.times(block);
-        if own.cols() > 0 {
-            let totals = Matrix::from_small(&other.cross(block));
-            image.update_rows(|i, row| {
-                for (k, mass) in own.row(i).iter().enumerate() {
-                    row.iter_mut().zip(totals.row(k)).for_each(|(x, total)| *x -= mass * total);
-                }
-            });
-        }
+        image.update_rows(|i, row| {
+            for (k, mass) in own.row(i).iter().enumerate() {
+                row.iter_mut().zip(totals.row(k)).for_each(|(x, total)| *x -= mass * total);
+            }
+            row.iter_mut().zip(block.row(i)).for_each(|(x, own)| *x += shift * own);
+        });
         image
     }
 }

@@ -116,44 +116,27 @@ impl Scaling {
     /// A node whose row is absent gets zeros: the prior's own centre.
     pub fn apply(&self, covariates: &Covariates) -> Sparse {
         let z = &covariates.values;
-        let mut scaled = Sparse::empty(0, z.cols());
-        let (mut row, mut dense_row) = (Vec::new(), vec![0.0; z.cols()]);
-        for i in 0..z.rows() {
-            row.clear();
-            if !covariates.absent[i] {
-                row.extend(
-                    z.row(i)
-                        .map(|(k, x)| {
-                            (
-                                k,
-                                f64::from(if self.damps_counts {
-                                    x.abs().sqrt().copysign(x)
-                                } else {
-                                    x
-                                }) * self.weights[k],
-                            )
-                        })
-                        .filter(|entry| entry.1 != 0.0),
-                );
-                if self.unit_rows {
-                    let length = row.iter().map(|entry| entry.1 * entry.1).sum::<f64>().sqrt();
-                    row.iter_mut().for_each(|entry| entry.1 /= length);
-                }
-                if !self.dense.is_empty() {
-                    z.row(i).for_each(|(k, x)| dense_row[k] = f64::from(x));
-                    for &(k, mean, sd) in &self.dense {
-                        let score = (std::mem::take(&mut dense_row[k]) - mean) / sd;
-                        row.push((
-                            k,
-                            score.clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS) * self.dense_weight,
-                        ));
-                    }
-                    row.sort_by_key(|entry| entry.0);
-                }
+        let damped = |x: f32| if self.damps_counts { x.abs().sqrt().copysign(x) } else { x };
+        let weighted = |(k, x): (usize, f32)| (k, f64::from(damped(x)) * self.weights[k]);
+        Sparse::from_rows(z.rows(), z.cols(), |i, row| {
+            if covariates.absent[i] {
+                return;
             }
-            scaled.push_row(row.iter().map(|&(k, x)| (k, x as f32)));
-        }
-        scaled
+            let sparse = z.row(i).map(weighted).filter(|entry| entry.1 != 0.0);
+            let length = match self.unit_rows {
+                true => sparse.clone().map(|(_, x)| x * x).sum::<f64>().sqrt(),
+                false => 1.0,
+            };
+            row.extend(sparse.map(|(k, x)| (k, (x / length) as f32)));
+            let (columns, values) = z.row_parts(i);
+            for &(k, mean, sd) in &self.dense {
+                let value = columns.binary_search(&(k as u32)).map_or(0.0, |at| values[at]);
+                let score =
+                    ((f64::from(value) - mean) / sd).clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS);
+                row.push((k, (score * self.dense_weight) as f32));
+            }
+            row.sort_by_key(|entry| entry.0);
+        })
     }
 }
 

@@ -60,13 +60,9 @@ fn leading_vectors(channels: Vec<Channel>, sign: f32, dim: usize, seed: u64) -> 
     let operators: Vec<_> = channels.into_iter().map(regularised).collect();
     let sum_of_squares = |block: &Matrix| {
         let squares = operators.iter().map(|(operator, is_flow, share)| {
-            let shifted = |block: &Matrix| operator.times(block).plus(sign * SHIFT, block);
             // The square of a flow, which is antisymmetric, is negative.
-            if *is_flow {
-                operator.times(&operator.times(block)).scaled(-share)
-            } else {
-                shifted(&shifted(block)).scaled(*share)
-            }
+            let (shift, factor) = if *is_flow { (0.0, -share) } else { (sign * SHIFT, *share) };
+            operator.times(shift, &operator.times(shift, block)).scaled(factor)
         });
         squares.reduce(|sum, square| sum.plus(1.0, &square)).expect("there is a channel")
     };

@@ -202,18 +202,16 @@ impl Graph {
     /// The matrix with `weight(i, j)` times the strength at each edge, and `diagonal(i)` on the diagonal.
     pub(crate) fn matrix(
         &self,
-        weight: impl Fn(usize, usize) -> f32,
-        diagonal: impl Fn(usize) -> f32,
+        weight: impl Fn(usize, usize) -> f32 + Sync,
+        diagonal: impl Fn(usize) -> f32 + Sync,
     ) -> Sparse {
-        let mut matrix = Sparse::empty(0, self.node_count());
-        for i in 0..self.node_count() {
+        Sparse::from_rows(self.node_count(), self.node_count(), |i, row| {
             let before = self.neighbours(i).partition_point(|&j| (j as usize) < i);
             let entries =
                 self.weighted_neighbours(i).map(|(j, strength)| (j, weight(i, j) * strength));
             let first = entries.clone().take(before);
-            matrix.push_row(first.chain([(i, diagonal(i))]).chain(entries.skip(before)));
-        }
-        matrix
+            row.extend(first.chain([(i, diagonal(i))]).chain(entries.skip(before)));
+        })
     }
 
     /// (D + I)^-1/2 (A + I) (D + I)^-1/2: one step of averaging over neighbours.

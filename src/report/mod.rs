@@ -170,7 +170,10 @@ pub fn page(fit: &Fit) -> String {
         .chain(odd.iter().copied())
         .collect();
     let shown = map::shown_nodes(fit, &listed);
-    let (data, sampled) = map::data(fit, &shown);
+    let below_the_map =
+        || [covariates(fit), tree::communities(fit), terms::checks(fit) + &checks::figures(fit)];
+    let ((data, sampled), [covariates, communities, checks]) =
+        rayon::join(|| map::data(fit, &shown), below_the_map);
     let node = |i: usize| {
         format!(
             r#"<button class="node" data-node="{}">{}</button>"#,
@@ -235,14 +238,14 @@ pub fn page(fit: &Fit) -> String {
         script = include_str!("map.js"),
         overview = overview(fit),
         sampled = sampled,
-        covariates = covariates(fit),
-        communities = tree::communities(fit),
+        covariates = covariates,
+        communities = communities,
         mismatch = mismatch,
         links = links,
         layers = layers::likeness(fit),
         top = checks::top_calibration(fit),
         terms = terms::section(fit),
-        checks = terms::checks(fit) + &checks::figures(fit),
+        checks = checks,
         data = data,
         version = env!("CARGO_PKG_VERSION"),
     )

@@ -20,7 +20,7 @@ pub struct Moments {
 
 pub fn moments(z: &Sparse) -> Vec<Moments> {
     let mut sums = vec![[0.0; 3]; z.cols()];
-    for (k, x) in (0..z.rows()).flat_map(|i| z.row(i)) {
+    for (k, x) in z.entries() {
         let x = f64::from(x);
         sums[k] = [sums[k][0] + x, sums[k][1] + x * x, sums[k][2] + x * x * x];
     }

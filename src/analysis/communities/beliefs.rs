@@ -6,8 +6,9 @@
 //! the edges, and memory the nodes, whatever the count.
 
 use super::block_model::{BlockModel, MOST_PARTNERS, View};
-use super::discriminant::Discriminant;
+use super::discriminant::{Components, Discriminant};
 use super::partition::Partition;
+use crate::linalg::simd::prefetch;
 use crate::linalg::{Matrix, SparseSum, squared_distance};
 use crate::model::Observations;
 use crate::network::Likelihood;
@@ -73,20 +74,22 @@ impl Belief {
 
     /// The same as it would be without one edge, which counted for `weight`, to a `partner` of this belief.
     #[inline]
-    fn without(
-        mut self,
-        view: &View,
-        partner: &Belief,
-        weight: f32,
-        scratch: &mut SparseSum<f32>,
-    ) -> Self {
+    fn without(mut self, view: &View, partner: &Belief, weight: f32) -> Self {
         if self.0[0].1 > 1.0 - NEGLIGIBLE {
             return self;
         }
-        let background = view.message(partner, 1.0, scratch).max(LEAST_RATIO);
+        let (mut background, mut excesses) = (1.0, [0.0; KEPT]);
+        for &(theirs, probability) in partner.0.iter().filter(|kept| kept.1 > NEGLIGIBLE) {
+            let affinities = &view.affinities[theirs as usize];
+            background += probability * (affinities.background - 1.0);
+            for (excess, (own, _)) in excesses.iter_mut().zip(self.0) {
+                *excess += probability * affinities.excess_of(own);
+            }
+        }
         let mut total = 1.0;
-        for kept in self.0.iter_mut().take_while(|kept| kept.1 > NEGLIGIBLE) {
-            let ratio = (1.0 + scratch.get(kept.0) / background).max(LEAST_RATIO);
+        for (kept, excess) in self.0.iter_mut().take_while(|kept| kept.1 > NEGLIGIBLE).zip(excesses)
+        {
+            let ratio = (1.0 + excess / background.max(LEAST_RATIO)).max(LEAST_RATIO);
             total -= kept.1;
             kept.1 /= if weight == 1.0 { ratio } else { ratio.powf(weight) };
             total += kept.1;
@@ -184,7 +187,7 @@ pub struct Centres<'a> {
 #[derive(Clone, Copy)]
 pub struct Evidence<'a> {
     pub links: Option<&'a Observations>,
-    pub components: Option<&'a Matrix>,
+    pub components: Option<&'a Components>,
     pub centres: Option<Centres<'a>>,
     /// Whether the edges show groups within the communities, which the block model leaves out.
     pub have_parts: bool,
@@ -235,7 +238,7 @@ impl<'a> Sweep<'a> {
         let views = model.into_iter().flat_map(|model| &model.views);
         let discriminant = evidence.components.map(|components| {
             let discriminant = Discriminant::estimate(components, partition);
-            let whitened = discriminant.whitened(components);
+            let whitened = discriminant.whitened(&components.values);
             (discriminant, whitened)
         });
         let fields = views.filter_map(|view| Some((view, evidence.links?))).map(field).collect();
@@ -264,15 +267,14 @@ impl<'a> Sweep<'a> {
         [i, j]: [usize; 2],
         (observations, model): (&Observations, &BlockModel),
         view: &View,
-        scratch: &mut SparseSum<f32>,
     ) -> Belief {
         let (residuals, theirs) = (&observations.relations[view.relation], self.beliefs[j]);
         let is_moved =
             residuals.likelihood == Likelihood::Bernoulli && theirs.0[0].1 <= 1.0 - NEGLIGIBLE;
         let Some(heard) = self.heard.get(i).filter(|_| is_moved) else { return theirs };
         let weight = |node: usize| residuals.power * self.edge_weights[node];
-        let own = heard.without(view, &theirs, weight(i), scratch);
-        theirs.without(model.reverse(view, residuals), &own, weight(j), scratch)
+        let own = heard.without(view, &theirs, weight(i));
+        theirs.without(model.reverse(view, residuals), &own, weight(j))
     }
 
     /// Adds what node i's pairs say to the logs of the candidates. Returns what they say of any other community.
@@ -294,8 +296,12 @@ impl<'a> Sweep<'a> {
         for (view, _) in views() {
             let residuals = &observations.relations[view.relation];
             let weight = residuals.power * own_weight;
+            for (j, _) in residuals.observed(view.half, (i + 1).min(self.beliefs.len() - 1)) {
+                prefetch(&self.beliefs[j..=j]);
+                prefetch(&self.edge_weights[j..=j]);
+            }
             for (j, value) in residuals.observed(view.half, i) {
-                let cavity = self.cavity([i, j], (observations, model), view, message);
+                let cavity = self.cavity([i, j], (observations, model), view);
                 view.add_edge(residuals.likelihood, value, &cavity, weight, message, logs);
             }
             // The field takes every pair for a non-edge, so the unobserved are given back.

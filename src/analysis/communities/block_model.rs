@@ -31,6 +31,32 @@ pub struct Affinities {
     pub background: f32,
     /// (own community, its figure less the background).
     pub excesses: Vec<(u32, f32)>,
+    /// The same for every community, or empty if those are many.
+    table: Vec<f32>,
+}
+
+impl Affinities {
+    fn new(background: f32, excesses: Vec<(u32, f32)>, communities: usize) -> Self {
+        /// The tables of so many take 1 MiB in all, which stays in the cache.
+        const MOST_TABLED: usize = 512;
+        let mut table = Vec::new();
+        if communities <= MOST_TABLED {
+            table.resize(communities, 0.0);
+            excesses.iter().for_each(|&(own, excess)| table[own as usize] = excess);
+        }
+        Self { background, excesses, table }
+    }
+
+    #[inline]
+    pub fn excess_of(&self, own: u32) -> f32 {
+        let searched = || {
+            self.excesses
+                .iter()
+                .map(|&(community, excess)| f32::from(community == own) * excess)
+                .sum()
+        };
+        self.table.get(own as usize).copied().unwrap_or_else(searched)
+    }
 }
 
 /// One relation as the nodes of one side see it from one end.
@@ -181,7 +207,7 @@ impl View {
                 excesses.push((own, figure as f32 - background));
             }
             excesses.retain(|excess| excess.1.abs() > NEGLIGIBLE * background.abs());
-            affinities.push(Affinities { background, excesses });
+            affinities.push(Affinities::new(background, excesses, partition.count));
         }
         let noise = (1.0 - explained / exposure.max(1.0)).max(LEAST_NOISE) as f32;
         Self { relation, half, side, affinities, noise }

@@ -164,7 +164,8 @@ pub struct Jury {
     components: Option<Matrix>,
     edges: Vec<Edges>,
     /// For each count from the fewest, how its clusters do, and their centres.
-    clusters: Vec<(Judged, Matrix)>,
+    judged: Vec<Judged>,
+    centres: Vec<Matrix>,
 }
 
 impl Jury {
@@ -176,23 +177,25 @@ impl Jury {
         let sample = points.select(&nodes);
         let most = MOST_BROAD_GROUPS.min(nodes.len() / NODES_A_GROUP).max(FEWEST_GROUPS);
         let jury = Self {
-            components: sample.components.clone().map(Matrix::centred),
+            components: sample.components.as_ref().map(|own| own.values.clone().centred()),
             sample,
             nodes,
             edges,
-            clusters: Vec::new(),
+            judged: Vec::new(),
+            centres: Vec::new(),
         };
         let counts = (FEWEST_GROUPS..most + 1).into_par_iter().with_max_len(1);
-        Self { clusters: counts.map(|count| jury.judge_clusters(count)).collect(), ..jury }
+        let (judged, centres) = counts.map(|count| jury.judge_clusters(count)).unzip();
+        Self { judged, centres, ..jury }
     }
 
     pub fn most_groups(&self) -> usize {
-        FEWEST_GROUPS + self.clusters.len() - 1
+        FEWEST_GROUPS + self.judged.len() - 1
     }
 
     /// All the `points`, each with the nearest centre of the sample's `count` clusters.
     pub fn partition(&self, points: &Points, count: usize) -> Partition {
-        let centres = &self.clusters[count - FEWEST_GROUPS].1;
+        let centres = &self.centres[count - FEWEST_GROUPS];
         Partition::new(Cloud::new(&points.for_count(count)).nearest(centres).0)
     }
 
@@ -249,20 +252,19 @@ impl Jury {
 
     /// The best count of broad groups, from `fewest` up.
     pub fn choose(&self, fewest: usize) -> (usize, CountChoice) {
-        let judged: Vec<&Judged> =
-            self.clusters[fewest - FEWEST_GROUPS..].iter().map(|own| &own.0).collect();
+        let judged = &self.judged[fewest - FEWEST_GROUPS..];
         let silhouettes = judged.iter().map(|own| (own.count, own.separation)).collect();
         let scores: Vec<_> = judged.iter().map(|own| (own.count, own.score)).collect();
 
         let best = scores.iter().map(|entry| entry.1).fold(0.0, f64::max);
         // A small cluster hardly moves the score, whether it is a community or only some nodes with odd
         // covariates. Modularity tells them apart, so it chooses within the first plateau.
-        let is_tied = |own: &&&Judged| own.score >= TIED * best;
+        let is_tied = |own: &Judged| own.score >= TIED * best;
         let first_plateau = judged
             .iter()
             .skip_while(|own| !is_tied(own))
             .take_while(|own| is_tied(own) || !Rule::FirstPlateau.holds())
-            .filter(is_tied);
+            .filter(|own| is_tied(own));
         let chosen = first_plateau.min_by(|a, b| b.tie_break.total_cmp(&a.tie_break));
         let count = chosen.map_or(fewest, |own| own.count);
         let good: Vec<usize> =

@@ -3,6 +3,7 @@
 use super::partition::Partition;
 use crate::linalg::{Matrix, squared_distance};
 use nalgebra::DMatrix;
+use std::sync::OnceLock;
 
 /// This share of the components' variance is added to that within communities, which may be none.
 const RIDGE: f64 = 0.01;
@@ -23,8 +24,50 @@ fn is_known(components: &[f32]) -> bool {
     components.iter().any(|&x| x != 0.0)
 }
 
+/// The nodes' components, with what the analyses of all partitions share.
+pub struct Components {
+    pub values: Matrix,
+    /// Their sums of squares and products.
+    squares: DMatrix<f64>,
+    /// Their log likelihood as one community.
+    ungrouped: OnceLock<f64>,
+}
+
+impl Components {
+    pub fn new(values: Matrix) -> Self {
+        Self { squares: values.cross(&values), values, ungrouped: OnceLock::new() }
+    }
+
+    /// With each node left out of its own community's mean.
+    fn log_likelihood(&self, partition: &Partition) -> f64 {
+        let discriminant = Discriminant::estimate(self, partition);
+        let whitening = &discriminant.whitening;
+        let log_scale: f32 =
+            (0..whitening.rows()).map(|k| whitening.row(k)[k].max(f32::MIN_POSITIVE).ln()).sum();
+        let of_node = |i: usize, point: &mut [f32]| match is_known(self.values.row(i)) {
+            true => {
+                log_scale
+                    + discriminant.log_likelihood(point, partition.assignments[i] as usize, true)
+            }
+            false => 0.0,
+        };
+        self.values.map_products(whitening, of_node).into_iter().map(f64::from).sum()
+    }
+
+    /// The nats that a partition saves in describing them.
+    pub fn saving(&self, partition: &Partition) -> f64 {
+        // A thread that waited here for another could be the one that holds its work, so each works it out.
+        let one = || self.log_likelihood(&Partition::one(self.values.rows()));
+        let ungrouped = self.ungrouped.get().copied().unwrap_or_else(one);
+        self.log_likelihood(partition) - self.ungrouped.get_or_init(|| ungrouped)
+    }
+}
+
 impl Discriminant {
-    pub fn estimate(components: &Matrix, partition: &Partition) -> Self {
+    pub fn estimate(
+        Components { values: components, squares, .. }: &Components,
+        partition: &Partition,
+    ) -> Self {
         let width = components.cols();
         let (mut sums, mut sizes) =
             (DMatrix::<f64>::zeros(width, partition.count), vec![1.0f32; partition.count]);
@@ -32,7 +75,7 @@ impl Discriminant {
             partition.assignments.iter().enumerate().filter(|(i, _)| is_known(components.row(*i)))
         {
             sizes[own as usize] += 1.0;
-            sums.column_mut(own as usize)
+            sums.as_mut_slice()[own as usize * width..]
                 .iter_mut()
                 .zip(components.row(i))
                 .for_each(|(sum, &x)| *sum += f64::from(x));
@@ -40,8 +83,8 @@ impl Discriminant {
         let means =
             DMatrix::from_fn(width, partition.count, |k, c| sums[(k, c)] / f64::from(sizes[c]));
         let known = sizes.iter().map(|&size| f64::from(size - 1.0)).sum::<f64>().max(1.0);
-        let squares = components.cross(components);
-        let mut within = (&squares - &means * sums.transpose()) / known;
+
+        let mut within = (squares - &means * sums.transpose()) / known;
         let ridge = RIDGE * squares.trace() / known / width as f64 + f64::MIN_POSITIVE;
         within.set_diagonal(&within.diagonal().add_scalar(ridge));
         let inverse_root = within.cholesky().and_then(|factor| factor.l().try_inverse());
@@ -83,30 +126,5 @@ impl Discriminant {
         logs.iter_mut().for_each(|log| *log = (*log - greatest).exp());
         let scale = (1.0 - OUTLIER_RATE) * logs.len() as f32 / logs.iter().sum::<f32>();
         logs.iter_mut().for_each(|ratio| *ratio = (*ratio * scale + OUTLIER_RATE).ln());
-    }
-
-    /// The nats that a partition saves in describing the components, each left out of its own community's mean.
-    pub fn saving(components: &Matrix, partition: &Partition) -> f64 {
-        let log_likelihood = |partition: &Partition| {
-            let discriminant = Self::estimate(components, partition);
-            let (points, whitening) = (discriminant.whitened(components), &discriminant.whitening);
-            let log_scale: f32 = (0..whitening.rows())
-                .map(|k| whitening.row(k)[k].max(f32::MIN_POSITIVE).ln())
-                .sum();
-            let known = (0..points.rows()).filter(|&i| is_known(components.row(i)));
-            known
-                .map(|i| {
-                    f64::from(
-                        log_scale
-                            + discriminant.log_likelihood(
-                                points.row(i),
-                                partition.assignments[i] as usize,
-                                true,
-                            ),
-                    )
-                })
-                .sum::<f64>()
-        };
-        log_likelihood(partition) - log_likelihood(&Partition::one(components.rows()))
     }
 }

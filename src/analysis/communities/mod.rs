@@ -27,10 +27,11 @@ use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior};
 use clusters::Clusters;
 use count::{FEWEST_GROUPS, Jury};
-use discriminant::Discriminant;
+
 use nested::{Level, Nested};
 use partition::Partition;
 use points::Points;
+use rayon::prelude::*;
 
 /// The positions have too few dimensions to tell more communities apart than about this.
 const MOST_CLUSTERS: usize = 64;
@@ -65,6 +66,20 @@ pub struct Found {
     pub capped_from: Option<usize>,
 }
 
+/// The levels that the edges alone show. Their search needs no fit and takes one thread, so it can run beside one.
+pub struct EdgeLevels {
+    nested: Nested,
+    /// The finest first.
+    levels: Vec<Level>,
+}
+
+impl EdgeLevels {
+    pub fn search(observations: &Observations) -> Self {
+        let nested = Nested::new(observations);
+        Self { levels: nested.levels(), nested }
+    }
+}
+
 /// What the points alone give: their clusters, and how the count was chosen unless it was given.
 struct Broad {
     count: usize,
@@ -97,26 +112,10 @@ impl<'a> Clusterer<'a> {
         (self.recipe.basis != Basis::Covariates).then_some(self.observations)
     }
 
-    /// The communities and their hierarchy.
-    pub fn find(
-        posterior: &Posterior,
-        observations: &'a Observations,
-        z: &Sparse,
-        recipe: Recipe,
-        wanted: Count,
-    ) -> Found {
-        // The search runs on one thread and needs no points, so those are made beside it.
-        let search = || {
-            let has_levels = recipe.basis != Basis::Covariates && recipe.structured;
-            let nested = has_levels.then(|| Nested::new(observations));
-            (nested.as_ref().map_or(Vec::new(), Nested::levels), nested)
-        };
-        let cluster = || {
-            let clusterer = Self::new(posterior, observations, z, recipe);
-            (clusterer.broad_groups(wanted), clusterer)
-        };
-        let ((levels, nested), (broad, clusterer)) = rayon::join(search, cluster);
-        clusterer.favoured(broad, &levels, nested, wanted)
+    /// The communities and their hierarchy. `edge_levels` are wanted if the recipe [`Recipe::has_levels`].
+    pub fn find(&self, edge_levels: Option<EdgeLevels>, wanted: Count) -> Found {
+        let (nested, levels) = edge_levels.map(|own| (own.nested, own.levels)).unzip();
+        self.favoured(self.broad_groups(wanted), &levels.unwrap_or_default(), nested, wanted)
     }
 
     fn broad_groups(&self, wanted: Count) -> Broad {
@@ -140,15 +139,10 @@ impl<'a> Clusterer<'a> {
 
     /// What the favoured level must save, if the edges have a true hierarchy. The description knows only groups that link
     /// within, so it has no say where unlike nodes link.
-    fn enough_saving(&self, nested: &Nested, levels: &[Level]) -> Option<f64> {
-        let has_say = !self.recipe.across
-            && self.sole_level(levels).is_none()
-            && self.recipe.refine
-            && Rule::FineEnough.holds();
-        levels
-            .first()
-            .filter(|_| has_say)
-            .map(|finest| ENOUGH_SHARE * self.saving(nested, &finest.partition))
+    fn enough_saving(&self, levels: &[Level], savings: &[f64]) -> Option<f64> {
+        let has_say =
+            !self.recipe.across && self.sole_level(levels).is_none() && Rule::FineEnough.holds();
+        savings.first().filter(|_| has_say).map(|finest| ENOUGH_SHARE * finest)
     }
 
     /// The broad groups, chosen again among the counts that save `enough` if they do not. There may be no such count.
@@ -178,7 +172,18 @@ impl<'a> Clusterer<'a> {
         nested: Option<Nested>,
         wanted: Count,
     ) -> Found {
-        let enough = nested.as_ref().and_then(|nested| self.enough_saving(nested, levels));
+        // A count that is given, or clusters that are not to be refined, leave nothing to weigh.
+        let weighed = nested.as_ref().filter(|_| self.recipe.refine && broad.judged.is_some());
+        let savings: Vec<f64> = weighed.map_or(Vec::new(), |nested| {
+            levels.par_iter().map(|level| self.saving(nested, &level.partition)).collect()
+        });
+        let enough = self.enough_saving(levels, &savings);
+        let eligible: Vec<&Partition> = levels
+            .iter()
+            .zip(&savings)
+            .filter(|(_, saving)| Some(**saving) >= enough)
+            .map(|(level, _)| &level.partition)
+            .collect();
         let Broad { count, clusters, judged } = match nested.as_ref().zip(enough) {
             Some((nested, enough)) => self.fine_enough(broad, nested, enough),
             None => broad,
@@ -188,9 +193,7 @@ impl<'a> Clusterer<'a> {
         let clusters = clusters.map(|clusters| self.mended(clusters, &stack));
         let rival = nested.as_ref().and_then(|nested| match (&clusters, &jury) {
             (None, None) => Some(self.cut(nested, &stack, count)),
-            (None, Some(_)) => {
-                stack.iter().rfind(|level| Some(self.saving(nested, level)) >= enough).cloned()
-            }
+            (None, Some(_)) => eligible.last().copied().cloned(),
             (Some(_), _) if !self.recipe.refine => None,
             (Some(clusters), None) => {
                 let cut = self.sole_level(levels).map(|_| self.cut(nested, &stack, count));
@@ -199,7 +202,12 @@ impl<'a> Clusterer<'a> {
                 })
             }
             (Some(clusters), Some(jury)) => {
-                self.better_level(nested, levels, jury, &clusters.partition(), enough)
+                match self.sole_level(levels) {
+                    // Groups with nothing above them are all the structure that there is.
+                    Some(sole) => (savings[0] >= self.saving(nested, &clusters.partition()))
+                        .then(|| sole.clone()),
+                    None => better_level(&eligible, jury, &clusters.partition()),
+                }
             }
         });
         let is_nested = rival.is_some();
@@ -230,28 +238,6 @@ impl<'a> Clusterer<'a> {
         levels.first().filter(|_| is_sole).map(|finest| &finest.partition)
     }
 
-    /// The level that the evidence favours over the broad `clusters`, if any. Groups with nothing above them are
-    /// all the structure that there is, and win if they describe the network better. Among the levels of a true
-    /// hierarchy the description is always shortest at the finest, so there the score of a count decides.
-    fn better_level(
-        &self,
-        nested: &Nested,
-        levels: &[Level],
-        jury: &Jury,
-        clusters: &Partition,
-        enough: Option<f64>,
-    ) -> Option<Partition> {
-        if let Some(sole) = self.sole_level(levels) {
-            return (self.saving(nested, sole) >= self.saving(nested, clusters))
-                .then(|| sole.clone());
-        }
-        let eligible =
-            levels.iter().filter(|level| Some(self.saving(nested, &level.partition)) >= enough);
-        let scored = eligible.map(|level| (jury.score(&level.partition), &level.partition));
-        let (score, best) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
-        (score > jury.score(clusters)).then(|| best.clone())
-    }
-
     /// `count` communities, from the `hierarchy` if it has them or if the fit's own level `is_nested`.
     pub fn at_count(&self, count: usize, hierarchy: &Hierarchy, is_nested: bool) -> Communities {
         let stack: Vec<Partition> =
@@ -276,11 +262,8 @@ impl<'a> Clusterer<'a> {
 
     /// The nats that a partition saves in describing the edges and the covariates.
     fn saving(&self, nested: &Nested, partition: &Partition) -> f64 {
-        let of_covariates = self
-            .points
-            .components
-            .as_ref()
-            .map_or(0.0, |components| Discriminant::saving(components, partition));
+        let of_covariates =
+            self.points.components.as_ref().map_or(0.0, |components| components.saving(partition));
         nested.saving(partition) + of_covariates
     }
 
@@ -295,6 +278,14 @@ impl<'a> Clusterer<'a> {
             ),
         }
     }
+}
+
+/// The level that the evidence favours over the broad `clusters`, if any. Among the levels of a true hierarchy the
+/// description is always shortest at the finest, so the score of a count decides.
+fn better_level(levels: &[&Partition], jury: &Jury, clusters: &Partition) -> Option<Partition> {
+    let scored = levels.iter().map(|&level| (jury.score(level), level));
+    let (score, best) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    (score > jury.score(clusters)).then(|| best.clone())
 }
 
 /// The levels above and within the `favoured` one.

@@ -2,7 +2,7 @@
 
 use super::beliefs::Belief;
 use super::block_model::BlockModel;
-use super::discriminant::Discriminant;
+use super::discriminant::{Components, Discriminant};
 use super::partition::Partition;
 use super::points::Projection;
 use super::{Communities, Hierarchy};
@@ -49,7 +49,7 @@ impl<'a> Placer<'a> {
         let log = |value: f32| value.max(f32::MIN_POSITIVE).ln();
         let fields = model.views.iter().map(|view| view.field(arrivals.observations, &beliefs));
         let discriminant = components.map(|[fitted, new]| {
-            let discriminant = Discriminant::estimate(fitted, partition);
+            let discriminant = Discriminant::estimate(&Components::new(fitted.clone()), partition);
             let whitened = discriminant.whitened(new);
             (discriminant, whitened)
         });

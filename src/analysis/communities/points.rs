@@ -1,5 +1,6 @@
 //! What is clustered: views of each node from its position and from its covariates.
 
+use super::discriminant::Components;
 use crate::ablation::Rule;
 use crate::analysis::metrics::column_moments;
 use crate::config::Basis;
@@ -38,11 +39,18 @@ pub struct Recipe {
     pub seed: u64,
 }
 
+impl Recipe {
+    /// Whether the edges are searched for levels of their own.
+    pub fn has_levels(&self) -> bool {
+        self.basis != Basis::Covariates && self.structured
+    }
+}
+
 pub struct Points {
     /// The views side by side, on their principal axes.
     rotated: Matrix,
     /// Each node's own covariates, if they count. The row of a node that has none is zero.
-    pub components: Option<Matrix>,
+    pub components: Option<Components>,
 }
 
 /// Personalised PageRank: each step averages over neighbours and goes back to the node's own value
@@ -142,8 +150,9 @@ impl Points {
         // The points are not centred, which would scatter a large community.
         let sample = subset(points.rows(), MOST_SAMPLED, &mut stream(0, Purpose::Sample, 1));
         let (_, axes) = eigen::principal_axes(&points.select_rows(&sample));
-        let components =
-            projection.zip(components).map(|(projection, centred)| projection.evened(centred));
+        let components = projection
+            .zip(components)
+            .map(|(projection, centred)| Components::new(projection.evened(centred)));
         Self { rotated: points.times(&axes), components }
     }
 
@@ -158,7 +167,8 @@ impl Points {
 
     /// The points of these nodes alone.
     pub fn select(&self, nodes: &[usize]) -> Self {
-        let components = self.components.as_ref().map(|components| components.select_rows(nodes));
+        let components =
+            self.components.as_ref().map(|own| Components::new(own.values.select_rows(nodes)));
         Self { rotated: self.rotated.select_rows(nodes), components }
     }
 

@@ -28,7 +28,8 @@ fn observed(graph: &Graph) -> Observations {
 fn find(graph: &Graph, z: &Sparse, dim: usize, recipe: Recipe, count: Count) -> Found {
     let observations = observed(graph);
     let posterior = Posterior::sure_of(spectral::positions(&observations, dim, dim, 0));
-    Clusterer::find(&posterior, &observations, z, recipe, count)
+    let edge_levels = recipe.has_levels().then(|| EdgeLevels::search(&observations));
+    Clusterer::new(&posterior, &observations, z, recipe).find(edge_levels, count)
 }
 
 fn chosen_count(graph: &Graph) -> usize {

@@ -40,7 +40,7 @@ impl Inference {
     pub fn for_means(self, q: &Posterior, z: &Sparse) -> Adjustments {
         let usual = || {
             let mut sums = vec![0.0f64; z.cols()];
-            (0..z.rows()).flat_map(|i| z.row(i)).for_each(|(k, x)| sums[k] += f64::from(x));
+            z.entries().for_each(|(k, x)| sums[k] += f64::from(x));
             let term =
                 |(sum, variance): (&f64, &f32)| (sum / z.rows() as f64).powi(2) as f32 * variance;
             sums.iter().zip(&q.coefficient_variances).map(term).sum()

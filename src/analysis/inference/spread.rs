@@ -7,6 +7,7 @@
 
 use crate::ablation::Rule;
 use crate::linalg::Sparse;
+use crate::linalg::simd::prefetch;
 use crate::linalg::squared_distance;
 use crate::model::special::sigmoid;
 use crate::model::{EffectsView, Posterior};
@@ -76,7 +77,15 @@ fn flattening(q: &Posterior, ties: &Ties, layer: usize, half: usize, node: usize
         let logit = q.independent_eta(layer, i, j);
         sigmoid(-f64::from(logit.log_mean_odds())) as f32
     };
-    let others = ties.layers[layer].lists(half).of(node);
+    let lists = ties.layers[layer].lists(half);
+    let effects = q.terms(layer).effects[1 - half];
+    for j in lists.of((node + 1).min(ties.node_count() - 1)).iter().map(|&j| j as usize) {
+        prefetch(q.positions.row(j));
+        [&q.position_variances[..], effects.means, effects.variances]
+            .into_iter()
+            .for_each(|values| prefetch(&values[j..=j]));
+    }
+    let others = lists.of(node);
     // One unlikely edge is imagined, for the sake of a node that has none.
     (others.iter().map(unlinked).sum::<f32>() + 1.0) / (others.len() + 1) as f32
 }

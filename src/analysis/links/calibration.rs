@@ -249,7 +249,9 @@ fn learn_layer(
     let counts_walks = has_few_walks(&whole.layers[layer].graph);
     let evidence: Vec<Evidence> = experiments
         .iter()
-        .map(|fit| Evidence::new(&fit.pairs, &fit.split.kept, layer, z, counts_walks))
+        .map(|fit| {
+            Evidence::new(&fit.pairs, &fit.split.kept, layer, z, counts_walks).for_sources(SOURCES)
+        })
         .collect();
     let mut sample = Sample { width: evidence[0].width(), ..Sample::default() };
     for (experiment, evidence) in experiments.iter().zip(&evidence) {

@@ -93,6 +93,14 @@ impl<'a> Evidence<'a> {
         }
     }
 
+    /// For questions about this many nodes' pairs.
+    pub fn for_sources(mut self, sources: usize) -> Self {
+        /// Preparing for every node pays once about one in so many is asked about.
+        const NODES_A_SOURCE: usize = 10;
+        self.is_brief = NODES_A_SOURCE * sources < self.graph.node_count();
+        self
+    }
+
     pub fn posterior(&self) -> &Posterior {
         self.pairs.moments()
     }

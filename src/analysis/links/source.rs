@@ -77,15 +77,14 @@ impl<'a> Source<'a> {
         self.two_steps.set(smoother, smoother.row(i));
         self.common.clear();
         for &k in graph.neighbours(i) {
-            let share = 1.0 / graph.degree(k as usize) as f32;
-            graph.neighbours(k as usize).iter().for_each(|&j| self.common.add(j, share));
+            self.common.share_among(graph.neighbours(k as usize));
         }
         self.paths.clear();
         self.alike.clear();
         for &k in self.evidence.arcs(0, i).iter().filter(|_| self.evidence.ties.is_directed()) {
             let [targets, sources] = [0, 1].map(|half| self.evidence.arcs(half, k as usize));
-            targets.iter().for_each(|&j| self.paths.add(j, 1.0 / targets.len() as f32));
-            sources.iter().for_each(|&l| self.alike.add(l, 1.0 / sources.len() as f32));
+            self.paths.share_among(targets);
+            self.alike.share_among(sources);
         }
     }
 
@@ -153,7 +152,10 @@ impl<'a> Source<'a> {
             return;
         };
         partners.clone().for_each(|j| prefetch(&lengths[j..=j]));
-        let neighbours = partners.flat_map(|j| smoother.row_parts(j).0);
+        /// A hub's neighbours would only push each other out of the cache.
+        const MOST_NEIGHBOURS: usize = 16;
+        let neighbours =
+            partners.flat_map(|j| smoother.row_parts(j).0.iter().take(MOST_NEIGHBOURS));
         self.evidence.z.prefetch_rows(neighbours.map(|&k| k as usize));
     }
 
@@ -228,10 +230,7 @@ fn inverse_length(
     if let bits @ 1.. = kept.load(Ordering::Relaxed) {
         return f32::from_bits(bits);
     }
-    sum.set(z, weights);
-    // Taking each value as it is read counts a column that was touched twice only once.
-    let square: f32 =
-        sum.touched.iter().map(|&k| std::mem::take(&mut sum.values[k as usize]).powi(2)).sum();
+    let square = sum.squared_length_of(z, weights);
     let inverse = if square > 0.0 { square.powf(-0.5) } else { 0.0 };
     kept.store(inverse.to_bits(), Ordering::Relaxed);
     inverse

@@ -64,11 +64,10 @@ impl Nested {
         let search = |number: usize| {
             let rng = &mut stream(0, Purpose::Clusters, number as u64);
             let mut search = Search { description: &self.description, rng };
-            let start = self
-                .start
-                .clone()
-                .filter(|_| number == 0)
-                .unwrap_or_else(|| Partition::singletons(n));
+            let start = match &self.start {
+                Some(start) if number == 0 => start.clone(),
+                _ => Partition::singletons(n),
+            };
             let partition = search.improve(&self.network, &self.parents, start);
             (self.saving(&partition), partition)
         };

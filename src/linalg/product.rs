@@ -185,7 +185,7 @@ impl Transpose {
 
     /// One that takes only the tables that [`Sliced`] does.
     pub fn sliced(matrix: &Sparse) -> Self {
-        Self::in_bands(matrix, |band| Band::Narrow(Sliced::of(&band)))
+        Self::in_bands(matrix, |band| Sliced::of(&band).map_or(Band::Wide(band), Band::Narrow))
     }
 
     fn in_bands(matrix: &Sparse, keep: impl Fn(Sparse) -> Band + Sync) -> Self {

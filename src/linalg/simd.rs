@@ -114,21 +114,27 @@ pub fn sum_each<S: Simd>(v: [Floats<S>; LANES]) -> Floats<S> {
     fold(fold(halves(v[0], v[1]), halves(v[2], v[3])), fold(halves(v[4], v[5]), halves(v[6], v[7])))
 }
 
-/// Asks for the cache lines of `values` ahead of a gather.
+/// Asks for the cache line at an address, which need not be valid.
 #[inline(always)]
-pub fn prefetch<T>(values: &[T]) {
+pub fn prefetch_line<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        const CACHE_LINE: usize = 64;
-        let start = values.as_ptr().cast::<i8>();
-        // Values that begin within a line may end in one more than their length would fill.
-        let skew = start.addr() % CACHE_LINE;
-        for offset in (0..skew + size_of_val(values)).step_by(CACHE_LINE) {
-            // SAFETY: a prefetch is a hint that reads nothing, and SSE is part of x86-64.
-            unsafe { _mm_prefetch::<_MM_HINT_T0>(start.wrapping_add(offset)) }
-        }
+        // SAFETY: a prefetch is a hint that reads nothing, and SSE is part of x86-64.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = values;
+    let _ = address;
+}
+
+/// Asks for the cache lines of `values` ahead of a gather.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T]) {
+    const CACHE_LINE: usize = 64;
+    let start = values.as_ptr().cast::<u8>();
+    // Values that begin within a line may end in one more than their length would fill.
+    let skew = start.addr() % CACHE_LINE;
+    for offset in (0..skew + size_of_val(values)).step_by(CACHE_LINE) {
+        prefetch_line(start.wrapping_add(offset));
+    }
 }

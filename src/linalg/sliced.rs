@@ -7,52 +7,77 @@ use super::Sparse;
 use super::simd::*;
 use fearless_simd::f32x4 as Half;
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// The most columns of the table that are used. Its rows are one vector long all the same.
 pub const NARROW: usize = LANES / 2;
 /// Rows are sorted within blocks of this many, each a thread's task. More would leave less padding, and fewer tasks.
 const BLOCK: usize = 256;
 
+/// The time goes on fetching the entries, so columns are kept short, and steps are asked for this far ahead.
+type Column = u16;
+const AHEAD: usize = 32;
+
 pub struct Sliced {
     cols: usize,
-    /// For each block, its slices.
-    blocks: Vec<Vec<Slice>>,
+    blocks: Vec<Block>,
 }
 
-/// Up to eight rows, padded with zeros to the length of the longest.
-struct Slice {
-    /// Their places in the block.
+/// One entry of each of a slice's rows: their columns and their values.
+type Step = ([Column; LANES], Chunk);
+
+/// Slices of eight rows, each padded with zeros to the length of its longest.
+struct Block {
+    /// The places of the rows in the block, the longest first.
     rows: Vec<usize>,
-    /// The first entry of each, then the second, and so on: their columns and their values.
-    steps: Vec<([u32; LANES], Chunk)>,
+    /// The steps of each slice in turn, and which are whose.
+    steps: Vec<Step>,
+    slices: Vec<Range<usize>>,
 }
 
-impl Slice {
-    fn of(matrix: &Sparse, first_of_block: usize, rows: &[usize]) -> Self {
-        let mut steps = Vec::new();
-        for (lane, row) in rows.iter().enumerate() {
-            let (columns, values) = matrix.row_parts(first_of_block + row);
-            steps.resize(steps.len().max(columns.len()), ([0; LANES], [0.0; LANES]));
-            for (step, (&column, &value)) in steps.iter_mut().zip(columns.iter().zip(values)) {
-                (step.0[lane], step.1[lane]) = (column, value);
+impl Block {
+    fn of(matrix: &Sparse, first: usize) -> Self {
+        let entries = |row: usize| matrix.row_parts(first + row);
+        let mut rows: Vec<usize> = (0..BLOCK.min(matrix.rows() - first)).collect();
+        rows.sort_by_key(|&row| std::cmp::Reverse(entries(row).0.len()));
+        let (mut steps, mut slices) = (Vec::new(), Vec::new());
+        for rows in rows.chunks(LANES) {
+            let slice = steps.len()..steps.len() + entries(rows[0]).0.len();
+            steps.resize(slice.end, Step::default());
+            for (lane, &row) in rows.iter().enumerate() {
+                let (columns, values) = entries(row);
+                for (step, (&column, &value)) in
+                    steps[slice.clone()].iter_mut().zip(columns.iter().zip(values))
+                {
+                    (step.0[lane], step.1[lane]) = (column as Column, value);
+                }
             }
+            slices.push(slice);
         }
-        Self { rows: rows.to_vec(), steps }
+        Self { rows, steps, slices }
     }
 
-    /// Vector k sums row k in its low half, and row k + 4 in its high one.
+    /// Fills the rows of one slice. Vector k sums row k in its low half, and row k + 4 in its high one.
     #[inline(always)]
-    fn times<S: Simd>(&self, simd: S, table: &[Chunk], variance: usize, out: &mut [Chunk]) {
+    fn times<S: Simd>(
+        &self,
+        simd: S,
+        slice: usize,
+        table: &[Chunk],
+        variance: usize,
+        out: &mut [Chunk],
+    ) {
         // The bytes that copy lane k of each half to all four.
         let picks =
             [0u32, 1, 2, 3].map(|k| Words::splat(simd, 0x0302_0100 + 0x0404_0404 * k).to_bytes());
         // SAFETY: a `Sparse` holds only columns under `cols`, a step has at least one of them, so that the padding's
         // column 0 exists too, and `times_into` checked the table's length. The check would be a third of the loop.
-        let source = |column: u32| {
+        let source = |column: Column| {
             Half::from_slice(simd, &unsafe { table.get_unchecked(column as usize) }[..NARROW])
         };
         let (mut sums, mut squared) = ([splat(simd, 0.0); NARROW], [splat(simd, 0.0); NARROW]);
-        for (columns, values) in &self.steps {
+        for step @ (columns, values) in &self.steps[self.slices[slice].clone()] {
+            prefetch_line(std::ptr::from_ref(step).wrapping_add(AHEAD));
             let values = load(simd, values);
             for k in 0..NARROW {
                 let weight = values.swizzle_dyn_within_blocks(picks[k]);
@@ -67,7 +92,7 @@ impl Slice {
         for k in 0..NARROW {
             is_variance.select(squared[k], sums[k]).store_array(&mut totals[k]);
         }
-        for (lane, &row) in self.rows.iter().enumerate() {
+        for (lane, &row) in self.rows[slice * LANES..].iter().take(LANES).enumerate() {
             out[row][..NARROW]
                 .copy_from_slice(&totals[lane % NARROW][lane / NARROW * NARROW..][..NARROW]);
         }
@@ -75,25 +100,22 @@ impl Slice {
 }
 
 impl Sliced {
-    pub fn of(matrix: &Sparse) -> Self {
-        let block = |first: usize| {
-            let mut rows: Vec<usize> = (0..BLOCK.min(matrix.rows() - first)).collect();
-            rows.sort_by_key(|row| std::cmp::Reverse(matrix.row_parts(first + row).0.len()));
-            rows.chunks(LANES).map(|rows| Slice::of(matrix, first, rows)).collect()
-        };
-        Self {
+    /// None if it has too many columns.
+    pub fn of(matrix: &Sparse) -> Option<Self> {
+        Column::try_from(matrix.cols().saturating_sub(1)).ok()?;
+        let firsts = (0..matrix.rows()).into_par_iter().step_by(BLOCK);
+        Some(Self {
             cols: matrix.cols(),
-            blocks: (0..matrix.rows()).into_par_iter().step_by(BLOCK).map(block).collect(),
-        }
+            blocks: firsts.map(|first| Block::of(matrix, first)).collect(),
+        })
     }
 
     /// As [`Sparse::times_into`], for rows of one vector and a `variance` column among the first [`NARROW`].
     pub fn times_into(&self, table: &[f32], variance: usize, out: &mut [f32]) {
         assert!(table.len() == self.cols * LANES && variance < NARROW);
         let table = chunks(table);
-        chunks_mut(out).par_chunks_mut(BLOCK).zip_eq(&self.blocks).for_each(|(out, slices)| {
-            vectorised!(simd => for slice in slices {
-                slice.times(simd, table, variance, out);
+        chunks_mut(out).par_chunks_mut(BLOCK).zip_eq(&self.blocks).for_each(|(out, block)| {
+            vectorised!(simd => for slice in 0..block.slices.len() { block.times(simd, slice, table, variance, out);
             })
         });
     }
@@ -106,6 +128,21 @@ mod tests {
     use crate::random::{Purpose, stream};
 
     #[test]
+    fn a_matrix_is_sliced_only_if_its_last_column_can_be_named() {
+        let last_column = |cols: usize| {
+            let matrix = Sparse::from_entries(1, cols, vec![(0, cols as u32 - 1, 1.0)]).unwrap();
+            let mut out = [0.0; LANES];
+            Sliced::of(&matrix)?.times_into(
+                Matrix::from_fn(cols, LANES, |k, _| k as f32).values(),
+                1,
+                &mut out,
+            );
+            Some(out[0])
+        };
+        assert_eq!([65_536, 65_537].map(last_column), [Some(65_535.0), None]);
+    }
+
+    #[test]
     fn the_product_matches_plain_sums_for_rows_of_any_length() {
         let rng = &mut stream(0, Purpose::Sample, 0);
         let matrix = Sparse::from_dense(&Matrix::normal(BLOCK + 43, 19, 1.0, rng))
@@ -113,7 +150,7 @@ mod tests {
         let table = Matrix::normal(19, LANES, 1.0, rng);
         for variance in 0..NARROW {
             let mut out = Matrix::zeros(matrix.rows(), LANES);
-            Sliced::of(&matrix).times_into(table.values(), variance, out.values_mut());
+            Sliced::of(&matrix).unwrap().times_into(table.values(), variance, out.values_mut());
             for (i, c) in (0..matrix.rows()).flat_map(|i| (0..=variance).map(move |c| (i, c))) {
                 let power = if c == variance { 2 } else { 1 };
                 let want: f32 = matrix.row(i).map(|(k, x)| x.powi(power) * table.row(k)[c]).sum();

@@ -148,8 +148,11 @@ impl<B: FusedBackend> Engine for FusedEngine<'_, B> {
     }
 
     fn finish(self: Box<Self>, present: bool) -> Result<Vec<f32>> {
-        let Vectors { parameters, best, .. } = self.vectors;
-        let values = B::download(if present { parameters } else { best })?;
+        let Vectors { parameters, first, second, best } = self.vectors;
+        let (kept, other) = if present { (parameters, best) } else { (best, parameters) };
+        // The copy would else set the peak of memory.
+        drop((other, first, second, self.gradient));
+        let values = B::download(kept)?;
         B::confirm(&self.work).map(|()| values)
     }
 

@@ -83,7 +83,7 @@ impl FusedBackend for NdArray {
             (objective.covariates, objective.has_covariates() && layout.dim < NARROW);
         Ok(Workspace {
             objective,
-            sliced: is_narrow.then(|| Sliced::of(z)),
+            sliced: is_narrow.then(|| Sliced::of(z)).flatten(),
             transposed: if is_narrow { Transpose::sliced(z) } else { Transpose::of(z) },
             coefficients: Table::new(layout.covariates, width),
             centres: Table::new(if objective.has_covariates() { layout.nodes } else { 0 }, width),

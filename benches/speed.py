@@ -8,34 +8,20 @@
   kinds   an epoch of each kind of network, for each edge, against the paper's kind
   terms   an epoch with three node terms at 100,000 nodes, against one without
   frame   a million edges from a pandas frame, against a CSV file; it needs the Python package
-  fit     a default fit of the data folder --only, and each node's ten likeliest missing links with their recall
 
-`calsm devices --check` times a single step. Peak memory is read as Linux reports it.
+`calsm devices --check` times a single step. `scale.py` times harder large networks.
 """
 
 import json
-import os
 import random
-import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "scripts"))
-from harness import PROJECT, arguments, fit, rows, run, settings, table, write_csv
-
-
-def measured(*command: object) -> tuple[float, int]:
-    """Seconds, and peak memory in MiB."""
-    start = time.perf_counter()
-    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss // 1024
+from harness import PROJECT, arguments, fit, measured, rows, run, settings, table, write_csv
 
 
 def fused(calsm: Path, scratch: Path, pubmed: Path, device: str) -> str:
@@ -152,26 +138,9 @@ def frame(scratch: Path) -> str:
     return table(["Ids", "Seconds from a frame", "From a file"], body)
 
 
-def whole_fit(calsm: Path, scratch: Path, data: Path) -> str:
-    fitting = measured(calsm, "fit", "--quiet", "--data", data, "--device", "cpu", "--out", scratch / "run")
-    searching = measured(calsm, "predict", scratch / "run", "--top", 10)
-    ids = [row["node"] for row in rows((scratch / "run/nodes.csv").read_text())]
-    # Enough nodes that the search takes its shortlists, as it does for all.
-    asked = [word for one in ids[:: max(len(ids) // 200, 1)] for word in ("--node", one)]
-    quick, exact = (
-        {(link["source"], link["target"]) for link in rows(run(calsm, "predict", scratch / "run", "--top", 10, *flags))}
-        for flags in (asked, [*asked, "--exact"])
-    )
-    header = ["Fit, seconds", "Peak MiB", "Top ten, seconds", "Peak MiB", "Recall"]
-    return table(header, [[*fitting, *searching, len(quick & exact) / len(exact)]])
-
-
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument(
-        "benchmark", choices=["fused", "cavi", "read", "scale", "top", "kinds", "terms", "frame", "fit"]
-    )
-    parser.add_argument("--only", default="com_dblp")
+    parser.add_argument("benchmark", choices=["fused", "cavi", "read", "scale", "top", "kinds", "terms", "frame"])
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--nodes", type=int, default=1_000_000)
     args = parser.parse_args()
@@ -191,8 +160,6 @@ def main() -> None:
             print(terms(calsm, scratch))
         elif args.benchmark == "frame":
             print(frame(scratch))
-        elif args.benchmark == "fit":
-            print(whole_fit(calsm, scratch, args.datasets / args.only))
         else:
             print(scale(calsm, scratch, args.nodes))
 

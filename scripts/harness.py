@@ -4,8 +4,10 @@ import argparse
 import csv
 import io
 import json
+import os
 import subprocess
 import sys
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,16 @@ def run(*command: object) -> str:
     if done.returncode:
         sys.exit(f"{' '.join(words)} failed:\n{done.stderr}")
     return done.stdout
+
+
+def measured(*command: object) -> tuple[float, int]:
+    """Seconds, and peak memory in MiB as Linux reports it."""
+    start = time.perf_counter()
+    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command} failed")
+    return time.perf_counter() - start, usage.ru_maxrss // 1024
 
 
 def rows(text: str) -> list[Row]:

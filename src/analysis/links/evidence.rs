@@ -5,6 +5,7 @@ use crate::linalg::{Matrix, Sparse, dot};
 use crate::model::{PairPosterior, Posterior};
 use crate::network::{Graph, Pair, Ties};
 
+use foldhash::HashMap;
 use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, OnceLock};
 
@@ -39,6 +40,29 @@ pub struct Surroundings {
     pub directions: Matrix,
     pub log_degrees: Vec<f32>,
     pub averaged: Averaged,
+    /// The averaged covariates of the hubs, each made on first use. A hub is a candidate of nearly every node, and
+    /// would cost each its whole degree.
+    pub hubs: HashMap<usize, OnceLock<Vec<f32>>>,
+}
+
+/// The nodes whose neighbours' covariates have more entries than a dense row has, as many as may be held.
+fn hubs(graph: &Graph, z: &Sparse) -> HashMap<usize, OnceLock<Vec<f32>>> {
+    /// With fewer neighbours a node is too cheap to be worth looking up.
+    const LEAST_DEGREE: usize = 100;
+    let least = LEAST_DEGREE.max(z.cols() * z.rows() / z.nnz().max(1));
+    let mut hubs: Vec<usize> = (0..z.rows()).filter(|&i| graph.degree(i) >= least).collect();
+    hubs.sort_by_key(|&i| std::cmp::Reverse(graph.degree(i)));
+    hubs.truncate(MOST_DENSE_CELLS / z.cols().max(1));
+    hubs.into_iter().map(|i| (i, OnceLock::new())).collect()
+}
+
+/// Fills a row of zeros with node i's averaged covariates, at length one.
+pub fn average_into(row: &mut [f32], smoother: &Sparse, z: &Sparse, i: usize) {
+    for (j, weight) in smoother.row(i) {
+        z.row(j).for_each(|(k, x)| row[k] += weight * x);
+    }
+    let inverse_length = dot(row, row).max(f32::MIN_POSITIVE).powf(-0.5);
+    row.iter_mut().for_each(|x| *x *= inverse_length);
 }
 
 /// The covariates averaged over one step of neighbours, as unit rows.
@@ -58,13 +82,7 @@ impl Averaged {
             || (!is_brief && n * z.cols() <= MOST_DENSE_CELLS && z.cols() <= sparse_cost)
         {
             let mut dense = Matrix::zeros(n, z.cols());
-            dense.update_rows(|i, row| {
-                smoother
-                    .row(i)
-                    .for_each(|(j, weight)| z.row(j).for_each(|(k, x)| row[k] += weight * x));
-                let inverse_length = dot(row, row).max(f32::MIN_POSITIVE).powf(-0.5);
-                row.iter_mut().for_each(|x| *x *= inverse_length);
-            });
+            dense.update_rows(|i, row| average_into(row, smoother, z, i));
             return Self::Dense(dense);
         }
         Self::Lengths((0..n).map(|_| AtomicU32::new(0)).collect())
@@ -133,6 +151,7 @@ impl<'a> Evidence<'a> {
                     .map(|i| (self.graph.degree(i) as f32).ln_1p())
                     .collect(),
                 averaged: Averaged::new(&smoother, self.z, self.is_brief),
+                hubs: hubs(self.graph, self.z),
                 smoother,
             }
         })

@@ -1,6 +1,6 @@
 //! One node's side of the features of its pairs.
 
-use super::evidence::{Averaged, Evidence, Surroundings};
+use super::evidence::{Averaged, Evidence, Surroundings, average_into};
 use super::features::*;
 use super::scatter::Scatter;
 use crate::linalg::Sparse;
@@ -196,7 +196,7 @@ impl<'a> Source<'a> {
     }
 
     pub fn averaged_cosine(&mut self, j: usize) -> f32 {
-        let (z, Some(Surroundings { smoother, averaged, .. })) =
+        let (z, Some(Surroundings { smoother, averaged, hubs, .. })) =
             (self.evidence.z, self.surroundings)
         else {
             return 0.0;
@@ -205,7 +205,18 @@ impl<'a> Source<'a> {
             Averaged::Dense(rows) => return dot(rows.row(self.node), rows.row(j)),
             Averaged::Lengths(inverse_lengths) => inverse_lengths,
         };
-        let mut product = 0.0;
+        let mut inverse_length =
+            |i: usize| inverse_length(&inverse_lengths[i], &mut self.theirs, z, smoother.row(i));
+        let own = inverse_length(self.node);
+        if let Some(kept) = hubs.get(&j) {
+            let averaged = || {
+                let mut row = vec![0.0; z.cols()];
+                average_into(&mut row, smoother, z, j);
+                row
+            };
+            return own * dot(&self.averaged.values, kept.get_or_init(averaged));
+        }
+        let (theirs, mut product) = (inverse_length(j), 0.0);
         for (k, weight) in smoother.row(j) {
             let (ends, kept) =
                 ((self.node as u32, k as u32), &mut self.products[k % KEPT_PRODUCTS]);
@@ -214,8 +225,7 @@ impl<'a> Source<'a> {
             }
             product += weight * kept.2;
         }
-        let [own, theirs] = [self.node, j]
-            .map(|i| inverse_length(&inverse_lengths[i], &mut self.theirs, z, smoother.row(i)));
+
         product * own * theirs
     }
 }

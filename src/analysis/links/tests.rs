@@ -141,3 +141,29 @@ fn the_shared_covariance_is_that_of_drawn_coefficients() {
     let got = pairs.eta(0, 0, 1).mean;
     assert!(want.abs() > 0.1 && (f64::from(got) - want).abs() < 0.03, "{got} against {want}");
 }
+
+#[test]
+fn the_cosine_of_averaged_covariates_is_the_same_however_it_is_found() {
+    // Node 0 is a hub, and the rest make a path.
+    let graph = graph_from(300, 0, |i, j| f64::from(j == 0 || i == j + 1));
+    let z = covariates(300, 6, 2, 3, 0);
+    let posterior = Posterior {
+        coefficient_variances: vec![0.0; 6],
+        ..Posterior::sure_of(Matrix::zeros(300, 2))
+    };
+    let averaged = graph
+        .smoother()
+        .times(&z.times(&Matrix::from_fn(6, 6, |i, k| f32::from(i == k))))
+        .unit_rows();
+    let (ties, pairs): (Ties, Arc<dyn PairPosterior>) = (graph.into(), Arc::new(&posterior));
+    for sources in [1, 300] {
+        let evidence = Evidence::new(&pairs, &ties, 0, &z, true).for_sources(sources);
+        assert_eq!(Vec::from_iter(evidence.surroundings().hubs.keys()), [&0]);
+        let mut source = source::Source::new(&evidence, Some(evidence.surroundings()));
+        for (i, j) in [(7, 0), (0, 7), (7, 9), (250, 0)] {
+            source.move_to(i);
+            let want = crate::linalg::dot(averaged.row(i), averaged.row(j));
+            assert!((source.averaged_cosine(j) - want).abs() < 1e-5, "{i}, {j}");
+        }
+    }
+}

@@ -12,6 +12,7 @@ use crate::config::{Basis, Config};
 use crate::error::Result;
 use crate::linalg::Sparse;
 use crate::model::Posterior;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// So few covariates fall into clusters of their own, such as a category's, whatever the links do. Unless
 /// they help to predict links, they count only through the positions.
@@ -54,9 +55,22 @@ fn recipe(z: &Sparse, plan: &Plan, survey: &Survey, config: &Config) -> Recipe {
     }
 }
 
-/// Whether the edges' own levels will be needed, whatever the trials choose.
-pub fn needs_levels(survey: &Survey, config: &Config) -> bool {
-    !survey.observations.signals.is_empty() && config.communities.basis != Basis::Covariates
+/// Runs `work`, and meanwhile seeks the edges' own levels if they will be needed whatever the trials choose.
+pub fn beside_edge_levels<T>(
+    survey: &Survey,
+    config: &Config,
+    work: impl FnOnce() -> Result<T>,
+) -> Result<(T, Option<EdgeLevels>)> {
+    let observations = &survey.observations;
+    let (mut edge_levels, has_failed) = (None, AtomicBool::new(false));
+    let result = rayon::in_place_scope(|scope| {
+        if !observations.signals.is_empty() && config.communities.basis != Basis::Covariates {
+            scope
+                .spawn(|_| edge_levels = Some(EdgeLevels::search_until(observations, &has_failed)));
+        }
+        work().inspect_err(|_| has_failed.store(true, Ordering::Relaxed))
+    });
+    Ok((result?, edge_levels))
 }
 
 /// `edge_levels` are sought here if they are needed and have not been yet.

@@ -24,7 +24,7 @@ pub use summary::{CommunitySummary, CovariateVerdict, Size, Summary, Trial};
 
 use crate::ablation::Rule;
 use crate::analysis::association::Association;
-use crate::analysis::communities::EdgeLevels;
+
 use crate::analysis::inference::Inference;
 use crate::analysis::links::LinkRules;
 use crate::analysis::metrics::{Agreement, LinkScores};
@@ -125,17 +125,15 @@ fn steps(
         device_reason,
         effort: Effort::default(),
     };
-    // With terms the levels are those of the ties that the fit leaves unexplained, so they must wait for it.
-    let are_levels_known =
-        term_design.columns.is_empty() && grouping::needs_levels(&survey, config);
-    let mut edge_levels = None;
-    let (mut plan, mut trained) = rayon::in_place_scope(|scope| {
-        if are_levels_known {
-            scope.spawn(|_| edge_levels = Some(EdgeLevels::search(&survey.observations)));
-        }
+    let mut train = || {
         let mut plan = trials::plan(&mut trainer, &mut journal, ties, &survey)?;
         last_fit(&mut trainer, &mut journal, ties, &mut plan).map(|trained| (plan, trained))
-    })?;
+    };
+    // With terms the levels are those of the ties that the fit leaves unexplained, so they must wait for it.
+    let ((mut plan, mut trained), edge_levels) = match term_design.columns.is_empty() {
+        true => grouping::beside_edge_levels(&survey, config, train)?,
+        false => (train()?, None),
+    };
     let (mut inference, mut sampling) = (trainer.inference(), None);
     let (terms, term_covariance) = if method == Method::Mcmc {
         let has_mutual = prepared.as_ref().is_some_and(|prepared| prepared.has_mutual);

@@ -32,6 +32,7 @@ use nested::{Level, Nested};
 use partition::Partition;
 use points::Points;
 use rayon::prelude::*;
+use std::sync::atomic::AtomicBool;
 
 /// The positions have too few dimensions to tell more communities apart than about this.
 const MOST_CLUSTERS: usize = 64;
@@ -75,8 +76,13 @@ pub struct EdgeLevels {
 
 impl EdgeLevels {
     pub fn search(observations: &Observations) -> Self {
+        Self::search_until(observations, &AtomicBool::new(false))
+    }
+
+    /// It finds none if it `is_abandoned` meanwhile.
+    pub fn search_until(observations: &Observations, is_abandoned: &AtomicBool) -> Self {
         let nested = Nested::new(observations);
-        Self { levels: nested.levels(), nested }
+        Self { levels: nested.levels_until(is_abandoned), nested }
     }
 }
 

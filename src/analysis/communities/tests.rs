@@ -138,3 +138,12 @@ fn new_nodes_are_as_sure_as_they_are_right_and_an_unknown_one_is_not_sure() {
     assert!((new.confidence[0] - 1.0 / 3.0).abs() < 0.03 && new.confidence[1] > 0.9);
     assert_eq!(matched_blocks(&old, 3)[new.assignments[1] as usize], 0);
 }
+
+#[test]
+fn an_abandoned_search_finds_no_level() {
+    let observations = observed(&blocks(600, 3, 12.0, 0.9, 2));
+    let found = |is_abandoned: bool| {
+        EdgeLevels::search_until(&observations, &AtomicBool::new(is_abandoned)).levels
+    };
+    assert_eq!((found(false)[0].partition.count, found(true).len()), (3, 0));
+}

@@ -12,6 +12,7 @@ use description::Description;
 use quotient::Quotient;
 use rayon::prelude::*;
 use search::Search;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The nodes that the searches of one level take in all. A small network so gets several, and the best is kept.
 const SEARCHED_NODES: usize = 4000;
@@ -59,11 +60,11 @@ impl Nested {
     }
 
     /// The best partition, if it is better than the parents are.
-    fn lowest_level(&self) -> Option<Level> {
+    fn lowest_level(&self, is_abandoned: &AtomicBool) -> Option<Level> {
         let n = self.network.len();
         let search = |number: usize| {
             let rng = &mut stream(0, Purpose::Clusters, number as u64);
-            let mut search = Search { description: &self.description, rng };
+            let mut search = Search { description: &self.description, rng, is_abandoned };
             let start = match &self.start {
                 Some(start) if number == 0 => start.clone(),
                 _ => Partition::singletons(n),
@@ -81,7 +82,15 @@ impl Nested {
 
     /// All the levels under the parents, the finest first.
     pub fn levels(&self) -> Vec<Level> {
-        let Some(lowest) = self.lowest_level() else { return Vec::new() };
+        self.levels_until(&AtomicBool::new(false))
+    }
+
+    /// The same, unless the search `is_abandoned` meanwhile. It then ends soon, with none.
+    pub fn levels_until(&self, is_abandoned: &AtomicBool) -> Vec<Level> {
+        let Some(lowest) = self.lowest_level(is_abandoned) else { return Vec::new() };
+        if is_abandoned.load(Ordering::Relaxed) {
+            return Vec::new();
+        }
         let higher = self.levels_above(&lowest.partition);
         [lowest].into_iter().chain(higher).collect()
     }

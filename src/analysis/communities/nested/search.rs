@@ -9,6 +9,7 @@ use crate::linalg::simd::prefetch;
 use crate::random::Stream;
 use rand::seq::SliceRandom;
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// A move must save this many nats, which is more than rounding.
 const LEAST_GAIN: f64 = 1e-3;
@@ -27,6 +28,8 @@ const MERGED_SHARE: f64 = 0.1;
 pub struct Search<'a> {
     pub description: &'a Description,
     pub rng: &'a mut Stream,
+    /// Once this is set, the search returns whatever it has.
+    pub is_abandoned: &'a AtomicBool,
 }
 
 /// For each parent, its largest group.
@@ -65,7 +68,9 @@ impl Search<'_> {
             let value = |group: &Group| description.value(group, background);
             let mut values: Vec<f64> = groups.iter().map(value).collect();
             for _ in 0..n {
-                let Some(i) = waiting.pop_front().map(|i| i as usize) else {
+                let next =
+                    waiting.pop_front().filter(|_| !self.is_abandoned.load(Ordering::Relaxed));
+                let Some(i) = next.map(|i| i as usize) else {
                     return Partition::new(assignments);
                 };
                 is_waiting[i] = false;
@@ -139,7 +144,7 @@ impl Search<'_> {
         start: Partition,
     ) -> Partition {
         let moved = self.move_nodes(network, parents, start);
-        if moved.count == network.len() {
+        if moved.count == network.len() || self.is_abandoned.load(Ordering::Relaxed) {
             return moved;
         }
         let merged = network.merged(&moved.assignments, moved.count);

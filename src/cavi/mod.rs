@@ -300,5 +300,7 @@ impl<'a> Cavi<'a> {
 }
 
 fn diverged() -> Error {
-    Error::Failed(format!("CAVI lost its precision and cannot go on; set model.scaling = \"auto\", or use {BY_SVI}").into())
+    Error::Failed(format!(
+        "CAVI lost its precision and cannot go on; set model.scaling = \"auto\", or use {BY_SVI}"
+    ))
 }

@@ -3,7 +3,7 @@
 use super::source::plain_name;
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
-use crate::setting::{DATA, EDGES, FEATURES};
+use crate::setting::{DATA, EDGES, FEATURES, LABELS, NODES, Setting};
 use std::path::{Path, PathBuf};
 
 #[derive(Debug)]
@@ -32,6 +32,9 @@ fn how_to_get(path: &Path) -> String {
     }
 }
 
+/// The usual stem of a file's name, and the setting that names another file.
+type Part = (&'static str, Setting);
+
 struct Folder<'a> {
     path: &'a Path,
     /// (plain name, path), sorted.
@@ -40,7 +43,7 @@ struct Folder<'a> {
 
 impl Folder<'_> {
     /// The file called `stem`, with any extension, or else the one whose name is `like` it.
-    fn find(&self, stem: &str, like: impl Fn(&str) -> bool) -> Result<Option<PathBuf>> {
+    fn find(&self, (stem, setting): Part, like: impl Fn(&str) -> bool) -> Result<Option<PathBuf>> {
         let matching = |test: &dyn Fn(&str) -> bool| {
             self.files.iter().filter(|file| test(&file.0)).collect::<Vec<_>>()
         };
@@ -56,7 +59,7 @@ impl Folder<'_> {
                     [a, b].map(|file| file.1.file_name().unwrap_or_default().to_string_lossy());
                 Err(Error::in_file(
                     self.path,
-                    format!("both {a} and {b} could be the {stem}; choose one with --{stem}"),
+                    format!("both {a} and {b} could be the {stem}; choose one with {setting}"),
                 ))
             }
         }
@@ -107,8 +110,8 @@ impl Files {
                     || stem.ends_with(&format!("{}list", part.trim_end_matches('s')))
             })
         };
-        let or_find = |given: &Option<PathBuf>, stem: &str, like: &dyn Fn(&str) -> bool| {
-            given.clone().map_or_else(|| folder.find(stem, like), |given| Ok(Some(given)))
+        let or_find = |given: &Option<PathBuf>, part: Part, like: &dyn Fn(&str) -> bool| {
+            given.clone().map_or_else(|| folder.find(part, like), |given| Ok(Some(given)))
         };
         let lone_file = path.filter(|path| !path.is_dir()).map(Path::to_owned);
         if let (Some(file), Some(_)) = (&lone_file, &config.edges) {
@@ -132,7 +135,8 @@ impl Files {
                 || (ends(name, &[".npz"]) && !name.contains("feature"))
                 || (only_file && !name.ends_with(".md"))
         };
-        let Some(edges) = or_find(&config.edges.clone().or(lone_file), "edges", &holds_edges)?
+        let Some(edges) =
+            or_find(&config.edges.clone().or(lone_file), ("edges", EDGES), &holds_edges)?
         else {
             return Err(match path {
                 Some(path) => Error::in_file(
@@ -155,20 +159,21 @@ impl Files {
                 || ends(name, &[".content", ".feat", "feature_label.txt"])
                 || Some(name) == musae.as_deref()
         };
-        let features = or_find(&config.features, "features", &holds_features)?;
+        let features = or_find(&config.features, ("features", FEATURES), &holds_features)?;
         let beside_features = features
             .as_ref()
             .filter(|path| plain_name(path).starts_with("features."))
             .map(|path| path.with_file_name("feature_names.txt"));
         let holds_nodes = |name: &str| is_a(name, "nodes") && !only_file;
-        let labels = or_find(&config.labels, "labels", &|_| false)?;
+        let labels = or_find(&config.labels, ("labels", LABELS), &|_| false)?;
         let own_rows = features.is_some()
             && labels.is_some()
             && config.features.is_none()
             && config.labels.is_none();
         Ok(Self {
-            nodes: or_find(&config.nodes, "nodes", &holds_nodes)?,
-            labels_order_rows: own_rows && matches!(folder.find("nodes", holds_nodes), Ok(None)),
+            nodes: or_find(&config.nodes, ("nodes", NODES), &holds_nodes)?,
+            labels_order_rows: own_rows
+                && matches!(folder.find(("nodes", NODES), holds_nodes), Ok(None)),
             labels,
             feature_names: beside_features.filter(|path| path.exists()),
             features,

@@ -157,9 +157,9 @@ impl Device {
                 );
             }
             if !skips_a_non_finite_step((self, true))? {
-                return Err(Error::Device(
-                    format!("it took a step that was not finite; use {ON_CPU}").into(),
-                ));
+                return Err(Error::Device(format!(
+                    "it took a step that was not finite; use {ON_CPU}"
+                )));
             }
             let problem = Problem::random(20_000, 44_000, 500, 1_200_000, 0);
             let (objective, batch) =

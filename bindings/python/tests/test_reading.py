@@ -211,3 +211,17 @@ def test_a_pickle_of_an_earlier_release_opens_with_its_own_predictions(version):
     expected = pd.read_csv(folder / "expected_links.csv", dtype=as_text)
     found = pickle.loads(pickled).predict(expected.filter(["source", "target", "layer"]))
     np.testing.assert_allclose(found["probability"], expected["probability"], rtol=1e-5)
+
+
+def test_a_message_names_arguments_and_leaves_the_users_words_alone(tmp_path):
+    path = tmp_path / "not --directed .csv"
+    path.write_text("source,target,weight\na,b,2\nb,a,3\nb,c,1\n")
+    said = calsm.inspect(path)["warnings"]
+    assert len(said) == 2
+    assert all(warning.startswith("not --directed .csv: ") for warning in said)
+    assert said[0].endswith("use it with `directed`")
+    assert said[1].endswith("use them with `weight`")
+    command = subprocess.run(
+        [sys.executable, "-m", "calsm", "inspect", "--edges", path], capture_output=True, text=True
+    )
+    assert "use them with --weight-column" in command.stdout + command.stderr

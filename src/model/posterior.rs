@@ -1,7 +1,7 @@
 //! The fitted posterior's moments, the same from SVI, CAVI and MCMC.
 
 use super::draws::Draws;
-use super::special::sigmoid;
+
 use super::{Affinity, Effects, EffectsView, Regression, Terms, TermsView};
 use crate::linalg::{Matrix, dot, eigen};
 use crate::network::WeightScale;
@@ -69,17 +69,24 @@ impl Logit {
 
     /// E[sigmoid], by the trapezoid rule, which converges geometrically on this integrand.
     pub fn probability(self) -> f64 {
+        /// Keeps an exponential finite and over zero.
+        const MOST_EXPONENT: f64 = 700.0;
         let (mean, sd) = (f64::from(self.mean), f64::from(self.variance).sqrt());
         // The grid shrinks as the sigmoid steepens, and reaches the tail that carries a rare link's mass.
         let step = (1.0 / sd).clamp(0.1, 1.0);
         let reach = ((5.0 + sd.min(5.0)) / step) as i32;
-        let term = |k: i32| {
-            let t = f64::from(k) * step;
-            let weight = (-t * t / 2.0).exp();
-            (weight * sigmoid(mean + sd * t), weight)
-        };
-        let (sum, total) =
-            (-reach..=reach).map(term).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
+        // The odds against and the normal's weights each follow from the last point's by one product.
+        let exp = |x: f64| x.clamp(-MOST_EXPONENT, MOST_EXPONENT).exp();
+        let (growth, narrowing) = (exp(sd * step), (-step * step).exp());
+        let (mut below, mut above) = (exp(-mean), exp(-mean));
+        let (mut weight, mut fall) = (1.0, narrowing.sqrt());
+        let (mut sum, mut total) = (1.0 / (1.0 + below), 1.0);
+        for _ in 0..reach {
+            (below, above) = (below * growth, above / growth);
+            (weight, fall) = (weight * fall, fall * narrowing);
+            sum += weight / (1.0 + below) + weight / (1.0 + above);
+            total += 2.0 * weight;
+        }
         sum / total
     }
 }
@@ -312,6 +319,15 @@ impl Posterior {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::special::sigmoid;
+
+    #[test]
+    fn the_predictive_probability_of_an_extreme_logit_is_a_probability() {
+        let of = |mean: f32, variance: f32| Logit { mean, variance }.probability();
+        assert!(
+            of(-1e4, 1.0) < 1e-290 && of(1e4, 1.0) == 1.0 && (of(0.0, 1e12) - 0.5).abs() < 1e-9
+        );
+    }
 
     #[test]
     fn the_predictive_probability_matches_a_fine_sum() {

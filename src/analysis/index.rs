@@ -186,7 +186,7 @@ impl Index {
 
     #[inline(always)]
     fn scan<S: Simd>(&self, simd: S, query: &[f32], plan: &[u32], count: usize) -> Vec<u32> {
-        let mut best = Vec::new();
+        let mut best = Vec::with_capacity(count.min(self.numbers.len()) * 2 + 2 * GROUP);
         let mut bar = f32::NEG_INFINITY;
         for &leaf in plan {
             for first in self.leaves[leaf as usize].clone().step_by(GROUP) {

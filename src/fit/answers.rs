@@ -289,9 +289,19 @@ impl Fit {
         }
         let predictor = self.predictor();
         let search = predictor.search(&self.ties, nodes.len(), exact);
-        let mut batches =
+        let batches =
             nodes.chunks((LINKS_A_BATCH / count.clamp(10, self.ids.len().max(10))).max(1));
-        batches.try_for_each(|nodes| take(&predictor.top(&search, nodes, count)))
+        let mut last: Option<Vec<Link>> = None;
+        for nodes in batches {
+            // Each batch is sought while the last is taken.
+            let mut next = None;
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| next = Some(predictor.top(&search, nodes, count)));
+                last.map_or(Ok(()), |links| take(&links))
+            })?;
+            last = next;
+        }
+        last.map_or(Ok(()), |links| take(&links))
     }
 
     /// Whether the posterior has coefficients for the covariates.

@@ -12,6 +12,21 @@ pub struct Scatter {
     marks: Box<[bool; MARKS]>,
 }
 
+/// The sum of each weight times the value at its place.
+#[inline(always)]
+fn weighted_sum((places, weights): (&[u32], &[f32]), value: impl Fn(usize) -> f32) -> f32 {
+    /// Several sums at once, since each addition to one waits for the last.
+    const SUMS: usize = 4;
+    let ((places, last_places), (weights, last_weights)) =
+        (places.as_chunks::<SUMS>(), weights.as_chunks::<SUMS>());
+    let mut sums = [0.0; SUMS];
+    for (places, weights) in places.iter().zip(weights) {
+        (0..SUMS).for_each(|at| sums[at] += weights[at] * value(places[at] as usize));
+    }
+    let last = last_places.iter().zip(last_weights).map(|(&k, weight)| weight * value(k as usize));
+    last.chain(sums).sum()
+}
+
 impl Scatter {
     pub fn new(len: usize) -> Self {
         Self {
@@ -85,31 +100,23 @@ impl Scatter {
     /// The value at a place that is seldom touched. In a long vector the marks spare the wait for memory.
     #[inline]
     pub fn seldom(&self, place: usize) -> f32 {
-        if self.marks[place % MARKS] { self.values[place] } else { 0.0 }
+        // Without a branch, which would often be guessed wrong: the first place stands in for one that has no mark.
+        let is_marked = self.marks[place % MARKS];
+        self.values[place * usize::from(is_marked)] * f32::from(is_marked)
     }
 
     pub fn dot(&self, matrix: &Sparse, row: usize) -> f32 {
-        /// Several sums at once, since each addition to one waits for the last.
-        const SUMS: usize = 4;
-        let (columns, values) = matrix.row_parts(row);
-        let ((columns, last_columns), (values, last_values)) =
-            (columns.as_chunks::<SUMS>(), values.as_chunks::<SUMS>());
-        let mut sums = [0.0; SUMS];
-        for (columns, values) in columns.iter().zip(values) {
-            (0..SUMS).for_each(|at| sums[at] += values[at] * self.values[columns[at] as usize]);
-        }
-        let last = last_columns.iter().zip(last_values).map(|(&k, x)| x * self.values[k as usize]);
-        last.chain(sums).sum()
+        weighted_sum(matrix.row_parts(row), |k| self.values[k])
     }
 
     /// The same, where the vector may be too long for the cache.
     pub fn long_dot(&self, matrix: &Sparse, row: usize) -> f32 {
-        /// A shorter vector is cached, and the marks would only add branches.
+        /// A shorter vector is cached, and the marks would only add work.
         const LEAST_LONG: usize = 1 << 16;
         if self.values.len() < LEAST_LONG {
             return self.dot(matrix, row);
         }
-        matrix.row(row).map(|(k, x)| x * self.seldom(k)).sum()
+        weighted_sum(matrix.row_parts(row), |k| self.seldom(k))
     }
 }
 

@@ -1,14 +1,14 @@
 //! Each node's likeliest missing links, among all the nodes or among a shortlist.
 //!
 //! Much of a pair's score is one product of two long rows, which an index can search. A node's
-//! shortlist is its best by that product, and its best among the nodes two steps away.
+//! shortlist is its best by that product, and its best among the nodes two steps away, or three if those are few.
 
 use super::correction::Correction;
 use super::evidence::Evidence;
 use super::features::*;
 use super::source::Source;
 use crate::analysis::index::{Index, cut_to_top};
-use crate::linalg::simd::prefetch;
+
 use crate::linalg::{Matrix, dot};
 use crate::model::TermsView;
 use crate::network::Ties;
@@ -16,11 +16,21 @@ use crate::random::{Purpose, stream, subset};
 
 /// Up to this many pairs in all, every one is scored.
 const MOST_EXHAUSTIVE_PAIRS: usize = 25_000_000;
-/// The rows that the index scans for each node.
-const EFFORT: usize = 2500;
-/// Each half of a shortlist holds this many nodes for each that is wanted.
-const SLACK: usize = 6;
-const SHORTEST_LIST: usize = 30;
+/// How hard a node's shortlist is sought.
+#[derive(Clone, Copy)]
+struct Effort {
+    /// The rows that the index scans.
+    scanned: usize,
+    /// For each node that is wanted, those that are taken from the index, and those from nearby.
+    indexed: usize,
+    near: usize,
+}
+
+const THOROUGH: Effort = Effort { scanned: 2500, indexed: 6, near: 6 };
+/// For a large network that closes its triangles, in which few of the likeliest partners are far away.
+const NEARBY: Effort = Effort { scanned: 800, indexed: 2, near: 3 };
+/// Fewer wanted nodes than this get lists as long as this many would.
+const FEWEST_WANTED: usize = 5;
 /// Up to this many nodes a candidate is cheap, since its data are in the cache, so lists are half as long again.
 const MOST_CACHED_NODES: usize = 50_000;
 /// Screening keeps this many nodes for each that is wanted, and a few more.
@@ -151,8 +161,17 @@ impl<'a> Search<'a> {
         self.known.layers[self.evidence.layer].lists(0).of(i).len()
     }
 
-    fn list_length(&self, count: usize) -> usize {
-        SLACK.saturating_mul(count).clamp(SHORTEST_LIST, self.known.node_count().max(SHORTEST_LIST))
+    fn effort(&self) -> Effort {
+        let follows_walks = |correction: &Correction| {
+            self.evidence.counts_walks
+                && correction.weights[WALKS] + correction.weights[COMMON_NEIGHBOURS] > 0.0
+        };
+        let is_large = self.known.node_count() > MOST_CACHED_NODES;
+        if is_large && self.correction.is_some_and(follows_walks) { NEARBY } else { THOROUGH }
+    }
+
+    fn list_length(&self, slack: usize, count: usize) -> usize {
+        slack.saturating_mul(count.max(FEWEST_WANTED)).min(self.known.node_count())
     }
 
     /// For each source, its query and the nodes that the index finds for it.
@@ -163,9 +182,11 @@ impl<'a> Search<'a> {
                 |&at: &usize| self.known.sides().is_none_or(|sides| sides.of(sources[at]) != side);
             let places: Vec<usize> = (0..sources.len()).filter(asks).collect();
             let nodes: Vec<usize> = places.iter().map(|&at| sources[at]).collect();
-            let queries = self.rows(&nodes, true);
-            let found = index
-                .best(&queries, EFFORT, |row| self.list_length(count) + self.degree(nodes[row]));
+            let (queries, Effort { scanned, indexed, .. }) =
+                (self.rows(&nodes, true), self.effort());
+            let found = index.best(&queries, scanned, |row| {
+                self.list_length(indexed, count) + self.degree(nodes[row])
+            });
             for (row, found) in found.into_iter().enumerate() {
                 lists[places[row]] = (queries.row(row).to_vec(), found);
             }
@@ -191,22 +212,27 @@ impl<'a> Search<'a> {
         match (&self.keys, self.correction) {
             (None, _) => nodes.extend(0..self.known.node_count() as u32),
             (Some((keys, _)), Some(Correction { weights, .. })) => {
-                let promise = |&j: &u32| {
-                    let common = source.common.values[j as usize].sqrt();
+                let promise = |(j, key): (usize, &[f32])| {
+                    let common = source.common.values[j].sqrt();
                     let walks =
                         weights[COMMON_NEIGHBOURS] * common + weights[WALKS] * common.sqrt() / 2.0;
-                    (dot(query, keys.row(j as usize)) + walks, j)
+                    (dot(query, key) + walks, j as u32)
                 };
-                source.common.touched.iter().for_each(|&j| prefetch(keys.row(j as usize)));
-                let mut near: Vec<(f32, u32)> = source
+                let reached = source
                     .common
                     .touched
                     .iter()
-                    .filter(|&&j| self.known.could_link(i, j as usize))
-                    .map(promise)
-                    .collect();
-                cut_to_top(&mut near, self.list_length(count) + self.degree(i));
+                    .map(|&j| j as usize)
+                    .filter(|&j| self.known.could_link(i, j));
+                let mut near = Vec::with_capacity(source.common.touched.len());
+                near.extend(reached.clone().zip(keys.gather(reached)).map(promise));
+                let length = self.list_length(self.effort().near, count) + self.degree(i);
+                cut_to_top(&mut near, length);
                 nodes.extend(near.iter().map(|entry| entry.1));
+
+                nodes.extend(
+                    source.further_out(length - near.len()).into_iter().map(|entry| entry.1),
+                );
                 // A tie the other way, or in another layer, is a strong sign.
                 nodes.extend(
                     self.known

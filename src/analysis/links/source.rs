@@ -3,6 +3,7 @@
 use super::evidence::{Averaged, Evidence, Surroundings, average_into};
 use super::features::*;
 use super::scatter::Scatter;
+use crate::analysis::index::cut_to_top;
 use crate::linalg::Sparse;
 use crate::linalg::dot;
 use crate::linalg::simd::prefetch;
@@ -28,6 +29,7 @@ pub struct Source<'a> {
     theirs: Scatter,
 
     two_steps: Scatter,
+    three_steps: Scatter,
     /// The resource allocation index of each node two steps away.
     pub common: Scatter,
     /// With directions: the weight of the paths to each node, and how far each shares this one's targets.
@@ -48,6 +50,7 @@ impl<'a> Source<'a> {
             theirs: Scatter::new(evidence.z.cols()),
 
             two_steps: Scatter::new(n),
+            three_steps: Scatter::new(n),
             common: Scatter::new(n),
             paths: Scatter::new(n * usize::from(evidence.ties.is_directed())),
             alike: Scatter::new(n * usize::from(evidence.ties.is_directed())),
@@ -86,6 +89,29 @@ impl<'a> Source<'a> {
             self.paths.share_among(targets);
             self.alike.share_among(sources);
         }
+    }
+
+    /// Up to `count` nodes three steps away, to which most walks lead, each with their weight.
+    pub fn further_out(&mut self, count: usize) -> Vec<(f32, u32)> {
+        /// A hub shares its walks among too many nodes to single any out.
+        const MOST_ONWARD: usize = 200;
+        let Some(Surroundings { smoother, .. }) = self.surroundings.filter(|_| count > 0) else {
+            return Vec::new();
+        };
+        let reached = self.two_steps.touched.iter().map(|&k| k as usize);
+        smoother.prefetch_rows(reached.clone());
+        let onward = reached.filter(|&k| self.evidence.graph.degree(k) <= MOST_ONWARD);
+        self.three_steps.set(smoother, onward.map(|k| (k, self.two_steps.values[k])));
+        let is_new = |&&j: &&u32| self.two_steps.values[j as usize] == 0.0;
+        let mut found = self
+            .three_steps
+            .touched
+            .iter()
+            .filter(is_new)
+            .map(|&j| (self.three_steps.values[j as usize], j))
+            .collect();
+        cut_to_top(&mut found, count);
+        found
     }
 
     /// The features that only other kinds of network have.

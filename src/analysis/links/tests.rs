@@ -167,3 +167,18 @@ fn the_cosine_of_averaged_covariates_is_the_same_however_it_is_found() {
         }
     }
 }
+
+#[test]
+fn the_nodes_further_out_are_three_steps_away_and_have_the_most_walks() {
+    // From node 0, node 4 is reached by way of both 2 and 3, node 5 by way of 3 alone, and node 6 in four steps.
+    let edges = vec![(0, 1), (1, 2), (1, 3), (2, 4), (3, 4), (3, 5), (5, 6)];
+    let ties = Ties::from(crate::network::Graph::new(7, edges).unwrap());
+    let (z, posterior) = (Sparse::empty(7, 0), Posterior::sure_of(Matrix::zeros(7, 2)));
+    let pairs: Arc<dyn PairPosterior> = Arc::new(&posterior);
+    let evidence = Evidence::new(&pairs, &ties, 0, &z, true);
+    let mut source = source::Source::new(&evidence, Some(evidence.surroundings()));
+    source.move_to(0);
+    let mut nodes =
+        |count: usize| Vec::from_iter(source.further_out(count).iter().map(|entry| entry.1));
+    assert_eq!([nodes(9), nodes(1), nodes(0)], [vec![4, 5], vec![4], vec![]]);
+}

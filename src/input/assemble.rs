@@ -99,7 +99,7 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
                 && !edges.is_matrix
                 && (tie.line > 0 || edges.naming == Naming::Mentioned) =>
             {
-                format!("has no weight; fill it in, or move the pair to {UNOBSERVED}").to_owned()
+                format!("has no weight; fill it in, or move the pair to {UNOBSERVED}")
             }
             _ => continue,
         };

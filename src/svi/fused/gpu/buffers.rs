@@ -78,9 +78,9 @@ impl<R: Runtime> Gpu<R> {
         let bytes = self.client.read_one(self.status.handle.clone()).map_err(failed)?;
         let state: Vec<f32> = bytemuck::pod_collect_to_vec(&bytes[..]);
         if state.get(status::LAUNCHES) != Some(&((self.launches.get() % LAUNCH_PERIOD) as f32)) {
-            return Err(Error::Device(
-                format!("the device did not run every kernel, as when it is short of memory or its driver refuses one; use {ON_CPU}").into(),
-            ));
+            return Err(Error::Device(format!(
+                "the device did not run every kernel, as when it is short of memory or its driver refuses one; use {ON_CPU}"
+            )));
         }
         Ok(state)
     }

@@ -56,6 +56,7 @@ settings! {
     FEATURES: "--features", "`covariates`";
     NODES: "--nodes", "`covariates`";
     COMMUNITIES: "--communities", "`communities`";
+    COMMUNITY_COUNT: "communities.count (--communities)", "`communities`";
     DIRECTED: "--directed", "`directed`";
     WEIGHT_COLUMN: "--weight-column", "`weight`";
     SIGN_COLUMN: "--sign-column", "`sign`";

@@ -6,7 +6,7 @@ use crate::config::{Basis, Config, DeviceChoice, Method};
 use crate::error::{Error, Result};
 use crate::model::TermDesign;
 use crate::network::{KindSummary, Network};
-use crate::setting::{BY_SVI, COMMUNITIES, ON_CPU};
+use crate::setting::{BY_SVI, COMMUNITY_COUNT, ON_CPU};
 use crate::svi::Device;
 
 /// Refuses a basis that needs covariates where there are none.
@@ -29,7 +29,7 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
         )));
     }
     for (key, value) in [
-        (format!("communities.count ({COMMUNITIES})"), config.communities.count),
+        (COMMUNITY_COUNT.to_string(), config.communities.count),
         ("model.dim".into(), config.model.dim),
     ] {
         if let Some(value) = value.value().filter(|&value| value > nodes) {

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds the Rust half into libcalsm_r.a. The one argument, if any, is a target such as x86_64-pc-windows-gnu.
+# Builds the Rust half into libcalsm_r.a, from src/. The one argument, if any, is a target such as x86_64-pc-windows-gnu.
 set -e
 PATH="$PATH:$HOME/.cargo/bin"
 if ! cargo --version || ! rustc --version; then

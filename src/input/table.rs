@@ -82,6 +82,12 @@ impl Table {
         self.rows.push((line, self.cell_ends.len()));
     }
 
+    /// Makes room for so many rows of `width` cells.
+    pub fn reserve(&mut self, rows: usize, width: usize) {
+        self.rows.reserve(rows);
+        self.cell_ends.reserve(rows * width);
+    }
+
     /// Adds a row of `width` cells, which `write` appends to the text in turn.
     pub fn write_row(
         &mut self,

@@ -38,12 +38,12 @@ impl Series {
 
     /// Text with one value a row, and a `separator` between each two.
     pub fn of_joined(text: String, separator: char) -> Self {
-        let span = |start: &mut usize, cell: &str| {
-            let span = *start..*start + cell.len();
-            *start = span.end + separator.len_utf8();
-            Some(span)
+        let separator = separator.to_string();
+        let ends = memchr::memmem::find_iter(text.as_bytes(), &separator).chain([text.len()]);
+        let span = |start: &mut usize, end: usize| {
+            Some(std::mem::replace(start, end + separator.len())..end)
         };
-        let spans = text.split(separator).scan(0, span).collect();
+        let spans = ends.scan(0, span).collect();
         Self::Joined(text, spans)
     }
 
@@ -111,6 +111,13 @@ impl Series {
 
     fn trim(&mut self) {
         if let Self::Joined(whole, spans) = self {
+            // Most ids have no space at all, which one quick pass shows.
+            if whole
+                .bytes()
+                .fold(true, |is_plain, byte| is_plain & (byte == 0 || byte.is_ascii_graphic()))
+            {
+                return;
+            }
             for span in spans {
                 let cell = whole.get(span.clone()).unwrap_or("");
                 span.start += cell.len() - cell.trim_start().len();
@@ -193,6 +200,7 @@ impl DataFrame {
             return Err(Error::in_file(path, message));
         }
         let mut table = Table::new(path);
+        table.reserve(rows + 1, all.len());
         table.push_row(header_line, all.iter().map(|(name, _)| name));
         for row in 0..rows {
             table.write_row(header_line + 1 + row, all.len(), |column, text| {

@@ -2,7 +2,6 @@
 
 use super::simd::*;
 use super::{Matrix, Sliced, Sparse};
-
 use rayon::prelude::*;
 
 impl Sparse {
@@ -282,9 +281,10 @@ mod tests {
             },
         );
         assert_eq!(banded.bands.len(), 8);
-        for lane in [0, 3, 8, 20, 28, 39, 70] {
-            let mut sliced = Transpose::sliced(&sparse);
-            let banded = if lane == 3 { &mut sliced } else { &mut banded };
+        let mut sliced = Transpose::sliced(&sparse);
+        let wide_cases = [0, 3, 8, 20, 28, 39, 70].map(|lane| (lane, false));
+        for (lane, is_sliced) in wide_cases.into_iter().chain([(3, true)]) {
+            let banded = if is_sliced { &mut sliced } else { &mut banded };
             let table = Matrix::normal(2501, padded(lane + 4), 1.0, rng);
             let [got, want] = [banded, &mut whole].map(|transpose| {
                 let mut out = Matrix::zeros(5, table.cols());

@@ -42,14 +42,14 @@ impl<'a> Placer<'a> {
         arrivals: &'a Arrivals,
         partition: &Partition,
         beliefs: Vec<Belief>,
-        components: Option<&[Matrix; 2]>,
+        components: Option<&(Components, Matrix)>,
         have_parts: bool,
     ) -> Self {
         let model = BlockModel::estimate(arrivals.observations, partition, have_parts);
         let log = |value: f32| value.max(f32::MIN_POSITIVE).ln();
         let fields = model.views.iter().map(|view| view.field(arrivals.observations, &beliefs));
-        let discriminant = components.map(|[fitted, new]| {
-            let discriminant = Discriminant::estimate(&Components::new(fitted.clone()), partition);
+        let discriminant = components.map(|(fitted, new)| {
+            let discriminant = Discriminant::estimate(fitted, partition);
             let whitened = discriminant.whitened(new);
             (discriminant, whitened)
         });
@@ -140,7 +140,7 @@ pub fn place(
 ) -> (Communities, Hierarchy) {
     let components = (arrivals.new_z.cols() > 0).then(|| {
         let projection = Projection::new(&arrivals.observations.alike, arrivals.z, Basis::Both);
-        [projection.of(arrivals.z), projection.of(arrivals.new_z)]
+        (Components::new(projection.of(arrivals.z)), projection.of(arrivals.new_z))
     });
     let partition = Partition::as_numbered(old.assignments.clone());
     let beliefs = old

@@ -115,7 +115,8 @@ impl Sliced {
         assert!(table.len() == self.cols * LANES && variance < NARROW);
         let table = chunks(table);
         chunks_mut(out).par_chunks_mut(BLOCK).zip_eq(&self.blocks).for_each(|(out, block)| {
-            vectorised!(simd => for slice in 0..block.slices.len() { block.times(simd, slice, table, variance, out);
+            vectorised!(simd => for slice in 0..block.slices.len() {
+                block.times(simd, slice, table, variance, out);
             })
         });
     }

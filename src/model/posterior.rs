@@ -1,7 +1,6 @@
 //! The fitted posterior's moments, the same from SVI, CAVI and MCMC.
 
 use super::draws::Draws;
-
 use super::{Affinity, Effects, EffectsView, Regression, Terms, TermsView};
 use crate::linalg::{Matrix, dot, eigen};
 use crate::network::WeightScale;

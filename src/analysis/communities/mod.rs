@@ -27,7 +27,6 @@ use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior};
 use clusters::Clusters;
 use count::{FEWEST_GROUPS, Jury};
-
 use nested::{Level, Nested};
 use partition::Partition;
 use points::Points;

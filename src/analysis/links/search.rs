@@ -8,7 +8,6 @@ use super::evidence::Evidence;
 use super::features::*;
 use super::source::Source;
 use crate::analysis::index::{Index, cut_to_top};
-
 use crate::linalg::{Matrix, dot};
 use crate::model::TermsView;
 use crate::network::Ties;

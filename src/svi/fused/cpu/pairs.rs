@@ -32,7 +32,6 @@ struct Kernel<'a> {
     intercept_mean: f32,
     intercept_variance: f32,
     is_uncached: bool,
-
     design: &'a TermDesign,
     thetas: &'a [f32],
 }
@@ -64,7 +63,6 @@ pub fn pass(
         intercept_mean: parameters[pass.intercept],
         intercept_variance: (2.0 * parameters[pass.intercept + 1]).exp(),
         design: objective.terms,
-
         thetas: &parameters[pass.terms..][..layout.terms],
         is_uncached: other.values().len() > CACHED_FLOATS,
     };

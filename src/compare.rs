@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::fit::{Observer, fit};
 use crate::network::{Network, Pair, Split};
 use crate::simulate::Truth;
+use crate::updated;
 use std::time::Instant;
 
 /// The baselines' dimension when nothing gives one: the paper's.
@@ -182,7 +183,10 @@ pub fn compare(
         config.communities.count = Auto::Value(labels.names.len());
     }
     // What is wrong for every method is an error. CAVI's size limit is only a reason to skip CALSM.
-    crate::fit::check(network, &Config { method: crate::config::Method::Auto, ..config.clone() })?;
+    crate::fit::check(
+        network,
+        &updated!(Config { method: crate::config::Method::Auto, ..config.clone() }),
+    )?;
     let scored = network.labels.is_some() || truth.is_some_and(|truth| truth.positions.cols() > 0);
     let holdout = Some(std::mem::take(&mut config.links.holdout))
         .filter(|&share| share > 0.0)
@@ -203,7 +207,7 @@ pub fn compare(
                 baseline,
                 network,
                 truth,
-                &Config { seed, ..config.clone() },
+                &updated!(Config { seed, ..config.clone() }),
                 split.as_ref(),
                 observer,
             )

@@ -20,36 +20,39 @@
 
 #![warn(missing_docs)]
 
-mod ablation;
 mod analysis;
 mod baselines;
 mod cavi;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod compare;
-pub mod config;
-mod error;
+
 mod fit;
 mod input;
-mod linalg;
+
 mod mcmc;
-mod memory;
-mod model;
+
 mod network;
-mod random;
+
 mod regression;
 mod report;
 mod run;
-mod setting;
+
+mod scaling;
 mod simulate;
-mod svi;
+
 mod text;
+
+use calsm_model::{ablation, error, formula, linalg, memory, model, random, setting, updated};
 
 pub use analysis::communities::{Communities, CountChoice, Hierarchy};
 pub use analysis::covariates::{ColumnImportance, Importance, Marker};
 pub use analysis::links::{Link, Signs, Weight};
 pub use analysis::metrics::{Agreement, LinkScores};
 pub use analysis::replicate::GraphStatistics;
+pub use calsm_devices::{Device, DeviceCheck, DeviceStatus};
+#[doc(inline)]
+pub use calsm_model::config;
 pub use compare::{Comparison, compare};
 pub use config::Config;
 pub use error::{Error, Result};
@@ -74,4 +77,3 @@ pub use run::tables::{write_communities, write_embedding, write_link_table, writ
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};
 pub use setting::{Vocabulary, without_flags};
 pub use simulate::{Design, SimulatedKind, Simulation, Truth};
-pub use svi::{Device, DeviceCheck, DeviceStatus};

@@ -238,19 +238,20 @@ mod tests {
     use super::*;
     use crate::analysis::planted::latent;
     use crate::network::Graph;
+    use crate::updated;
 
     #[test]
     fn new_nodes_lie_as_near_their_true_positions_as_their_variances_say() {
         const OLD: usize = 400;
         const NEW: usize = 200;
         let (truth, graph) = latent(OLD + NEW, 2, -2.0, 0);
-        let old = Posterior {
+        let old = updated!(Posterior {
             intercept: truth.intercept,
             effects: truth.effects[..OLD].to_vec(),
             effect_prior_variance: 0.3 * 0.3,
             node_scales: vec![0.7; OLD],
             ..Posterior::sure_of(truth.positions.select_rows(&(0..OLD).collect::<Vec<_>>()))
-        };
+        });
         let to_old = graph.edges().filter(|&(i, j)| (i < OLD as u32) != (j < OLD as u32));
         let given = Ties::from(Graph::new(OLD + NEW, to_old.collect()).unwrap());
         let all = extend(&old, &Sparse::empty(NEW, 0), &given, &Relations::new(&given), 0);

@@ -4,6 +4,7 @@ use crate::linalg::{Matrix, Sparse};
 use crate::model::{Posterior, special::sigmoid};
 use crate::network::Graph;
 use crate::random::{Purpose, normal, stream};
+use crate::updated;
 use rand::RngExt;
 
 /// Each pair is linked with its own probability.
@@ -42,11 +43,11 @@ pub fn covariates(
 /// A posterior that is sure of normal positions and effects, and a graph drawn from it.
 pub fn latent(nodes: usize, dim: usize, intercept: f32, seed: u64) -> (Posterior, Graph) {
     let rng = &mut stream(seed, Purpose::Simulation, 10);
-    let posterior = Posterior {
+    let posterior = updated!(Posterior {
         intercept,
         effects: (0..nodes).map(|_| 0.3 * normal(rng)).collect(),
         ..Posterior::sure_of(Matrix::normal(nodes, dim, 0.7, rng))
-    };
+    });
     let graph = graph_from(nodes, seed, |i, j| sigmoid(posterior.logit(i, j).mean.into()));
     (posterior, graph)
 }

@@ -15,6 +15,7 @@ use crate::model::{Epoch, Posterior, Stop, intercept_prior_variance, spectral};
 use crate::network::Graph;
 use crate::random::{Purpose, stream};
 use crate::setting::BY_SVI;
+use crate::updated;
 use nalgebra::{DMatrix, DVector};
 use pairs::{Moments, PairSums, triangle};
 use scales::Scales;
@@ -63,9 +64,9 @@ impl<'a> Cavi<'a> {
                     crate::model::Observations::new(&graph.clone().into(), Vec::new());
                 spectral::positions(&observations, dim, dim, config.seed).plus(0.01, &noise)
             }
-            Start::Random => noise,
+            _ => noise,
         };
-        let q = Posterior {
+        let q = updated!(Posterior {
             intercept: graph.log_odds() as f32,
             intercept_variance: 0.01,
             position_variances: vec![0.01; n],
@@ -75,7 +76,7 @@ impl<'a> Cavi<'a> {
             coefficients: Matrix::zeros(p, dim),
             coefficient_variances: vec![0.0; p],
             ..Posterior::sure_of(positions)
-        };
+        });
         let mut moments = Moments::new(n, dim);
         (0..n).for_each(|i| {
             moments.set(i, q.positions.row(i), q.position_covariances.row(i), [0.0; 2])
@@ -118,12 +119,7 @@ impl<'a> Cavi<'a> {
             if !elbo.is_finite() {
                 return Err(diverged());
             }
-            history.push(Epoch {
-                epoch: history.len() + 1,
-                elbo,
-                learning_rate: 0.0,
-                skipped_steps: 0,
-            });
+            history.push(Epoch::new(history.len() + 1, elbo, 0.0, 0));
             watch(&history[history.len() - 1])?;
             if sums.change < self.config.tolerance * scale {
                 stop = Stop::Converged;

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::model::special::softplus;
+use crate::updated;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::RngExt;
@@ -29,7 +30,7 @@ proptest! {
     #[test]
     fn the_elbo_never_falls(n in 2..70usize, p in 0..30usize, dim in 1..6usize, density in 0.02..1.0f64, power in 0.2..=1.0f64, effects: bool, fixed: bool, random: bool, seed in 0..1000u64) {
         let (graph, z) = problem(n, p, density, seed);
-        let mut config = Config { seed, ..Config::default() };
+        let mut config = updated!(Config { seed, ..Config::default() });
         (config.model.power, config.model.node_effects, config.cavi.max_sweeps, config.cavi.tolerance) = (power, effects, 40, 0.0);
         config.train.start = if random { Start::Random } else { Start::Spectral };
         let (_, history, _) = Cavi::new(&graph, &z, dim, fixed.then_some(0.7), &config).run(&mut |_| Ok(())).unwrap();

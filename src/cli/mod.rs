@@ -345,6 +345,7 @@ fn devices(check: bool) -> Result<()> {
                 ]
             }
             DeviceStatus::Absent(why) => vec![device.to_string(), format!("not available: {why}")],
+            _ => vec![device.to_string(), format!("{status:?}")],
         });
         if check && !matches!(status, DeviceStatus::Absent(_)) {
             let outcome = device.check();

@@ -12,9 +12,10 @@ use crate::config::{Basis, Config};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::model::draws::{Sampled, Trace};
-use crate::model::{Design, Epoch, Observations, PairPosterior, Posterior, Signal};
+use crate::model::{Epoch, Observations, PairPosterior, Posterior, Signal};
 use crate::network::{Graph, Labels, Origin, Pair, Ties, table_columns};
 use crate::regression::TermSources;
+use crate::scaling::CovariateScaling;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -44,7 +45,7 @@ pub struct Fit {
     pub(crate) given_names: Vec<String>,
     pub(crate) origins: Vec<Origin>,
     pub(crate) id_column: Option<String>,
-    pub(crate) design: Design,
+    pub(crate) design: CovariateScaling,
     pub(crate) z: Sparse,
     pub(crate) no_z: Sparse,
     pub(crate) posterior: Posterior,

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::model::TermDesign;
 use crate::network::{KindSummary, Network};
 use crate::setting::{BY_SVI, COMMUNITY_COUNT, ON_CPU};
-use crate::svi::Device;
+use calsm_devices::Device;
 
 /// Refuses a basis that needs covariates where there are none.
 pub fn check_basis(basis: Basis, covariates: usize) -> Result<()> {
@@ -38,11 +38,7 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
             )));
         }
     }
-    super::method::choose(
-        &network.ties,
-        &crate::regression::formula::parse(&config.model.terms)?,
-        config,
-    )?;
+    super::method::choose(&network.ties, &crate::formula::parse(&config.model.terms)?, config)?;
     check_basis(config.communities.basis, network.covariates.values.cols())?;
     if config.fits_only_the_papers_model() {
         let asked =

@@ -11,6 +11,7 @@ use crate::linalg::Sparse;
 use crate::model::Posterior;
 use crate::network::{Covariates, Kind, Pair, Relations, Sides, Ties};
 use crate::setting::SIDE_COLUMN;
+use crate::updated;
 
 /// A scaled covariate this small is a missing number, which took the mean.
 const ROUNDING: f32 = 1e-4;
@@ -56,7 +57,7 @@ impl Fit {
             )));
         }
         // The new nodes have no draws, and their terms come from their own covariates.
-        let mut fitted = Posterior { draws: None, ..self.posterior.clone() };
+        let mut fitted = updated!(Posterior { draws: None, ..self.posterior.clone() });
         let kept = self.term_sources.as_ref().map(|sources| {
             fitted.regression.design =
                 sources.extended(&fitted.regression.design, covariates).into();
@@ -76,7 +77,7 @@ impl Fit {
         let given = Ties::new(
             n + added,
             edges,
-            Kind { sides, unobserved: Vec::new(), ..self.ties.kind() },
+            updated!(Kind { sides, unobserved: Vec::new(), ..self.ties.kind() }),
         )?;
         check_pairs(&pairs, &given)?;
         let z = if self.uses_covariates() {

@@ -2,8 +2,8 @@
 
 use crate::config::{Config, Method};
 use crate::error::{Error, Result};
+use crate::formula::{Kind, Term};
 use crate::network::Ties;
-use crate::regression::formula::{Kind, Term};
 use crate::setting::{BY_MCMC, BY_SVI};
 
 /// Up to this many nodes SVI's intervals are too narrow, and MCMC takes seconds.

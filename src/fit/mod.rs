@@ -24,6 +24,7 @@ pub use summary::{CommunitySummary, CovariateVerdict, Size, Summary, Trial};
 
 use crate::ablation::Rule;
 use crate::analysis::association::Association;
+use crate::updated;
 
 use crate::analysis::inference::Inference;
 use crate::analysis::links::LinkRules;
@@ -31,11 +32,12 @@ use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::analysis::mismatch::mismatch;
 use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
+use crate::formula;
 use crate::linalg::Sparse;
 use crate::mcmc::{self, Sampled};
-use crate::model::Design;
 use crate::network::{KindSummary, Network, Split, Ties, WeightScale};
-use crate::regression::{self, formula, table};
+use crate::regression::{self, table};
+use crate::scaling::CovariateScaling;
 use grouping::Grouping;
 use journal::Journal;
 use survey::Survey;
@@ -94,7 +96,7 @@ fn steps(
     let observed = prepared.as_ref().and_then(|prepared| prepared.observed.as_ref());
     let term_design = prepared.as_ref().map(|prepared| prepared.design.clone()).unwrap_or_default();
     let (method, method_reason) = method::choose(&network.ties, &terms, given_config)?;
-    let config = &mut Config { method, ..given_config.clone() };
+    let config = &mut updated!(Config { method, ..given_config.clone() });
     // The draws stand as they are.
     config.links.correction &= method != Method::Mcmc;
     let config = &*config;
@@ -102,7 +104,7 @@ fn steps(
     let (device, device_reason) = checks::select_device(network, &term_design, config)?;
     journal.observer.note(&format!("device: {device} ({device_reason})"));
     let sides = network.ties.sides();
-    let design = Design::learn(&network.covariates, sides, config.model.scaling);
+    let design = CovariateScaling::learn(&network.covariates, sides, config.model.scaling);
     let z = design.apply(&network.covariates, sides.map_or(&[], |sides| sides.is_second()));
     let no_z = Sparse::empty(z.rows(), 0);
     let test = hold_out(observed.unwrap_or(&network.ties), config, &mut journal);

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::mcmc::Record;
 use crate::model::Epoch;
-use crate::svi::State;
+use calsm_svi::State;
 
 /// Receives a fit's progress. Every method may be left out, and `()` ignores everything.
 pub trait Observer: Send {

@@ -9,7 +9,7 @@ use crate::mcmc::{LeaveOneOut, Sampling};
 use crate::model::Stop;
 use crate::network::{KindSummary, Network};
 use crate::regression::table::TermEstimate;
-use crate::svi::Device;
+use calsm_devices::Device;
 use serde::{Deserialize, Serialize};
 
 /// The facts of a fit. Times are kept apart, so that equal fits have equal summaries.
@@ -291,7 +291,7 @@ impl CommunitySummary {
         let basis = match self.basis {
             Basis::Both => ", from the links and the covariates",
             Basis::Covariates => ", from the covariates alone",
-            Basis::Links | Basis::Auto => "",
+            _ => "",
         };
         format!(
             "{} {} ({how}){basis}.{levels}",
@@ -401,7 +401,7 @@ Some(self.communities.sentence()),
                     self.final_epochs, self.dim
                 )
             }
-            Stop::MaxEpochs => format!(
+            _ => format!(
                 "The fit ran to its limit of {} {unit} before it converged, in {} dimensions.",
                 self.final_epochs, self.dim
             ),

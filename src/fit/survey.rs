@@ -4,8 +4,9 @@ use crate::ablation::Rule;
 use crate::analysis::association::{Association, Question};
 use crate::analysis::structure::Structure;
 use crate::linalg::Sparse;
-use crate::model::{Design, Observations};
+use crate::model::Observations;
 use crate::network::{Covariates, Ties, table_columns};
+use crate::scaling::CovariateScaling;
 
 pub struct Survey {
     /// With the aspects in which groups show.
@@ -21,7 +22,11 @@ pub struct Survey {
 
 impl Survey {
     /// `tested` holds the covariates as they were given and as Z, unless they are not to be used.
-    pub fn of(ties: &Ties, design: &Design, tested: Option<(&Covariates, &Sparse)>) -> Self {
+    pub fn of(
+        ties: &Ties,
+        design: &CovariateScaling,
+        tested: Option<(&Covariates, &Sparse)>,
+    ) -> Self {
         let observations = Observations::new(ties, Vec::new());
         let Structure { signals, may_link_across, has_groups_only_across } =
             Structure::of(&observations);

@@ -11,7 +11,8 @@ use crate::linalg::Sparse;
 use crate::model::{Epoch, Observations, PairPosterior, Posterior, Signal, Stop, TermDesign};
 use crate::network::{Relations, Split, Ties};
 use crate::setting::{FORCE, ON_CPU};
-use crate::svi::{Deficit, Device, Objective, State, Svi, posterior};
+use calsm_devices::{Device, Maker, fused_engine};
+use calsm_svi::{Deficit, Objective, State, Svi, posterior};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -216,14 +217,36 @@ impl<'a> Trainer<'a> {
             }
             None => svi.start(start, || Observations::new(ties, self.signals.to_vec())),
         };
-        let (state, stop) = svi.run(self.device, state, &mut |progress, vectors| {
-            progress.history.last().inspect(|epoch| journal.observer.epoch(epoch));
-            let carry_on = journal.check();
-            if carry_on.is_err() || self.checkpoints.due() {
-                self.checkpoints
-                    .save(number, &State { progress: progress.clone(), vectors: vectors()? })?;
-            }
-            carry_on
+        let (device, is_gpu) = (self.device, self.device != Device::Cpu);
+        let make: Maker =
+            if config.train.fused { fused_engine } else { calsm_autodiff::tensor_engine };
+        if !config.train.fused && is_gpu && !state.vectors.parameters.is_empty() {
+            device.guarded(|| {
+                calsm_autodiff::confirm_step(
+                    device,
+                    objective,
+                    &state.vectors.parameters,
+                    &svi.first_step(),
+                )
+            })?;
+        }
+        let (state, stop) = device.guarded(|| {
+            svi.run(
+                &|vectors| make(device, objective, vectors),
+                is_gpu,
+                state,
+                &mut |progress, vectors| {
+                    progress.history.last().inspect(|epoch| journal.observer.epoch(epoch));
+                    let carry_on = journal.check();
+                    if carry_on.is_err() || self.checkpoints.due() {
+                        self.checkpoints.save(
+                            number,
+                            &State { progress: progress.clone(), vectors: vectors()? },
+                        )?;
+                    }
+                    carry_on
+                },
+            )
         })?;
         self.checkpoints.save(number, &state)?;
         let State { progress, vectors } = state;

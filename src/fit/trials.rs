@@ -11,7 +11,7 @@ use crate::analysis::metrics::{mean, paired_z};
 use crate::config::{Config, CovariateUse, Method};
 use crate::error::Result;
 use crate::network::{Split, Ties};
-use crate::svi::{FIRST_SWING, MOST_HASTE, haste};
+use calsm_svi::{FIRST_SWING, MOST_HASTE, haste};
 
 /// The dimensions that `auto` tries. With the four lanes that the kernels add, 28, 12 and 4 fill whole vectors.
 const DIMENSIONS: [usize; 7] = [28, 12, 8, 6, 4, 3, 2];

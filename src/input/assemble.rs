@@ -9,6 +9,7 @@ use crate::network::{Graph, Kind, Pair, Sides, Ties};
 use crate::setting::{
     DIRECTED, LAYER_COLUMN, LAYERS_BY_RELATION, SIDE_COLUMN, SIGN_COLUMN, UNOBSERVED, WEIGHT_COLUMN,
 };
+use crate::updated;
 use rayon::slice::ParallelSliceMut;
 
 /// The names of the two layers of a signed tie.
@@ -190,14 +191,15 @@ pub fn assemble(
     pairs.retain(|(pair, _)| !halved || pair.source < pair.target);
 
     let is_two_mode = sides.is_some();
-    let kind = Kind {
+    let kind = updated!(Kind {
         signed,
         directed,
         weighted,
         layers: if layered { layers.clone() } else { Vec::new() },
         sides,
         unobserved,
-    };
+        ..Kind::default()
+    });
     let ties = match kind == Kind::default() {
         true => Graph::new(
             nodes,

@@ -12,6 +12,7 @@ use crate::config::{Auto, DataConfig, Unlisted};
 use crate::error::{Error, Result};
 use crate::network::{PairCovariate, PairValues};
 use crate::setting::DIRECTED;
+use crate::updated;
 use std::path::Path;
 
 /// The input, before its nodes are known.
@@ -26,7 +27,7 @@ pub enum PairInput {
 pub fn plain_settings(config: &DataConfig) -> DataConfig {
     let DataConfig { decimal, encoding, not_missing, directed, unlisted_pairs, .. } =
         config.clone();
-    DataConfig {
+    updated!(DataConfig {
         decimal,
         encoding,
         not_missing,
@@ -34,7 +35,7 @@ pub fn plain_settings(config: &DataConfig) -> DataConfig {
         unlisted_pairs,
         two_mode: Auto::Value(false),
         ..DataConfig::default()
-    }
+    })
 }
 
 impl PairInput {

@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::network::{Covariates, Origin, Pair, Ties};
 use crate::setting::{FEATURES, NODES};
+use crate::updated;
 use foldhash::HashSet;
 use std::path::Path;
 
@@ -52,14 +53,14 @@ pub(super) fn pairs_of(
     let if_there = |name: &Option<String>| {
         name.clone().filter(|name| !table.is_typed() || has_column(&table, name))
     };
-    let config = DataConfig {
+    let config = updated!(DataConfig {
         source_column: if_there(&config.source_column),
         target_column: if_there(&config.target_column),
         weight_column: None,
         sign_column: None,
         layer_column: None,
         ..config.clone()
-    };
+    });
     Ok(placed(table, ids, &config, warn)?.ties.iter().map(|tie| tie.ends).collect())
 }
 
@@ -103,12 +104,12 @@ pub(super) fn ties_of(
     let column = |given: &Option<String>, usual: &str, needed: bool| {
         needed.then(|| given.clone().unwrap_or(usual.to_owned()))
     };
-    let config = DataConfig {
+    let config = updated!(DataConfig {
         weight_column: column(&config.weight_column, "weight", with_weights && like.is_weighted()),
         sign_column: column(&config.sign_column, usual_sign, with_weights && like.is_signed()),
         layer_column: column(&config.layer_column, "layer", layers.len() > 1),
         ..config.clone()
-    };
+    });
     let list = placed(table, ids, &config, warn)?;
     let tie = |tie: &Tie| {
         let (i, j) = (tie.ends.0 as usize, tie.ends.1 as usize);
@@ -247,9 +248,11 @@ fn by_name(features: &Features, names: &[String], notes: &mut Notes) -> Result<S
 
 pub fn read_new_nodes(config: &DataConfig, fit: &Fitted) -> Result<NewNodes> {
     let (mut notes, mut sheets, nothing) = (Notes::default(), Vec::new(), HashSet::default());
-    let with_ids = |file: &NodeFile| DataConfig {
-        id_column: config.id_column.clone().or(fit.id_column_in(file)),
-        ..config.clone()
+    let with_ids = |file: &NodeFile| {
+        updated!(DataConfig {
+            id_column: config.id_column.clone().or(fit.id_column_in(file)),
+            ..config.clone()
+        })
     };
     if let Some(path) = &config.nodes {
         let file = read_nodes(Source::read(path)?, "nodes", config, &mut notes)?;

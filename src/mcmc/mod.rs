@@ -331,7 +331,7 @@ impl<'a> Mcmc<'a> {
             .watched
             .into_iter()
             .zip(Self::traces(records))
-            .map(|((name, ..), chains)| Trace { name, chains })
+            .map(|((name, ..), chains)| Trace::new(name, chains))
             .collect();
         self.rows
             .iter_mut()

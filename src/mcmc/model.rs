@@ -10,7 +10,7 @@ use crate::model::draws::Unknowns;
 use crate::model::intercept_prior_variance;
 use crate::model::regression::TERM_PRIOR_SD;
 use crate::model::special::{sigmoid, softplus};
-use crate::svi::{AFFINITY_PRECISION, WEIGHT_AFFINITY};
+use calsm_svi::layout::{AFFINITY_PRECISION, WEIGHT_AFFINITY};
 
 /// The floor under the variance of a standardised log weight, which keeps equal weights from being fitted
 /// infinitely well.

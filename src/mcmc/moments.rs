@@ -6,6 +6,7 @@ use crate::linalg::{Matrix, dot};
 use crate::model::draws::{Draws, Unknowns};
 use crate::model::{Affinity, Effects, Posterior, Regression, Terms};
 use crate::random::{Stream, normal};
+use crate::updated;
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
@@ -162,7 +163,7 @@ pub fn posterior(draws: Draws, q: &Posterior) -> Posterior {
         .clone()
         .filter(|_| unknowns.terms > 0)
         .map(|relation| means[unknowns.relation(relation).terms].to_vec());
-    let posterior = Posterior {
+    let posterior = updated!(Posterior {
         position_variances: row_variances(0..nodes * dim),
         coefficients: Matrix::from_values(
             unknowns.covariates,
@@ -180,6 +181,6 @@ pub fn posterior(draws: Draws, q: &Posterior) -> Posterior {
         },
         draws: Some(Arc::new(draws)),
         ..Posterior::sure_of(Matrix::from_values(nodes, dim, means[..nodes * dim].to_vec()))
-    };
+    });
     posterior.with_relations(relations.map(terms).collect())
 }

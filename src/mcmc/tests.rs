@@ -9,14 +9,15 @@ use crate::model::special::softplus;
 use crate::model::{Regression, TermDesign};
 use crate::network::{Kind, Pair, WeightScale};
 use crate::random::{Stream, normal};
-use crate::svi::{Problem, kind::*, made_up_terms};
+use crate::updated;
+use calsm_svi::problem::{Problem, kind::*, made_up_terms};
 
 fn start(ties: &Ties, dim: usize, design: TermDesign) -> Posterior {
-    let q = Posterior {
+    let q = updated!(Posterior {
         regression: Regression { design: design.into(), coefficients: Vec::new() },
         weight_scales: WeightScale::of_layers(ties),
         ..Posterior::sure_of(Matrix::zeros(ties.node_count(), dim))
-    };
+    });
     let relations = vec![q.relations().remove(0); ties.layers.len()];
     q.with_relations(relations)
 }
@@ -180,7 +181,7 @@ fn the_truth_ranks_uniformly_among_the_draws() {
     config.mcmc.warmup = 150;
     let mut design = made_up_terms(NODES);
     design.columns.truncate(1);
-    let kind = Kind { directed: true, ..Kind::default() };
+    let kind = updated!(Kind { directed: true, ..Kind::default() });
     let (empty, z) = (Ties::new(NODES, Vec::new(), kind.clone()).unwrap(), Sparse::empty(NODES, 0));
     let start = start(&empty, 2, design);
     let ranks = |seed: u64| {

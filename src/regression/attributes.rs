@@ -1,7 +1,7 @@
 //! The numbers that the terms read of each node, from its covariates. New nodes are read the same way.
 
-use super::formula::{Kind, Term};
 use crate::error::Result;
+use crate::formula::{Kind, Term};
 use crate::linalg::Sparse;
 use crate::model::regression::Form;
 use crate::network::{Covariates, Origin, table_columns};

@@ -4,19 +4,20 @@ mod attributes;
 mod checks;
 mod curvature;
 mod expected;
-pub mod formula;
+
 pub mod table;
 mod thinning;
 
 pub use thinning::beyond_terms;
 
 use crate::error::{Error, Result};
+use crate::formula::{self, Term};
 use crate::model::TermDesign;
 use crate::model::regression::{Form, TermColumn};
 use crate::network::{Covariates, Kind, Network, Origin, Pair, PairValues, Ties};
 use crate::setting::{DIRECTED, PAIR_COVARIATES};
+use crate::updated;
 use attributes::{Attribute, Reading};
-use formula::Term;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -234,7 +235,7 @@ impl Builder<'_> {
 fn without_pairs(ties: &Ties, pairs: &[(u32, u32)]) -> Result<Ties> {
     let is_kept =
         |(pair, _): &(Pair, f32)| pairs.binary_search(&(pair.source, pair.target)).is_err();
-    let kind = Kind { unobserved: [&ties.unobserved[..], pairs].concat(), ..ties.kind() };
+    let kind = updated!(Kind { unobserved: [&ties.unobserved[..], pairs].concat(), ..ties.kind() });
     Ties::new(ties.node_count(), ties.edges().filter(is_kept).collect(), kind)
 }
 

@@ -7,7 +7,7 @@ use crate::fit::Checkpoints;
 use crate::mcmc::Record;
 use crate::network::Network;
 use crate::setting::{FORCE, RESUME};
-use crate::svi::{State, Vectors};
+use calsm_svi::{State, Vectors};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use std::path::{Path, PathBuf};

@@ -4,6 +4,7 @@ use super::store::{Reader, Writer};
 use crate::error::Result;
 use crate::model::{Affinity, Effects, Posterior, Terms};
 use crate::network::{Graph, Kind, Pair, Sides, Ties};
+use crate::updated;
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
@@ -33,7 +34,7 @@ struct StoredTerms {
 /// The paper's kind needs only the ends, which is all that format version 1 had.
 pub fn write_ties(file: &mut Writer, name: &str, ties: &Ties) {
     file.owned(name, ties.edges().flat_map(|(pair, _)| [pair.source, pair.target]));
-    let Kind { directed, weighted, layers, sides, unobserved, signed } = ties.kind();
+    let Kind { directed, weighted, layers, sides, unobserved, signed, .. } = ties.kind();
     if ties.is_plain() && layers.is_empty() {
         return;
     }
@@ -72,14 +73,15 @@ pub fn read_ties(file: &Reader, name: &str, nodes: usize) -> Result<Ties> {
         .map(|names| Sides::new(names, is_second))
         .transpose()
         .map_err(|_| file.damaged(name))?;
-    let kind = Kind {
+    let kind = updated!(Kind {
         signed,
         directed,
         weighted,
         layers,
         sides,
         unobserved: pairs(&format!("{name}.unobserved"))?,
-    };
+        ..Kind::default()
+    });
     let weights =
         file.vector::<f32>(&format!("{name}.weights"))?.into_iter().chain(std::iter::repeat(1.0));
     let of_edges =
@@ -167,5 +169,6 @@ pub fn read_relations(file: &Reader, q: Posterior, ties: &Ties) -> Result<Poster
             noise_variance,
         }
     };
-    Ok(Posterior { weight_scales, ..q }.with_relations(stored.into_iter().map(terms).collect()))
+    Ok(updated!(Posterior { weight_scales, ..q })
+        .with_relations(stored.into_iter().map(terms).collect()))
 }

@@ -11,9 +11,11 @@ use crate::error::{Error, Result};
 use crate::fit::{CovariateVerdict, Fit, HeldOut, Summary};
 use crate::input::{Column, Fitted, HeldCovariates, NewNodes, encode_columns, read_new_nodes};
 use crate::linalg::Sparse;
-use crate::model::{Observations, Posterior, Scaling, Signal};
+use crate::model::{Observations, Posterior, Signal};
 use crate::network::{Covariates, Labels};
+use crate::scaling::Scaling;
 use crate::setting::RESUME;
+use crate::updated;
 use std::path::Path;
 
 pub const FILE: &str = "model.safetensors";
@@ -156,7 +158,7 @@ impl Fit {
         let design = if file.version == 1 {
             file.json::<Scaling>("scaling")?.into()
         } else {
-            file.json::<crate::model::Design>("design")?
+            file.json::<crate::scaling::CovariateScaling>("design")?
         };
         let p = design.width(given_names.len()).ok_or_else(|| file.damaged("design"))?;
         let [intercept, intercept_variance, effect_prior_variance] = file.vector("scalars")?[..]
@@ -224,10 +226,10 @@ impl Fit {
             no_z: Sparse::empty(n, 0),
             posterior: read_relations(
                 &file,
-                Posterior {
+                updated!(Posterior {
                     intercept,
                     intercept_variance,
-                    positions: file.matrix("positions")?,
+
                     position_variances: file.vector("position_variances")?,
                     position_covariances: file.matrix("position_covariances")?,
                     effects: file.vector("effects")?,
@@ -236,14 +238,10 @@ impl Fit {
                     coefficients: file.matrix("coefficients")?,
                     coefficient_variances: file.vector("coefficient_variances")?,
                     node_scales: file.vector("node_scales")?,
-                    receivers: None,
-                    affinity: None,
-                    distance: 0.0,
-                    later_relations: Vec::new(),
-                    weight_scales: Vec::new(),
                     regression: file.json_since(3, "regression")?,
                     draws: read_draws(&file)?,
-                },
+                    ..Posterior::sure_of(file.matrix("positions")?)
+                }),
                 &ties,
             )?,
             rules: file.json_since(2, "link_rules")?,

@@ -4,6 +4,7 @@ use super::Simulation;
 use crate::error::{Error, Result};
 use crate::network::{Kind, Network, Pair, Sides, Ties};
 use crate::random::{Purpose, normal, stream};
+use crate::updated;
 use rand::RngExt;
 use rand::distr::{Distribution, weighted::WeightedIndex};
 use serde::{Deserialize, Serialize};
@@ -125,7 +126,7 @@ pub fn redraw(simulation: &Simulation, network: &Network) -> Result<Ties> {
     let mut unobserved: Vec<(u32, u32)> = gaps.map(|pair| (pair.source, pair.target)).collect();
     unobserved.sort_unstable();
     edges.retain(|(pair, _)| unobserved.binary_search(&(pair.source, pair.target)).is_err());
-    let kind = Kind {
+    let kind = updated!(Kind {
         signed: false,
         directed: kind.directed,
         weighted: kind.weighted,
@@ -138,6 +139,7 @@ pub fn redraw(simulation: &Simulation, network: &Network) -> Result<Ties> {
             .then(|| Sides::new(["first", "second"].map(String::from), is_second))
             .transpose()?,
         unobserved,
-    };
+        ..Kind::default()
+    });
     Ties::new(n, edges, kind)
 }

@@ -2,4 +2,5 @@
 
 mod intervals;
 mod job;
+mod messages;
 mod parsers;

@@ -11,8 +11,9 @@ mod probes;
 mod tests;
 
 use crate::linalg::Sparse;
-use crate::model::{Observations, Presence};
+use crate::model::Observations;
 use crate::random::{Purpose, stream};
+use crate::scaling::Presence;
 use moran::Dealt;
 use probes::Probe;
 use rayon::prelude::*;

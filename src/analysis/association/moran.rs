@@ -2,8 +2,8 @@
 
 use super::probes::{Comparison, Probe};
 use crate::linalg::Sparse;
-use crate::model::Presence;
 use crate::random::Stream;
+use crate::scaling::Presence;
 use rand::seq::SliceRandom;
 use std::borrow::Cow;
 

@@ -6,6 +6,7 @@ use crate::analysis::planted::{covariates, graph_from, latent};
 use crate::linalg::Matrix;
 use crate::model::Posterior;
 use crate::network::Split;
+use crate::updated;
 
 fn rules_for(posterior: &Posterior, graph: &Ties) -> Vec<LinkRules> {
     let split = Split::new(graph, 0.1, 0, 1).unwrap();
@@ -18,10 +19,10 @@ fn circles(nodes: usize) -> (Posterior, Ties) {
     let graph =
         graph_from(nodes, 0, |i, j| if i / 12 == j / 12 { 0.6 } else { 2.0 / nodes as f64 });
     (
-        Posterior {
+        updated!(Posterior {
             intercept: graph.log_odds() as f32,
             ..Posterior::sure_of(Matrix::zeros(nodes, 1))
-        },
+        }),
         graph.into(),
     )
 }
@@ -34,7 +35,8 @@ fn a_true_model_is_left_alone_and_one_that_is_too_sure_is_mended() {
     truth.intercept += 0.9f32.ln();
     assert_eq!(rules_for(&truth, &graph)[0].correction, None);
 
-    let wrong = Posterior { positions: truth.positions.clone().scaled(1.5), ..truth.clone() };
+    let wrong =
+        updated!(Posterior { positions: truth.positions.clone().scaled(1.5), ..truth.clone() });
     let (rules, z) = (rules_for(&wrong, &graph), Sparse::empty(1500, 0));
     let pairs: Vec<_> =
         (0..700).map(|i| (i, i + 700).into()).filter(|&pair| !graph.has_edge(pair)).collect();
@@ -55,7 +57,7 @@ fn a_corrections_interval_covers_the_truth_nine_times_in_ten() {
     let cover = |seed: u64| {
         let (mut truth, graph) = latent(900, 3, -5.0, seed);
         let (graph, z) = (Ties::from(graph), Sparse::empty(900, 0));
-        let wrong = Posterior { intercept: truth.intercept + 1.5, ..truth.clone() };
+        let wrong = updated!(Posterior { intercept: truth.intercept + 1.5, ..truth.clone() });
         let rules = rules_for(&wrong, &graph);
         truth.intercept += 0.9f32.ln();
         let pairs: Vec<_> = (0..450).map(|i| (i, i + 450).into()).collect();
@@ -123,11 +125,11 @@ fn the_exact_search_finds_the_best_pairs_and_the_shortlists_nearly_all_of_them()
 #[test]
 fn the_shared_covariance_is_that_of_drawn_coefficients() {
     let z = covariates(4, 3, 0, 1, 0);
-    let posterior = Posterior {
+    let posterior = updated!(Posterior {
         coefficients: Matrix::zeros(3, 2),
         coefficient_variances: vec![0.5, 0.1, 0.3],
         ..Posterior::sure_of(Matrix::zeros(4, 2))
-    };
+    });
     let rng = &mut crate::random::stream(0, crate::random::Purpose::Sample, 0);
     let mut draw = || {
         let b = Matrix::from_fn(3, 2, |k, _| {
@@ -147,10 +149,10 @@ fn the_cosine_of_averaged_covariates_is_the_same_however_it_is_found() {
     // Node 0 is a hub, and the rest make a path.
     let graph = graph_from(300, 0, |i, j| f64::from(j == 0 || i == j + 1));
     let z = covariates(300, 6, 2, 3, 0);
-    let posterior = Posterior {
+    let posterior = updated!(Posterior {
         coefficient_variances: vec![0.0; 6],
         ..Posterior::sure_of(Matrix::zeros(300, 2))
-    };
+    });
     let averaged = graph
         .smoother()
         .times(&z.times(&Matrix::from_fn(6, 6, |i, k| f32::from(i == k))))

@@ -24,6 +24,7 @@ use crate::config::{Auto, DataConfig};
 use crate::error::{Error, Result};
 use crate::network::Network;
 use crate::setting::LAYER_COLUMN;
+use crate::updated;
 use std::path::Path;
 
 /// What messages call the inputs, in place of a file's name.
@@ -386,7 +387,7 @@ impl Reader {
                     matrix.into_edges(
                         path,
                         self.first_number,
-                        &DataConfig { two_mode, ..config },
+                        &updated!(DataConfig { two_mode, ..config }),
                     )?,
                 ))
             }
@@ -482,7 +483,7 @@ impl Held {
             first_number: self.caller.first_number(),
             places: IdPlaces::default(),
             attributes: None,
-            term_columns: crate::regression::formula::parse(&self.terms)?
+            term_columns: crate::formula::parse(&self.terms)?
                 .into_iter()
                 .filter(|term| term.is_of_nodes())
                 .flat_map(|term| term.columns)

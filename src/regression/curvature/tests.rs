@@ -14,7 +14,7 @@ fn problem() -> (Posterior, Ties) {
     (q.distance, q.effect_prior_variance) = (0.4, 0.1);
     q.affinity = Some(Affinity::new(2, &[1.2, 0.7, 0.3, -0.2]));
     q.position_variances = (0..NODES).map(|i| 0.02 + 0.002 * i as f32).collect();
-    q.regression.design = crate::svi::made_up_terms(NODES).into();
+    q.regression.design = calsm_svi::problem::made_up_terms(NODES).into();
     q.regression.coefficients = vec![vec![0.1; q.regression.design.columns.len()]];
     (q, Ties::from(graph))
 }

@@ -1,4 +1,4 @@
-"""What each special case of src/ablation.rs is worth, on a network that it is for. Needs NumPy and SciPy.
+"""What each special case of the model's ablation.rs is worth, on a network that it is for. Needs NumPy and SciPy.
 
 The binary must be built with `--features ablation`.
 """
@@ -150,7 +150,7 @@ MEASURES: dict[str, tuple[str, Callable[[Trial], float]]] = {
         "Link AUC, drugs and targets",
         partial(link_auc, "drug_target_gpcr", "--side-column side --set links.holdout=0.1"),
     ),
-    "TightRung": ("NMI, Aarhus", partial(nmi, "aucs", f"{LAYERS} --communities 8")),
+    "TightDimension": ("NMI, Aarhus", partial(nmi, "aucs", f"{LAYERS} --communities 8")),
     "FixedScale": ("The model's AUC, network scientists", partial(link_auc, "plain/netscience", ALONE)),
     "Collapse": ("Length of a position, adjectives and nouns by CAVI", position_length),
     "RelatedCovariates": ("NMI, LastFM100", partial(nmi, "lastfm100", "--communities 6")),
@@ -183,7 +183,7 @@ MEASURES: dict[str, tuple[str, Callable[[Trial], float]]] = {
     "RivalStarts": ("Overconfidence, Yeast", partial(overconfidence, "yeast", False)),
     "LooseNodes": ("Overconfidence in small components, CiteSeer", partial(overconfidence, "citeseer", True)),
     "MismatchByModel": ("Mismatch AUC, 5 telling covariates of 500", mismatch_auc),
-    "Flattening": ("Coverage, the paper's case 3", partial(coverage, "--case 3 --signal 3", "")),
+    "FisherWeights": ("Coverage, the paper's case 3", partial(coverage, "--case 3 --signal 3", "")),
     "OwnVariances": ("Coverage, case 1 with d = 28", partial(coverage, "--case 1", "--set model.dim=28")),
     "CorrectionTest": ("Error in the log odds, the paper's case 1", partial(log_odds_error, "--case 1")),
     "Interactions": ("Worst factor of the missing links, Cora", worst_factor),

@@ -10,9 +10,9 @@ export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$project/target/install} TMPDIR=$scr
 cd "$scratch"
 git clone --quiet "$project" clone
 
-# The dependencies are built once. What is checked is the packaging, so our own crate is not optimised.
+# The dependencies are built once. What is checked is the packaging, so our own crates are not optimised.
 mkdir .cargo
-printf '[profile.release.package.calsm]\nopt-level = 0\n' >.cargo/config.toml
+printf '[profile.release.package.%s]\nopt-level = 0\n' calsm calsm-{burn,model,svi} >.cargo/config.toml
 # An archive's files are dated long ago, so Cargo would take an earlier build for theirs.
 forget_builds() { rm -rf "$CARGO_TARGET_DIR"/release/.fingerprint/calsm-*; }
 
@@ -20,10 +20,17 @@ check_command() {
     forget_builds
     # An install from git reads no settings of the folder that it is run in.
     cargo install --locked --config .cargo/config.toml --git "file://$scratch/clone" calsm --root from-git
-    cargo package --locked --no-verify --package calsm --manifest-path clone/Cargo.toml --target-dir packed
-    tar -xzf packed/package/calsm-*.crate -C packed
+    cargo package --locked --no-verify --package={calsm,calsm-{burn,devices,model,svi}} \
+        --manifest-path clone/Cargo.toml --target-dir packed
+    # Each archive names the others as a registry would hold them, so they stand in for one here.
+    patches=()
+    for archive in packed/package/calsm-*.crate; do
+        tar -xzf "$archive" -C packed
+        folder=$(basename "$archive" .crate)
+        [[ ${folder%-*} == calsm ]] || patches+=(--config "patch.crates-io.${folder%-*}.path='$scratch/packed/$folder'")
+    done
     forget_builds
-    cargo install --locked --path packed/calsm-*/ --root from-archive
+    cargo install "${patches[@]}" --path packed/calsm-[0-9]*/ --root from-archive
     for root in from-git from-archive; do
         "$root/bin/calsm" simulate --design papers --nodes 120 --edges 600 --out "$root/data"
         "$root/bin/calsm" fit --quiet --data "$root/data" --communities 4 --out "$root/run" | grep '^4 communities'

@@ -22,34 +22,29 @@
 
 mod analysis;
 mod baselines;
-mod cavi;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod compare;
-
 mod fit;
+mod inference;
 mod input;
-
-mod mcmc;
-
 mod network;
-
+#[cfg(test)]
+mod planted;
 mod regression;
 mod report;
 mod run;
-
 mod scaling;
 mod simulate;
-
 mod text;
 
 use calsm_model::{ablation, error, formula, linalg, memory, model, random, setting, updated};
 
 pub use analysis::communities::{Communities, CountChoice, Hierarchy};
 pub use analysis::covariates::{ColumnImportance, Importance, Marker};
-pub use analysis::links::{Link, Signs, Weight};
+pub use analysis::links::{Link, Signs, Value, Weight};
 pub use analysis::metrics::{Agreement, LinkScores};
-pub use analysis::replicate::GraphStatistics;
+pub use analysis::replicate::{GraphStatistics, ValueStatistics};
 pub use calsm_devices::{Device, DeviceCheck, DeviceStatus};
 #[doc(inline)]
 pub use calsm_model::config;
@@ -57,23 +52,32 @@ pub use compare::{Comparison, compare};
 pub use config::Config;
 pub use error::{Error, Result};
 pub use fit::{
-    CommunitySummary, CovariateVerdict, Embedding, Fit, Job, Observer, Progress, Seconds, Size,
-    Summary, Trial, fit, with_threads,
+    CommunitySummary, CovariateVerdict, Embedding, Fit, Job, Progress, Seconds, ShapeEstimate,
+    Size, Summary, Trial, fit, with_threads,
 };
+pub use inference::Observer;
+pub use inference::mcmc::{LeaveOneOut, Sampling};
 pub use input::{
-    Caller, Column, ColumnReport, DataFrame, EdgeTable, GraphObject, Held, HeldCovariates,
-    HeldGraph, IdPlaces, Index, Inspection, NamedMatrix, NewNodes, Series, read, read_pairs,
-    read_ties,
+    Column, ColumnReport, EdgeTable, Inspection, NewNodes, read, read_pairs, read_ties,
 };
 pub use linalg::{Matrix, Sparse};
-pub use mcmc::{LeaveOneOut, Sampling};
 pub use model::draws::Trace;
 pub use model::{Epoch, Posterior, Stop};
 pub use network::{Covariates, Graph, Kind, KindSummary, Labels, Network, Pair, Sides, Ties};
 pub use regression::table::TermEstimate;
-pub use run::frames::{Frame, Values};
-pub use run::questions::{Newcomers, Placed};
+
 pub use run::tables::{write_communities, write_embedding, write_link_table, write_links};
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};
-pub use setting::{Vocabulary, without_flags};
+pub use setting::Vocabulary;
 pub use simulate::{Design, SimulatedKind, Simulation, Truth};
+
+// What the Python and R packages are made of. It stays as released, and a Rust program has no need of it.
+#[doc(hidden)]
+pub use {
+    input::{Caller, DataFrame, GraphObject, IdPlaces, Index, NamedMatrix, Series},
+    input::{InMemory, InMemoryCovariates, InMemoryGraph},
+    input::{InMemory as Held, InMemoryCovariates as HeldCovariates, InMemoryGraph as HeldGraph},
+    run::frames::{Frame, Values},
+    run::questions::{Newcomers, Placed},
+    setting::without_flags,
+};

@@ -112,7 +112,7 @@ fn by_coefficients(posterior: &Posterior, z: &Sparse) -> Vec<Importance> {
     }
     // Laurent and Massart's bound on the chi-squared tail, with Bonferroni's correction.
     let (dim, tail) = (posterior.dim() as f64, (z.cols() as f64 / FALSE_ALARM).ln());
-    let bar = dim + 2.0 * (dim * tail).sqrt() + 2.0 * tail;
+    let critical_value = dim + 2.0 * (dim * tail).sqrt() + 2.0 * tail;
     let scatter = f64::from(posterior.typical_node_scale()).powi(2);
     let one = |(k, (mean, sd)): (usize, (f64, f64))| {
         let square = f64::from(dot(posterior.coefficients.row(k), posterior.coefficients.row(k)));
@@ -122,7 +122,7 @@ fn by_coefficients(posterior: &Posterior, z: &Sparse) -> Vec<Importance> {
         Importance {
             importance: square.sqrt() * sd,
             evidence: square / variance,
-            selected: sd > 0.0 && square / variance > bar,
+            selected: sd > 0.0 && square / variance > critical_value,
             association: 0.0,
         }
     };

@@ -1,9 +1,9 @@
 //! Placing nodes that the fit never saw, with everything that it did see held fixed.
 
 use crate::linalg::{Matrix, Sparse, dot};
-use crate::model::Posterior;
-use crate::model::special::sigmoid;
-use crate::network::{Likelihood, Relations, Ties};
+use crate::model::likelihood::reciprocal::{Arcs, Dyad};
+use crate::model::{End, Likelihood, Posterior, RelationView};
+use crate::network::{Pair, Ties};
 use crate::random::{Purpose, stream, subset};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
@@ -32,10 +32,10 @@ fn with_priors(old: &Posterior, z: &Sparse) -> Posterior {
     all.position_variances.extend((0..z.rows()).map(variance));
     all.node_scales.resize(total, scale);
     let mut relations = old.relations();
-    for terms in &mut relations {
-        for effects in &mut terms.effects {
+    for own in &mut relations {
+        for effects in &mut own.effects {
             effects.means.extend(
-                (old.positions.rows()..total).map(|i| -terms.distance * all.mean_square(i) / 2.0),
+                (old.positions.rows()..total).map(|i| -own.distance * all.mean_square(i) / 2.0),
             );
             effects.variances.resize(total, effects.prior_variance);
         }
@@ -43,92 +43,87 @@ fn with_priors(old: &Posterior, z: &Sparse) -> Posterior {
     all.with_relations(relations)
 }
 
-/// One of a new node's pairs. With x its position and e the residuals of its effects, the pair's
-/// eta is `offset` + `direction` . x - g |x|^2 / 2 + e[`effect`].
+/// One of a new node's pairs in one relation, with the new node at this `end` of it.
 struct Case {
-    direction: Vec<f32>,
-    offset: f32,
-    distance: f32,
-    effect: usize,
-    likelihood: Likelihood,
-    /// 1 or 0 for a link, or the standardised log weight.
-    value: f32,
-    /// The pairs that it stands for times their power, and for a weight over the noise's variance.
-    weight: f32,
+    other: usize,
+    end: usize,
+    value: f64,
+    /// With `mutual`, both arcs: that from the new node, and its reverse.
+    arcs: Option<Arcs>,
+    /// The pairs that it stands for, times their power.
+    weight: f64,
 }
 
 /// The posterior of one new node. Its unknowns are its position, and then the residual of its effect in each
 /// relation and at each end.
-struct Newcomer {
-    dim: usize,
-    cases: Vec<Case>,
+struct Newcomer<'a> {
+    all: &'a Posterior,
+    node: usize,
+    halves: usize,
+    /// For each relation.
+    cases: Vec<Vec<Case>>,
     prior_mean: DVector<f64>,
     prior_precision: DVector<f64>,
 }
 
-impl Newcomer {
-    /// `others` stand for all the `fitted` nodes.
-    fn new(
-        all: &Posterior,
-        given: &Ties,
-        relations: &Relations,
-        i: usize,
-        fitted: usize,
-        others: &[usize],
-    ) -> Self {
-        let candidates = (0..fitted).filter(|&j| given.could_link(i, j)).count();
-        let mut variances = vec![all.position_variances[i]; all.dim()];
-        let mut cases = Vec::new();
-        for (number, relation) in relations.list.iter().enumerate() {
-            let terms = all.terms(number);
-            for (end, half) in relation.halves.iter().enumerate() {
-                let case = |j: usize, value: f32, weight: f32| {
-                    let position = all.positions.row(j);
-                    Case {
-                        direction: match terms.affinity {
-                            None => position.to_vec(),
-                            Some(affinity) if end == 0 => affinity.times(position).collect(),
-                            Some(affinity) => affinity.transposed_times(position).collect(),
-                        },
-                        offset: terms.intercept
-                            + terms.effects[1 - end].means[j]
-                            + all.regression.offset(number, [i, j][end], [j, i][end]),
-                        distance: terms.distance,
-                        effect: variances.len(),
-                        likelihood: relation.likelihood,
-                        value,
-                        weight: relation.power * weight,
-                    }
-                };
-                let neighbours = half.lists.of(i);
-                if relation.likelihood == Likelihood::Normal {
-                    let values = &half.values[half.lists.offsets[i] as usize..];
-                    cases.extend(
-                        neighbours.iter().zip(values).map(|(&j, &value)| {
-                            case(j as usize, value, terms.noise_variance.recip())
-                        }),
-                    );
-                } else {
-                    let is_stranger = |&&j: &&usize| {
-                        given.could_link(i, j) && neighbours.binary_search(&(j as u32)).is_err()
-                    };
-                    let strangers: Vec<&usize> = others.iter().filter(is_stranger).collect();
-                    let non_edges =
-                        candidates - neighbours.partition_point(|&j| (j as usize) < fitted);
-                    cases.extend(neighbours.iter().map(|&j| case(j as usize, 1.0, 1.0)));
-                    cases.extend(
-                        strangers
-                            .iter()
-                            .map(|&&j| case(j, 0.0, non_edges as f32 / strangers.len() as f32)),
-                    );
-                }
-                variances.push(terms.effects[end].prior_variance);
+/// The cases of new node i in one relation. `others` stand for all the `fitted` nodes.
+fn cases_of(
+    own: &RelationView,
+    power: f32,
+    given: &Ties,
+    i: usize,
+    fitted: usize,
+    others: &[usize],
+) -> Vec<Case> {
+    let (relation, layer) = (own.relation, &given.layers[own.relation.layer]);
+    let is_dyadic = relation.likelihood == Likelihood::Reciprocal;
+    let candidates = (0..fitted).filter(|&j| given.could_link(i, j)).count();
+    let mut cases = Vec::new();
+    for end in 0..if is_dyadic { 1 } else { given.halves() } {
+        let neighbours = if is_dyadic { layer.graph.neighbours(i) } else { layer.lists(end).of(i) };
+        let case = |other: usize, stands_for: f32| {
+            let (source, target) = ([i, other][end], [other, i][end]);
+            let pair =
+                Pair { layer: relation.layer as u32, source: source as u32, target: target as u32 };
+            Case {
+                other,
+                end,
+                value: relation.value(given, source, target).unwrap_or(0.0).into(),
+                arcs: is_dyadic.then(|| [given.state(pair), given.state(pair.reversed())]),
+                weight: (power * relation.power * stands_for).into(),
             }
+        };
+        cases.extend(neighbours.iter().map(|&j| case(j as usize, 1.0)));
+        if relation.likelihood.has_zeros() {
+            let is_stranger = |&&j: &&usize| {
+                given.could_link(i, j) && neighbours.binary_search(&(j as u32)).is_err()
+            };
+            let strangers: Vec<&usize> = others.iter().filter(is_stranger).collect();
+            let non_edges = candidates - neighbours.partition_point(|&j| (j as usize) < fitted);
+            cases.extend(
+                strangers.iter().map(|&&j| case(j, non_edges as f32 / strangers.len() as f32)),
+            );
         }
-        let centre = all.positions.row(i);
+    }
+    cases
+}
+
+impl<'a> Newcomer<'a> {
+    fn new(all: &'a Posterior, given: &Ties, node: usize, fitted: usize, others: &[usize]) -> Self {
+        let relations = (0..all.relation_count()).map(|index| all.relation(index));
+        let mut variances = vec![all.position_variances[node]; all.dim()];
+        for own in relations.clone() {
+            variances
+                .extend(own.effects[..given.halves()].iter().map(|effects| effects.prior_variance));
+        }
+        let centre = all.positions.row(node);
         Self {
-            dim: all.dim(),
-            cases,
+            all,
+            node,
+            halves: given.halves(),
+            cases: relations
+                .map(|own| cases_of(&own, all.power, given, node, fitted, others))
+                .collect(),
             prior_mean: DVector::from_fn(variances.len(), |k, _| {
                 centre.get(k).map_or(0.0, |&x| x.into())
             }),
@@ -138,40 +133,68 @@ impl Newcomer {
         }
     }
 
+    /// A pair's eta at these unknowns. Its gradient in them is added to `columns`.
+    fn eta(
+        &self,
+        index: usize,
+        other: usize,
+        end: usize,
+        at: &[f32],
+        columns: &mut Vec<f32>,
+    ) -> f64 {
+        let (own, dim) = (self.all.relation(index), self.all.dim());
+        let (position, effect) = (&at[..dim], dim + index * self.halves + end);
+        let new = End {
+            node: self.node,
+            position,
+            effect: at[effect] + own.predictor.effect_centre(dot(position, position)),
+        };
+        let old = End {
+            node: other,
+            position: self.all.positions.row(other),
+            effect: own.effects[1 - end].means[other],
+        };
+        columns.extend(own.predictor.position_gradient(end, position, old.position));
+        columns.extend((dim..at.len()).map(|k| f32::from(k == effect)));
+        own.predictor.eta([new, old][end], [old, new][end]).into()
+    }
+
     /// The log posterior with its gradient and its Fisher information.
     fn expand(&self, at: &DVector<f64>) -> (f64, DVector<f64>, DMatrix<f64>) {
-        let position: Vec<f32> = at.iter().take(self.dim).map(|&x| x as f32).collect();
-        let square = dot(&position, &position);
-        let away = at - &self.prior_mean;
+        let (unknowns, away) = (at.clone().cast::<f32>(), at - &self.prior_mean);
         let mut gradient = -away.component_mul(&self.prior_precision);
         let mut total = away.dot(&gradient) / 2.0;
-        // One column a case: the slopes of its eta, times the root of its curvature.
-        let mut slopes = DMatrix::<f32>::zeros(at.len(), self.cases.len());
-        for (case, column) in self.cases.iter().zip(slopes.as_mut_slice().chunks_mut(at.len())) {
-            let eta = f64::from(
-                case.offset + dot(&case.direction, &position) - case.distance * square / 2.0,
-            ) + at[case.effect];
-            let (value, weight) = (f64::from(case.value), f64::from(case.weight));
-            let (term, mean, variance) = match case.likelihood {
-                Likelihood::Bernoulli => {
-                    let p = sigmoid(eta);
-                    (value * eta - eta.max(0.0) - (-eta.abs()).exp().ln_1p(), p, p * (1.0 - p))
+        // One column an arc: the gradient of its eta, which is then multiplied by a root of the information.
+        let mut columns = Vec::new();
+        for (index, cases) in self.cases.iter().enumerate() {
+            let own = self.all.relation(index);
+            for case in cases {
+                let first = columns.len();
+                let mut eta = |end: usize| {
+                    self.eta(index, case.other, end, unknowns.as_slice(), &mut columns)
+                };
+                let dyad = match case.arcs {
+                    Some(arcs) => Dyad::new(arcs, [eta(0), eta(1)], own.shape[0].into()),
+                    None => Dyad::of_one(own.family(), case.value, eta(case.end), own.shape),
+                };
+                total += case.weight * dyad.log_density;
+                let (forth, back) = columns[first..].split_at_mut(at.len());
+                let information = |k: usize, l: usize| case.weight * dyad.information[k][l];
+                let root = information(0, 0).sqrt().max(f64::MIN_POSITIVE);
+                let shared = information(0, 1) / root;
+                let rest = (information(1, 1) - shared * shared).max(0.0).sqrt();
+                for (k, entry) in forth.iter_mut().enumerate() {
+                    let [of_forth, of_back] =
+                        [*entry, back.get(k).copied().unwrap_or(0.0)].map(f64::from);
+                    gradient[k] +=
+                        case.weight * (dyad.gradient[0] * of_forth + dyad.gradient[1] * of_back);
+                    *entry = (root * of_forth + shared * of_back) as f32;
                 }
-                Likelihood::Normal => (-(value - eta).powi(2) / 2.0, eta, 1.0),
-            };
-            total += weight * term;
-            column
-                .iter_mut()
-                .zip(case.direction.iter().zip(&position))
-                .for_each(|(slope, (along, x))| *slope = along - case.distance * x);
-            column[case.effect] = 1.0;
-            let root_curvature = (weight * variance).sqrt() as f32;
-            for (sum, slope) in gradient.iter_mut().zip(column) {
-                *sum += weight * (value - mean) * f64::from(*slope);
-                *slope *= root_curvature;
+                back.iter_mut().for_each(|entry| *entry *= rest as f32);
             }
         }
-        let information = (&slopes * slopes.transpose()).cast::<f64>()
+        let columns = DMatrix::from_vec(at.len(), columns.len() / at.len(), columns);
+        let information = (&columns * columns.transpose()).cast::<f64>()
             + DMatrix::from_diagonal(&self.prior_precision);
         (total, gradient, information)
     }
@@ -200,44 +223,38 @@ impl Newcomer {
 }
 
 /// `old` with one more node for each row of `z`. `given` is on old and new nodes together, and holds
-/// only the edges of new ones; `relations` are its own, on the fit's scales. A new node without edges gets the
+/// only the edges of new ones. A new node without edges gets the
 /// prior that its covariates give it. One with edges gets Laplace's approximation to its posterior, taking
 /// unlisted pairs as non-edges.
-pub fn extend(
-    old: &Posterior,
-    z: &Sparse,
-    given: &Ties,
-    relations: &Relations,
-    seed: u64,
-) -> Posterior {
+pub fn extend(old: &Posterior, z: &Sparse, given: &Ties, seed: u64) -> Posterior {
     let (n, dim) = (old.positions.rows(), old.dim());
     let mut all = with_priors(old, z);
     let others = subset(n, MOST_NON_EDGES, &mut stream(seed, Purpose::Sample, 3));
-    let place = |i: usize| (i, Newcomer::new(&all, given, relations, i, n, &others).solve());
+    let place = |i: usize| (i, Newcomer::new(&all, given, i, n, &others).solve());
     let linked = (n..n + z.rows()).into_par_iter().filter(|&i| given.graph().degree(i) > 0);
-    let (placed, mut terms): (Vec<_>, _) = (linked.map(place).collect(), all.relations());
+    let (placed, mut relations): (Vec<_>, _) = (linked.map(place).collect(), all.relations());
     for (i, [mode, variances]) in placed {
         all.positions.row_mut(i).copy_from_slice(&mode.as_slice()[..dim]);
         all.position_variances[i] = variances.rows(0, dim).mean();
         // The mode's effect already makes the node's edges as many as they are.
         let square = dot(all.positions.row(i), all.positions.row(i));
-        let ends = terms.iter_mut().flat_map(|terms| {
-            let distance = terms.distance;
-            terms.effects.iter_mut().map(move |effects| (effects, distance))
+        let ends = relations.iter_mut().flat_map(|own| {
+            let distance = own.distance;
+            own.effects.iter_mut().map(move |effects| (effects, distance))
         });
         for ((effects, distance), k) in ends.zip(dim..) {
             effects.means[i] = mode[k] - distance * square / 2.0;
             effects.variances[i] = variances[k];
         }
     }
-    all.with_relations(terms)
+    all.with_relations(relations)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::planted::latent;
     use crate::network::Graph;
+    use crate::planted::latent;
     use crate::updated;
 
     #[test]
@@ -254,7 +271,7 @@ mod tests {
         });
         let to_old = graph.edges().filter(|&(i, j)| (i < OLD as u32) != (j < OLD as u32));
         let given = Ties::from(Graph::new(OLD + NEW, to_old.collect()).unwrap());
-        let all = extend(&old, &Sparse::empty(NEW, 0), &given, &Relations::new(&given), 0);
+        let all = extend(&old, &Sparse::empty(NEW, 0), &given, 0);
         let error = |i: usize| {
             crate::linalg::squared_distance(all.positions.row(i), truth.positions.row(i)) / 2.0
         };

@@ -38,15 +38,15 @@ pub fn keep_top(scored: &mut Vec<(f32, u32)>, count: usize) {
 
 /// The same for scores that are numbered by their places, most of which need only be passed over.
 fn top_few(scores: &[f32], count: usize) -> Vec<(f32, u32)> {
-    // The best of each of `count` parts are that many scores, so the least of them is a bar that the top all reach.
+    // The best of each of `count` parts are that many scores, so the least of them is a threshold that the top all reach.
     let best_of = |part: &[f32]| {
         part.iter().fold(f32::NEG_INFINITY, |best, &score| if score > best { score } else { best })
     };
-    let bar = match scores.len() / count.max(1) {
+    let threshold = match scores.len() / count.max(1) {
         0 => f32::NEG_INFINITY,
         size => scores.chunks(size).take(count).map(best_of).fold(f32::INFINITY, f32::min),
     };
-    let mut best = scores.iter().copied().zip(0..).filter(|entry| entry.0 >= bar).collect();
+    let mut best = scores.iter().copied().zip(0..).filter(|entry| entry.0 >= threshold).collect();
     keep_top(&mut best, count);
     best
 }
@@ -187,13 +187,13 @@ impl Index {
     #[inline(always)]
     fn scan<S: Simd>(&self, simd: S, query: &[f32], plan: &[u32], count: usize) -> Vec<u32> {
         let mut best = Vec::with_capacity(count.min(self.numbers.len()) * 2 + 2 * GROUP);
-        let mut bar = f32::NEG_INFINITY;
+        let mut threshold = f32::NEG_INFINITY;
         for &leaf in plan {
             for first in self.leaves[leaf as usize].clone().step_by(GROUP) {
                 let products = self.rows.products_of_four(simd, first / LANES, query);
                 for (products, numbers) in products.iter().zip(self.numbers[first..].chunks(LANES))
                 {
-                    let mut over = products.simd_gt(bar).to_bitmask();
+                    let mut over = products.simd_gt(threshold).to_bitmask();
                     while over != 0 {
                         let lane = over.trailing_zeros() as usize;
                         best.extend(
@@ -203,7 +203,7 @@ impl Index {
                     }
                 }
                 if best.len() > 2 * count + GROUP {
-                    bar = best.select_nth_unstable_by(count, falling).1.0;
+                    threshold = best.select_nth_unstable_by(count, falling).1.0;
                     best.truncate(count);
                 }
             }

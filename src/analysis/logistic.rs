@@ -48,8 +48,8 @@ impl Regression {
                 let p = if logit < 0.0 { small } else { 1.0 } / (1.0 + small);
                 value += f64::from(weight * (y * logit - logit.max(0.0) - small.ln_1p()));
                 let root_curvature = (weight * small).sqrt() / (1.0 + small);
-                for (slope, x) in gradient.as_mut_slice().iter_mut().zip(case) {
-                    *slope += f64::from(weight * (y - p) * *x);
+                for (derivative, x) in gradient.as_mut_slice().iter_mut().zip(case) {
+                    *derivative += f64::from(weight * (y - p) * *x);
                     *x *= root_curvature;
                 }
             }

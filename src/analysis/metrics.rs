@@ -1,6 +1,7 @@
 //! Scores for partitions and for rankings.
 
 use crate::linalg::Sparse;
+pub use crate::linalg::mean;
 use crate::network::Labels;
 use serde::{Deserialize, Serialize};
 
@@ -120,10 +121,6 @@ pub fn placements(positives: &[f64], negatives: &[f64]) -> Vec<f64> {
             / (2 * sorted.len()) as f64
     };
     positives.iter().map(place).collect()
-}
-
-pub fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len().max(1) as f64
 }
 
 /// The mean of `a - b` in standard errors. Zero if nothing can be told.

@@ -11,6 +11,11 @@ use crate::linalg::{Matrix, Sparse, dot};
 use crate::model::{Channel, Observations, Posterior};
 use crate::random::{Purpose, key};
 
+/// Past so many, columns are hashed together with random signs. That keeps the cost linear, and moves a cosine by
+/// about one over the root of the width: 0.02, or 0.06 in a large network, where time matters more.
+const MOST_COLUMNS: usize = 4096;
+const MOST_COLUMNS_OF_MANY: usize = 256;
+const MANY_NODES: usize = 50_000;
 /// Covariates are made dense this many columns at a time.
 const STRIP: usize = 32;
 
@@ -24,14 +29,14 @@ struct Walks {
 
 impl Walks {
     /// Where tied nodes `are_alike`, a walk may also rest after one step.
-    fn new(Channel { contrast, share }: Channel, are_alike: bool) -> Self {
-        let (strengths, rest) = (contrast.strengths(), f32::from(are_alike));
+    fn new(Channel { modularity, share }: Channel, are_alike: bool) -> Self {
+        let (strengths, rest) = (modularity.strengths(), f32::from(are_alike));
         let weight =
             |i: usize, j: usize, own: f32| ((strengths[i] + own) * (strengths[j] + own)).powf(-0.5);
-        let back = if contrast.is_flow { -1.0 } else { 1.0 };
+        let back = if modularity.is_flow { -1.0 } else { 1.0 };
         let second = Sparse::from_rows(strengths.len(), strengths.len(), |i, row| {
             row.extend(
-                contrast.observed.row(i).map(|(j, value)| (j, back * value * weight(i, j, rest))),
+                modularity.observed.row(i).map(|(j, value)| (j, back * value * weight(i, j, rest))),
             );
             row.extend(are_alike.then(|| (i, weight(i, i, rest))));
         });
@@ -39,10 +44,10 @@ impl Walks {
             let there_and_back = |(j, value): (usize, f32)| {
                 share * value * value * weight(i, j, 0.0) * weight(i, j, rest)
             };
-            contrast.observed.row(i).map(there_and_back).sum()
+            modularity.observed.row(i).map(there_and_back).sum()
         };
         Self {
-            first: contrast.observed.map(|i, j, value| share * value * weight(i, j, 0.0)),
+            first: modularity.observed.map(|i, j, value| share * value * weight(i, j, 0.0)),
             second,
             returning: (0..strengths.len()).map(returning).collect(),
         }
@@ -67,10 +72,10 @@ struct Surroundings {
 }
 
 impl Surroundings {
-    fn new(observations: &Observations, across: bool) -> Self {
+    fn new(observations: &Observations, disassortative: bool) -> Self {
         let walks = |channel: Channel| {
-            let are_alike =
-                !(across || channel.contrast.is_flow) && observations.ties.sides().is_none();
+            let are_alike = !(disassortative || channel.modularity.is_flow)
+                && observations.ties.sides().is_none();
             Walks::new(channel, are_alike)
         };
         Self {
@@ -108,7 +113,7 @@ pub fn mismatch(
     posterior: &Posterior,
     observations: &Observations,
     z: &Sparse,
-    across: bool,
+    disassortative: bool,
 ) -> Vec<f32> {
     let graph = observations.ties.graph();
     let n = graph.node_count();
@@ -117,7 +122,7 @@ pub fn mismatch(
     if judged.is_empty() {
         return vec![0.0; n];
     }
-    let mut surroundings = Surroundings::new(observations, across);
+    let mut surroundings = Surroundings::new(observations, disassortative);
     let (mut by_model, mut by_covariates) = (Matrix::zeros(n, 3), Matrix::zeros(n, 3));
     if posterior.coefficients.rows() > 0 && Rule::MismatchByModel.holds() {
         surroundings.compare(
@@ -126,9 +131,7 @@ pub fn mismatch(
             &mut by_model,
         );
     }
-    // Past this width, columns are folded together with random signs, which keeps cosines nearly as
-    // they are and the cost linear.
-    let width = z.cols().min(if n <= 50_000 { 4096 } else { 256 });
+    let width = z.cols().min(if n <= MANY_NODES { MOST_COLUMNS } else { MOST_COLUMNS_OF_MANY });
     let fold = |k: usize| {
         (
             k % width,
@@ -194,7 +197,7 @@ fn centre_and_variance(values: &[f64]) -> (f64, f64) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::planted::{blocks, covariates};
+    use crate::planted::{blocks, covariates};
 
     #[test]
     fn walks_are_those_of_two_steps_that_end_elsewhere() {

@@ -5,13 +5,12 @@ pub mod communities;
 pub mod covariates;
 pub mod embed;
 pub mod index;
-pub mod inference;
+
 pub mod kmeans;
 pub mod links;
 mod logistic;
 pub mod metrics;
 pub mod mismatch;
-#[cfg(test)]
-pub mod planted;
+
 pub mod replicate;
 pub mod structure;

@@ -1,44 +1,43 @@
-//! Networks drawn from a fit, and the statistics by which they are set beside the real one.
+//! The statistics by which networks that were drawn from a fit are set beside the real one.
 
-use crate::model::PairPosterior;
-use crate::network::{Graph, Pair, Ties};
-use crate::random::{Purpose, key, normal, stream, subset};
-use rand::RngExt;
-use rayon::prelude::*;
+use crate::network::{Graph, Ties};
+use crate::random::{Purpose, stream, subset};
 use std::collections::VecDeque;
 
 /// The nodes from which distances are measured.
 const MOST_ROOTS: usize = 300;
 
-/// Each observed pair is linked, on its own, with the model's probability.
-pub fn draw(q: &dyn PairPosterior, like: &Ties, seed: u64) -> Vec<(Pair, f32)> {
-    let n = like.node_count();
-    let row = |at: usize| {
-        let (layer, i) = (at / n, at % n);
-        let rng = &mut stream(key(seed, Purpose::Simulation, 11), Purpose::Simulation, at as u64);
-        let mut edges = Vec::new();
-        for j in (if like.is_directed() { 0 } else { i }..n).filter(|&j| like.could_link(i, j)) {
-            let (eta, chance) = (q.eta(layer, i, j), rng.random::<f64>());
-            // The mean odds bound the probability, and are far cheaper.
-            if chance < f64::from(eta.log_mean_odds()).exp()
-                && chance < eta.probability()
-                && !like.is_unobserved(i as u32, j as u32)
-            {
-                let weight = q.moments().weight_scales.get(layer).map_or(1.0, |scale| {
-                    let log = q.log_weight(layer, i, j);
-                    (scale.centre
-                        + scale.sd * f64::from(log.mean + log.variance.sqrt() * normal(rng)))
-                    .exp()
-                });
-                edges.push((
-                    Pair { layer: layer as u32, source: i as u32, target: j as u32 },
-                    (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX),
-                ));
-            }
+/// The quantiles of a distribution of values that are given: every twentieth.
+const QUANTILES: usize = 20;
+
+/// Two distributions that describe the values of a network's edges, each by its quantiles at 0, 0.05, ..., 1.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ValueStatistics {
+    /// Of the edges' weights, counts, ratings or real values.
+    pub values: Vec<f64>,
+    /// Of their sums at each node.
+    pub strengths: Vec<f64>,
+}
+
+impl ValueStatistics {
+    /// Of a network with weights of any kind.
+    pub fn of(ties: &Ties) -> Self {
+        let quantiles = |mut values: Vec<f64>| {
+            values.sort_unstable_by(f64::total_cmp);
+            let at = |k: usize| {
+                values.get(k * values.len().saturating_sub(1) / QUANTILES).copied().unwrap_or(0.0)
+            };
+            (0..=QUANTILES).map(at).collect()
+        };
+        let (mut values, mut strengths) = (Vec::new(), vec![0.0; ties.node_count()]);
+        for (pair, weight) in ties.given_edges() {
+            values.push(weight.into());
+            strengths[pair.source as usize] += f64::from(weight);
+            strengths[pair.target as usize] += f64::from(weight);
         }
-        edges
-    };
-    (0..like.layers.len() * n).into_par_iter().flat_map_iter(row).collect()
+        Self { values: quantiles(values), strengths: quantiles(strengths) }
+    }
 }
 
 /// Three distributions that describe a graph. Entry k of each is the share whose value is k.
@@ -109,13 +108,13 @@ mod tests {
 
     #[test]
     fn a_drawn_network_has_the_edges_that_the_model_expects() {
-        let (truth, graph) = crate::analysis::planted::latent(400, 2, -3.0, 0);
+        let (truth, graph) = crate::planted::latent(400, 2, -3.0, 0);
         let expected: f64 = (0..400)
             .flat_map(|i| (0..i).map(move |j| (i, j)))
             .map(|(i, j)| truth.probability(i, j))
             .sum();
-        assert!(
-            (draw(&&truth, &graph.into(), 1).len() as f64 - expected).abs() < 3.0 * expected.sqrt()
-        );
+        let eta = |relation: usize, i: usize, j: usize| truth.independent_eta(relation, i, j);
+        let edges = crate::model::draw_network(&truth, eta, &[&[]], &graph.into(), 1);
+        assert!((edges.len() as f64 - expected).abs() < 3.0 * expected.sqrt());
     }
 }

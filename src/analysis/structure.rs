@@ -1,13 +1,13 @@
-//! Whether a network has any community structure, by the Bethe Hessian of each of its contrasts.
+//! Whether a network has any community structure, by the Bethe Hessian of each of its modularity matrices.
 //!
 //! For a graph, H = (r² - 1) I - r A + D has one negative eigenvalue for each group that can be detected,
-//! where r² is the rate at which walks branch (Saade, Krzakala and Zdeborová, 2014). Here A is a contrast,
+//! where r² is the rate at which walks branch (Saade, Krzakala and Zdeborová, 2014). Here A is a modularity matrix,
 //! from which the degrees' own eigenvalue is gone, and each edge counts in D and in r² by its variance.
 //! With W the diagonal of H, groups are then the eigenvalues over 1 of r W^-1/2 A W^-1/2.
 
 use crate::ablation::Rule;
 use crate::linalg::{Sparse, dot, eigen};
-use crate::model::{Aspect, Contrast, Observations, Signal};
+use crate::model::{Aspect, ModularityMatrix, Observations, Signal};
 use crate::random::{Purpose, normal, stream};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
@@ -33,22 +33,22 @@ pub struct Structure {
     /// The aspects in which groups show.
     pub signals: Vec<Signal>,
     /// Whether groups that link across are about as marked as any others, and so worth a trial.
-    pub may_link_across: bool,
+    pub may_be_disassortative: bool,
     /// Whether they are the only groups, and more than a function of the degrees.
-    pub has_groups_only_across: bool,
+    pub is_only_disassortative: bool,
 }
 
-/// A contrast's extreme eigenvalues, each over the greatest that chance would give.
+/// A modularity matrix's extreme eigenvalues, each over the greatest that chance would give.
 #[derive(Clone, Copy)]
 struct Extremes {
     within: f64,
     /// Less the least.
-    across: f64,
+    disassortative: f64,
 }
 
 /// The greatest of `tests` largest eigenvalues passes this once in a hundred random networks. Each lies
 /// s / (2 n^(2/3)) past 1, where s has the Tracy-Widom law, whose tail is about exp(-2/3 s^1.5) / 14.
-fn bar(nodes: usize, tests: usize) -> f64 {
+fn critical_value(nodes: usize, tests: usize) -> f64 {
     let quantile = (1.5 * (100.0 / 14.0 * tests as f64).ln()).powf(2.0 / 3.0);
     1.0 + quantile / (2.0 * (nodes.max(1) as f64).powf(2.0 / 3.0))
 }
@@ -93,10 +93,10 @@ fn branching(weights: &Sparse) -> f64 {
 }
 
 /// The diagonal of (W / r)^-1/2.
-fn bethe_scales(contrast: &Contrast) -> Vec<f32> {
+fn bethe_scales(modularity: &ModularityMatrix) -> Vec<f32> {
     // An edge that is expected with probability p has the variance p (1 - p), and not p.
-    let variances = contrast.observed.map(|i, j, value| {
-        value * value * (1.0 - contrast.expected_at(i, j) / value).clamp(LEAST_VARIANCE, 1.0)
+    let variances = modularity.observed.map(|i, j, value| {
+        value * value * (1.0 - modularity.expected_at(i, j) / value).clamp(LEAST_VARIANCE, 1.0)
     });
     let total = |i: usize| variances.row(i).map(|entry| f64::from(entry.1)).sum::<f64>();
     let degrees: Vec<f64> = (0..variances.rows()).map(total).collect();
@@ -122,13 +122,13 @@ fn project_out(vector: &mut [f32], unit: &[f32]) -> f32 {
     along
 }
 
-/// An orthonormal basis of the first `count` powers of the degrees, as the scaled contrast sees them.
-fn functions_of_degree(contrast: &Contrast, scales: &[f32], count: i32) -> Vec<Vec<f32>> {
+/// An orthonormal basis of the first `count` powers of the degrees, as the scaled modularity matrix sees them.
+fn functions_of_degree(modularity: &ModularityMatrix, scales: &[f32], count: i32) -> Vec<Vec<f32>> {
     /// What is left of a power that the lower ones already span.
     const ROUNDING: f32 = 1e-3;
     let mut basis: Vec<Vec<f32>> = Vec::new();
     for power in 1..=count {
-        let mut vector: Vec<f32> = contrast
+        let mut vector: Vec<f32> = modularity
             .strengths()
             .iter()
             .zip(scales)
@@ -145,12 +145,12 @@ fn functions_of_degree(contrast: &Contrast, scales: &[f32], count: i32) -> Vec<V
 
 /// By Lanczos's method. For a flow, which is antisymmetric, the same steps give plus and minus its
 /// greatest singular value. The first few powers of the degrees may be left out of the space.
-fn extremes(contrast: &Contrast, tests: usize, degree_powers: i32) -> Extremes {
+fn extremes(modularity: &ModularityMatrix, tests: usize, degree_powers: i32) -> Extremes {
     /// A step that leaves less than this has found every eigenvalue.
     const ROUNDING: f64 = 1e-4;
-    let scales = bethe_scales(contrast);
-    let bar = bar(scales.iter().filter(|&&scale| scale > 0.0).count(), tests);
-    let left_out = functions_of_degree(contrast, &scales, degree_powers);
+    let scales = bethe_scales(modularity);
+    let critical_value = critical_value(scales.iter().filter(|&&scale| scale > 0.0).count(), tests);
+    let left_out = functions_of_degree(modularity, &scales, degree_powers);
     let restrict =
         |vector: &mut [f32]| left_out.iter().for_each(|unit| _ = project_out(vector, unit));
     let rng = &mut stream(0, Purpose::Eigen, 1);
@@ -160,7 +160,7 @@ fn extremes(contrast: &Contrast, tests: usize, degree_powers: i32) -> Extremes {
     let mut before = vec![0.0; now.len()];
     let mut tridiagonal = DMatrix::zeros(LANCZOS_STEPS + 1, LANCZOS_STEPS + 1);
     for step in 0.. {
-        let mut next = contrast.scaled_times(&scales, &now);
+        let mut next = modularity.scaled_times(&scales, &now);
         restrict(&mut next);
         project_out(&mut next, &before);
         tridiagonal[(step, step)] = project_out(&mut next, &now).into();
@@ -172,7 +172,10 @@ fn extremes(contrast: &Contrast, tests: usize, degree_powers: i32) -> Extremes {
         if is_exhausted || steps % FEWEST_STEPS == 0 {
             let (values, _) =
                 eigen::decompose(tridiagonal.view((0, 0), (steps, steps)).into_owned());
-            let found = Extremes { within: values[0] / bar, across: -values[steps - 1] / bar };
+            let found = Extremes {
+                within: values[0] / critical_value,
+                disassortative: -values[steps - 1] / critical_value,
+            };
             if is_exhausted || found.within > 1.0 {
                 return found;
             }
@@ -185,13 +188,13 @@ fn extremes(contrast: &Contrast, tests: usize, degree_powers: i32) -> Extremes {
 impl Structure {
     pub fn of(observations: &Observations) -> Self {
         let aspects = observations.aspects();
-        let (mut signals, mut within, mut across) = (Vec::new(), 0.0f64, 0.0f64);
+        let (mut signals, mut within, mut disassortative) = (Vec::new(), 0.0f64, 0.0f64);
         for &aspect in &aspects {
-            let mut found = extremes(&observations.contrast(aspect), aspects.len(), 0);
+            let mut found = extremes(&observations.modularity(aspect), aspects.len(), 0);
             let residuals = &observations.relations[aspect.relation];
             if aspect.is_flow || residuals.side_count() == 2 {
                 // The spectrum is symmetric, so its lower end says nothing more.
-                found.across = 0.0;
+                found.disassortative = 0.0;
             }
             if !aspect.is_flow && observations.ties.is_of_foes(aspect.relation) {
                 found.within = 0.0;
@@ -199,30 +202,30 @@ impl Structure {
             signals
                 .extend((found.within > 1.0).then_some(Signal { aspect, strength: found.within }));
             within = within.max(found.within);
-            across = across.max(found.across);
+            disassortative = disassortative.max(found.disassortative);
         }
-        let may_link_across = across > (ACROSS_SHARE * within).max(1.0);
+        let may_be_disassortative = disassortative > (ACROSS_SHARE * within).max(1.0);
         let beyond_degrees = |aspect: &Aspect| {
             !aspect.is_flow
                 && extremes(
-                    &observations.contrast(*aspect),
+                    &observations.modularity(*aspect),
                     aspects.len(),
                     if Rule::BeyondDegrees.holds() { DEGREE_POWERS } else { 0 },
                 )
-                .across
+                .disassortative
                     > 1.0
         };
-        let has_groups_only_across =
-            may_link_across && signals.is_empty() && aspects.iter().any(beyond_degrees);
-        Self { signals, may_link_across, has_groups_only_across }
+        let is_only_disassortative =
+            may_be_disassortative && signals.is_empty() && aspects.iter().any(beyond_degrees);
+        Self { signals, may_be_disassortative, is_only_disassortative }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::planted::{blocks, graph_from};
     use crate::network::Graph;
+    use crate::planted::{blocks, graph_from};
 
     fn has_groups(graph: Graph) -> bool {
         !Structure::of(&Observations::new(&graph.into(), Vec::new())).signals.is_empty()

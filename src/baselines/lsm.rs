@@ -1,7 +1,7 @@
 //! LSM (Ma, Ma and Yuan 2020): logits a 1' + 1 a' + X X' by projected gradient descent.
 
 use super::Estimate;
-use super::spectral::{EFFORT, svd};
+use super::spectral::{LIMITS, svd};
 use crate::linalg::eigen::{decompose, leading};
 use crate::linalg::simd::*;
 use crate::linalg::{Matrix, Sparse, dot};
@@ -30,7 +30,7 @@ fn start(graph: &Graph, dim: usize, seed: u64) -> (Vec<f32>, Matrix) {
     });
     // The top eigenpairs lie among those of greatest size, which the square's iteration finds.
     let basis =
-        leading(n, (3 * dim + 4).min(n), EFFORT, seed, |block| logits.times(&logits.times(block)))
+        leading(n, (3 * dim + 4).min(n), LIMITS, seed, |block| logits.times(&logits.times(block)))
             .vectors;
     let (values, rotation) = decompose(basis.cross(&logits.times(&basis)));
     let roots: Vec<f32> = values.iter().map(|value| value.max(0.0).sqrt() as f32).collect();

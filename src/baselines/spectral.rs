@@ -2,11 +2,11 @@
 
 use super::Estimate;
 use crate::analysis::kmeans::kmeans;
-use crate::linalg::eigen::{Effort, leading};
+use crate::linalg::eigen::{Limits, leading};
 use crate::linalg::{Matrix, Sparse};
 use crate::network::Graph;
 
-pub const EFFORT: Effort = Effort { products: 300, tolerance: 3e-4 };
+pub const LIMITS: Limits = Limits { products: 300, tolerance: 3e-4 };
 
 fn clusters_only(vectors: Matrix) -> Estimate {
     Estimate { points: vectors.unit_rows(), factors: None, logistic: false }
@@ -18,7 +18,7 @@ pub fn svd(graph: &Graph, z: &Sparse, dim: usize, seed: u64) -> Estimate {
     let (a, transposed) = (graph.matrix(|_, _| 1.0, |_| 0.0), z.transposed());
     let greatest = z.parts().2.iter().fold(1e-15f32, |most, x| most.max(x.abs()));
     let (z, transposed) = (z.map(|_, _, x| x / greatest), transposed.map(|_, _, x| x / greatest));
-    let left = leading(a.rows(), dim, EFFORT, seed, |block| {
+    let left = leading(a.rows(), dim, LIMITS, seed, |block| {
         a.times(&a.times(block)).plus(1.0, &z.times(&transposed.times(block)))
     })
     .vectors;
@@ -36,8 +36,8 @@ pub fn covariate_assisted(graph: &Graph, z: &Sparse, count: usize, seed: u64) ->
     let links = |block: &Matrix| laplacian.times(&laplacian.times(block));
     let covariates = |block: &Matrix| z.times(&transposed.times(block));
     let (l, c) = (
-        leading(n, count + 1, EFFORT, seed, links).values,
-        leading(n, count + 1, EFFORT, seed, covariates).values,
+        leading(n, count + 1, LIMITS, seed, links).values,
+        leading(n, count + 1, LIMITS, seed, covariates).values,
     );
     // With fewer covariates than clusters, the gap is the one after the last of them.
     let last = c[..count].iter().rposition(|&value| value > 1e-4 * c[0]).unwrap_or(0);
@@ -46,7 +46,7 @@ pub fn covariate_assisted(graph: &Graph, z: &Sparse, count: usize, seed: u64) ->
     let tries = (0..5).map(|step| {
         let h = low + (high - low) * step as f32 / 4.0;
         let points =
-            leading(n, count, EFFORT, seed, |block| links(block).plus(h, &covariates(block)))
+            leading(n, count, LIMITS, seed, |block| links(block).plus(h, &covariates(block)))
                 .vectors
                 .unit_rows();
         (kmeans(&points, count, 10, seed).inertia, points)
@@ -64,7 +64,7 @@ pub fn network_adjusted(graph: &Graph, z: &Sparse, count: usize, seed: u64) -> E
     let z = z.unit_rows();
     let transposed = z.transposed();
     clusters_only(
-        leading(n, count, EFFORT, seed, |block| {
+        leading(n, count, LIMITS, seed, |block| {
             adjusted.times(&z.times(&transposed.times(&adjusted.times(block))))
         })
         .vectors,

@@ -21,7 +21,7 @@ pub struct ColumnArgs {
     /// The column that says which rows of the edges are ties, or "none"
     #[arg(long, value_name = "NAME")]
     tie_column: Option<String>,
-    /// The column of the edges' weights, which any positive numbers may be; for a matrix, any name
+    /// The column of the edges' weights, counts, ratings or real values; for a matrix, any name
     #[arg(long, value_name = "NAME")]
     weight_column: Option<String>,
     /// The column of each edge's sign: numbers, or words such as friend and foe; for a matrix, any name
@@ -86,6 +86,12 @@ pub struct InputArgs {
     /// Take each edge to run from its source to its target
     #[arg(long, help_heading = "Data")]
     directed: bool,
+    /// How the values of --weight-column arise: lognormal, poisson, negbin, ordinal or normal
+    #[arg(long, value_name = "NAME")]
+    likelihood: Option<String>,
+    /// The ratings of --weight-column in their order, the lowest first, with commas between; if one has a comma, use data.ratings
+    #[arg(long, value_name = "WORDS", value_delimiter = ',', allow_hyphen_values = true)]
+    ratings: Vec<String>,
     /// Take the sources and the targets as two kinds of node
     #[arg(long, help_heading = "Data")]
     two_mode: bool,
@@ -209,6 +215,9 @@ impl InputArgs {
         if self.two_mode {
             data.two_mode = Auto::Value(true);
         }
+        if !self.ratings.is_empty() {
+            data.ratings.clone_from(&self.ratings);
+        }
         replace(&mut data.label_column, &self.label_column);
         for (setting, flag) in [
             (&mut data.ignore_columns, &self.ignore_columns),
@@ -218,6 +227,7 @@ impl InputArgs {
                 setting.clone_from(flag);
             }
         }
+        self.likelihood.iter().try_for_each(|value| config.set("model.likelihood", value))?;
         for (key, flag) in model.iter().flat_map(|model| {
             [
                 ("device", &model.device),

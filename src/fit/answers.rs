@@ -5,14 +5,14 @@ use super::summary::Summary;
 use crate::analysis::association::Association;
 use crate::analysis::communities::{Clusterer, Communities, Hierarchy, Recipe};
 use crate::analysis::covariates::{self, ColumnImportance, Importance, Marker};
-use crate::analysis::inference::Inference;
 use crate::analysis::links::{Link, LinkRules, Predictor};
-use crate::analysis::replicate;
+use crate::inference::svi::Corrections;
+
 use crate::config::{Basis, Config};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::model::draws::{Sampled, Trace};
-use crate::model::{Epoch, Observations, PairPosterior, Posterior, Signal};
+use crate::model::draws::{DrawnPairs, Trace};
+use crate::model::{Epoch, Observations, PairPosterior, Posterior, Signal, draw_network};
 use crate::network::{Graph, Labels, Origin, Pair, Ties, table_columns};
 use crate::regression::TermSources;
 use crate::scaling::CovariateScaling;
@@ -45,11 +45,11 @@ pub struct Fit {
     pub(crate) given_names: Vec<String>,
     pub(crate) origins: Vec<Origin>,
     pub(crate) id_column: Option<String>,
-    pub(crate) design: CovariateScaling,
+    pub(crate) scaling: CovariateScaling,
     pub(crate) z: Sparse,
     pub(crate) no_z: Sparse,
     pub(crate) posterior: Posterior,
-    pub(crate) inference: Inference,
+    pub(crate) corrections: Corrections,
     pub(crate) association: Option<Association>,
     pub(crate) rules: Vec<LinkRules>,
     pub(crate) communities: Communities,
@@ -125,7 +125,7 @@ impl Fit {
 
     /// The place among them of the one that a column of Z was made from.
     pub(crate) fn given_column(&self, column: usize) -> usize {
-        let source = self.design.source(column);
+        let source = self.scaling.source(column);
         self.term_sources.as_ref().map_or(source, |sources| sources.kept[source])
     }
 
@@ -134,8 +134,8 @@ impl Fit {
         self.posterior.draws.as_ref().map_or(&[], |draws| &draws.traces)
     }
 
-    pub(crate) fn sampled(&self) -> Option<Sampled<'_>> {
-        self.posterior.draws.as_deref().map(|draws| Sampled {
+    pub(crate) fn drawn(&self) -> Option<DrawnPairs<'_>> {
+        self.posterior.draws.as_deref().map(|draws| DrawnPairs {
             moments: &self.posterior,
             draws,
             seen: self.seen(),
@@ -250,9 +250,21 @@ impl Fit {
                 "drawing a network visits every pair, and this has more than {MOST_SIMULATED_PAIRS}; use a part of it"
             )));
         }
-        let edges = match self.sampled() {
-            Some(sampled) => crate::mcmc::simulate(&sampled, &self.ties, seed),
-            None => replicate::draw(&*self.pairs(), &self.ties, seed),
+        let (q, z) = (&self.posterior, self.fitted_z());
+        let edges = match self.drawn() {
+            Some(drawn) => drawn.simulate(&self.ties, seed),
+            None => {
+                let pairs = self.corrections.for_means(q, z).pairs(q, z, None);
+                let shapes: Vec<_> =
+                    (0..q.relation_count()).map(|index| q.relation(index).shape).collect();
+                draw_network(
+                    q,
+                    |relation, i, j| pairs.eta(relation, i, j),
+                    &shapes,
+                    &self.ties,
+                    seed,
+                )
+            }
         };
         Ties::new(self.ids.len(), edges, self.ties.kind())
     }
@@ -312,7 +324,7 @@ impl Fit {
 
     /// Each column of the node table, with its run of columns of Z.
     pub(crate) fn table_columns(&self) -> Vec<(String, Range<usize>)> {
-        self.design.runs(table_columns(&self.origins, self.given_names.len()), self.ties.sides())
+        self.scaling.runs(table_columns(&self.origins, self.given_names.len()), self.ties.sides())
     }
 
     pub(crate) fn seen(&self) -> &Ties {
@@ -332,12 +344,11 @@ impl Fit {
 
     /// What the model says of pairs, short of intervals.
     pub(crate) fn pairs(&self) -> Arc<dyn PairPosterior + '_> {
-        if let Some(sampled) = self.sampled() {
-            return Arc::new(sampled);
+        let (q, z) = (&self.posterior, self.fitted_z());
+        match self.drawn() {
+            Some(drawn) => Arc::new(drawn),
+            None => self.corrections.for_means(q, z).pairs(q, z, Some(self.seen().into())),
         }
-        self.inference
-            .for_means(&self.posterior, self.fitted_z())
-            .pairs(&self.posterior, self.fitted_z())
     }
 
     pub(crate) fn predictor(&self) -> Predictor<'_> {
@@ -345,7 +356,7 @@ impl Fit {
         let pairs = if q.draws.is_some() {
             self.pairs()
         } else {
-            self.inference.for_intervals(q, z, self.seen()).pairs(q, z)
+            self.corrections.for_intervals(q, z, self.seen()).pairs(q, z, Some(self.seen().into()))
         };
         Predictor::new(pairs, self.seen(), z, &self.rules, self.summary.missing_share)
     }

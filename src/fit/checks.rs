@@ -1,11 +1,12 @@
 //! What is refused before any work, and the choice of a device.
 
+use super::select::dimension_grid;
 use super::summary::Size;
-use super::trials::ladder;
-use crate::config::{Basis, Config, DeviceChoice, Method};
+use crate::config::{Basis, Config, DeviceChoice, LikelihoodChoice};
 use crate::error::{Error, Result};
+use crate::inference::{self, Abilities, Request};
 use crate::model::TermDesign;
-use crate::network::{KindSummary, Network};
+use crate::network::Network;
 use crate::setting::{BY_SVI, COMMUNITY_COUNT, ON_CPU};
 use calsm_devices::Device;
 
@@ -38,23 +39,18 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
             )));
         }
     }
-    super::method::choose(&network.ties, &crate::formula::parse(&config.model.terms)?, config)?;
+    let (asked, read) = (config.model.likelihood, network.ties.likelihood());
+    if asked != read && asked != LikelihoodChoice::Lognormal {
+        return Err(Error::invalid(format!(
+            "model.likelihood is {asked}, but the network was made for {read}; read it after Config::set, or set Kind::likelihood"
+        )));
+    }
+    let terms = crate::formula::parse(&config.model.terms)?;
+    let request = Request { ties: &network.ties, terms: &terms, config };
+    let (method, _) = inference::choose(&request);
+    method.supports(&request)?;
     check_basis(config.communities.basis, network.covariates.values.cols())?;
-    if config.fits_only_the_papers_model() {
-        let asked =
-            KindSummary::of(&network.ties).words().map(|words| format!("this network is {words}"));
-        if let Some(asked) = asked
-            .or((config.model.across.value() == Some(true)).then(|| "model.across is true".into()))
-        {
-            return Err(Error::invalid(format!(
-                "CAVI, draws and minibatches fit only the paper's model, and {asked}; set method = \"svi\", train.draws = 0 and train.sampler = \"cyclic\""
-            )));
-        }
-    }
-    let dim = ladder(config, nodes)[0];
-    if config.method == Method::Cavi {
-        crate::cavi::check_size(nodes, dim)?;
-    }
+    let dim = dimension_grid(config, method.abilities(), nodes)[0];
     crate::memory::require(
         bytes_needed(network, config, dim),
         "this fit",
@@ -86,15 +82,14 @@ fn bytes_needed(network: &Network, config: &Config, dim: usize) -> u64 {
 pub fn select_device(
     network: &Network,
     terms: &TermDesign,
-    config: &Config,
+    method: Abilities,
+    choice: DeviceChoice,
 ) -> Result<(Device, String)> {
-    let on_cpu = match config.method {
-        Method::Cavi => Some("CAVI"),
-        Method::Mcmc => Some("MCMC"),
-        _ if !terms.tables.is_empty() => Some("edgecov"),
-        _ => None,
+    let on_cpu = match method.runs_on_gpus {
+        false => Some(method.name),
+        true => (!terms.tables.is_empty()).then_some("edgecov"),
     };
-    match (on_cpu, config.device) {
+    match (on_cpu, choice) {
         (None, choice) => Device::select(
             choice,
             network.ties.edge_count() + network.covariates.values.nnz(),
@@ -104,8 +99,7 @@ pub fn select_device(
             Ok((Device::Cpu, format!("{what} runs on the CPU")))
         }
         (Some(what), _) => {
-            let other =
-                if config.method == Method::Svi { String::new() } else { format!(", or {BY_SVI}") };
+            let other = if method.runs_on_gpus { String::new() } else { format!(", or {BY_SVI}") };
             Err(Error::invalid(format!("{what} runs only on the CPU; use {ON_CPU}{other}")))
         }
     }

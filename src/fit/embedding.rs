@@ -3,13 +3,13 @@
 use super::answers::{Fit, check_pairs, in_first_layer};
 use crate::analysis::communities::{self, Arrivals, Communities, Hierarchy};
 use crate::analysis::embed;
-use crate::analysis::inference::Adjustments;
 use crate::analysis::links::{Link, LinkRules, Predictor};
 use crate::analysis::metrics::column_moments;
 use crate::error::{Error, Result};
+use crate::inference::svi::{Adjustments, Reverses};
 use crate::linalg::Sparse;
-use crate::model::Posterior;
-use crate::network::{Covariates, Kind, Pair, Relations, Sides, Ties};
+use crate::model::{Data, Posterior};
+use crate::network::{Covariates, Kind, Pair, Sides, Ties};
 use crate::setting::SIDE_COLUMN;
 use crate::updated;
 
@@ -26,7 +26,9 @@ pub struct Embedding {
     pub communities: Communities,
     /// Their community at each level of the fit's hierarchy, by the fit's own numbers.
     pub hierarchy: Hierarchy,
+    /// The new nodes' edges, and those that the fit saw.
     given: Ties,
+    fitted: Ties,
     /// The covariates of all the nodes, as the posterior used them.
     z: Sparse,
     adjustments: Adjustments,
@@ -81,28 +83,24 @@ impl Fit {
         )?;
         check_pairs(&pairs, &given)?;
         let z = if self.uses_covariates() {
-            self.design
+            self.scaling
                 .apply(covariates, given.sides().map_or(&[], |sides| &sides.is_second()[n..]))
         } else {
             Sparse::empty(added, 0)
         };
-        let relations = Relations::on_scales(
-            &given,
-            self.posterior.weight_scales.clone(),
-            &self.seen().powers(),
-        );
-        let posterior = embed::extend(&fitted, &z, &given, &relations, self.summary.seed);
+        let posterior = embed::extend(&fitted, &z, &given, self.summary.seed);
+        let observations = self.observations();
         let arrivals = Arrivals {
-            observations: &self.observations(),
+            observations: &observations,
             z: &self.z,
             new_z: &self.with_usual_terms(&z),
             given: &given,
-            relations: &relations,
+            data: &Data::new(&given, &observations.described),
         };
         let (communities, hierarchy) =
             communities::place(&self.communities, &self.hierarchy, &arrivals);
         let adjustments = self
-            .inference
+            .corrections
             .for_intervals(&self.posterior, self.fitted_z(), self.seen())
             .extended(&posterior);
         let mut all_z = self.fitted_z().clone();
@@ -112,6 +110,7 @@ impl Fit {
             communities,
             hierarchy,
             given,
+            fitted: self.seen().clone(),
             z: all_z,
             adjustments,
             missing_share: self.summary.missing_share,
@@ -177,7 +176,11 @@ fn with_new_sides(
 impl Embedding {
     fn with_predictor<T>(&self, ask: impl FnOnce(&Predictor) -> T) -> T {
         ask(&Predictor::new(
-            self.adjustments.clone().pairs(&self.posterior, &self.z),
+            self.adjustments.clone().pairs(
+                &self.posterior,
+                &self.z,
+                Some(Reverses { fitted: &self.fitted, added: Some(&self.given) }),
+            ),
             &self.given,
             &self.z,
             &vec![LinkRules::default(); self.given.layers.len()],

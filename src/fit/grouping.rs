@@ -1,15 +1,16 @@
 //! From the settings and what is known of a network to its communities.
 
-use super::journal::Journal;
+use super::prepare::Prepared;
+use super::select::Plan;
 use super::summary::{CommunitySummary, CovariateVerdict};
 use super::survey::Survey;
-use super::trials::Plan;
 use crate::ablation::Rule;
 use crate::analysis::communities::{
     Clusterer, Communities, Count, CountChoice, EdgeLevels, Found, Hierarchy, Recipe,
 };
 use crate::config::{Basis, Config};
 use crate::error::Result;
+use crate::inference::Journal;
 use crate::linalg::Sparse;
 use crate::model::Posterior;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -29,7 +30,7 @@ pub struct Grouping {
 }
 
 fn recipe(z: &Sparse, plan: &Plan, survey: &Survey, config: &Config) -> Recipe {
-    let (settings, across) = (&config.communities, plan.choices.across);
+    let (settings, disassortative) = (&config.communities, plan.choices.disassortative);
     let has_groups = !survey.observations.signals.is_empty();
     let is_passed_over = z.cols() <= FEW_COVARIATES
         && Rule::FewCovariates.holds()
@@ -47,24 +48,26 @@ fn recipe(z: &Sparse, plan: &Plan, survey: &Survey, config: &Config) -> Recipe {
         restarts: settings.restarts,
         refine: settings.refine,
         structured: has_groups
-            || (across && survey.has_groups_only_across)
+            || (disassortative && survey.is_only_disassortative)
             || survey.covariates_show_groups
             || basis == Basis::Covariates,
-        across,
+        disassortative,
         seed: config.seed,
     }
 }
 
 /// Runs `work`, and meanwhile seeks the edges' own levels if they will be needed whatever the trials choose.
+/// With terms they are those of the ties that the fit leaves unexplained, so they must wait for it.
 pub fn beside_edge_levels<T>(
-    survey: &Survey,
-    config: &Config,
+    prepared: &Prepared,
     work: impl FnOnce() -> Result<T>,
 ) -> Result<(T, Option<EdgeLevels>)> {
-    let observations = &survey.observations;
+    let observations = &prepared.survey.observations;
+    let are_needed =
+        !observations.signals.is_empty() && prepared.config.communities.basis != Basis::Covariates;
     let (mut edge_levels, has_failed) = (None, AtomicBool::new(false));
     let result = rayon::in_place_scope(|scope| {
-        if !observations.signals.is_empty() && config.communities.basis != Basis::Covariates {
+        if are_needed && prepared.term_design.columns.is_empty() {
             scope
                 .spawn(|_| edge_levels = Some(EdgeLevels::search_until(observations, &has_failed)));
         }

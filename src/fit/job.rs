@@ -1,10 +1,12 @@
 //! A fit on a thread of its own, which the caller can watch and cancel.
 
-use super::{Fit, Observer, fit_with_checkpoints};
+use super::{Fit, fit_with_checkpoints};
 use crate::config::Config;
 use crate::error::{Error, Result};
+use crate::inference::Observer;
 use crate::model::Epoch;
 use crate::network::Network;
+use crate::setting::Vocabulary;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
@@ -65,7 +67,14 @@ impl Observer for Watch {
 /// Runs `work` on a pool of its own: of this many threads, or of one for each core. Unlike the shared
 /// pool, it is sound in a process that was forked.
 pub fn with_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> T + Send) -> Result<T> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
+    let vocabulary = Vocabulary::current();
+    let spawn = |thread: rayon::ThreadBuilder| {
+        std::thread::Builder::new().spawn(move || vocabulary.apply(|| thread.run())).map(drop)
+    };
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.unwrap_or(0))
+        .spawn_handler(spawn)
+        .build();
     Ok(pool.map_err(cannot_start)?.install(work))
 }
 
@@ -110,7 +119,8 @@ impl Job {
             // Nobody listens if the job was dropped.
             let _ = sender.send(fitted.flatten().map(timed));
         };
-        std::thread::Builder::new().spawn(work).map_err(cannot_start)?;
+        let vocabulary = Vocabulary::current();
+        std::thread::Builder::new().spawn(move || vocabulary.apply(work)).map_err(cannot_start)?;
         Ok(Self { watch, result: Mutex::new(result) })
     }
 

@@ -1,13 +1,13 @@
 //! What a fit did and found, as `summary.json` holds it.
 
-use super::method::MOST_SMALL_NODES;
 use crate::analysis::communities::{CountChoice, Found, Recipe};
 use crate::analysis::links::USUAL_MISSING_SHARE;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::config::{Basis, CommunitiesConfig, Method};
-use crate::mcmc::{LeaveOneOut, Sampling};
-use crate::model::Stop;
-use crate::network::{KindSummary, Network};
+use crate::inference::MOST_SMALL_NODES;
+use crate::inference::mcmc::{LeaveOneOut, Sampling};
+use crate::model::{Posterior, Stop};
+use crate::network::{KindSummary, Network, Ties};
 use crate::regression::table::TermEstimate;
 use calsm_devices::Device;
 use serde::{Deserialize, Serialize};
@@ -86,6 +86,35 @@ pub struct Summary {
     /// From MCMC, a score by which two fits of one network can be compared.
     #[serde(default)]
     pub leave_one_out: Option<LeaveOneOut>,
+    /// What the likelihood of counts, ratings or real values learnt beside eta.
+    #[serde(default)]
+    pub shape: Vec<ShapeEstimate>,
+}
+
+/// One of a likelihood's own numbers: a negative binomial's size, a cut point, or the variance of the noise.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ShapeEstimate {
+    /// What it is.
+    pub name: String,
+    /// The layer's name, which is empty in a network of one.
+    pub layer: String,
+    /// Its estimate, in the values' own units.
+    pub estimate: f64,
+}
+
+impl ShapeEstimate {
+    pub(super) fn of(q: &Posterior, ties: &Ties) -> Vec<Self> {
+        let mut all = Vec::new();
+        for own in (0..q.relation_count()).map(|index| q.relation(index)) {
+            for ((name, unit), &value) in own.relation.shape_names(ties).into_iter().zip(own.shape)
+            {
+                let layer = ties.layers[own.relation.layer].name.clone();
+                all.push(Self { name, layer, estimate: unit * f64::from(value) });
+            }
+        }
+        all
+    }
 }
 
 fn usual_missing_share() -> f64 {
@@ -260,14 +289,14 @@ impl CommunitySummary {
         }
     }
 
-    pub(super) fn recipe(&self, across: bool, seed: u64) -> Recipe {
+    pub(super) fn recipe(&self, disassortative: bool, seed: u64) -> Recipe {
         Recipe {
             basis: self.basis,
             smoothing: self.smoothing,
             restarts: self.restarts.max(1),
             refine: self.refined,
             structured: self.structure != Some(false),
-            across,
+            disassortative,
             seed,
         }
     }
@@ -343,6 +372,7 @@ impl Summary {
             .into_iter()
             .chain(self.terms.iter().map(line))
             .chain(self.terms.iter().filter_map(TermEstimate::sentence))
+            .chain(self.terms.iter().filter_map(TermEstimate::warning))
             .collect()
     }
 
@@ -351,7 +381,9 @@ impl Summary {
         let share = self.communities.heaviest_share;
         let lines = [
 self.kind.words().map(|words| format!("The network is {words}.")),
-Some(self.convergence()), self.choice_of_method(),
+Some(self.convergence()),
+            self.choice_of_method(),
+            self.shape_sentence(),
 self.across.then(|| "Unlike nodes link here, so a community is nodes with like partners, which need not link to each other.".to_owned()),
 self.relation().filter(|_| !self.only_helped()).map(str::to_owned),
 Some(self.covariate_sentence().to_owned()),
@@ -361,6 +393,17 @@ self.leave_one_out.map(|score| format!("Left out one at a time, the pairs have a
 Some(self.communities.sentence()),
 ];
         self.reading.iter().cloned().chain(lines.into_iter().flatten()).collect()
+    }
+
+    fn shape_sentence(&self) -> Option<String> {
+        let part = |own: &ShapeEstimate| {
+            let of_layer =
+                if own.layer.is_empty() { String::new() } else { format!(" [{}]", own.layer) };
+            let decimals = (2.0 - own.estimate.abs().log10().floor()).clamp(0.0, 9.0) as usize;
+            format!("{}{of_layer} {:.decimals$}", own.name, own.estimate)
+        };
+        let parts: Vec<String> = self.shape.iter().map(part).collect();
+        (!parts.is_empty()).then(|| format!("The likelihood learnt: {}.", parts.join(", ")))
     }
 
     fn only_helped(&self) -> bool {
@@ -381,7 +424,7 @@ Some(self.communities.sentence()),
     pub fn relation(&self) -> Option<&'static str> {
         self.covariates_related.map(|related| match related {
             true => "The covariates are related to the network.",
-            false => "The covariates are no more related to the network than if they were dealt out at random.",
+            false => "The covariates are no more related to the network than if they were permuted at random.",
         })
     }
 

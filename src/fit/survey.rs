@@ -12,9 +12,9 @@ pub struct Survey {
     /// With the aspects in which groups show.
     pub observations: Observations,
     /// Whether groups that link across are worth a trial.
-    pub may_link_across: bool,
+    pub may_be_disassortative: bool,
     /// Whether they are the only groups, and more than a function of the degrees.
-    pub has_groups_only_across: bool,
+    pub is_only_disassortative: bool,
     pub association: Option<Association>,
     /// Whether tied nodes are alike in the covariates by more than their degrees explain.
     pub covariates_show_groups: bool,
@@ -24,23 +24,23 @@ impl Survey {
     /// `tested` holds the covariates as they were given and as Z, unless they are not to be used.
     pub fn of(
         ties: &Ties,
-        design: &CovariateScaling,
+        scaling: &CovariateScaling,
         tested: Option<(&Covariates, &Sparse)>,
     ) -> Self {
         let observations = Observations::new(ties, Vec::new());
-        let Structure { signals, may_link_across, has_groups_only_across } =
+        let Structure { signals, may_be_disassortative, is_only_disassortative } =
             Structure::of(&observations);
         let observations = observations.with_signals(signals);
         let test = |(given, z): (&Covariates, &Sparse), given_degrees: bool| {
             let columns =
-                design.runs(table_columns(&given.origins, given.values.cols()), ties.sides());
+                scaling.runs(table_columns(&given.origins, given.values.cols()), ties.sides());
             let groups: Vec<_> = columns.into_iter().map(|column| column.1).collect();
             Association::test(
                 &observations,
                 z,
-                &design.presence(given, ties.sides()),
+                &scaling.presence(given, ties.sides()),
                 &groups,
-                Question { across: may_link_across, given_degrees },
+                Question { disassortative: may_be_disassortative, given_degrees },
             )
         };
         let association = tested.map(|tested| test(tested, false));
@@ -52,8 +52,8 @@ impl Survey {
             tested.filter(|_| may_hide_groups).is_some_and(|tested| test(tested, true).related());
         Self {
             observations,
-            may_link_across,
-            has_groups_only_across,
+            may_be_disassortative,
+            is_only_disassortative,
             association,
             covariates_show_groups,
         }

@@ -23,34 +23,46 @@ fn counted(pairs: &[Pair], powers: &[f32]) -> Vec<usize> {
     (0..pairs.len()).filter(counts).take(MOST_SCORED).collect()
 }
 
-/// The log score of each pair and of each weight, which is -log 2 for a fit that knows nothing; and the AUC.
-pub fn score(q: &dyn PairPosterior, split: &Split, whole: &Ties) -> (Vec<f64>, f64) {
-    let powers = whole.powers();
+/// The log predictive density of an edge's value, given that it is an edge.
+fn value_score(q: &dyn PairPosterior, pair: Pair, weight: f32) -> f64 {
+    let index = q.moments().weights_of(pair.layer as usize).unwrap_or(pair.layer as usize);
+    let (own, eta) =
+        (q.moments().relation(index), q.eta(index, pair.source as usize, pair.target as usize));
+    let value = own.relation.value_of_edge(weight).into();
+    let log_density = own.family().log_predictive_density(value, eta, own.shape);
+    if own.relation.likelihood.has_zeros() {
+        return log_density - own.tie_probability(eta).max(f64::MIN_POSITIVE).ln();
+    }
+    // A standardised value is set against the standard normal.
+    (log_density - own.family().log_density(value, 0.0, &[1.0]) - LN_2).max(LEAST_PROBABILITY.ln())
+}
+
+/// The log score of each pair and of each value given its edge; and the AUC. For links, weights and real values, that of a fit which knows
+/// nothing is -log 2.
+pub fn score(
+    q: &dyn PairPosterior,
+    split: &Split,
+    whole: &Ties,
+    powers: &[f32],
+) -> (Vec<f64>, f64) {
     let log_odds: Vec<f64> = (0..powers.len()).map(|layer| whole.log_odds(layer)).collect();
     // Edges and non-edges are equally common here, so the layer's own odds are divided out.
     let excess_log_odds = |Pair { layer, source, target }: Pair| {
-        let p = q.eta(layer as usize, source as usize, target as usize).probability();
+        let eta = q.eta(layer as usize, source as usize, target as usize);
+        let p = q.moments().relation(layer as usize).tie_probability(eta).min(1.0 - f64::EPSILON);
         (p / (1.0 - p)).ln() - log_odds[layer as usize]
     };
     let [edges, non_edges]: [Vec<f64>; 2] = [&split.edges, &split.non_edges].map(|pairs| {
-        counted(pairs, &powers).par_iter().map(|&at| excess_log_odds(pairs[at])).collect()
+        counted(pairs, powers).par_iter().map(|&at| excess_log_odds(pairs[at])).collect()
     });
     let truths =
         edges.iter().copied().chain(non_edges.iter().map(|x| -x)).filter(|_| !non_edges.is_empty());
     let mut scores: Vec<f64> =
         truths.map(|x| sigmoid(x).clamp(LEAST_PROBABILITY, 1.0 - LEAST_PROBABILITY).ln()).collect();
 
-    let weight_score = |at: usize| {
-        let Pair { layer, source, target } = split.edges[at];
-        let truth = q.moments().weight_scales[layer as usize].standardised(split.weights[at]);
-        let expected = q.log_weight(layer as usize, source as usize, target as usize);
-        let gain = truth * truth
-            - (truth - expected.mean).powi(2) / expected.variance
-            - expected.variance.ln();
-        (f64::from(gain) / 2.0 - LN_2).max(LEAST_PROBABILITY.ln())
-    };
     if whole.is_weighted() {
-        scores.extend(counted(&split.edges, &powers).into_iter().map(weight_score));
+        let of_edge = |&at: &usize| value_score(q, split.edges[at], split.weights[at]);
+        scores.par_extend(counted(&split.edges, powers).par_iter().map(of_edge));
     }
     let is_ranked = !edges.is_empty() && !non_edges.is_empty();
     (scores, if is_ranked { LinkScores::new(&edges, &non_edges).auc } else { 0.5 })

@@ -3,7 +3,8 @@
 use super::notes::Notes;
 use super::parts::{EdgeList, Naming, Tie};
 use super::source::shown;
-use crate::config::{Auto, DataConfig};
+use super::values::{Pairing, Valued};
+use crate::config::{Auto, DataConfig, LikelihoodChoice};
 use crate::error::Result;
 use crate::network::{Graph, Kind, Pair, Sides, Ties};
 use crate::setting::{
@@ -22,10 +23,33 @@ pub struct Asked {
     pub weighted: bool,
     pub layered: bool,
     pub signed: bool,
+    pub valued: Valued,
     /// Whether a column was named to say which rows are ties, so that a negative one is none, and no bad weight.
     pub has_tie_column: bool,
     pub sides: Option<Sides>,
     pub unobserved: Vec<(u32, u32)>,
+}
+
+impl Asked {
+    /// Whether zero and negative numbers are values like any other.
+    fn takes_any_number(&self) -> bool {
+        self.valued.likelihood == LikelihoodChoice::Normal
+    }
+
+    fn pairing(&self, edges: &EdgeList, nodes: usize) -> Pairing {
+        let Self { directed, layered, signed, .. } = *self;
+        let across = |sides: &Sides| sides.members(0).len() * sides.members(1).len();
+        let unordered = self.sides.as_ref().map_or(nodes * nodes.saturating_sub(1) / 2, across);
+        let layers = if layered { edges.layers.len().max(1) } else { 1 };
+        let observed =
+            (unordered * (1 + usize::from(directed))).saturating_sub(self.unobserved.len());
+        Pairing { directed, layered, signed, pairs: observed * layers }
+    }
+
+    /// Whether a tie of this value is an edge.
+    fn is_edge(&self, value: f32) -> bool {
+        value > 0.0 || (value < 0.0 && self.signed) || (self.takes_any_number() && !value.is_nan())
+    }
 }
 
 /// The sides that the file's form gives, unless the settings decline them. `places` gives the node of each of its ids.
@@ -78,7 +102,8 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
         };
         let fault = match side(source) {
             Some(name)
-                if (tie.value > 0.0 || (asked.signed && tie.value < 0.0))
+                if asked.is_edge(tie.value)
+                    && (tie.value != 0.0 || !edges.is_matrix)
                     && std::ptr::eq(name, side(target).unwrap_or(name)) =>
             {
                 format!(
@@ -87,7 +112,7 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
                 )
             }
             _ if asked.weighted
-                && ((tie.value < 0.0 && !asked.signed && !asked.has_tie_column)
+                && ((tie.value < 0.0 && !asked.is_edge(tie.value) && !asked.has_tie_column)
                     || tie.value.is_infinite()) =>
             {
                 format!(
@@ -97,6 +122,7 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
             }
             _ if asked.weighted
                 && tie.value.is_nan()
+                && asked.valued.likelihood == LikelihoodChoice::Lognormal
                 && !edges.is_matrix
                 && (tie.line > 0 || edges.naming == Naming::Mentioned) =>
             {
@@ -116,11 +142,11 @@ fn check(edges: &EdgeList, places: &[u32], asked: &Asked) -> Result<()> {
     Ok(())
 }
 
-/// Distinct ordered pairs, ascending, each with the sum of its weights.
-fn merged(mut pairs: Vec<(Pair, f32)>) -> Vec<(Pair, f32)> {
+/// Distinct ordered pairs, ascending, each with the sum of its weights if it `adds` them.
+fn merged(mut pairs: Vec<(Pair, f32)>, adds: bool) -> Vec<(Pair, f32)> {
     pairs.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
     pairs.dedup_by(|next, kept| {
-        kept.1 = (kept.1 + if next.0 == kept.0 { next.1 } else { 0.0 }).min(f32::MAX);
+        kept.1 = (kept.1 + if adds && next.0 == kept.0 { next.1 } else { 0.0 }).min(f32::MAX);
         next.0 == kept.0
     });
     pairs
@@ -132,7 +158,7 @@ fn is_mirrored(pairs: &[(Pair, f32)]) -> bool {
         let reverse = Pair { source: pair.target, target: pair.source, ..pair };
         pairs
             .binary_search_by_key(&reverse, |entry| entry.0)
-            .is_ok_and(|at| (pairs[at].1 / weight - 1.0).abs() < 1e-5)
+            .is_ok_and(|at| (pairs[at].1 - weight).abs() <= 1e-5 * weight.abs())
     })
 }
 
@@ -154,25 +180,38 @@ fn with_signs_as_layers(mut edges: EdgeList, is_layered: bool) -> EdgeList {
 
 /// `places` gives the node of each of the file's ids.
 pub fn assemble(
-    edges: EdgeList,
+    mut edges: EdgeList,
     places: &[u32],
     nodes: usize,
-    asked: Asked,
+    mut asked: Asked,
     notes: &mut Notes,
 ) -> Result<Ties> {
+    // Real values keep their signs, and need no layer of foes.
+    asked.signed &= !asked.takes_any_number();
+    let (pairing, finds_ratings) = (asked.pairing(&edges, nodes), asked.valued.ratings.is_empty());
+    asked.valued.prepare(&mut edges, pairing, notes)?;
+    let (likelihood, any_number) = (asked.valued.likelihood, asked.takes_any_number());
     check(&edges, places, &asked)?;
     let edges = if asked.signed { with_signs_as_layers(edges, asked.layered) } else { edges };
     let EdgeList { path, ties, layers, directed: says_directed, is_matrix, .. } = edges;
-    let Asked { directed, weighted, layered, signed, sides, mut unobserved, .. } = asked;
+    let Asked { directed, weighted, layered, signed, sides, mut unobserved, valued, .. } = asked;
     let layered = layered || signed;
     if signed && ties.iter().all(|tie| tie.layer % 2 == 0) {
         notes.warn(&path, format!("no tie is negative; check {SIGN_COLUMN}"));
     }
     let ends = |tie: &Tie| (places[tie.ends.0 as usize], places[tie.ends.1 as usize]);
     let count = |is: fn(f32) -> bool| ties.iter().filter(|tie| is(tie.value)).count();
-    let [zeros, negatives, given, ones] =
-        [count(|x| x == 0.0), count(|x| x < 0.0), count(|x| x > 0.0), count(|x| x == 1.0)];
-    let listed_gaps = unobserved.len();
+    let is_lognormal = likelihood == LikelihoodChoice::Lognormal;
+    let [zeros, negatives, given, ones] = match any_number {
+        true => [0, 0, count(|x| !x.is_nan()), 0],
+        false => [count(|x| x == 0.0), count(|x| x < 0.0), count(|x| x > 0.0), count(|x| x == 1.0)],
+    };
+    let is_within_side = |pair: &Pair| {
+        sides
+            .as_ref()
+            .is_some_and(|sides| sides.of(pair.source as usize) == sides.of(pair.target as usize))
+    };
+    let (listed, listed_gaps) = (unobserved.clone(), unobserved.len());
     unobserved
         .extend(ties.iter().filter(|tie| tie.value.is_nan() && tie.ends.0 != tie.ends.1).map(ends));
     let gaps = unobserved.len() - listed_gaps;
@@ -182,16 +221,22 @@ pub fn assemble(
     let pairs: Vec<_> = ties
         .into_iter()
         .map(pair)
-        .filter(|(pair, value)| *value > 0.0 && pair.source != pair.target)
+        .filter(|(pair, value)| {
+            (*value > 0.0 || (any_number && !value.is_nan())) && pair.source != pair.target
+        })
         .collect();
     let proper = pairs.len();
-    let mut pairs = merged(pairs);
+    let mut pairs = merged(pairs, likelihood.adds_repeats());
+    // Only the zeros of a square matrix can be there.
+    pairs.retain(|(pair, _)| !(any_number && is_within_side(pair)));
     let distinct = pairs.len();
     let halved = weighted && !directed && is_mirrored(&pairs);
     pairs.retain(|(pair, _)| !halved || pair.source < pair.target);
 
     let is_two_mode = sides.is_some();
     let kind = updated!(Kind {
+        likelihood,
+        ratings: valued.ratings,
         signed,
         directed,
         weighted,
@@ -209,16 +254,28 @@ pub fn assemble(
         false => Ties::new(nodes, pairs, kind)?,
     };
     let reversed = distinct - ties.edge_count();
-    let summed = if weighted { "; their weights were added" } else { "" };
+    let is_kept = |&&(i, j): &&(u32, u32)| ties.layers.iter().all(|layer| layer.has_edge(i, j));
+    let overruled = listed.iter().filter(is_kept).count();
+    let summed =
+        if weighted && likelihood.adds_repeats() { "; their weights were added" } else { "" };
     let both_ways = format!("{}; use it with {DIRECTED}", if halved { "" } else { summed });
     for (count, what, remedy) in [
-        (zeros, "pairs whose tie is 0 or false were not taken as edges", ""),
+        (
+            if is_lognormal { zeros } else { 0 },
+            "pairs whose tie is 0 or false were not taken as edges",
+            "",
+        ),
         (
             negatives,
             "negative ties were dropped",
             &format!("; fit them as foes with {SIGN_COLUMN}"),
         ),
         (gaps, "pairs whose tie is NA were taken as unobserved", ""),
+        (
+            overruled,
+            "unobserved pairs that are also edges were kept as edges",
+            "; to hide one, remove it from the edges too",
+        ),
         (given - proper, "self-loops dropped", ""),
         (proper - distinct, "repeated edges merged", summed),
         (
@@ -236,8 +293,19 @@ pub fn assemble(
             notes.warn(&path, format!("{what}: {count}{remedy}"));
         }
     }
-    if weighted && given == ones {
+    if weighted && is_lognormal && given == ones {
         notes.warn(&path, format!("every weight is 1; check {WEIGHT_COLUMN}"));
+    }
+    let unlisted = (0..ties.layers.len())
+        .map(|layer| ties.non_edge_count(layer))
+        .sum::<u64>()
+        .saturating_sub(zeros as u64);
+    if let Some(lowest) = ties
+        .ratings()
+        .first()
+        .filter(|_| unlisted > 0 && !is_matrix && (ties.rating_scores()[0] != 0.0 || finds_ratings))
+    {
+        notes.warn(&path, format!("pairs that are not listed were given the lowest rating, {lowest}: {unlisted}; if they were not rated, name them with {UNOBSERVED}"));
     }
     if layers.len() > 1 && !layered {
         let names: Vec<String> = layers.iter().take(8).map(|name| shown(name)).collect();

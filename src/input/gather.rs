@@ -8,8 +8,9 @@ use super::pair_covariates::PairInput;
 use super::parts::{GraphFile, Naming};
 use super::sheet::{Content, Places, Sheet};
 use super::table::Table;
+use super::values::Valued;
 use super::{covariates, join, kinds, queries, source, spellings};
-use crate::config::DataConfig;
+use crate::config::{DataConfig, LikelihoodChoice};
 use crate::error::{Error, Result};
 use crate::network::{Covariates, Network};
 use crate::setting::{
@@ -189,7 +190,9 @@ impl Gathered {
         }
         let asked = Asked {
             directed: config.directed,
-            weighted: config.weight_column.is_some(),
+            weighted: config.weight_column.is_some()
+                || config.likelihood != LikelihoodChoice::Lognormal,
+            valued: Valued::of(config)?,
             layered: config.layer_column.is_some(),
             signed: config.sign_column.is_some(),
             has_tie_column: config.tie_column.as_deref().is_some_and(|name| name != "none"),

@@ -105,6 +105,7 @@ impl EdgeTable {
         });
         let asked = Asked {
             has_tie_column: false,
+            valued: Default::default(),
             directed: self.directed,
             weighted: self.weighted,
             layered: codes.is_some(),

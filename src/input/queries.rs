@@ -12,10 +12,11 @@ use super::parts::{EdgeList, Features, NodeFile, Tie};
 use super::sheet::{Content, Places, Sheet};
 use super::source::{Source, shown};
 use super::table::{Table, is_unnamed, plain};
-use crate::config::DataConfig;
+use super::values::rank_of;
+use crate::config::{DataConfig, LikelihoodChoice};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
-use crate::network::{Covariates, Origin, Pair, Ties};
+use crate::network::{Covariates, Origin, Pair, Ties, fault_of_value};
 use crate::setting::{FEATURES, NODES};
 use crate::updated;
 use foldhash::HashSet;
@@ -108,9 +109,29 @@ pub(super) fn ties_of(
         weight_column: column(&config.weight_column, "weight", with_weights && like.is_weighted()),
         sign_column: column(&config.sign_column, usual_sign, with_weights && like.is_signed()),
         layer_column: column(&config.layer_column, "layer", layers.len() > 1),
+        likelihood: like.likelihood(),
+        ratings: like.ratings().to_vec(),
         ..config.clone()
     });
     let list = placed(table, ids, &config, warn)?;
+    let scores = like.rating_scores();
+    // A count of zero and the lowest rating are what an unlisted pair has, and so are no edges.
+    let weight_of = |value: f32| {
+        let weight = match like.likelihood() {
+            _ if !with_weights => return Ok(Some(1.0)),
+            LikelihoodChoice::Ordinal => {
+                rank_of(&scores, value).ok_or("is not among the fit's ratings")? as f32
+            }
+            _ => value,
+        };
+        let is_no_edge =
+            weight == 0.0 && like.has_zeros() && like.likelihood() != LikelihoodChoice::Lognormal;
+        match fault_of_value(like.likelihood(), scores.len(), weight) {
+            _ if is_no_edge => Ok(None),
+            Some(fault) => Err(fault),
+            None => Ok(Some(weight)),
+        }
+    };
     let tie = |tie: &Tie| {
         let (i, j) = (tie.ends.0 as usize, tie.ends.1 as usize);
         let name = list.layers.get(tie.layer as usize);
@@ -126,19 +147,25 @@ pub(super) fn ties_of(
                 layers.iter().map(|name| shown(name)).collect::<Vec<_>>().join(", ")
             ),
             Some(_) if i.max(j) < like.node_count() && !like.could_link(i, j) => format!(
-                "{} and {} are on one side, and a two-mode network links only across; remove the line",
+                "{} and {} are on one side, and a two-mode network links only across; remove the row",
                 shown(&ids[i]),
                 shown(&ids[j])
             ),
-            Some(layer) if tie.value > 0.0 || (like.is_signed() && tie.value < 0.0) => {
-                let layer = (signs * layer) as u32 + u32::from(tie.value < 0.0);
-                return Ok((Pair { layer, ..tie.ends.into() }, tie.value.abs()));
+            Some(layer) => {
+                let is_foe = like.is_signed() && tie.value < 0.0;
+                let pair =
+                    Pair { layer: (signs * layer) as u32 + u32::from(is_foe), ..tie.ends.into() };
+                match weight_of(if is_foe { -tie.value } else { tie.value }) {
+                    Ok(weight) => return Ok(weight.map(|weight| (pair, weight))),
+                    Err(fault) => {
+                        format!("the weight {} {fault}; mend it, or remove the row", tie.value)
+                    }
+                }
             }
-            Some(_) => "an edge needs a positive weight; mend it, or remove the line".to_owned(),
         };
         Err(list.error(Some(tie), fault))
     };
-    list.ties.iter().map(tie).collect()
+    list.ties.iter().map(tie).filter_map(Result::transpose).collect()
 }
 
 fn has_column(table: &Table, name: &str) -> bool {
@@ -180,7 +207,7 @@ pub(super) fn placed(
         let id = shown(&ids[tie.ends.0 as usize]);
         return Err(list.error(
             Some(tie),
-            format!("{id} is paired with itself, and the model has no self-loops; remove the line"),
+            format!("{id} is paired with itself, and the model has no self-loops; remove the row"),
         ));
     }
     notes.warnings.iter().for_each(|warning| warn(warning));

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::formula::{Kind, Term};
 use crate::linalg::Sparse;
-use crate::model::regression::Form;
+use crate::model::terms::Form;
 use crate::network::{Covariates, Origin, table_columns};
 use crate::setting::CATEGORY_COLUMNS;
 use serde::{Deserialize, Serialize};

@@ -1,5 +1,6 @@
 //! The columns' scales, and the faults that leave a coefficient without a meaning.
 
+use crate::config::LikelihoodChoice;
 use crate::error::{Error, Result};
 use crate::model::TermDesign;
 use crate::network::{NonEdges, Pair, Ties};
@@ -16,6 +17,9 @@ const INDICATOR_SCALE: f32 = 0.5;
 /// Up to `most` of a layer's non-edges, and how many each stands for.
 pub fn non_edges(ties: &Ties, layer: usize, most: u64) -> (Vec<(u32, u32)>, f64) {
     let (n, count) = (ties.node_count() as u32, ties.non_edge_count(layer));
+    if count == 0 {
+        return (Vec::new(), 1.0);
+    }
     if count <= most {
         let all = (0..n)
             .flat_map(|i| (if ties.is_directed() { 0 } else { i + 1 }..n).map(move |j| (i, j)));
@@ -97,6 +101,22 @@ pub fn standardise(design: &mut TermDesign, ties: &Ties) -> Result<()> {
     Ok(())
 }
 
+fn separation(term: &str) -> String {
+    format!(
+        "the term {term} separates ties from non-ties perfectly; its sign is sure, but only the prior keeps its estimate finite"
+    )
+}
+
+/// A warning if all of some layer's arcs are returned, or none.
+pub fn separation_by_mutual(ties: &Ties) -> Option<String> {
+    let mut layers = ties.layers.iter().filter(|layer| layer.edge_count() > 0);
+    let is_separated = layers.any(|layer| {
+        let returned = layer.edges().filter(|&(i, j)| layer.has_edge(j, i)).count();
+        returned == 0 || returned == layer.edge_count()
+    });
+    is_separated.then(|| separation("mutual"))
+}
+
 /// A warning for each column along which no edge lies beyond any non-edge.
 pub fn separations(design: &TermDesign, ties: &Ties) -> Vec<String> {
     let mut warnings = Vec::new();
@@ -113,9 +133,11 @@ pub fn separations(design: &TermDesign, ties: &Ties) -> Vec<String> {
         {
             let ([least, most], [least_other, most_other]) = (range(linked), range(unlinked));
             // A sample of the non-edges may miss a rare value, so that proves only what the edges alone show.
-            let is_sure = each_stands_for == 1.0 || least == most;
+            // Counts and ratings still vary where every pair is a tie.
+            let is_binary = ties.likelihood() == LikelihoodChoice::Lognormal;
+            let is_sure = (is_binary && each_stands_for == 1.0) || least == most;
             if is_sure && (least >= most_other || most <= least_other) {
-                warnings.push(format!("the term {} separates ties from non-ties perfectly; its sign is sure, but only the prior keeps its estimate finite", column.name));
+                warnings.push(separation(&column.name));
             }
         }
     }

@@ -1,21 +1,21 @@
-//! Regression terms, from their formula to their table. `model::regression` has the terms themselves.
+//! Regression terms, from their formula to their table. `model::terms` has the terms themselves.
 
 mod attributes;
 mod checks;
-mod curvature;
-mod expected;
 
 pub mod table;
 mod thinning;
 
+pub use checks::non_edges;
 pub use thinning::beyond_terms;
 
+use crate::config::LikelihoodChoice;
 use crate::error::{Error, Result};
 use crate::formula::{self, Term};
 use crate::model::TermDesign;
-use crate::model::regression::{Form, TermColumn};
+use crate::model::terms::{Form, TermColumn};
 use crate::network::{Covariates, Kind, Network, Origin, Pair, PairValues, Ties};
-use crate::setting::{DIRECTED, PAIR_COVARIATES};
+use crate::setting::{DIRECTED, LIKELIHOOD, PAIR_COVARIATES};
 use crate::updated;
 use attributes::{Attribute, Reading};
 use serde::{Deserialize, Serialize};
@@ -52,7 +52,7 @@ impl TermSources {
 }
 
 /// A network made ready for its terms.
-pub struct Prepared {
+pub struct WithTerms {
     /// Without the covariates and the layers that the terms use.
     pub network: Network,
     /// Its ties with the pairs that lack a value taken as unobserved, if any do.
@@ -250,7 +250,7 @@ fn fill_in(table: &mut PairValues) {
     values.filter(|value| value.is_nan()).for_each(|value| *value = mean);
 }
 
-pub fn prepare(network: &Network, terms: &[Term]) -> Result<Prepared> {
+pub fn prepare(network: &Network, terms: &[Term]) -> Result<WithTerms> {
     let (n, covariates) = (network.ids.len(), &network.covariates);
     let mut builder = Builder {
         network,
@@ -265,6 +265,9 @@ pub fn prepare(network: &Network, terms: &[Term]) -> Result<Prepared> {
         match term.kind {
             _ if term.needs_directions() && !network.ties.is_directed() => {
                 return Err(term.error(format!("needs directions; use {DIRECTED}, or remove it")));
+            }
+            formula::Kind::Mutual if network.ties.likelihood() != LikelihoodChoice::Lognormal => {
+                return Err(term.error(format!("is of ties that are there or not, and the likelihood is {}; remove it, or leave out {LIKELIHOOD}", network.ties.likelihood())));
             }
             formula::Kind::Mutual => {}
             _ if term.is_of_nodes() => builder.add_node_term(term)?,
@@ -295,8 +298,11 @@ pub fn prepare(network: &Network, terms: &[Term]) -> Result<Prepared> {
     checks::standardise(&mut design, observed.as_ref().unwrap_or(&ties))?;
     warnings.extend(checks::separations(&design, observed.as_ref().unwrap_or(&ties)));
 
+    let has_mutual = terms.iter().any(|term| term.kind == formula::Kind::Mutual);
+    warnings.extend(has_mutual.then(|| checks::separation_by_mutual(&ties)).flatten());
+
     let kept: Vec<usize> = (0..is_used.len()).filter(|&column| !is_used[column]).collect();
-    Ok(Prepared {
+    Ok(WithTerms {
         network: Network { ties, covariates: covariates.select(&kept), ..network.clone() },
         observed,
         design: Arc::new(design),
@@ -306,7 +312,7 @@ pub fn prepare(network: &Network, terms: &[Term]) -> Result<Prepared> {
             kept,
             readings,
         },
-        has_mutual: terms.iter().any(|term| term.kind == formula::Kind::Mutual),
+        has_mutual,
         warnings,
     })
 }

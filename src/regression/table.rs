@@ -1,9 +1,9 @@
 //! The table of the terms, in the covariates' own units.
 
-use super::curvature;
+use crate::config::LikelihoodChoice;
 use crate::model::draws::{Trace, interval};
-use crate::model::{Posterior, REACH, TermDesign};
-use crate::network::{Ties, WeightScale};
+use crate::model::{Likelihood, Relation, TermDesign};
+use crate::network::Ties;
 use serde::{Deserialize, Serialize};
 
 /// One row of `terms.csv`.
@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 pub struct TermEstimate {
     /// As it was written, with `:CATEGORY` if it has several.
     pub term: String,
-    /// "links", whose estimates are log odds, or "weights", whose estimates are log weights.
+    /// "links", whose estimates are log odds, or "weights", whose estimates are on the scale of `likelihood`:
+    /// log weights, log rate ratios, log odds ratios of a higher rating, or the values' own units.
     pub relation: String,
     /// The layer's name, which is empty in a network of one.
     pub layer: String,
@@ -28,33 +29,50 @@ pub struct TermEstimate {
     pub ess: Option<f64>,
     /// From MCMC, R-hat, which is near 1 if the chains agree.
     pub rhat: Option<f64>,
+    /// Why this row may mislead, and the remedy, if it may.
+    #[serde(default)]
+    pub caution: Option<String>,
+    /// How the network's weights arise.
+    #[serde(default)]
+    pub likelihood: LikelihoodChoice,
 }
 
 /// The rows, and the covariance of their estimates.
-pub type Table = (Vec<TermEstimate>, Vec<Vec<f64>>);
+#[derive(Default)]
+pub struct Table {
+    pub rows: Vec<TermEstimate>,
+    pub covariance: Vec<Vec<f64>>,
+}
 
 impl TermEstimate {
-    pub(crate) fn new(term: &str, ties: &Ties, relation: usize) -> Self {
-        let layers = ties.layers.len();
+    pub(crate) fn new(term: &str, ties: &Ties, relation: &Relation) -> Self {
         Self {
             term: term.to_owned(),
-            relation: if relation < layers { "links" } else { "weights" }.into(),
-            layer: ties.layers[relation % layers].name.clone(),
+            relation: if relation.likelihood.is_binary() { "links" } else { "weights" }.into(),
+            layer: ties.layers[relation.layer].name.clone(),
             estimate: 0.0,
             sd: 0.0,
             lower: 0.0,
             upper: 0.0,
             ess: None,
             rhat: None,
+            caution: None,
+            likelihood: ties.likelihood(),
         }
     }
 
     /// The term, with its relation and its layer where those are not the usual.
     pub fn label(&self) -> String {
-        let of_weights = if self.relation == "links" { "" } else { " [weights]" };
+        let is_apart = self.relation == "weights" && self.likelihood == LikelihoodChoice::Lognormal;
+        let of_weights = if is_apart { " [weights]" } else { "" };
         let of_layer =
             if self.layer.is_empty() { String::new() } else { format!(" [{}]", self.layer) };
         format!("{}{of_layer}{of_weights}", self.term)
+    }
+
+    /// Its caution in a sentence, if it has one.
+    pub fn warning(&self) -> Option<String> {
+        self.caution.as_ref().map(|caution| format!("Caution, {}: {caution}.", self.label()))
     }
 
     /// Its effect in words, if its interval leaves out zero.
@@ -76,52 +94,39 @@ impl TermEstimate {
             }
             _ => "one unit more",
         };
-        let outcome = if self.relation == "links" { "the odds of a tie" } else { "the weight" };
-        (self.lower > 0.0 || self.upper < 0.0).then(|| {
-            format!(
-                "{}: {cause} goes with {ratio} times {outcome} ({lower} to {upper}).",
-                self.label()
-            )
-        })
+        let times = |outcome: &str| format!("{ratio} times {outcome} ({lower} to {upper})");
+        let effect = match self.likelihood {
+            LikelihoodChoice::Poisson | LikelihoodChoice::Negbin => {
+                format!("{ratio} times the expected count (a rate ratio; {lower} to {upper})")
+            }
+            LikelihoodChoice::Ordinal => times("the odds of a higher rating"),
+            LikelihoodChoice::Normal => {
+                let decimals = (2.0 - self.sd.log10()).clamp(0.0, 9.0) as usize;
+                let Self { estimate, lower, upper, .. } = self;
+                format!(
+                    "a change of {estimate:+.decimals$} in the value ({lower:+.decimals$} to {upper:+.decimals$})"
+                )
+            }
+            _ if self.relation == "links" => times("the odds of a tie"),
+            _ => times("the weight"),
+        };
+        (self.lower > 0.0 || self.upper < 0.0)
+            .then(|| format!("{}: {cause} goes with {effect}.", self.label()))
     }
 }
 
-/// What each of a relation's coefficients is multiplied by, to be in the covariate's and the weights' own units.
-pub fn units(
-    design: &TermDesign,
-    layers: usize,
-    weight_scales: &[WeightScale],
-    relation: usize,
-) -> Vec<f64> {
-    let of_weights = relation.checked_sub(layers).map_or(1.0, |layer| weight_scales[layer].sd);
-    design.columns.iter().map(|column| of_weights / f64::from(column.scale)).collect()
-}
-
-/// After SVI, with normal intervals. The relations' estimates are taken as independent.
-pub fn by_curvature(q: &Posterior, ties: &Ties) -> Table {
-    let (design, coefficients) = (&q.regression.design, &q.regression.coefficients);
-    let (width, mut rows, mut covariances) = (design.columns.len(), Vec::new(), Vec::new());
-    for relation in 0..coefficients.len() {
-        let units = units(design, ties.layers.len(), &q.weight_scales, relation);
-        let (thetas, own_covariance) = curvature::estimates(q, ties, relation);
-        for (k, own) in own_covariance.into_iter().enumerate() {
-            let (estimate, sd) = (thetas[k] * units[k], own[k].sqrt() * units[k]);
-            let (lower, upper) = (estimate - REACH * sd, estimate + REACH * sd);
-            rows.push(TermEstimate {
-                estimate,
-                sd,
-                lower,
-                upper,
-                ..TermEstimate::new(&design.columns[k].name, ties, relation)
-            });
-            let mut covariance = vec![0.0; width * coefficients.len()];
-            (0..width).for_each(|other| {
-                covariance[relation * width + other] = own[other] * units[k] * units[other]
-            });
-            covariances.push(covariance);
-        }
-    }
-    (rows, covariances)
+/// A relation's rows, as yet without figures: its terms, and then `mutual`. Each comes with what its unknown is
+/// multiplied by, to be in the covariate's and the values' own units.
+pub fn rows_of(relation: &Relation, design: &TermDesign, ties: &Ties) -> Vec<(TermEstimate, f64)> {
+    let terms = design
+        .columns
+        .iter()
+        .map(|column| (column.name.as_str(), relation.scale.sd / f64::from(column.scale)));
+    let mutual = (relation.likelihood == Likelihood::Reciprocal).then_some(("mutual", 1.0));
+    terms
+        .chain(mutual)
+        .map(|(name, unit)| (TermEstimate::new(name, ties, relation), unit))
+        .collect()
 }
 
 /// After MCMC, from the traces of these `rows`.
@@ -141,5 +146,5 @@ pub fn by_draws(mut rows: Vec<TermEstimate>, traces: &[Trace]) -> Table {
     let covariances: Vec<Vec<f64>> =
         centred.iter().map(|a| centred.iter().map(|b| covariance(a, b)).collect()).collect();
     rows.iter_mut().enumerate().for_each(|(k, row)| row.sd = covariances[k][k].sqrt());
-    (rows, covariances)
+    Table { rows, covariance: covariances }
 }

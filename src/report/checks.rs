@@ -14,6 +14,9 @@ const MOST_POINTS: usize = 500;
 const MOST_NODES: usize = 100;
 const MOST_PARTNERS: usize = 3000;
 
+/// Log odds under which a link is rare.
+const RARE: f32 = -4.0;
+
 pub fn figure(name: &str, title: &str, caption: &str, svg: &str) -> String {
     format!(
         r#"<figure><h3>{title}</h3>{svg}<figcaption>{caption} <button class="save" data-name="{name}">Save as SVG</button></figcaption></figure>"#
@@ -35,11 +38,11 @@ fn degrees(fit: &Fit) -> Vec<[f64; 2]> {
     // `doubts` holds z_ik var(b_k) for each covariate k.
     let probability = |layer: usize, i: usize, j: usize, doubts: &[f32]| {
         let logit = pairs.eta_given(layer, i, j, z.row(j).map(|(k, x)| x * doubts[k]).sum());
-        // For a rare link the mean odds are the probability, and far cheaper.
-        if logit.log_mean_odds() < -4.0 {
-            sigmoid(logit.log_mean_odds().into())
-        } else {
-            logit.probability()
+        let relation = fit.posterior.relation(layer);
+        // For a rare link the score's odds are the probability, and far cheaper.
+        match relation.ranking_score(logit) {
+            ..RARE => sigmoid(relation.ranking_score(logit).into()),
+            _ => relation.tie_probability(logit),
         }
     };
     let expected = |i: usize| {
@@ -149,16 +152,19 @@ pub fn figures(fit: &Fit) -> String {
     let caption = format!(
         "{sample}. Points should follow the dashed line, though the prior draws extreme degrees toward the middle."
     );
-    let plot = Plot {
-        labels: ["observed degree", "fitted degree"],
-        points: degrees(fit),
-        line: false,
-        dots: 2.2,
-        diagonal: true,
-        colour: BLUE,
-        others: Vec::new(),
-    };
-    html += &figure("degrees", "Degrees", &caption, &plot.svg());
+    // Which real values were measured is no part of the model.
+    if fit.ties.has_zeros() {
+        let plot = Plot {
+            labels: ["observed degree", "fitted degree"],
+            points: degrees(fit),
+            line: false,
+            dots: 2.2,
+            diagonal: true,
+            colour: BLUE,
+            others: Vec::new(),
+        };
+        html += &figure("degrees", "Degrees", &caption, &plot.svg());
+    }
     if let Some((held_out, scores)) = fit.held_out.as_ref().zip(fit.summary.held_out.as_ref()) {
         let counts = threshold_counts(&held_out.edges, &held_out.non_edges);
         let shares = counts.iter().map(|(edges, non_edges)| {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 const NEIGHBOURS: usize = 10;
 /// The points that are scanned for them. A picture needs near neighbours, and not the very nearest.
-const EFFORT: usize = 250;
+const SCANNED_POINTS: usize = 250;
 const ROUNDS: usize = 70;
 /// The neighbours that pull a point in one round.
 const PULLS: usize = 5;
@@ -31,7 +31,7 @@ pub fn principal_plane(points: &Matrix) -> Matrix {
 pub fn neighbourhoods(points: &Matrix, seed: u64) -> Matrix {
     let n = points.rows();
     let index = Index::new(points, (0..n as u32).collect(), &vec![1.0; points.cols()]);
-    let nearest = index.best(points, EFFORT, |_| NEIGHBOURS + 1);
+    let nearest = index.best(points, SCANNED_POINTS, |_| NEIGHBOURS + 1);
     let pairs = (0..).zip(&nearest).flat_map(|(i, others)| others.iter().map(move |&j| (i, j)));
     let graph = Graph::new(n, pairs.collect()).expect("the pairs are in range");
     let start = principal_plane(points);

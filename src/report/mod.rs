@@ -212,25 +212,42 @@ pub fn page(fit: &Fit) -> String {
         ]
         .into_iter()
         .chain(fit.ties.layer_names().nth(link.layer as usize).map(|name| escaped(&short(name))))
-        .chain(link.weight.map(|weight| format!("{:.3e}", weight.expected)))
+        .chain(
+            link.value
+                .map(|value| value.expected)
+                .or(link.weight.map(|weight| weight.expected))
+                .map(|expected| format!("{expected:.3e}")),
+        )
         .collect()
     };
     let mut headers =
         if fit.ties.is_directed() { vec!["From", "To"] } else { vec!["Node", "Node"] };
     headers.extend(["Chance it is missing", "Pairs like it (90% interval)"]);
     headers.extend(fit.ties.layer_names().next().map(|_| "Layer"));
-    headers.extend(fit.ties.is_weighted().then_some("Expected weight"));
+    let is_lognormal = fit.ties.likelihood() == crate::config::LikelihoodChoice::Lognormal;
+    headers.extend(fit.ties.is_weighted().then_some(if is_lognormal {
+        "Expected weight"
+    } else {
+        "Expected value"
+    }));
     let caution = if fit.rules.iter().any(|rules| rules.top.is_empty()) {
         " No validation edges checked these figures, so they may be too high."
     } else {
         ""
     };
-    let links = format!(
+    let about_links = format!(
         "<p>Pairs that have no edge but look most as if they should. The first figure is the chance that the link is real and \
          unrecorded, if {} of all real links are (<code>links.missing_share</code>). The second is how often such a pair has an \
          edge.{caution}{among}</p>",
         percent(fit.summary.missing_share)
-    ) + &table(&headers, links.iter().map(row));
+    );
+    let about_links = if fit.ties.has_zeros() {
+        about_links
+    } else {
+        (headers[2], headers[3]) = ("Chance it is over zero", "The same (90% interval)");
+        format!("<p>The pairs without a value whose values are likely to be greatest.{among}</p>")
+    };
+    let links = about_links + &table(&headers, links.iter().map(row));
 
     format!(
         include_str!("page.html"),

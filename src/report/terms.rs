@@ -3,9 +3,11 @@
 use super::checks::figure;
 use super::plot::{BLUE, Plot, Series, VERMILION};
 use super::{escaped, short, table};
-use crate::analysis::replicate::GraphStatistics;
+use crate::analysis::replicate::{GraphStatistics, ValueStatistics};
+use crate::config::LikelihoodChoice;
 use crate::fit::Fit;
 use crate::model::draws::Trace;
+use crate::network::Ties;
 use crate::regression::table::TermEstimate;
 use rayon::prelude::*;
 
@@ -61,11 +63,20 @@ pub fn section(fit: &Fit) -> String {
     let sentences: String = rows
         .iter()
         .filter_map(TermEstimate::sentence)
+        .chain(rows.iter().filter_map(TermEstimate::warning))
         .map(|sentence| format!("<li>{}</li>", escaped(&sentence)))
         .collect();
+    let outcome = match fit.ties.likelihood() {
+        LikelihoodChoice::Poisson | LikelihoodChoice::Negbin => {
+            "the log of the expected count, which is a log rate ratio,"
+        }
+        LikelihoodChoice::Ordinal => "the log odds of a higher rating",
+        LikelihoodChoice::Normal => "the value",
+        _ => "the log odds of a tie, or in its log weight,",
+    };
     let caption = "Each term is on its own scale. One whose interval crosses the dashed line at zero is grey.";
     format!(
-        r#"<section id="terms"><h2>Terms</h2><p>An estimate is the change in the log odds of a tie, or in its log weight, for one unit of the term. It is an association given the other terms and the positions, and not a cause.</p><div class="columns"><div>{}<ul>{sentences}</ul></div>{}</div></section>"#,
+        r#"<section id="terms"><h2>Terms</h2><p>An estimate is the change in {outcome} for one unit of the term. It is an association given the other terms and the positions, and not a cause.</p><div class="columns"><div>{}<ul>{sentences}</ul></div>{}</div></section>"#,
         table(headers, rows.iter().map(cells)),
         figure("terms", "Estimates and 90% intervals", caption, &forest(rows))
     )
@@ -92,32 +103,58 @@ fn trace_figure(trace: &Trace) -> String {
     )
 }
 
-fn goodness_of_fit(fit: &Fit) -> String {
-    let drawn: Vec<_> = (0..SIMULATIONS)
-        .into_par_iter()
-        .filter_map(|seed| Some(GraphStatistics::of(fit.simulate(seed).ok()?.graph())))
-        .collect();
-    let observed = GraphStatistics::of(fit.graph());
+/// One line for each drawn network, and the real one's over them.
+fn beside_drawn(
+    title: &str,
+    labels: [&'static str; 2],
+    drawn: impl Iterator<Item = Vec<[f64; 2]>>,
+    observed: Vec<[f64; 2]>,
+) -> String {
+    let lines = drawn
+        .map(|points| Series { points, colour: "#c3c9d0", width: 0.8 })
+        .chain([Series { points: observed, colour: VERMILION, width: 2.0 }]);
+    let caption = format!(
+        "The real network, in colour, should lie among the {SIMULATIONS} that were drawn from the fit."
+    );
+    figure("goodness-of-fit", title, &caption, &Plot::of_lines(labels, lines.collect()).svg())
+}
+
+fn fit_of_values(observed: &Ties, drawn: &[Ties]) -> String {
+    let (observed, drawn) = (
+        ValueStatistics::of(observed),
+        drawn.par_iter().map(ValueStatistics::of).collect::<Vec<_>>(),
+    );
+    let plot =
+        |title: &str, labels: [&'static str; 2], quantiles: fn(&ValueStatistics) -> &[f64]| {
+            let points = |own: &ValueStatistics| {
+                let last = quantiles(own).len() - 1;
+                // The extremes would leave no room for the rest.
+                (1..last).map(|at| [at as f64 / last as f64, quantiles(own)[at]]).collect()
+            };
+            beside_drawn(title, labels, drawn.iter().map(points), points(&observed))
+        };
+    plot("Goodness of fit: values", ["share of edges", "value"], |own| &own.values)
+        + &plot("Goodness of fit: strengths", ["share of nodes", "sum of values"], |own| {
+            &own.strengths
+        })
+}
+
+fn fit_of_graph(observed: &Ties, drawn: &[Ties]) -> String {
+    let drawn: Vec<_> = drawn.par_iter().map(|ties| GraphStatistics::of(ties.graph())).collect();
+    let observed = GraphStatistics::of(observed.graph());
     let plot = |title: &str,
                 labels: [&'static str; 2],
                 shares: fn(&GraphStatistics) -> &[f64],
                 first: usize| {
-        let series = |statistics: &GraphStatistics, colour, width| {
-            let points = shares(statistics)
+        let points = |own: &GraphStatistics| {
+            shares(own)
                 .iter()
                 .enumerate()
                 .skip(first)
-                .map(|(value, &share)| [value as f64, share]);
-            Series { points: points.collect(), colour, width }
+                .map(|(value, &share)| [value as f64, share])
+                .collect()
         };
-        let lines = drawn
-            .iter()
-            .map(|own| series(own, "#c3c9d0", 0.8))
-            .chain([series(&observed, VERMILION, 2.0)]);
-        let caption = format!(
-            "The real network, in colour, should lie among the {SIMULATIONS} that were drawn from the fit."
-        );
-        figure("goodness-of-fit", title, &caption, &Plot::of_lines(labels, lines.collect()).svg())
+        beside_drawn(title, labels, drawn.iter().map(points), points(&observed))
     };
     plot("Goodness of fit: degrees", ["degree", "share of nodes"], |own| &own.degrees, 0)
         + &plot(
@@ -134,13 +171,18 @@ fn goodness_of_fit(fit: &Fit) -> String {
         )
 }
 
-/// The checks of a fit that has terms or draws.
+/// The checks of a fit that has terms, draws, or a likelihood that was asked for.
 pub fn checks(fit: &Fit) -> String {
-    let is_wanted = !fit.summary.terms.is_empty() || fit.summary.mcmc.is_some();
-    let goodness = if is_wanted && fit.ties.pair_count() <= MOST_PAIRS {
-        goodness_of_fit(fit)
-    } else {
-        String::new()
-    };
+    let ties = &fit.ties;
+    let is_wanted = !fit.summary.terms.is_empty()
+        || fit.summary.mcmc.is_some()
+        || ties.likelihood() != LikelihoodChoice::Lognormal;
+    let mut goodness = String::new();
+    if is_wanted && ties.pair_count() <= MOST_PAIRS {
+        let drawn: Vec<Ties> =
+            (0..SIMULATIONS).into_par_iter().filter_map(|seed| fit.simulate(seed).ok()).collect();
+        goodness.extend(ties.has_zeros().then(|| fit_of_graph(ties, &drawn)));
+        goodness.extend(ties.is_weighted().then(|| fit_of_values(ties, &drawn)));
+    }
     goodness + &fit.traces().iter().take(MOST_TRACES).map(trace_figure).collect::<String>()
 }

@@ -3,8 +3,8 @@
 use super::store::{Reader, Writer};
 use crate::config::{Auto, Config};
 use crate::error::{Error, Result};
-use crate::fit::Checkpoints;
-use crate::mcmc::Record;
+use crate::inference::Checkpoints;
+use crate::inference::mcmc::Record;
 use crate::network::Network;
 use crate::setting::{FORCE, RESUME};
 use calsm_svi::{State, Vectors};
@@ -14,6 +14,8 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 pub const FOLDER: &str = "checkpoint";
+/// The format in which ties are summed up. It stays, so that a run of an earlier release can be resumed.
+const FINGERPRINT_VERSION: u32 = 3;
 /// The stage of MCMC.
 const CHAINS: &str = "chains";
 /// The part of a fingerprint that only other kinds of network than the paper's have.
@@ -57,7 +59,7 @@ impl Fingerprint {
         let mut kind = Writer::default();
         let kind = (!network.ties.is_plain()).then(|| {
             super::kinds::write_ties(&mut kind, "", &network.ties);
-            sum(&[&kind.into_bytes()])
+            sum(&[&kind.into_bytes_of_version(FINGERPRINT_VERSION)])
         });
         let pairs = (!network.pair_covariates.is_empty())
             .then(|| sum(&[format!("{:?}", network.pair_covariates).as_bytes()]));

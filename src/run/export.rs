@@ -116,7 +116,7 @@ impl Fit {
             }
             writeln!(out, "</node>")?;
         }
-        for (pair, weight) in self.ties.edges() {
+        for (pair, weight) in self.ties.given_edges() {
             write!(
                 out,
                 "<edge source=\"{}\" target=\"{}\"",

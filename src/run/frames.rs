@@ -1,9 +1,10 @@
 //! A fit's answers as typed columns, named as in the CSV files, from which a binding makes data frames.
 
 use crate::analysis::communities::{Communities, Hierarchy};
-use crate::analysis::links::{Link, Signs, Weight};
+use crate::analysis::links::{Link, Signs, Value, Weight};
+use crate::config::LikelihoodChoice;
 use crate::fit::{Embedding, Fit};
-use crate::model::Posterior;
+use crate::model::{Posterior, Role};
 use crate::network::Ties;
 
 /// One column.
@@ -98,7 +99,10 @@ impl Frame {
             frame.text("layer", ties.edges().map(|edge| layers[edge.0.layer as usize]));
         }
         if ties.is_weighted() {
-            frame.real("weight", ties.edges().map(|edge| edge.1));
+            frame.real("weight", ties.given_edges().map(|edge| edge.1));
+        }
+        if !ties.ratings().is_empty() {
+            frame.text("rating", ties.edges().map(|edge| ties.ratings()[edge.1 as usize].as_str()));
         }
         frame
     }
@@ -145,10 +149,32 @@ impl Frame {
                 frame.real("expected_signed_weight", of(|signs| signs.expected_weight));
             }
         }
+        if let Some(ties) =
+            known.first().filter(|ties| ties.likelihood() != LikelihoodChoice::Lognormal)
+        {
+            frame.add_values(links, ties.ratings());
+        }
         frame
+    }
+
+    fn add_values(&mut self, links: &[Link], ratings: &[String]) {
+        let mut add = |name: &str, part: &dyn Fn(&Value) -> f64| {
+            self.real(name, links.iter().map(|link| link.value.as_ref().map_or(f64::NAN, part)))
+        };
+        add("expected_value", &|value| value.expected);
+        add("expected_value_lower", &|value| value.expected_lower);
+        add("expected_value_upper", &|value| value.expected_upper);
+        add("value_lower", &|value| value.lower);
+        add("value_upper", &|value| value.upper);
+        for (rank, rating) in ratings.iter().enumerate() {
+            add(&format!("probability:{rating}"), &|value| {
+                value.rating_probabilities()[rank].into()
+            });
+        }
     }
 }
 
+#[doc(hidden)]
 impl Fit {
     /// The columns of `nodes.csv`.
     pub fn node_frame(&self) -> Frame {
@@ -198,14 +224,15 @@ impl Fit {
         }
         let (ends, layers): (&[&str], _) =
             (if ties.is_directed() { &["sender_", "receiver_"] } else { &[""] }, ties.layers.len());
-        for relation in 0..self.posterior.relation_count() {
-            let of_weights = if relation < layers { "" } else { "weight_" };
+        for own in (0..self.posterior.relation_count()).map(|index| self.posterior.relation(index))
+        {
+            let of_weights = if own.relation.role == Role::Ties { "" } else { "weight_" };
             let layer = if layers > 1 {
-                format!(":{}", ties.layers[relation % layers].name)
+                format!(":{}", ties.layers[own.relation.layer].name)
             } else {
                 String::new()
             };
-            for (end, effects) in ends.iter().zip(self.posterior.terms(relation).effects) {
+            for (end, effects) in ends.iter().zip(own.effects) {
                 let name = format!("{end}{of_weights}effect");
                 if name != "effect" || layers > 1 {
                     frame.real(format!("{name}{layer}"), effects.means.iter().copied());
@@ -250,6 +277,7 @@ impl Fit {
             frame.real("ess", rows.iter().map(|row| row.ess.unwrap_or(f64::NAN)));
             frame.real("rhat", rows.iter().map(|row| row.rhat.unwrap_or(f64::NAN)));
         }
+        frame.text("caution", rows.iter().map(|row| row.caution.as_deref().unwrap_or_default()));
         frame
     }
 
@@ -300,6 +328,7 @@ impl Fit {
     }
 }
 
+#[doc(hidden)]
 impl Embedding {
     /// The new nodes, with the columns that `calsm embed` prints.
     pub fn frame(&self) -> Frame {

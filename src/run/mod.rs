@@ -15,7 +15,8 @@ pub use atomic::write_atomically;
 
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::fit::{self, Fit, Observer, Seconds};
+use crate::fit::{self, Fit, Seconds};
+use crate::inference::Observer;
 use crate::network::Network;
 use crate::setting::{FORCE, OUT, RESUME};
 use checkpoint::Fingerprint;
@@ -26,7 +27,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 /// The version of the run folder that this release writes. It opens every earlier one.
-pub const FORMAT_VERSION: u32 = 3;
+pub const FORMAT_VERSION: u32 = 4;
 
 const SUMMARY: &str = "summary.json";
 const REPORT: &str = "report.html";

@@ -4,12 +4,12 @@ use super::kinds::{read_relations, read_ties, write_relations, write_ties};
 use super::store::{Reader, Writer, check_version};
 use super::terms::{read_draws, read_optional_ties, terms_agree, write_terms};
 use crate::analysis::communities::{Communities, Hierarchy};
-use crate::analysis::inference::Inference;
 use crate::analysis::links::{Correction, LinkRules, Version1};
 use crate::config::{Basis, Config, DataConfig, Method};
 use crate::error::{Error, Result};
 use crate::fit::{CovariateVerdict, Fit, HeldOut, Summary};
-use crate::input::{Column, Fitted, HeldCovariates, NewNodes, encode_columns, read_new_nodes};
+use crate::inference::svi::Corrections;
+use crate::input::{Column, Fitted, InMemoryCovariates, NewNodes, encode_columns, read_new_nodes};
 use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior, Signal};
 use crate::network::{Covariates, Labels};
@@ -41,13 +41,13 @@ fn from_version_1(fit: Fit, file: &Reader) -> Result<Fit> {
 
 /// Earlier versions keep the predictions that they had. In version 2 the nodes of any fit shared the doubt of the
 /// coefficients, and its correction was learnt so.
-fn read_inference(file: &Reader, summary: &Summary) -> Result<Inference> {
+fn read_corrections(file: &Reader, summary: &Summary) -> Result<Corrections> {
     Ok(match file.version {
-        1 => Inference::default(),
-        2 => Inference {
+        1 => Corrections::default(),
+        2 => Corrections {
             is_non_centred: file.json("non_centred")?,
             shares_coefficients: true,
-            needs_spread: summary.method == Method::Svi,
+            needs_variances: summary.method == Method::Svi,
         },
         _ => file.json("inference")?,
     })
@@ -109,11 +109,11 @@ impl Fit {
         file.json("covariate_names", &self.given_names);
         file.json("origins", &self.origins);
         file.json("id_column", &self.id_column);
-        file.json("design", &self.design);
+        file.json("design", &self.scaling);
         file.json("config", &self.config);
         file.json("link_rules", &self.rules);
         file.json("association", &self.association);
-        file.json("inference", &self.inference);
+        file.json("inference", &self.corrections);
         file.json("history", &self.history);
         file.json("summary", &self.summary);
         file
@@ -155,12 +155,12 @@ impl Fit {
             (file.json("ids")?, file.json("covariate_names")?);
         let n = ids.len();
         let ties = read_ties(&file, "edges", n)?;
-        let design = if file.version == 1 {
+        let scaling = if file.version == 1 {
             file.json::<Scaling>("scaling")?.into()
         } else {
             file.json::<crate::scaling::CovariateScaling>("design")?
         };
-        let p = design.width(given_names.len()).ok_or_else(|| file.damaged("design"))?;
+        let p = scaling.width(given_names.len()).ok_or_else(|| file.damaged("design"))?;
         let [intercept, intercept_variance, effect_prior_variance] = file.vector("scalars")?[..]
         else {
             return Err(file.damaged("scalars"));
@@ -200,6 +200,9 @@ impl Fit {
             .as_ref()
             .or(held_out.as_ref().map(|held_out| &held_out.seen))
             .unwrap_or(&ties);
+        let config: Config = file.json_since(2, "config")?;
+        let fitted =
+            held_out.as_ref().map(|own| &own.seen).or(observed.as_ref()).unwrap_or(&ties).clone();
         let relations = ties.layers.len() * (1 + usize::from(ties.is_weighted()));
         if n == 0 || signals.iter().any(|signal| signal.aspect.relation >= relations) {
             return Err(file.damaged("signals"));
@@ -208,7 +211,6 @@ impl Fit {
             labels: file.json::<Option<_>>("labels")?.map(|(names, codes)| Labels { names, codes }),
             alike: seen.union_of(&Observations::alike_layers(seen, &signals)),
             signals,
-            config: file.json_since(2, "config")?,
             held_out,
             observed,
             beyond_terms,
@@ -240,13 +242,15 @@ impl Fit {
                     node_scales: file.vector("node_scales")?,
                     regression: file.json_since(3, "regression")?,
                     draws: read_draws(&file)?,
+                    power: config.model.power as f32,
                     ..Posterior::sure_of(file.matrix("positions")?)
                 }),
-                &ties,
+                &fitted,
             )?,
+            config,
             rules: file.json_since(2, "link_rules")?,
             association: file.json_since(2, "association")?,
-            inference: read_inference(&file, &summary)?,
+            corrections: read_corrections(&file, &summary)?,
             hierarchy: read_hierarchy(&file, &communities, n)?,
             communities,
             levels: (1..)
@@ -257,9 +261,9 @@ impl Fit {
             history: file.json("history")?,
             summary,
             ids,
-            covariate_names: design.names(&given_names, ties.sides()),
+            covariate_names: scaling.names(&given_names, ties.sides()),
             given_names,
-            design,
+            scaling,
             ties,
         };
         let fit = if file.version == 1 { from_version_1(fit, &file)? } else { fit };
@@ -274,7 +278,7 @@ impl Fit {
     /// The same from memory, with the header of the column that held their ids. `side_column` may hold their sides.
     pub fn new_nodes(
         &self,
-        covariates: HeldCovariates,
+        covariates: InMemoryCovariates,
         side_column: Option<&str>,
     ) -> Result<(NewNodes, Option<String>)> {
         covariates.into_new_nodes(&self.fitted(side_column))

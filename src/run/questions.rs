@@ -3,7 +3,7 @@
 use super::frames::Frame;
 use crate::error::{Error, Result};
 use crate::fit::Fit;
-use crate::input::{DataFrame, HeldCovariates};
+use crate::input::{DataFrame, InMemoryCovariates};
 use crate::network::{Pair, table_columns};
 
 /// Nodes that a fit never saw, and what is asked about them.
@@ -11,7 +11,7 @@ use crate::network::{Pair, table_columns};
 #[non_exhaustive]
 pub struct Newcomers {
     /// In the form that the fit had.
-    pub covariates: HeldCovariates,
+    pub covariates: InMemoryCovariates,
     /// Their edges.
     pub edges: Option<DataFrame>,
     /// In a two-mode network, the side of each.
@@ -26,7 +26,7 @@ pub struct Newcomers {
 
 impl Newcomers {
     /// Nodes with these covariates and no edges, whose positions are wanted.
-    pub fn new(covariates: HeldCovariates) -> Self {
+    pub fn new(covariates: InMemoryCovariates) -> Self {
         Self { covariates, edges: None, sides: None, side_column: None, pairs: None, top: None }
     }
 }
@@ -49,6 +49,7 @@ fn without_weights(ties: Vec<(Pair, f32)>) -> Vec<Pair> {
     ties.into_iter().map(|tie| tie.0).collect()
 }
 
+#[doc(hidden)]
 impl Fit {
     /// The columns of the node table that gave covariates, which new nodes must have too.
     pub fn given_columns(&self) -> Vec<String> {

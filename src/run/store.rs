@@ -87,18 +87,23 @@ impl<'a> Writer<'a> {
     }
 
     pub fn save(self, path: &Path) -> Result<()> {
-        write_atomically(path, |out| self.write(out))
+        write_atomically(path, |out| self.write(out, FORMAT_VERSION))
     }
 
     pub fn into_bytes(self) -> Vec<u8> {
+        self.into_bytes_of_version(FORMAT_VERSION)
+    }
+
+    /// The same, marked with this version.
+    pub fn into_bytes_of_version(self, version: u32) -> Vec<u8> {
         let mut bytes =
             Vec::with_capacity(self.arrays.values().map(|array| array.2.len() + 128).sum());
-        self.write(&mut bytes).expect("memory takes any bytes");
+        self.write(&mut bytes, version).expect("memory takes any bytes");
         bytes
     }
 
     /// The crate's own writer would first copy every array, which at a checkpoint sets the peak of memory.
-    fn write(mut self, out: &mut dyn Write) -> std::io::Result<()> {
+    fn write(mut self, out: &mut dyn Write, version: u32) -> std::io::Result<()> {
         let sum = checksum(
             self.arrays
                 .iter()
@@ -108,8 +113,7 @@ impl<'a> Writer<'a> {
         let mut arrays: Vec<_> = self.arrays.iter().collect();
         // The widest items go first, so that each array is aligned.
         arrays.sort_by_key(|(_, array)| std::cmp::Reverse(array.0.bitsize()));
-        let mut header =
-            json!({ "__metadata__": { "format_version": FORMAT_VERSION.to_string() } });
+        let mut header = json!({ "__metadata__": { "format_version": version.to_string() } });
         let mut end = 0;
         for (name, (dtype, shape, bytes)) in &arrays {
             header[name.as_str()] =

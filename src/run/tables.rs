@@ -247,7 +247,7 @@ pub fn markers(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
         write!(
             row,
             "{community},{rank},{},{},{:.4}",
-            fit.design.source(marker.column) + 1,
+            fit.scaling.source(marker.column) + 1,
             Text(&fit.covariate_names[marker.column]),
             marker.difference
         )

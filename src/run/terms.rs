@@ -4,8 +4,10 @@ use super::kinds::{read_ties, write_ties};
 use super::store::{Reader, Writer};
 use crate::error::Result;
 use crate::fit::Fit;
-use crate::model::draws::Draws;
+use crate::model::draws::{Draws, Unknowns};
+use crate::model::{Likelihood, Structure};
 use crate::network::Ties;
+use serde::Deserialize;
 use std::sync::Arc;
 
 pub fn write_terms<'a>(file: &mut Writer<'a>, fit: &'a Fit) {
@@ -25,10 +27,59 @@ pub fn read_optional_ties(file: &Reader, name: &str, nodes: usize) -> Result<Opt
     file.has(name).then(|| read_ties(file, name, nodes)).transpose()
 }
 
+/// The sizes of a draw, as format version 3 stored them.
+#[derive(Deserialize)]
+struct Version3 {
+    nodes: usize,
+    dim: usize,
+    alike_dims: usize,
+    covariates: usize,
+    terms: usize,
+    layers: usize,
+    directed: bool,
+    weighted: bool,
+    mutual: bool,
+}
+
+impl From<Version3> for Unknowns {
+    /// A draw holds every scale, effect and distance, whether or not it was learnt.
+    fn from(old: Version3) -> Self {
+        let Version3 {
+            nodes,
+            dim,
+            alike_dims,
+            covariates,
+            terms,
+            layers,
+            directed,
+            weighted,
+            mutual,
+        } = old;
+        Self(Structure {
+            nodes,
+            covariates,
+            dim,
+            disassortative: alike_dims < dim,
+            has_fixed_scale: false,
+            effects: true,
+            distance: true,
+            correlated_effects: false,
+            terms,
+            layers,
+            directed,
+            likelihood: if mutual { Likelihood::Reciprocal } else { Likelihood::Bernoulli },
+            weighted,
+        })
+    }
+}
+
 pub fn read_draws(file: &Reader) -> Result<Option<Arc<Draws>>> {
     let draws = || {
         Ok(Arc::new(Draws {
-            unknowns: file.json("draws.unknowns")?,
+            unknowns: match file.version {
+                ..4 => file.json::<Version3>("draws.unknowns")?.into(),
+                _ => file.json("draws.unknowns")?,
+            },
             values: file.vector("draws")?,
             traces: file.json("draws.traces")?,
         }))
@@ -43,6 +94,8 @@ pub fn terms_agree(fit: &Fit) -> bool {
         let unknowns = &draws.unknowns;
         [unknowns.nodes, unknowns.dim, unknowns.terms, unknowns.layers]
             == [nodes, q.dim(), design.columns.len(), fit.ties.layers.len()]
+            && unknowns.likelihood == q.first_relation.likelihood
+            && unknowns.relations() <= q.relation_count()
             && draws.each().len() > 0
     };
     design.fits(nodes)

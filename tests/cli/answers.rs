@@ -24,9 +24,12 @@ fn the_quickstart_finds_the_planted_topics_words_and_mismatches() {
             && summary["held_out"]["auc"].as_f64().unwrap() > 0.75
     );
     assert_eq!(
-        (&summary["covariates"], &summary["stopped"], &summary["format_version"]),
-        (&"helped".into(), &"converged".into(), &calsm::FORMAT_VERSION.into())
+        (&summary["covariates_related"], &summary["stopped"], &summary["format_version"]),
+        (&true.into(), &"converged".into(), &calsm::FORMAT_VERSION.into())
     );
+    // The edges alone show the topics nearly as well as the words do, until half of them are hidden.
+    scratch.ok("fit $PROJECT/configs/quickstart.toml --set links.holdout=0.5 --out half");
+    assert_eq!(scratch.json("half/summary.json")["covariates"], "helped");
 
     let covariates = rows(&scratch.read("runs/quickstart/covariates.csv"));
     let selected: Vec<f64> = numbers(

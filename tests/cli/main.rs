@@ -7,6 +7,7 @@ mod faults;
 mod formats;
 mod kinds;
 mod levels;
+mod likelihoods;
 mod matrix;
 mod paper;
 mod planted;

@@ -122,7 +122,7 @@ impl Case {
                 (auc, either([0.9, 1.0], [0.25, 0.75]))
             }
             Answer::Newcomers => {
-                let columns = if self.kind.has_values() { self.kind.flags() } else { "" };
+                let columns = self.kind.column_flag();
                 let line =
                     format!("embed run --nodes new_nodes.csv --edges new_edges.csv {columns}");
                 let mut all = rows(&self.scratch.ok(&line).out);
@@ -135,17 +135,22 @@ impl Case {
                 let fit = self.fit();
                 let drawn = fit.simulate(0).unwrap();
                 let group_of = |node: u32| group(fit.ids()[node as usize][1..].parse().unwrap());
+                // Of real values, those over zero are the ties.
+                let ties_of = |ties: &calsm::Ties| {
+                    ties.edges().filter(|edge| edge.1 > 0.0).collect::<Vec<_>>()
+                };
+                let drawn = ties_of(&drawn);
                 let inside = drawn
-                    .edges()
+                    .iter()
                     .filter(|(pair, _)| group_of(pair.source) == group_of(pair.target))
                     .count();
-                let size = drawn.edge_count() as f64 / fit.ties().edge_count() as f64;
+                let size = drawn.len() as f64 / ties_of(fit.ties()).len() as f64;
                 assert!(
                     (0.85..1.15).contains(&size),
                     "{:?} draws {size} times its edges",
                     self.kind
                 );
-                (inside as f64 / drawn.edge_count() as f64, either([0.7, 0.92], [0.28, 0.39]))
+                (inside as f64 / drawn.len() as f64, either([0.7, 0.92], [0.28, 0.39]))
             }
             Answer::Report => {
                 let listed =

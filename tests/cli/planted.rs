@@ -13,9 +13,13 @@ pub enum Kind {
     Layered,
     Signed,
     Unobserved,
+    Poisson,
+    Negbin,
+    Ordinal,
+    Normal,
 }
 
-pub const KINDS: [Kind; 7] = [
+pub const KINDS: [Kind; 11] = [
     Kind::Plain,
     Kind::Directed,
     Kind::Weighted,
@@ -23,6 +27,10 @@ pub const KINDS: [Kind; 7] = [
     Kind::Layered,
     Kind::Signed,
     Kind::Unobserved,
+    Kind::Poisson,
+    Kind::Negbin,
+    Kind::Ordinal,
+    Kind::Normal,
 ];
 
 /// An edge, with the cell of its weight, layer or sign.
@@ -39,11 +47,28 @@ impl Kind {
             Self::Layered => "--layer-column value",
             Self::Signed => "--sign-column value",
             Self::Unobserved => "--unobserved gaps.csv",
+            Self::Poisson => "--weight-column value --likelihood poisson",
+            Self::Negbin => "--weight-column value --likelihood negbin",
+            Self::Ordinal => {
+                "--weight-column value --likelihood ordinal --ratings never,rarely,often,always"
+            }
+            Self::Normal => "--weight-column value --likelihood normal",
         }
     }
 
     pub fn has_values(self) -> bool {
-        matches!(self, Self::Weighted | Self::Layered | Self::Signed)
+        !self.column_flag().is_empty()
+    }
+
+    /// The flag that names that column.
+    pub fn column_flag(self) -> &'static str {
+        match self {
+            Self::Layered | Self::Signed => self.flags(),
+            Self::Weighted | Self::Poisson | Self::Negbin | Self::Ordinal | Self::Normal => {
+                "--weight-column value"
+            }
+            _ => "",
+        }
     }
 
     /// Whether the pair from i to j is drawn. Two modes are the even nodes and the odd, and the pairs among the
@@ -74,6 +99,13 @@ impl Kind {
         };
         let mut edges = Vec::new();
         for (i, j) in (0..nodes).flat_map(|i| (0..nodes).map(move |j| (i, j))) {
+            if self == Self::Normal && i < j {
+                // Half of the pairs are measured, and each is over zero with its chance.
+                let noise: f64 = rng.sample(rand_distr::StandardNormal);
+                let value = noise + calsm_model::model::special::normal_quantile(chance(i, j));
+                edges.extend(rng.random_bool(0.5).then(|| (i, j, format!("{value:.3}"))));
+                continue;
+            }
             if !self.has_pair(i, j) || !rng.random_bool((scale * chance(i, j)).min(0.95)) {
                 continue;
             }
@@ -86,6 +118,12 @@ impl Kind {
                     "1".into()
                 }
                 Self::Signed => "-1".into(),
+                Self::Poisson => (1 + u32::from(rng.random_bool(chance(i, j) / 2.0))).to_string(),
+                Self::Negbin => (1..)
+                    .find(|_| rng.random_bool(1.0 / (1.0 + 4.0 * chance(i, j))))
+                    .unwrap()
+                    .to_string(),
+                Self::Ordinal => ["rarely", "often", "always"][rng.random_range(0..3)].into(),
                 _ => String::new(),
             };
             edges.push((i, j, value));

@@ -99,20 +99,32 @@ fn a_term_that_cannot_be_fitted_is_named() {
     scratch.refuses(&format!("fit {FILES} {TERMS} --out other"), &["pairs.csv", "n1"]);
 }
 
+/// The second of version 3 is directed, weighted and layered, with `mutual`. That of version 4 is of ratings.
 #[test]
-fn the_version_3_run_opens_whole() {
-    let (scratch, fixture) = (Scratch::new(), format!("{PROJECT}/tests/fixtures/run-v3"));
-    let want = rows(&scratch.read(&format!("{fixture}/expected_links.csv")));
-    let got =
-        rows(&scratch.ok(&format!("predict {fixture} --pairs {fixture}/expected_links.csv")).out);
-    for column in ["probability", "lower", "upper"] {
-        let (got, want) = (numbers(&got, column), numbers(&want, column));
-        assert!(
-            got.len() == want.len()
-                && got.iter().zip(want).all(|(a, b)| (a / b - 1.0).abs() < 1e-4)
-        );
+fn the_runs_of_versions_3_and_4_open_whole() {
+    for name in ["run-v3", "run-v3-mutual", "run-v4"] {
+        let (scratch, fixture) = (Scratch::new(), format!("{PROJECT}/tests/fixtures/{name}"));
+        let expected = |file: &str| rows(&scratch.read(&format!("{fixture}/{file}")));
+        let copy = calsm::Run::new(scratch.path("copy"), calsm::Existing::Refuse).unwrap();
+        copy.save(&calsm::Fit::open(&fixture).unwrap(), Default::default()).unwrap();
+        for run in [&fixture, "copy"] {
+            let want = expected("expected_links.csv");
+            let got = rows(
+                &scratch.ok(&format!("predict {run} --pairs {fixture}/expected_links.csv")).out,
+            );
+            let columns = ["probability", "lower", "upper", "expected_weight", "expected_value"];
+            for column in columns.into_iter().filter(|&column| want[0].contains_key(column)) {
+                let (got, want) = (numbers(&got, column), numbers(&want, column));
+                assert!(
+                    got.len() == want.len()
+                        && got.iter().zip(want).all(|(a, b)| (a / b - 1.0).abs() < 1e-4),
+                    "{name}: {column}"
+                );
+            }
+        }
+        // Version 3 had no cautions, so its rows gain an empty one.
+        let mut want = expected("terms.csv");
+        want.iter_mut().for_each(|row| _ = row.entry("caution".into()).or_default());
+        assert_eq!(rows(&scratch.read("copy/terms.csv")), want);
     }
-    let copy = calsm::Run::new(scratch.path("copy"), calsm::Existing::Refuse).unwrap();
-    copy.save(&calsm::Fit::open(&fixture).unwrap(), Default::default()).unwrap();
-    assert_eq!(scratch.read("copy/terms.csv"), scratch.read(&format!("{fixture}/terms.csv")));
 }

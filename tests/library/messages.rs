@@ -19,7 +19,9 @@ fn files_with_flags(path: &Path) -> Vec<PathBuf> {
         product.split([' ', '"', '(']).filter_map(|word| word.strip_prefix("--"));
     let has_flag =
         after_dashes.any(|word| word.starts_with(|c: char| c.is_alphabetic() || c == '{'));
-    Vec::from_iter((has_flag && !path.ends_with("tests.rs")).then(|| path.to_owned()))
+    Vec::from_iter(
+        (has_flag && !path.to_string_lossy().ends_with("tests.rs")).then(|| path.to_owned()),
+    )
 }
 
 #[test]
@@ -28,8 +30,8 @@ fn no_message_that_a_package_can_meet_spells_out_a_flag() {
         "src/input",
         "src/fit",
         "src/run",
-        "src/cavi",
-        "src/mcmc",
+        "src/inference",
+        "crates/burn/src",
         "src/regression",
         "src/analysis",
         "crates/svi/src",
@@ -47,4 +49,16 @@ fn every_key_that_a_message_names_is_in_the_manual() {
     for key in words.filter(|word| word.starts_with("data.")) {
         assert!(manual.contains(&format!("`{key}`")), "{key}");
     }
+}
+
+#[test]
+fn a_vocabulary_reaches_a_fits_own_threads_and_no_others() {
+    use calsm::{Config, Graph, Job, Network, Vocabulary};
+    let network = Network::new(Graph::new(2001, vec![(0, 1)]).unwrap());
+    let mut config = Config::default();
+    config.set("method", "mcmc").unwrap();
+    let start = || Job::start(network.clone(), config.clone()).unwrap();
+    let [of_package, of_command] = [Vocabulary::Arguments.apply(start), start()]
+        .map(|job| job.wait(std::time::Duration::MAX).unwrap().unwrap_err().to_string());
+    assert!(of_package.ends_with(r#"method = "svi""#) && of_command.ends_with("--method svi"));
 }

@@ -16,6 +16,7 @@ from ._messages import ProgressBar, warn
 from ._result import Fit
 
 Path = str | os.PathLike[str]
+Likelihood = Literal["lognormal", "poisson", "negbin", "ordinal", "normal"]
 POLL_SECONDS = 0.1
 
 
@@ -136,6 +137,7 @@ def fit(
     pair_covariates: Any = None,
     *,
     sign: Any = None,
+    likelihood: Likelihood | None = None,
     method: Literal["auto", "svi", "cavi", "mcmc"] | None = None,
     unobserved: Any = None,
     progress: bool | None = None,
@@ -158,6 +160,9 @@ def fit(
         Whether an edge runs from its source to its target.
     weight, layer, sign
         The name of an attribute or column of the edges, or a value for each. True takes a matrix's cells.
+    likelihood
+        How the weights arise. By default a link comes first, and then a log-normal weight. "poisson" and "negbin" take
+        counts, "normal" any real numbers, and "ordinal" ratings: numbers, or an ordered categorical.
     side
         Each node's side in a two-mode network: an attribute or column, a mapping, or a value for each node.
         True takes sources and targets, or rows and columns, as the sides.
@@ -181,6 +186,7 @@ def fit(
     arguments = {
         "seed": seed or None,
         "method": method,
+        "model.likelihood": likelihood,
         "communities.count": None if communities == "auto" else communities,
         "model.terms": " + ".join(terms) if isinstance(terms, list | tuple) else terms,
     }
@@ -213,6 +219,7 @@ def inspect(
     layer: Any = None,
     side: Any = None,
     sign: Any = None,
+    likelihood: Likelihood | None = None,
     unobserved: Any = None,
     pair_covariates: Any = None,
     config: Mapping[str, Any] | Path | None = None,
@@ -221,7 +228,8 @@ def inspect(
     inputs = Inputs(graph, covariates)
     inputs.add_kinds(directed, weight, layer, sign, side, unobserved)
     inputs.add_pair_covariates(pair_covariates)
-    fields, text = _core.Reading(make_settings(config, inputs.settings), inputs.held).inspection()
+    settings = make_settings(config, inputs.settings | {"model.likelihood": likelihood})
+    fields, text = _core.Reading(settings, inputs.held).inspection()
     found = Inspection(json.loads(fields))
     found.text = text
     return found

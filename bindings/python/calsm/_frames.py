@@ -84,6 +84,9 @@ def coded(kind: str, values: pd.Series, spellings: Spellings) -> Series:
 
 def series(values: pd.Series, spellings: Spellings) -> Series:
     """A column of numbers, or of anything that may be an id."""
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
+        levels = [spell(level, spellings) for level in values.cat.categories.tolist()]
+        return Series("ordered", values.cat.codes.to_numpy().astype(np.uint32), levels)
     if isinstance(values.dtype, pd.CategoricalDtype):
         return coded("categories", values, spellings)
     kind = pd.api.types.infer_dtype(values, skipna=True)

@@ -1,8 +1,8 @@
 //! Frames, matrices and errors on their way between Python and the library.
 
 use calsm::{
-    DataFrame, Error, Frame, GraphObject, Held, HeldCovariates, HeldGraph, Index, NamedMatrix,
-    Series, Values,
+    DataFrame, Error, Frame, GraphObject, InMemory, InMemoryCovariates, InMemoryGraph, Index,
+    NamedMatrix, Series, Values,
 };
 use pyo3::IntoPyObjectExt;
 use pyo3::buffer::{Element, PyBuffer};
@@ -50,6 +50,7 @@ fn column(object: &Object) -> PyResult<(String, Series)> {
         "dates" => Series::Dates(array(&cells)?),
         "joined" => Series::of_joined(levels.pop().unwrap_or_default(), '\0'),
         "categories" => Series::Categories(levels, array(&cells)?),
+        "ordered" => Series::Ordered(levels, array(&cells)?),
         _ => Series::Text(levels, array(&cells)?),
     };
     Ok((name, series))
@@ -88,33 +89,33 @@ fn graph_object(object: &Object) -> PyResult<GraphObject> {
     Ok(graph)
 }
 
-fn graph(object: &Object) -> PyResult<HeldGraph> {
+fn graph(object: &Object) -> PyResult<InMemoryGraph> {
     let (form, own): (String, Object) = object.extract()?;
     Ok(match form.as_str() {
-        "frame" => HeldGraph::Frame(data_frame(&own)?),
-        "matrix" => HeldGraph::Matrix(matrix(&own)?),
-        "layers" => HeldGraph::Layers(each(&own, named_graph)?),
-        _ => HeldGraph::Object(graph_object(&own)?),
+        "frame" => InMemoryGraph::Frame(data_frame(&own)?),
+        "matrix" => InMemoryGraph::Matrix(matrix(&own)?),
+        "layers" => InMemoryGraph::Layers(each(&own, named_graph)?),
+        _ => InMemoryGraph::Object(graph_object(&own)?),
     })
 }
 
-fn named_graph(object: &Object) -> PyResult<(String, HeldGraph)> {
+fn named_graph(object: &Object) -> PyResult<(String, InMemoryGraph)> {
     let (name, own): (String, Object) = object.extract()?;
     Ok((name, graph(&own)?))
 }
 
-pub fn covariates(object: &Object) -> PyResult<HeldCovariates> {
+pub fn covariates(object: &Object) -> PyResult<InMemoryCovariates> {
     let (form, own): (String, Object) = object.extract()?;
     Ok(match form.as_str() {
-        "frame" => HeldCovariates::Frame(data_frame(&own)?),
-        "matrix" => HeldCovariates::Matrix(matrix(&own)?),
-        _ => HeldCovariates::Attributes(own.extract()?),
+        "frame" => InMemoryCovariates::Frame(data_frame(&own)?),
+        "matrix" => InMemoryCovariates::Matrix(matrix(&own)?),
+        _ => InMemoryCovariates::Attributes(own.extract()?),
     })
 }
 
 /// `calsm._held.Held`.
-pub fn held(object: &Object) -> PyResult<Held> {
-    let mut held = Held::default();
+pub fn held(object: &Object) -> PyResult<InMemory> {
+    let mut held = InMemory::default();
     held.graph = optional(&object.getattr("graph")?, graph)?;
     held.covariates = optional(&object.getattr("covariates")?, covariates)?;
     held.node_values = each(&object.getattr("node_values")?, data_frame)?;

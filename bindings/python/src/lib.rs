@@ -71,7 +71,8 @@ struct Job(calsm::Job);
 impl Job {
     #[new]
     fn new(settings: &Settings, reading: &Reading) -> PyResult<Self> {
-        calsm::Job::start(reading.0.clone(), settings.0.clone()).map(Self).map_err(exception)
+        let start = || calsm::Job::start(reading.0.clone(), settings.0.clone());
+        Vocabulary::Arguments.apply(start).map(Self).map_err(exception)
     }
 
     /// The model with the seconds of its training and of the whole, if it comes within this many seconds.
@@ -95,15 +96,11 @@ impl Job {
 
 #[pyfunction]
 fn command(py: Python, arguments: Vec<OsString>) -> u8 {
-    Vocabulary::Flags.adopt();
-    let code = py.detach(|| calsm::cli::main(arguments));
-    Vocabulary::Arguments.adopt();
-    code
+    py.detach(|| calsm::cli::main(arguments))
 }
 
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
-    Vocabulary::Arguments.adopt();
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Settings>()?;
     module.add_class::<Reading>()?;

@@ -1,6 +1,7 @@
 //! Long work that leaves Python free, and that Ctrl-C ends.
 
 use crate::convert::exception;
+use calsm::Vocabulary;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use std::sync::Arc;
@@ -20,8 +21,8 @@ pub fn patiently<T: Send + 'static>(
 ) -> PyResult<T> {
     let ((sender, mut receiver), abandoned) = (channel(), Arc::new(AtomicBool::new(false)));
     let told = abandoned.clone();
-    std::thread::Builder::new()
-        .spawn(move || _ = sender.send(calsm::with_threads(threads, || work(&told)).flatten()))?;
+    let run = move || calsm::with_threads(threads, || work(&told)).flatten();
+    std::thread::Builder::new().spawn(move || _ = sender.send(Vocabulary::Arguments.apply(run)))?;
     loop {
         let waiting = &mut receiver;
         match py.detach(move || waiting.recv_timeout(POLL)) {

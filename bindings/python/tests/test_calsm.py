@@ -206,3 +206,23 @@ def test_only_numpy_and_pandas_are_needed():
     optional = "{'scipy', 'sklearn', 'networkx', 'igraph', 'matplotlib'}"
     script = f"import sys, numpy, calsm; calsm.fit(1 - numpy.eye(9)); assert not {optional} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_counts_and_ordered_ratings_are_fitted_as_what_they_are():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame({"office": list("ab") * 15})
+    source, target = np.triu_indices(30, 1)
+    counts = rng.poisson(np.exp(0.8 * (source % 2 == target % 2)))
+    ties = pd.DataFrame({"source": source, "target": target, "count": counts})
+    table = calsm.fit(ties, people, weight="count", likelihood="poisson", terms="nodematch(office)").terms
+    assert abs(table["estimate"].iloc[0] - 0.8) < 3 * table["sd"].iloc[0] < 0.4
+    assert "caution" in table
+
+    words = ["never", "seldom", "often"]
+    ties["count"] = pd.Categorical.from_codes(counts.clip(max=2), words, ordered=True)
+    fit = pickle.loads(pickle.dumps(calsm.fit(ties, weight="count", likelihood="ordinal")))
+    chances = fit.predict(ties[["source", "target"]])[[f"probability:{word}" for word in words]]
+    np.testing.assert_allclose(chances.mean(), ties["count"].value_counts(normalize=True)[words], atol=0.04)
+    assert set(fit.simulate()["rating"]) == {"seldom", "often"}
+    with pytest.raises(ValueError, match=r"row 2 of the edges.*whole number.*`likelihood`"):
+        calsm.fit(ties.assign(count=[1, 0.5, *counts[2:]]), weight="count", likelihood="negbin")

@@ -200,7 +200,7 @@ def test_the_command_python_and_r_read_one_network_from_every_form(naming, tmp_p
         assert_is_the_network(calsm.load(tmp_path / f"r-{name}"), people, edges, f"R, {name}")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3, "3-mutual", 4])
 def test_a_pickle_of_an_earlier_release_opens_with_its_own_predictions(version):
     folder = CASES.parent / f"run-v{version}"
     as_text = {"node": str, "source": str, "target": str}

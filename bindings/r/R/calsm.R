@@ -1,9 +1,20 @@
 # Fitting, and the questions that are not methods of R's own generics.
 
+# A likelihood's name, which may be given as glm() takes it: `poisson`, or `gaussian()`.
+likelihood_of <- function(family) {
+  if (is.function(family)) family <- family()
+  if (inherits(family, "family")) {
+    is_usual <- identical(family$link, c(poisson = "log", gaussian = "identity")[family$family][[1]])
+    if (!is_usual) fail("give `family` as \"poisson\", \"negbin\", \"ordinal\" or \"normal\"")
+    family <- family$family
+  }
+  if (is.character(family)) tolower(family) else family
+}
+
 calsm <- function(graph, covariates = NULL, communities = "auto", seed = 0, ...,
                   directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
                   unobserved = NULL, label = NULL, terms = NULL, pair_covariates = NULL,
-                  config = NULL, progress = interactive()) {
+                  family = NULL, config = NULL, progress = interactive()) {
   if (inherits(graph, "formula")) {
     if (length(graph) < 3) fail("write the graph before the ~, as in g ~ nodematch(\"office\")")
     terms <- graph
@@ -17,6 +28,7 @@ calsm <- function(graph, covariates = NULL, communities = "auto", seed = 0, ...,
     seed = if (!missing(seed)) seed,
     communities.count = if (!missing(communities)) communities,
     data.directed = if (!missing(directed)) directed,
+    model.likelihood = likelihood_of(family),
     model.terms = terms$text
   )
   settings <- settings_input(config, c(list(...), held$settings, arguments))
@@ -29,10 +41,14 @@ calsm <- function(graph, covariates = NULL, communities = "auto", seed = 0, ...,
 
 inspect <- function(graph, covariates = NULL, ...,
                     directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
-                    unobserved = NULL, label = NULL, pair_covariates = NULL, config = NULL) {
+                    unobserved = NULL, label = NULL, pair_covariates = NULL, family = NULL,
+                    config = NULL) {
   columns <- list(weight = weight, layer = layer, sign = sign, side = side, label = label)
   held <- held_inputs(graph, covariates, columns, unobserved, pair_covariates)
-  arguments <- list(data.directed = if (!missing(directed)) directed)
+  arguments <- list(
+    data.directed = if (!missing(directed)) directed,
+    model.likelihood = likelihood_of(family)
+  )
   settings <- settings_input(config, c(list(...), held$settings, arguments))
   answer <- await(.Call(C_start_inspection, held, settings))
   structure(answer$fields, text = answer$text, class = "calsm_inspection")

@@ -12,8 +12,7 @@ as_utf8 <- function(text, name) {
   enc2utf8(text)
 }
 
-coded <- function(name, kind, values) {
-  levels <- unique(values[!is.na(values)])
+coded <- function(name, kind, values, levels = unique(values[!is.na(values)])) {
   list(name = name, kind = kind, cells = match(values, levels) - 1L, levels = as_utf8(levels, name))
 }
 
@@ -30,6 +29,8 @@ typed_columns <- function(name, values) {
     column("dates", as.double(values))
   } else if (inherits(values, "integer64")) {
     column("integer64", unclass(values))
+  } else if (is.ordered(values)) {
+    list(coded(name, "ordered", as.character(values), levels(values)))
   } else if (is.factor(values) || is.character(values)) {
     list(coded(name, if (is.factor(values)) "categories" else "text", as.character(values)))
   } else if (is.list(values)) {

@@ -128,13 +128,16 @@ if (edges) {
 invisible(as_frame(map, x$ids))
 }
 
+# These are quantiles, and the others are shares.
+quantile_statistics <- c("values", "strengths")
+
 goodness_of_fit <- function(fit, nsim = 50, seed = NULL) {
   counted <- ask(fit, "goodness", list(seeds = seeds_for(nsim, seed)))
   statistic <- function(name) {
     shares <- lapply(counted, `[[`, name)
     width <- max(lengths(shares))
     shares <- do.call(rbind, lapply(shares, function(own) c(own, numeric(width - length(own)))))
-    colnames(shares) <- seq_len(width) - 1
+    colnames(shares) <- (seq_len(width) - 1) / if (name %in% quantile_statistics) width - 1 else 1
     if (name == "distances") {
       # The core keeps the pairs that no path joins at distance 0.
       colnames(shares)[1] <- "Inf"
@@ -149,7 +152,8 @@ print.calsm_gof <- function(x, digits = 3, ...) {
   for (name in names(x)) {
     own <- x[[name]]
     bands <- t(apply(own$simulated, 2, stats::quantile, c(0.025, 0.5, 0.975)))
-    cat("\nShares by ", sub("_", " ", name), ", observed and simulated:\n", sep = "")
+    heading <- if (name %in% quantile_statistics) "\nQuantiles of " else "\nShares by "
+    cat(heading, sub("_", " ", name), ", observed and simulated:\n", sep = "")
     print(round(cbind(observed = own$observed, bands), digits))
   }
   invisible(x)
@@ -161,7 +165,9 @@ plot.calsm_gof <- function(x, ...) {
   labels <- list(
     degrees = c("degree", "share of nodes"),
     shared_partners = c("shared partners", "share of edges"),
-    distances = c("distance", "share of pairs")
+    distances = c("distance", "share of pairs"),
+    values = c("share of edges", "value"),
+    strengths = c("share of nodes", "sum of values")
   )
   for (name in names(x)) {
     own <- x[[name]]

@@ -35,7 +35,8 @@ tidy.calsm <- function(x, conf.int = TRUE, conf.level = 0.9, exponentiate = FALS
     term = x$terms$term, estimate = scale(x$terms$estimate), std.error = x$terms$sd
   )
   if (conf.int) table[c("conf.low", "conf.high")] <- scale(unname(ends))
-  cbind(table, x$terms[intersect(c("relation", "layer", "ess", "rhat"), names(x$terms))])
+  others <- c("relation", "layer", "ess", "rhat", "caution")
+  cbind(table, x$terms[intersect(others, names(x$terms))])
 }
 
 glance.calsm <- function(x, ...) {

@@ -12,10 +12,11 @@ matter, and the nodes that disagree with their covariates. It needs no tuning.
 calsm(graph, covariates = NULL, communities = "auto", seed = 0, ...,
       directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
       unobserved = NULL, label = NULL, terms = NULL, pair_covariates = NULL,
-      config = NULL, progress = interactive())
+      family = NULL, config = NULL, progress = interactive())
 inspect(graph, covariates = NULL, ...,
         directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
-        unobserved = NULL, label = NULL, pair_covariates = NULL, config = NULL)
+        unobserved = NULL, label = NULL, pair_covariates = NULL, family = NULL,
+        config = NULL)
 }
 \arguments{
 \item{graph}{An \pkg{igraph}, \pkg{tidygraph} or \pkg{network} object, a base or \pkg{Matrix} matrix, a
@@ -35,6 +36,9 @@ inspect(graph, covariates = NULL, ...,
 \item{directed}{Whether an edge runs from its source to its target.}
 \item{weight, layer, sign}{The name of an attribute or column of the edges, or a value for each.
   \code{weight = TRUE} takes a matrix's cells.}
+\item{family}{How the weights arise. By default a link comes first, and then a log-normal weight.
+  \code{"poisson"} and \code{"negbin"} take counts, \code{"normal"} any real numbers, and
+  \code{"ordinal"} ratings: numbers, or an ordered factor.}
 \item{side}{Each node's side in a two-mode network: a name, or a value for each node.
   \code{TRUE} takes sources and targets, rows and columns, or \pkg{igraph}'s \code{type}.}
 \item{unobserved}{A data frame of pairs that are neither edges nor non-edges.}

@@ -6,7 +6,8 @@
 \description{
 Sets the network's degrees, edgewise shared partners and distances beside those of networks drawn
 from the fit. Directions, weights and layers are left out of the counts, and distances are from up
-to 300 nodes. The draws are of the model alone, which often has too few shared partners; the link
+to 300 nodes. With a \code{family} of counts, ratings or real values, it adds the quantiles of the
+values and of their sums at each node. The draws are of the model alone, which often has too few shared partners; the link
 correction of \code{predict} makes up for that.
 }
 \usage{

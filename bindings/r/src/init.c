@@ -23,10 +23,7 @@ FUNCTIONS(WRAPPER)
 #define ENTRY(name) {#name, (DL_FUNC)&call_##name, 2},
 static const R_CallMethodDef ENTRIES[] = {FUNCTIONS(ENTRY){NULL, NULL, 0}};
 
-SEXP savvy_load__ffi(DllInfo *);
-
 void R_init_calsm(DllInfo *library) {
-    value_or_error(savvy_load__ffi(library));
     R_registerRoutines(library, NULL, ENTRIES, NULL, NULL);
     R_useDynamicSymbols(library, FALSE);
 }

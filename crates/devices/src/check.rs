@@ -1,6 +1,6 @@
 //! A self-check of a device: its kernels against the CPU's, and a short timing.
 
-use super::device::{Device, Maker, fused_engine, reference_engine};
+use super::device::Device;
 use calsm_svi::batch::Batch;
 
 use calsm_model::config::Scheme;
@@ -40,12 +40,12 @@ pub struct Outcome {
     pub vectors: Vectors<Vec<f32>>,
 }
 
-/// A way to get an engine, and the device to get it on.
-pub type EngineOn = (Maker, Device);
+/// A device, and whether its kernels are the fused ones.
+pub type EngineOn = (Device, bool);
 
 /// One step from the middle of a fit, so that every term of AdamW counts.
 pub fn one_step(
-    (make, device): EngineOn,
+    engine: EngineOn,
     objective: Objective,
     parameters: &[f32],
     batch: &[Batch],
@@ -57,20 +57,38 @@ pub fn one_step(
         second: filled(1e-4),
         best: filled(0.0),
     };
-    let mut engine = make(device, objective, vectors)?;
+    let (device, is_fused) = engine;
+    let mut engine = device.engine(objective, vectors, is_fused)?;
     engine.step(batch, Update::new(Decays::LONG, 30, 0.5, 0.1, 1.0, true));
     Ok(Outcome { tally: engine.tally()?, gradient: engine.gradient()?, vectors: engine.vectors()? })
 }
 
+/// Burn's own kernels do not show that they ran, so one step of them is checked against the CPU's.
+pub fn confirm_tensor_step(
+    device: Device,
+    objective: Objective,
+    parameters: &[f32],
+    batch: &[Batch],
+) -> Result<()> {
+    /// Far past rounding, and far short of what a lost kernel does.
+    const TOLERANCE: f64 = 0.01;
+    let own = one_step((device, false), objective, parameters, batch)?;
+    let wanted = one_step((Device::Cpu, true), objective, parameters, batch)?;
+    if (own.tally.elbo / wanted.tally.elbo - 1.0).abs() < TOLERANCE {
+        return Ok(());
+    }
+    Err(Error::Device(format!("device {device} does not give the CPU's ELBO; use {ON_CPU}")))
+}
+
 /// Whether a step whose ELBO overflows is counted and changes nothing. A shader compiler's fast maths
 /// may take every float to be finite.
-pub fn skips_a_non_finite_step((make, device): EngineOn) -> Result<bool> {
+pub fn skips_a_non_finite_step(engine: EngineOn) -> Result<bool> {
     let problem = Problem::random(20, 30, 4, 30, 0);
     let objective = problem.objective(3, 0, Variant::USUAL);
     let mut parameters = scattered(&objective, 0);
     parameters[objective.layout().level(Level::Nodes).log_sd.start] = 60.0;
     let Outcome { tally, vectors, .. } =
-        one_step((make, device), objective, &parameters, &problem.batch(Scheme::Cyclic, 0))?;
+        one_step(engine, objective, &parameters, &problem.batch(Scheme::Cyclic, 0))?;
     let unchanged = vectors.parameters == parameters && vectors.first.iter().all(|&x| x == 1e-3);
     Ok(unchanged && tally == Tally { elbo: 0.0, taken: 0, skipped: 1 })
 }
@@ -86,7 +104,7 @@ impl Outcome {
         };
         // The tail's blocks are a number or two each, which may cancel to nothing, so they go together.
         let of_rows = layout
-            .blocks()
+            .parts()
             .into_iter()
             .map(|block| block.1)
             .filter(|place| place.start < layout.tail());
@@ -114,32 +132,30 @@ impl Device {
     pub fn check(self) -> Result<DeviceCheck> {
         self.guarded(|| {
             let mut error = 0.0f64;
-            let every_kind = kind::DIRECTED
-                | kind::WEIGHTED
-                | kind::TWO_MODE
-                | kind::LAYERED
-                | kind::UNOBSERVED
-                | kind::ACROSS
-                | kind::TERMS;
             for (kinds, dim, draws, variant, scheme) in [
                 (0, 28, 0, Variant::USUAL, Scheme::Cyclic),
                 (0, 5, 10, Variant::PAPERS, Scheme::Anchored),
                 (0, 9, 0, Variant::FIXED, Scheme::Uniform),
                 (0, 3, 4, Variant::USUAL, Scheme::Cyclic),
-                (every_kind, 7, 0, Variant::USUAL, Scheme::Cyclic),
-            ] {
+                (kind::EVERY | kind::WEIGHTED, 7, 0, Variant::USUAL, Scheme::Cyclic),
+                (kind::DIRECTED | kind::MUTUAL, 3, 0, Variant::USUAL, Scheme::Cyclic),
+            ]
+            .into_iter()
+            .chain(kind::LIKELIHOODS.map(|(bit, _)| (bit, 3, 0, Variant::USUAL, Scheme::Cyclic)))
+            {
                 let problem = Problem::of_kind(kinds, 700, 2000, 90, 5000, 0);
                 let (objective, batch) =
                     (problem.objective(dim, draws, variant), problem.batch(scheme, 0));
                 let parameters = scattered(&objective, 0);
-                let make: Maker = if self == Self::Cpu { reference_engine } else { fused_engine };
-                let reference = one_step((make, Self::Cpu), objective, &parameters, &batch)?;
+
+                let reference =
+                    one_step((Self::Cpu, self != Self::Cpu), objective, &parameters, &batch)?;
                 error = error.max(
-                    one_step((fused_engine, self), objective, &parameters, &batch)?
+                    one_step((self, true), objective, &parameters, &batch)?
                         .difference(&reference, objective.layout()),
                 );
             }
-            if !skips_a_non_finite_step((fused_engine, self))? {
+            if !skips_a_non_finite_step((self, true))? {
                 return Err(Error::Device(format!(
                     "it took a step that was not finite; use {ON_CPU}"
                 )));
@@ -148,7 +164,7 @@ impl Device {
             let (objective, batch) =
                 (problem.objective(28, 0, Variant::USUAL), problem.batch(Scheme::Cyclic, 0));
             let mut engine =
-                fused_engine(self, objective, Vectors::starting_at(scattered(&objective, 0)))?;
+                self.engine(objective, Vectors::starting_at(scattered(&objective, 0)), true)?;
             let (mut clock, mut steps) = (Instant::now(), 0);
             while steps < 3 || (steps < 200 && clock.elapsed().as_secs_f64() < 1.0) {
                 engine.step(&batch, Update::new(Decays::LONG, steps, 0.01, 0.0, 1.0, false));

@@ -1,8 +1,5 @@
 //! Finding the devices, and making an engine on one.
 
-use super::fused::FusedEngine;
-use super::tensor::TensorEngine;
-use burn_ndarray::NdArray;
 use calsm_model::config::DeviceChoice;
 use calsm_model::error::{Error, Result};
 use calsm_model::setting::{ON_ANY_DEVICE, ON_CPU};
@@ -12,10 +9,18 @@ use calsm_svi::optimiser::Vectors;
 use serde::{Deserialize, Serialize};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-#[cfg(feature = "wgpu")]
-pub type Wgpu = burn_wgpu::Wgpu;
-#[cfg(feature = "cuda")]
-pub type Cuda = burn_cuda::Cuda;
+/// A new engine on one of Burn's back ends for GPUs.
+#[cfg(feature = "gpu")]
+macro_rules! engine_on {
+    ($backend:ty, $objective:expr, $vectors:expr, $is_fused:expr) => {{
+        use calsm_burn::{FusedEngine, TensorEngine};
+        let device = &Default::default();
+        Ok(match $is_fused {
+            true => Box::new(FusedEngine::<$backend>::new($objective, $vectors, device)?),
+            false => Box::new(TensorEngine::<$backend>::new($objective, $vectors, device)?),
+        })
+    }};
+}
 
 /// Under this many edges and covariate entries together, starting a GPU and compiling its kernels
 /// would take about as long as the whole fit on a CPU. PubMed has just over a million.
@@ -148,47 +153,26 @@ impl Device {
         })
     }
 
-    /// The error for a device that this build cannot use.
+    /// An engine with the fused kernels, or with autodiff.
     #[doc(hidden)]
-    pub fn not_built(self) -> Error {
-        Error::Device(format!("this build lacks the `{self}` feature; use {ON_CPU}"))
+    pub fn engine<'a>(
+        self,
+        objective: Objective<'a>,
+        vectors: Vectors<Vec<f32>>,
+        is_fused: bool,
+    ) -> Result<Box<dyn Engine + 'a>> {
+        match self {
+            Self::Cpu => calsm_burn::cpu_engine(objective, vectors, is_fused),
+            #[cfg(feature = "wgpu")]
+            Self::Wgpu => engine_on!(burn_wgpu::Wgpu, objective, vectors, is_fused),
+            #[cfg(feature = "cuda")]
+            Self::Cuda => engine_on!(burn_cuda::Cuda, objective, vectors, is_fused),
+            #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
+            device => {
+                Err(Error::Device(format!("this build lacks the `{device}` feature; use {ON_CPU}")))
+            }
+        }
     }
-}
-
-/// A way to get an engine.
-pub type Maker =
-    for<'a> fn(Device, Objective<'a>, Vectors<Vec<f32>>) -> Result<Box<dyn Engine + 'a>>;
-
-/// An engine with the fused kernels.
-pub fn fused_engine<'a>(
-    device: Device,
-    objective: Objective<'a>,
-    vectors: Vectors<Vec<f32>>,
-) -> Result<Box<dyn Engine + 'a>> {
-    Ok(match device {
-        Device::Cpu => {
-            Box::new(FusedEngine::<NdArray>::new(objective, vectors, &Default::default())?)
-        }
-        #[cfg(feature = "wgpu")]
-        Device::Wgpu => {
-            Box::new(FusedEngine::<Wgpu>::new(objective, vectors, &Default::default())?)
-        }
-        #[cfg(feature = "cuda")]
-        Device::Cuda => {
-            Box::new(FusedEngine::<Cuda>::new(objective, vectors, &Default::default())?)
-        }
-        #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
-        device => return Err(device.not_built()),
-    })
-}
-
-/// An engine that differentiates the tensor ELBO on the CPU, whatever the device.
-pub fn reference_engine<'a>(
-    _: Device,
-    objective: Objective<'a>,
-    vectors: Vectors<Vec<f32>>,
-) -> Result<Box<dyn Engine + 'a>> {
-    Ok(Box::new(TensorEngine::<NdArray>::new(objective, vectors, &Default::default())?))
 }
 
 /// The kind and number of the adapter that CubeCL takes for a value such as `DiscreteGpu(1)`.

@@ -1,13 +1,15 @@
 //! The tensor ELBO against finite differences, and everything else against the tensor ELBO.
 
 use super::check::{self, EngineOn, one_step};
-use super::elbo::{Design, Variational};
 use super::*;
 use burn::backend::Autodiff;
 use burn::tensor::{DType, Tensor, TensorData};
 use burn_ndarray::NdArray;
+use calsm_burn::elbo::{DenseCovariates, Variational};
 use calsm_model::config::Scheme;
 use calsm_model::model::horseshoe::Gamma;
+use calsm_model::model::special::softplus;
+use calsm_model::model::{Model, Role};
 use calsm_svi::batch::Batch;
 use calsm_svi::problem::{Problem, Variant, kind::*, scattered};
 use calsm_svi::{Objective, layout, parameters};
@@ -28,20 +30,26 @@ pub fn has_wgpu() -> bool {
 }
 
 /// The engines that are compared here. `tests/cli/commands.rs` has the tensor ELBO on wgpu.
-const AUTODIFF: EngineOn = (reference_engine, Device::Cpu);
-const CPU: EngineOn = (fused_engine, Device::Cpu);
-const WGPU: EngineOn = (fused_engine, Device::Wgpu);
+const AUTODIFF: EngineOn = (Device::Cpu, false);
+const CPU: EngineOn = (Device::Cpu, true);
+const WGPU: EngineOn = (Device::Wgpu, true);
 
 /// Each kind alone, and all together.
-const KINDS: [u8; 8] = [
-    TERMS,
-    DIRECTED,
-    WEIGHTED,
-    TWO_MODE,
-    LAYERED,
-    UNOBSERVED,
-    ACROSS,
-    DIRECTED | WEIGHTED | TWO_MODE | LAYERED | UNOBSERVED | ACROSS | TERMS,
+const KINDS: [u16; 8] =
+    [TERMS, DIRECTED, WEIGHTED, TWO_MODE, LAYERED, UNOBSERVED, DISASSORTATIVE, EVERY | WEIGHTED];
+
+/// Each of the other likelihoods, on the plainest kind and on all together.
+const VALUED: [u16; 10] = [
+    MUTUAL | DIRECTED,
+    MUTUAL | EVERY | WEIGHTED,
+    POISSON,
+    POISSON | EVERY,
+    NEGBIN,
+    NEGBIN | EVERY,
+    ORDINAL,
+    ORDINAL | EVERY,
+    NORMAL,
+    NORMAL | EVERY,
 ];
 
 /// The ELBO and its gradient in double precision.
@@ -52,7 +60,7 @@ fn precise(objective: &Objective, flat: &[f64], batch: &[Batch]) -> (f64, Vec<f6
         (&device, DType::F64),
     )
     .require_grad();
-    let design = Design::new(objective, &device, DType::F64);
+    let design = DenseCovariates::new(objective, &device, DType::F64);
     let elbo =
         Variational::from_flat(&tensor, objective.layout()).elbo(objective, design.as_ref(), batch);
     let gradient = tensor.grad(&elbo.backward()).unwrap();
@@ -68,15 +76,16 @@ fn the_tensor_gradient_matches_finite_differences() {
         (0, 3, 0, Variant::FIXED),
         (0, 3, 2, Variant::TEMPERED),
     ];
-    for (kinds, covariates, draws, variant) in
-        plain.into_iter().chain(KINDS.map(|kinds| (kinds, 1, 0, Variant::USUAL)))
+    for (kinds, covariates, draws, variant) in plain
+        .into_iter()
+        .chain(KINDS.into_iter().chain(VALUED).map(|kinds| (kinds, 1, 0, Variant::USUAL)))
     {
         let problem = Problem::of_kind(kinds, 6, 6, covariates, 9, 1);
         let scheme = if kinds == 0 { Scheme::Uniform } else { Scheme::Cyclic };
         let (objective, batch) = (problem.objective(2, draws, variant), problem.batch(scheme, 0));
         let flat: Vec<f64> = scattered(&objective, 2).into_iter().map(f64::from).collect();
         let (_, gradient) = precise(&objective, &flat, &batch);
-        for (at, slope) in gradient.into_iter().enumerate() {
+        for (at, derivative) in gradient.into_iter().enumerate() {
             let moved = |by: f64| {
                 precise(
                     &objective,
@@ -87,8 +96,8 @@ fn the_tensor_gradient_matches_finite_differences() {
             };
             let want = (moved(1e-5) - moved(-1e-5)) / 2e-5;
             assert!(
-                (slope - want).abs() < 1e-5 * want.abs().max(1.0),
-                "kinds {kinds:b}, {variant:?}, parameter {at}: {slope} against {want}"
+                (derivative - want).abs() < 1e-5 * want.abs().max(1.0),
+                "kinds {kinds:b}, {variant:?}, parameter {at}: {derivative} against {want}"
             );
         }
     }
@@ -104,9 +113,7 @@ fn the_tensor_elbo_matches_the_formulas_summed_over_all_pairs() {
     for (i, j) in (0..9).flat_map(|i| (0..i).map(move |j| (i, j))) {
         let (logit, y) =
             (q.logit(i, j), f64::from(problem.ties.graph().has_edge(i as u32, j as u32)));
-        want += 0.6
-            * (y * f64::from(logit.mean)
-                - calsm_model::model::special::softplus(logit.log_mean_odds().into()));
+        want += 0.6 * (y * f64::from(logit.mean) - softplus(logit.log_mean_odds().into()));
     }
 
     let global = |at: usize| Gamma::from_logs(flat[at], flat[at + 1]);
@@ -169,37 +176,36 @@ fn each_kinds_likelihood_is_the_sum_over_its_pairs_of_what_the_posterior_says() 
         );
         let flat = scattered(&objective, 0);
         let q = parameters::posterior(&objective, &flat);
-        let power = |relation: usize| f64::from(problem.relations.list[relation].power);
         let mut want = 0.0;
-        for (layer, i, j) in
-            (0..ties.layers.len()).flat_map(|layer| (0..81).map(move |at| (layer, at / 9, at % 9)))
+        for (index, i, j) in
+            (0..q.relation_count()).flat_map(|index| (0..81).map(move |at| (index, at / 9, at % 9)))
         {
-            let pair = calsm_model::network::Pair {
-                layer: layer as u32,
-                source: i as u32,
-                target: j as u32,
+            let (own, eta) = (q.relation(index), q.independent_eta(index, i, j));
+            let Some(value) =
+                own.relation.value(ties, i, j).filter(|_| i < j || ties.is_directed())
+            else {
+                continue;
             };
-            if (i < j || ties.is_directed()) && (ties.has_edge(pair) || ties.is_non_edge(pair)) {
-                let eta = q.independent_eta(layer, i, j);
-                want += power(layer)
-                    * (f64::from(ties.has_edge(pair)) * f64::from(eta.mean)
-                        - calsm_model::model::special::softplus(eta.log_mean_odds().into()));
-            }
-        }
-        for (pair, weight) in ties.edges().filter(|_| ties.is_weighted()) {
-            let relation = ties.layers.len() + pair.layer as usize;
-            let (eta, noise) = (
-                q.independent_eta(relation, pair.source as usize, pair.target as usize),
-                q.terms(relation).noise_variance,
-            );
-            let residual = q.weight_scales[pair.layer as usize].standardised(weight) - eta.mean;
-            want -= power(relation)
-                * f64::from((residual * residual + eta.variance) / noise + noise.ln())
-                / 2.0;
+            let term = match own.relation.role {
+                Role::Ties => f64::from(value * eta.mean) - softplus(eta.log_mean_odds().into()),
+                Role::Weights => {
+                    -f64::from(
+                        ((value - eta.mean).powi(2) + eta.variance) / own.shape[0]
+                            + own.shape[0].ln(),
+                    ) / 2.0
+                }
+            };
+            want += f64::from(own.relation.power) * term;
         }
         let flat: Vec<f64> = flat.into_iter().map(f64::from).collect();
-        let [whole, priors] =
-            [1.0, 0.0].map(|power| precise(&Objective { power, ..objective }, &flat, &batch).0);
+        let [whole, priors] = [1.0, 0.0].map(|power| {
+            precise(
+                &Objective { model: Model { power, ..objective.model }, ..objective },
+                &flat,
+                &batch,
+            )
+            .0
+        });
         assert!(
             (whole - priors - want).abs() < 1e-3,
             "kinds {kinds:b}: {} against {want}",
@@ -210,8 +216,9 @@ fn each_kinds_likelihood_is_the_sum_over_its_pairs_of_what_the_posterior_says() 
 
 /// Compares two engines on each kind of network, and on a few mixtures.
 fn agree_on_kinds(tested: EngineOn, reference: EngineOn) {
-    let mixtures = [DIRECTED | WEIGHTED, TWO_MODE | UNOBSERVED, LAYERED | WEIGHTED | ACROSS];
-    for (kinds, case) in KINDS.into_iter().chain(mixtures).zip(0..) {
+    let mixtures =
+        [DIRECTED | WEIGHTED, TWO_MODE | UNOBSERVED, LAYERED | WEIGHTED | DISASSORTATIVE];
+    for (kinds, case) in KINDS.into_iter().chain(mixtures).chain(VALUED).zip(0..) {
         let nodes = [400, 41][case % 2];
         let problem =
             Problem::of_kind(kinds, nodes, 2 * nodes, 7 * (case % 3), 3 * nodes, case as u64);

@@ -8,7 +8,7 @@ pub enum Rule {
     /// A small network is split several times.
     Folds,
     /// It also tries a dimension with too little room for the directions in use.
-    TightRung,
+    TightDimension,
     /// Without covariates, a fixed scale is tried beside the learnt one.
     FixedScale,
     /// Positions that collapse are fitted again at a fixed scale.
@@ -56,7 +56,7 @@ pub enum Rule {
     /// Mismatch also compares B'z with the neighbours' positions.
     MismatchByModel,
     /// Intervals take the likelihood's curvature, and not the bound's.
-    Flattening,
+    FisherWeights,
     /// A prior variance that is estimated far under zero is not believed.
     OwnVariances,
     /// A link correction must beat the model by more than chance.

@@ -1,7 +1,7 @@
 //! The terms as they are written: `nodematch(office) + absdiff("age")`. They are parsed, and never run.
 
 use crate::error::{Error, Result};
-use crate::model::regression::Form;
+use crate::model::terms::Form;
 
 /// What a term takes of its columns.
 #[derive(Clone, Copy, Debug, PartialEq)]

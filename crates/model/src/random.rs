@@ -16,7 +16,7 @@ pub enum Purpose {
     Eigen,
     Simulation,
     Sample,
-    Deal,
+    Permutation,
     Calibration,
     Chain,
     Terms,

@@ -2,6 +2,7 @@
 //!
 //! A message holds a [`Setting`] as it would any other value, so nothing that a user wrote is ever rewritten.
 
+use std::cell::Cell;
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -9,19 +10,52 @@ use std::sync::atomic::{AtomicBool, Ordering};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Vocabulary {
-    /// The command's, as in `--weight-column`. They hold until others are adopted.
+    /// The command's, as in `--weight-column`. They are the default.
     Flags,
     /// Those of Python and R, as in `weight`.
     Arguments,
 }
 
-/// A program has one kind of caller, and its messages are made on many threads.
-static NAMES_ARGUMENTS: AtomicBool = AtomicBool::new(false);
+/// What [`Vocabulary::adopt`] last chose, for the threads that were given none.
+static IS_ARGUMENTS_BY_DEFAULT: AtomicBool = AtomicBool::new(false);
+
+thread_local! {
+    static OF_THREAD: Cell<Option<Vocabulary>> = const { Cell::new(None) };
+}
 
 impl Vocabulary {
-    /// Makes all later messages of this process use these terms.
+    /// Runs `work` with its messages in these terms, and those of any fit, job or `with_threads` that it starts.
+    ///
+    /// ```
+    /// # use calsm_model as calsm;
+    /// use calsm::Vocabulary;
+    ///
+    /// assert_eq!(Vocabulary::Arguments.apply(Vocabulary::current), Vocabulary::Arguments);
+    /// assert_eq!(Vocabulary::current(), Vocabulary::Flags);
+    /// ```
+    pub fn apply<T>(self, work: impl FnOnce() -> T) -> T {
+        /// Puts the last one back, after a panic too.
+        struct Restore(Option<Vocabulary>);
+
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                OF_THREAD.set(self.0);
+            }
+        }
+
+        let _restore = Restore(OF_THREAD.replace(Some(self)));
+        work()
+    }
+
+    /// Those that a message made here would have.
+    pub fn current() -> Self {
+        let is_arguments = IS_ARGUMENTS_BY_DEFAULT.load(Ordering::Relaxed);
+        OF_THREAD.get().unwrap_or(if is_arguments { Self::Arguments } else { Self::Flags })
+    }
+
+    /// Makes these the terms of all later messages of this process, outside [`Vocabulary::apply`].
     pub fn adopt(self) {
-        NAMES_ARGUMENTS.store(self == Self::Arguments, Ordering::Relaxed);
+        IS_ARGUMENTS_BY_DEFAULT.store(self == Self::Arguments, Ordering::Relaxed);
     }
 }
 
@@ -34,10 +68,9 @@ pub struct Setting {
 
 impl fmt::Display for Setting {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(if NAMES_ARGUMENTS.load(Ordering::Relaxed) {
-            self.argument
-        } else {
-            self.flag
+        out.write_str(match Vocabulary::current() {
+            Vocabulary::Flags => self.flag,
+            Vocabulary::Arguments => self.argument,
         })
     }
 }
@@ -59,6 +92,7 @@ settings! {
     COMMUNITY_COUNT: "communities.count (--communities)", "`communities`";
     DIRECTED: "--directed", "`directed`";
     WEIGHT_COLUMN: "--weight-column", "`weight`";
+    LIKELIHOOD: "--likelihood", "`likelihood` (`family` in R)";
     SIGN_COLUMN: "--sign-column", "`sign`";
     LAYER_COLUMN: "--layer-column", "`layer`";
     SIDE_COLUMN: "--side-column", "`side`";
@@ -77,6 +111,7 @@ settings! {
     LABELS: "--labels", "data.labels";
     NODE_SHEET: "--node-sheet", "data.node_sheet";
     NOT_MISSING: "--not-missing", "data.not_missing";
+    RATINGS: "--ratings", "data.ratings";
     SHEET: "--sheet", "data.sheet";
     SOURCE_COLUMN: "--source-column", "data.source_column";
     TARGET_COLUMN: "--target-column", "data.target_column";

@@ -12,7 +12,7 @@ pub struct Batch {
     /// A minibatch's pairs. The cyclic scheme has none, and comes with its lists.
     pub(crate) drawn: Vec<(u32, u32)>,
     pub(crate) listed: OnceLock<Arc<Lists>>,
-    /// A value for each listed entry, under the normal likelihood.
+    /// A value for each listed entry, unless each edge is a one.
     pub values: Arc<Vec<f32>>,
     /// Each of these pairs every node with others, unless the two are listed. They ascend. With one
     /// mode, node i meets s - i mod n. With two, a node meets those of the other side whose rank, added

@@ -1,16 +1,7 @@
-//! The one flat vector that the optimiser updates: a list of named blocks, each with its prior.
+//! The one flat vector that the optimiser updates: the variational factors of each of the model's blocks.
 
-use calsm_model::network::Likelihood;
+use calsm_model::model::{Likelihood, Structure};
 use std::ops::Range;
-
-/// A standardised log weight's noise variance is this plus the exponential of its parameter. The floor
-/// keeps equal weights from being fitted infinitely well.
-pub const LEAST_NOISE: f32 = 0.15;
-/// An affinity's entries have a prior precision of this for each node. Their likelihood grows with the
-/// nodes too, and would else drive them to zero while the positions are still noise.
-pub const AFFINITY_PRECISION: f32 = 0.1;
-/// Where the diagonal of the weights' affinity is centred: well under 1, since weights are standardised.
-pub const WEIGHT_AFFINITY: f32 = 0.3;
 
 /// The two sets of rows under a horseshoe prior.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -57,8 +48,8 @@ pub struct Pass {
     pub other: EffectPlaces,
     /// The intercept's (mean, log sd).
     pub intercept: usize,
-    /// The noise's parameter, under the normal likelihood.
-    pub noise: usize,
+    /// Where the likelihood's unconstrained shape starts. It ends at `distance`.
+    pub shape: usize,
     /// The log odds of g, the share of -|x|^2 / 2 that the effects follow, if the model has one.
     pub distance: usize,
     /// Where the affinity starts, and its number of entries: 0 for the identity, else d or 2 d.
@@ -68,62 +59,46 @@ pub struct Pass {
     pub terms: usize,
 }
 
-/// What a block holds, and so what its prior is.
+impl Pass {
+    pub fn shape_places(&self) -> Range<usize> {
+        self.shape..self.distance
+    }
+}
+
+/// What a part of the vector holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Block {
-    /// Normal about its centre, with a local precision times a global one.
+pub enum Part {
+    /// Normal factors.
     Means(Level),
     LogSds(Level),
-    /// Half-Cauchy on the scale, as are the next two.
-    LocalPrecisions(Level),
-    GlobalPrecision(Level),
-    EffectPrecision {
-        pass: usize,
-    },
-    /// Normal about zero, with that precision.
-    EffectMeans {
-        pass: usize,
-    },
-    EffectLogSds {
-        pass: usize,
-    },
-    /// Normal about zero, with variance log n. The noise is a point estimate.
+    EffectMeans,
+    EffectLogSds,
     Intercept {
         relation: usize,
     },
-    Noise {
+    /// Gamma factors: their log shapes, and then their log rates.
+    Precisions,
+    /// Point estimates.
+    Shape {
         relation: usize,
     },
-    /// A point estimate, with the intercept's prior.
-    Distance {
-        relation: usize,
-    },
-    /// A point estimate, normal about [`Layout::affinity_centre`].
+    Distance,
     Affinity {
         relation: usize,
     },
-    /// A point estimate, with a weak normal prior about zero.
-    Terms {
-        relation: usize,
-    },
+    Terms,
 }
 
-/// The sizes that fix the vector.
+/// The places in the vector, for a model of this structure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Layout {
-    pub nodes: usize,
-    pub covariates: usize,
-    pub dim: usize,
-    pub effects: bool,
-    /// Whether the effects' prior is centred on -g |x|^2 / 2, with g learnt.
-    pub distance: bool,
-    pub layers: usize,
-    pub directed: bool,
-    pub weighted: bool,
-    /// Whether unlike nodes link, along the later half of the dimensions.
-    pub across: bool,
-    /// The columns of the regression terms.
-    pub terms: usize,
+pub struct Layout(pub Structure);
+
+impl std::ops::Deref for Layout {
+    type Target = Structure;
+
+    fn deref(&self) -> &Structure {
+        &self.0
+    }
 }
 
 impl Layout {
@@ -134,12 +109,9 @@ impl Layout {
         }
     }
 
-    pub fn relations(&self) -> usize {
-        self.layers * (1 + usize::from(self.weighted))
-    }
-
-    pub fn halves(&self) -> usize {
-        1 + usize::from(self.directed)
+    /// Whether each of a level's rows has a precision of its own.
+    pub fn has_local_scales(&self, level: Level) -> bool {
+        level == Level::Covariates || self.has_node_scales()
     }
 
     fn pass_count(&self) -> usize {
@@ -180,17 +152,12 @@ impl Layout {
         }
     }
 
-    fn affinity_len(&self, relation: usize) -> usize {
-        let is_identity = relation == 0 && self.layers == 1 && !self.directed && !self.across;
-        if is_identity { 0 } else { self.dim * self.halves() }
-    }
-
-    /// Where a relation's own parameters start: its intercept unless it is the first, its noise if it
-    /// is of weights, its g, and its affinity.
+    /// Where a relation's own parameters start: its intercept unless it is the first, its shape, its g, its affinity
+    /// and its terms.
     fn relation_start(&self, relation: usize) -> usize {
         let size = |at: usize| {
             2 * usize::from(at > 0)
-                + usize::from(at >= self.layers)
+                + self.likelihood_of(at).shape_len()
                 + usize::from(self.distance)
                 + self.affinity_len(at)
                 + self.terms
@@ -198,26 +165,27 @@ impl Layout {
         self.tail() + 6 + 2 * self.pass_count() + (0..relation).map(size).sum::<usize>()
     }
 
+    #[expect(clippy::len_without_is_empty, reason = "there is always an intercept")]
     pub fn len(&self) -> usize {
         self.relation_start(self.relations())
     }
 
     pub fn pass(&self, number: usize) -> Pass {
         let (relation, half) = (number / self.halves(), number % self.halves());
-        let (start, is_weights) = (self.relation_start(relation), relation >= self.layers);
-        let noise = start + 2 * usize::from(relation > 0);
-        let distance = noise + usize::from(is_weights);
+        let (start, likelihood) = (self.relation_start(relation), self.likelihood_of(relation));
+        let shape = start + 2 * usize::from(relation > 0);
+        let distance = shape + likelihood.shape_len();
         Pass {
             relation,
             half,
             closes: half + 1 == self.halves(),
             is_first: number == 0,
             is_last: number + 1 == self.pass_count(),
-            likelihood: if is_weights { Likelihood::Normal } else { Likelihood::Bernoulli },
+            likelihood,
             own: self.effect_places(number),
             other: self.effect_places(number ^ usize::from(self.directed)),
             intercept: if relation == 0 { self.tail() } else { start },
-            noise,
+            shape,
             distance,
             affinity: distance + usize::from(self.distance),
             affinity_len: self.affinity_len(relation),
@@ -225,58 +193,40 @@ impl Layout {
         }
     }
 
+    /// The pass over the same relation from the other end of its pairs.
+    pub fn reverse(&self, pass: &Pass) -> Pass {
+        self.pass((pass.relation + 1) * self.halves() - 1 - pass.half)
+    }
+
     pub fn passes(&self) -> impl Iterator<Item = Pass> + '_ {
         (0..self.pass_count()).map(|number| self.pass(number))
     }
 
-    /// The dimensions along which alike nodes link. They come first.
-    pub fn alike_dims(&self) -> usize {
-        if self.across { self.dim / 2 } else { self.dim }
-    }
-
-    /// The size of the diagonal on which a relation's affinity is centred, which is also the greatest g.
-    pub fn affinity_scale(&self, relation: usize) -> f32 {
-        if relation < self.layers { 1.0 } else { WEIGHT_AFFINITY }
-    }
-
-    /// The prior mean of an affinity's entry: the diagonal's come first, and then the cross ones.
-    pub fn affinity_centre(&self, relation: usize, entry: usize) -> f32 {
-        match entry {
-            _ if entry < self.alike_dims() => self.affinity_scale(relation),
-            _ if entry < self.dim => -self.affinity_scale(relation),
-            _ => 0.0,
-        }
-    }
-
-    pub fn affinity_precision(&self) -> f32 {
-        AFFINITY_PRECISION * self.nodes as f32
-    }
-
-    /// Every block, with its place. Together they fill the vector.
-    pub fn blocks(&self) -> Vec<(Block, Range<usize>)> {
+    /// Every part, with its place. Together they fill the vector.
+    pub fn parts(&self) -> Vec<(Part, Range<usize>)> {
         let run = |start: usize, len: usize| start..start + len;
-        let mut blocks = Vec::new();
+        let mut parts = Vec::new();
         for level in [Level::Nodes, Level::Covariates] {
             let at = self.level(level);
-            blocks.push((Block::Means(level), at.mean));
-            blocks.push((Block::LogSds(level), at.log_sd));
-            blocks.push((Block::LocalPrecisions(level), at.log_shape.start..at.log_rate.end));
-            blocks.push((Block::GlobalPrecision(level), run(at.global, 2)));
+            parts.push((Part::Means(level), at.mean));
+            parts.push((Part::LogSds(level), at.log_sd));
+            parts.push((Part::Precisions, at.log_shape.start..at.log_rate.end));
+            parts.push((Part::Precisions, run(at.global, 2)));
         }
-        for (pass, at) in self.passes().enumerate() {
-            blocks.push((Block::EffectMeans { pass }, run(at.own.mean, self.effect_count())));
-            blocks.push((Block::EffectLogSds { pass }, run(at.own.log_sd, self.effect_count())));
-            blocks.push((Block::EffectPrecision { pass }, run(at.own.precision, 2)));
+        for at in self.passes() {
+            parts.push((Part::EffectMeans, run(at.own.mean, self.effect_count())));
+            parts.push((Part::EffectLogSds, run(at.own.log_sd, self.effect_count())));
+            parts.push((Part::Precisions, run(at.own.precision, 2)));
             if at.closes {
                 let relation = at.relation;
-                blocks.push((Block::Intercept { relation }, run(at.intercept, 2)));
-                blocks.push((Block::Noise { relation }, at.noise..at.distance));
-                blocks.push((Block::Distance { relation }, at.distance..at.affinity));
-                blocks.push((Block::Affinity { relation }, run(at.affinity, at.affinity_len)));
-                blocks.push((Block::Terms { relation }, run(at.terms, self.terms)));
+                parts.push((Part::Intercept { relation }, run(at.intercept, 2)));
+                parts.push((Part::Shape { relation }, at.shape_places()));
+                parts.push((Part::Distance, at.distance..at.affinity));
+                parts.push((Part::Affinity { relation }, run(at.affinity, at.affinity_len)));
+                parts.push((Part::Terms, run(at.terms, self.terms)));
             }
         }
-        blocks
+        parts
     }
 }
 
@@ -287,9 +237,14 @@ mod tests {
     #[test]
     fn the_blocks_fill_the_vector_without_overlap() {
         for bits in 0..64 {
-            let [effects, layered, directed, weighted, across, distance] =
+            let [effects, layered, directed, weighted, disassortative, distance] =
                 [0, 1, 2, 3, 4, 5].map(|bit| bits >> bit & 1 == 1);
-            let layout = Layout {
+            let likelihoods =
+                [Likelihood::Bernoulli, Likelihood::Normal, Likelihood::Ordinal { ratings: 5 }];
+            let layout = Layout(Structure {
+                has_fixed_scale: false,
+                correlated_effects: false,
+                likelihood: likelihoods[bits / 7 % 3],
                 nodes: 5,
                 covariates: 2,
                 dim: 3,
@@ -298,11 +253,11 @@ mod tests {
                 layers: 1 + 2 * usize::from(layered),
                 directed,
                 weighted,
-                across,
+                disassortative,
                 terms: bits % 3,
-            };
+            });
             let mut places: Vec<usize> =
-                layout.blocks().into_iter().flat_map(|block| block.1).collect();
+                layout.parts().into_iter().flat_map(|part| part.1).collect();
             places.sort_unstable();
             assert!(places.into_iter().eq(0..layout.len()), "{layout:?}");
         }

@@ -19,13 +19,13 @@ mod train;
 pub use objective::Objective;
 pub use optimiser::Vectors;
 pub use parameters::posterior;
-pub use schedule::{FIRST_SWING, MOST_HASTE, haste};
+pub use schedule::{FIRST_SWING, MOST_SIZE_FACTOR, size_factor};
 pub use train::{Deficit, EngineAt, Progress, Watcher};
 
 use batch::Batch;
 use calsm_model::config::{Scheme, Start, TrainConfig};
 use calsm_model::error::Result;
-use calsm_model::model::{Observations, Stop};
+use calsm_model::model::{Model, Observations, Stop};
 
 use optimiser::Decays;
 use sampler::{Sampler, Sampling};
@@ -40,7 +40,7 @@ pub struct State {
 }
 
 /// One objective, and how it is trained.
-pub struct Svi<'a> {
+pub struct Trainer<'a> {
     pub objective: Objective<'a>,
     pub config: &'a TrainConfig,
     pub seed: u64,
@@ -54,16 +54,16 @@ pub struct Svi<'a> {
     pub pace: Option<f64>,
 }
 
-impl Svi<'_> {
+impl Trainer<'_> {
     fn training(&self) -> Training<'_> {
-        let Objective { relations, power, .. } = self.objective;
+        let Model { data, power, .. } = self.objective.model;
         Training {
             rules: Rules {
                 pace: self.pace,
                 ..Rules::new(
                     self.config,
-                    relations.graph.node_count() as f64,
-                    relations.effective_edges(),
+                    data.graph.node_count() as f64,
+                    data.effective_edges(),
                     power.into(),
                     self.warm,
                 )
@@ -81,14 +81,13 @@ impl Svi<'_> {
 
     fn sampler(&self) -> Sampler<'_> {
         let TrainConfig { sampler: scheme, batch, negatives, .. } = *self.config;
-        let is_hurried = (self.is_trial || self.warm) && scheme == Scheme::Cyclic;
-        let relations = self.objective.relations;
-        let urgency =
-            schedule::urgency(relations.graph.node_count() as f64, relations.effective_edges());
-        let haste = if is_hurried { urgency.max(1.0) } else { 1.0 };
-        let negatives = (negatives as f64 / haste).round().max(1.0) as usize;
+        let takes_fewer = (self.is_trial || self.warm) && scheme == Scheme::Cyclic;
+        let data = self.objective.data;
+        let factor = size_factor(data.graph.node_count() as f64, data.effective_edges());
+        let divisor = if takes_fewer { factor.max(1.0) } else { 1.0 };
+        let negatives = (negatives as f64 / divisor).round().max(1.0) as usize;
         let mut sampler = Sampler::new(
-            self.objective.relations,
+            self.objective.data,
             Sampling { scheme, batch, negatives, seed: self.seed },
         );
         sampler.groups_ahead = self.objective.draws == 0;

@@ -1,15 +1,18 @@
 //! The flat vector's first values, and its reading as a posterior.
 
-use super::layout::{Block, LEAST_NOISE, Layout, Level, Pass};
+use super::layout::{Layout, Level, Part, Pass};
 use super::objective::Objective;
 use calsm_model::updated;
 
 use calsm_model::ablation::Rule;
 use calsm_model::linalg::{Matrix, dot};
 use calsm_model::model::horseshoe::Gamma;
-use calsm_model::model::special::sigmoid;
-use calsm_model::model::{Affinity, Effects, Observations, Posterior, Regression, Terms, spectral};
-use calsm_model::network::Likelihood;
+
+use calsm_model::model::{
+    Affinity, Block, Effects, Observations, Observed, Posterior, Regression, RelationPosterior,
+    spectral,
+};
+
 use calsm_model::random::{Purpose, stream};
 
 const FIRST_SD: f32 = 0.1;
@@ -28,7 +31,7 @@ fn first_means(
         [layout.nodes, layout.covariates].map(|rows| Matrix::normal(rows, layout.dim, sd, rng))
     };
     let Some(observations) = observations else { return noise(FIRST_SD) };
-    let shows_groups = observations.links_show_groups() && !layout.across;
+    let shows_groups = observations.links_show_groups() && !layout.disassortative;
     let is_from_covariates =
         objective.has_covariates() && shows_groups && Rule::CovariateStart.holds();
     let spectral = || match is_from_covariates {
@@ -48,7 +51,9 @@ fn first_means(
 pub fn start(objective: &Objective, observations: Option<&Observations>, seed: u64) -> Vec<f32> {
     let layout = objective.layout();
     let [x, b] = first_means(objective, observations, seed);
-    let has_affinities = layout.passes().any(|pass| pass.affinity_len > 0);
+    // The observations are of links and of weights, so they say nothing of another likelihood's M.
+    let has_affinities =
+        layout.likelihood.is_binary() && layout.passes().any(|pass| pass.affinity_len > 0);
     let affinities = observations.filter(|_| has_affinities).map(|observations| {
         let centres = objective.covariates.times(&b);
         spectral::affinities(
@@ -58,34 +63,36 @@ pub fn start(objective: &Objective, observations: Option<&Observations>, seed: u
     });
     let first_affinity = |relation: usize, entry: usize| match &affinities {
         Some(all) => layout.affinity_scale(relation) * all[relation][entry],
-        None => layout.affinity_centre(relation, entry),
+        None => layout.normal_prior(Block::Affinity(relation), entry).mean,
     };
     let [log_shape, log_rate] = Gamma::START.logs();
     let mut flat = calsm_model::linalg::pages::zeros(layout.len());
-    for (block, place) in layout.blocks() {
+    let start_of = |relation: usize| {
+        let Observed { relation, frequencies, .. } = &objective.data.relations[relation];
+        let mut shape = vec![0.0; relation.likelihood.shape_len()];
+        (relation.likelihood.family().start(frequencies, &mut shape) as f32, shape)
+    };
+    for (part, place) in layout.parts() {
         let values = &mut flat[place];
-        match block {
-            Block::Means(level) => {
+        match part {
+            Part::Means(level) => {
                 values.copy_from_slice(if level == Level::Nodes { &x } else { &b }.values())
             }
-            Block::LogSds(_) | Block::EffectLogSds { .. } => values.fill(FIRST_SD.ln()),
-            Block::LocalPrecisions(_)
-            | Block::GlobalPrecision(_)
-            | Block::EffectPrecision { .. } => {
+            Part::LogSds(_) | Part::EffectLogSds => values.fill(FIRST_SD.ln()),
+            Part::Precisions => {
                 let (shapes, rates) = values.split_at_mut(values.len() / 2);
                 shapes.fill(log_shape);
                 rates.fill(log_rate);
             }
-            Block::Intercept { relation } => values
-                .copy_from_slice(&[objective.relations.list[relation].baseline, FIRST_SD.ln()]),
-            Block::Affinity { relation } => values
+            Part::Intercept { relation } => {
+                values.copy_from_slice(&[start_of(relation).0, FIRST_SD.ln()])
+            }
+            Part::Shape { relation } => values.copy_from_slice(&start_of(relation).1),
+            Part::Affinity { relation } => values
                 .iter_mut()
                 .enumerate()
                 .for_each(|(entry, x)| *x = first_affinity(relation, entry)),
-            Block::Terms { .. }
-            | Block::Distance { .. }
-            | Block::EffectMeans { .. }
-            | Block::Noise { .. } => {}
+            Part::Terms | Part::Distance | Part::EffectMeans => {}
         }
     }
     flat
@@ -104,23 +111,22 @@ pub fn affinity(dim: usize, pass: &Pass, flat: &[f32]) -> Option<Affinity> {
     (pass.affinity_len > 0).then(|| Affinity::new(dim, &flat[pass.affinity..][..pass.affinity_len]))
 }
 
-/// The variance of a standardised log weight about its eta.
-pub fn noise_variance(pass: &Pass, flat: &[f32]) -> f32 {
-    LEAST_NOISE + flat[pass.noise].exp()
+pub fn shape(pass: &Pass, flat: &[f32]) -> Vec<f32> {
+    pass.likelihood.family().constrained(&flat[pass.shape_places()])
 }
 
-/// g, and its slope in its parameter.
+/// g, and its derivative in its parameter.
 pub fn distance(layout: &Layout, pass: &Pass, flat: &[f32]) -> (f32, f32) {
-    if !layout.distance {
-        return (0.0, 0.0);
-    }
-    let share = sigmoid(flat[pass.distance].into()) as f32;
-    let distance = layout.affinity_scale(pass.relation) * share;
-    (distance, distance * (1.0 - share))
+    layout.distance_of(pass.relation, if layout.distance { flat[pass.distance] } else { 0.0 })
 }
 
 /// `squares` holds the mean of each node's |x|^2.
-fn terms(objective: &Objective, passes: &[Pass], squares: &[f32], flat: &[f32]) -> Terms {
+fn relation(
+    objective: &Objective,
+    passes: &[Pass],
+    squares: &[f32],
+    flat: &[f32],
+) -> RelationPosterior {
     let (n, first) = (objective.layout().nodes, &passes[0]);
     let (distance, _) = distance(&objective.layout(), first, flat);
     let effect = |(residual, square): (&f32, &f32)| residual - distance * square / 2.0;
@@ -130,19 +136,16 @@ fn terms(objective: &Objective, passes: &[Pass], squares: &[f32], flat: &[f32]) 
             variances: variances(&flat[pass.own.log_sd..][..n]),
             prior_variance: prior_variance(&flat[pass.own.precision..]),
         },
-        false => Effects { means: vec![0.0; n], variances: vec![0.0; n], prior_variance: 0.0 },
+        false => Effects::none(n),
     };
-    Terms {
+    RelationPosterior {
+        relation: *objective.relation(first.relation),
         intercept: flat[first.intercept],
         intercept_variance: (2.0 * flat[first.intercept + 1]).exp(),
         effects: passes.iter().map(effects).collect(),
         affinity: affinity(objective.dim, first, flat),
         distance,
-        noise_variance: if first.likelihood == Likelihood::Normal {
-            noise_variance(first, flat)
-        } else {
-            0.0
-        },
+        shape: shape(first, flat),
     }
 }
 
@@ -168,9 +171,9 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
                 .sum::<f32>();
         }
     }
-    let scale = |(log_shape, log_rate): (&f32, &f32)| match objective.node_precision {
-        Some(precision) => precision.powf(-0.5),
-        None => ((log_rate - log_shape).exp() * prior_variance(&flat[x.global..])).sqrt(),
+    let scale = |(log_shape, log_rate): (&f32, &f32)| {
+        let local = if layout.has_node_scales() { (log_rate - log_shape).exp() } else { 1.0 };
+        objective.node_scale.unwrap_or((local * prior_variance(&flat[x.global..])).sqrt())
     };
     let passes: Vec<Pass> = layout.passes().collect();
     let square = |(i, variance): (usize, &f32)| {
@@ -182,7 +185,7 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
         coefficients,
         coefficient_variances,
         node_scales: flat[x.log_shape].iter().zip(&flat[x.log_rate]).map(scale).collect(),
-        weight_scales: objective.relations.weight_scales.clone(),
+        power: objective.power,
         regression: Regression {
             design: objective.terms.clone(),
             coefficients: passes
@@ -196,7 +199,7 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
     posterior.with_relations(
         passes
             .chunks(layout.halves())
-            .map(|passes| terms(objective, passes, &squares, flat))
+            .map(|passes| relation(objective, passes, &squares, flat))
             .collect(),
     )
 }

@@ -5,11 +5,11 @@ use super::layout::Level;
 use super::objective::Objective;
 use super::parameters;
 use super::sampler::{Sampler, Sampling};
-use calsm_model::config::Scheme;
+use calsm_model::config::{LikelihoodChoice, Scheme};
 use calsm_model::linalg::Sparse;
-use calsm_model::model::TermDesign;
-use calsm_model::model::regression::{Form, TermColumn};
-use calsm_model::network::{Kind, Pair, Relations, Sides, Ties};
+use calsm_model::model::terms::{Form, TermColumn};
+use calsm_model::model::{Data, Model, Relation, TermDesign};
+use calsm_model::network::{Kind, Pair, Sides, Ties};
 use calsm_model::random::{Purpose, normal, stream};
 use calsm_model::updated;
 use rand::RngExt;
@@ -17,13 +17,30 @@ use std::sync::Arc;
 
 /// Bits that make a problem's network other than the paper's.
 pub mod kind {
-    pub const DIRECTED: u8 = 1;
-    pub const WEIGHTED: u8 = 2;
-    pub const TWO_MODE: u8 = 4;
-    pub const LAYERED: u8 = 8;
-    pub const UNOBSERVED: u8 = 16;
-    pub const ACROSS: u8 = 32;
-    pub const TERMS: u8 = 64;
+    use super::LikelihoodChoice;
+
+    pub const DIRECTED: u16 = 1;
+    pub const WEIGHTED: u16 = 2;
+    pub const TWO_MODE: u16 = 4;
+    pub const LAYERED: u16 = 8;
+    pub const UNOBSERVED: u16 = 16;
+    pub const DISASSORTATIVE: u16 = 32;
+    pub const TERMS: u16 = 64;
+    /// At most one of the rest. `MUTUAL` needs directions.
+    pub const MUTUAL: u16 = 128;
+    pub const POISSON: u16 = 256;
+    pub const NEGBIN: u16 = 512;
+    pub const ORDINAL: u16 = 1024;
+    pub const NORMAL: u16 = 2048;
+
+    /// Every kind that goes with any likelihood.
+    pub const EVERY: u16 = DIRECTED | TWO_MODE | LAYERED | UNOBSERVED | DISASSORTATIVE | TERMS;
+    pub const LIKELIHOODS: [(u16, LikelihoodChoice); 4] = [
+        (POISSON, LikelihoodChoice::Poisson),
+        (NEGBIN, LikelihoodChoice::Negbin),
+        (ORDINAL, LikelihoodChoice::Ordinal),
+        (NORMAL, LikelihoodChoice::Normal),
+    ];
 }
 
 /// The choices in a model that change what the kernels do.
@@ -91,10 +108,10 @@ pub fn made_up_terms(nodes: usize) -> TermDesign {
 /// A random network with a hub, an isolated node, empty rows of covariates and a full column.
 pub struct Problem {
     pub ties: Ties,
-    pub relations: Relations,
+    pub data: Data,
     pub z: Sparse,
     terms: Arc<TermDesign>,
-    across: bool,
+    disassortative: bool,
 }
 
 impl Problem {
@@ -109,14 +126,14 @@ impl Problem {
     }
 
     pub fn of_kind(
-        kinds: u8,
+        kinds: u16,
         nodes: usize,
         edges: usize,
         covariates: usize,
         entries: usize,
         seed: u64,
     ) -> Self {
-        let has = |bit: u8| kinds & bit != 0;
+        let has = |bit: u16| kinds & bit != 0;
         let rng = &mut stream(seed, Purpose::Simulation, 0);
         let linked = (nodes as u32 - 1).max(2);
         let mut pairs: Vec<_> = (0..edges)
@@ -140,8 +157,12 @@ impl Problem {
         pairs.retain(|&(i, j)| !has(kind::TWO_MODE) || is_second(i) != is_second(j));
         let sides = || Sides::new(Default::default(), (0..nodes as u32).map(is_second).collect());
         let gaps = if has(kind::UNOBSERVED) { edges } else { 0 };
+        let chosen = kind::LIKELIHOODS.into_iter().find(|&(bit, _)| has(bit));
+        let likelihood = chosen.map(|chosen| chosen.1).unwrap_or_default();
+        let ratings = if has(kind::ORDINAL) { 0..5 } else { 0..0 };
         let kind = updated!(Kind {
-            signed: false,
+            likelihood,
+            ratings: ratings.map(|rank| rank.to_string()).collect(),
             directed: has(kind::DIRECTED),
             weighted: has(kind::WEIGHTED),
             layers: vec![String::new(); 1 + usize::from(has(kind::LAYERED))],
@@ -151,17 +172,26 @@ impl Problem {
                 .collect(),
             ..Kind::default()
         });
+        if has(kind::MUTUAL) {
+            let returned: Vec<_> = pairs.iter().step_by(3).map(|&(i, j)| (j, i)).collect();
+            pairs.extend(returned);
+        }
         let edge = |((source, target), at): ((u32, u32), u32)| {
-            (
-                Pair { layer: u32::from(has(kind::LAYERED) && at % 3 == 0), source, target },
-                normal(rng).exp(),
-            )
+            // A pair that is drawn twice must have one rating, or one real value.
+            let own = (source + target) * source.abs_diff(target) / 3;
+            let weight = match likelihood {
+                LikelihoodChoice::Poisson | LikelihoodChoice::Negbin => normal(rng).exp().ceil(),
+                LikelihoodChoice::Ordinal => (1 + own % 4) as f32,
+                LikelihoodChoice::Normal => (own % 7) as f32 - 2.0,
+                _ => normal(rng).exp(),
+            };
+            (Pair { layer: u32::from(has(kind::LAYERED) && at % 3 == 0), source, target }, weight)
         };
         let ties = Ties::new(nodes, pairs.into_iter().zip(0..).map(edge).collect(), kind)
             .expect("the pairs are sound");
-        let mut relations = Relations::new(&ties);
+        let mut relations = Relation::of_model(&ties, has(kind::MUTUAL), true);
         // So small a network would never have a layer that counts for less.
-        relations.list.iter_mut().skip(1).for_each(|relation| relation.power = 0.7);
+        relations.iter_mut().skip(1).for_each(|relation| relation.power = 0.7);
         let z = Sparse::from_entries(nodes, covariates, cells)
             .expect("the cells are in range")
             .unit_rows();
@@ -169,30 +199,35 @@ impl Problem {
         terms.columns.retain(|column| {
             has(kind::DIRECTED) || !matches!(column.form, Form::Source | Form::Target)
         });
-        Self { ties, relations, z, terms: terms.into(), across: has(kind::ACROSS) }
+        Self {
+            data: Data::new(&ties, &relations),
+            ties,
+            z,
+            terms: terms.into(),
+            disassortative: has(kind::DISASSORTATIVE),
+        }
     }
 
     pub fn objective(&self, dim: usize, draws: usize, variant: Variant) -> Objective<'_> {
-        Objective {
-            relations: &self.relations,
+        let model = Model {
+            data: &self.data,
             covariates: &self.z,
             terms: &self.terms,
             dim,
-            centred: variant.centred,
+            disassortative: self.disassortative,
+            node_scale: variant.fixed_scale.then_some(0.6),
             effects: variant.effects,
-            distance: true,
-            across: self.across,
-            draws,
-            node_precision: variant.fixed_scale.then_some(2.5),
+            distance: draws == 0,
             power: if variant.tempered { 0.6 } else { 1.0 },
-        }
+        };
+        Objective { model, centred: variant.centred, draws }
     }
 
     /// The batches of one step.
     pub fn batch(&self, scheme: Scheme, seed: u64) -> Vec<Batch> {
         let sampling =
             Sampling { scheme, batch: self.ties.edge_count().div_ceil(2), negatives: 5, seed };
-        Sampler::new(&self.relations, sampling).first_step()
+        Sampler::new(&self.data, sampling).first_step()
     }
 }
 

@@ -2,7 +2,8 @@
 
 use super::batch::Batch;
 use calsm_model::config::Scheme;
-use calsm_model::network::{Half, Likelihood, NON_EDGE, NonEdges, Relation, Relations};
+use calsm_model::model::{Data, Half, Observed};
+use calsm_model::network::{NON_EDGE, NonEdges};
 use calsm_model::random::{Purpose, Stream, key, stream};
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -24,7 +25,7 @@ pub struct Sampling {
 }
 
 pub struct Sampler<'a> {
-    relations: &'a Relations,
+    data: &'a Data,
     sampling: Sampling,
     /// For the minibatches, which only the paper's model takes.
     non_edges: NonEdges<'a>,
@@ -34,11 +35,11 @@ pub struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(relations: &'a Relations, sampling: Sampling) -> Self {
-        let graph = &relations.graph;
+    pub fn new(data: &'a Data, sampling: Sampling) -> Self {
+        let graph = &data.graph;
         let edges =
             if sampling.scheme == Scheme::Cyclic { Vec::new() } else { graph.edges().collect() };
-        Self { relations, sampling, non_edges: NonEdges::new(graph), edges, groups_ahead: false }
+        Self { data, sampling, non_edges: NonEdges::new(graph), edges, groups_ahead: false }
     }
 
     pub fn steps_an_epoch(&self) -> usize {
@@ -82,7 +83,7 @@ impl<'a> Sampler<'a> {
             edges.iter().map(|&(i, j)| [i, j][usize::from(rng.random::<bool>())]).collect();
         // One quick pass lets the cache fetch many anchors' neighbours at once.
         std::hint::black_box(
-            anchors.iter().map(|&anchor| self.relations.graph.neighbours(anchor as usize)[0]).max(),
+            anchors.iter().map(|&anchor| self.data.graph.neighbours(anchor as usize)[0]).max(),
         );
         for (&(i, j), &anchor) in edges.iter().zip(&anchors) {
             drawn.push((i, j));
@@ -97,7 +98,7 @@ impl<'a> Sampler<'a> {
             }
         }
         let non_edges = drawn.len() - edges.len();
-        let graph = &self.relations.graph;
+        let graph = &self.data.graph;
         let batch = Batch {
             nodes: graph.node_count(),
             drawn,
@@ -126,10 +127,10 @@ impl<'a> Sampler<'a> {
     /// positions would run apart.
     fn cyclic(&self, step: u64) -> Vec<Batch> {
         let rng = &mut stream(self.sampling.seed, Purpose::Batch, step);
-        let (nodes, sides) = (self.relations.graph.node_count(), &self.relations.sides);
+        let (nodes, sides) = (self.data.graph.node_count(), &self.data.sides);
         let all_shifts = sides.as_ref().map_or(nodes, |sides| sides.period());
-        let of = |relation: &Relation| {
-            let shifts = self.shifts(relation, rng);
+        let of = |observed: &Observed| {
+            let (relation, shifts) = (&observed.relation, self.shifts(observed, rng));
             let batch = |half: &Half| Batch {
                 nodes,
                 drawn: Vec::new(),
@@ -137,28 +138,29 @@ impl<'a> Sampler<'a> {
                 values: half.values.clone(),
                 shifts: shifts.clone(),
                 sides: sides.clone(),
-                directed: self.relations.is_directed(),
+                directed: self.data.is_directed(),
                 edge_weight: relation.power,
                 marked_weight: 0.0,
                 shift_weight: relation.power
                     * (all_shifts as f64 / shifts.len().max(1) as f64) as f32,
                 noise_key: self.noise_key(step),
             };
-            relation.halves.iter().map(batch).collect::<Vec<_>>()
+            observed.halves.iter().map(batch).collect::<Vec<_>>()
         };
-        self.relations.list.iter().flat_map(of).collect()
+        self.data.relations.iter().flat_map(of).collect()
     }
 
-    fn shifts(&self, relation: &Relation, rng: &mut Stream) -> Vec<u32> {
-        if relation.likelihood == Likelihood::Normal {
+    fn shifts(&self, observed: &Observed, rng: &mut Stream) -> Vec<u32> {
+        let relation = &observed.relation;
+        if !relation.likelihood.has_zeros() {
             return Vec::new();
         }
-        let n = self.relations.graph.node_count();
+        let n = self.data.graph.node_count();
         // A layer that counts for less needs fewer, though never fewer than it has edges.
         let asked = (self.sampling.negatives as f64 * f64::from(relation.power)).max(1.0)
-            * relation.edges as f64;
-        let wanted = (asked as usize).max(FEWEST_NON_EDGES) / relation.halves.len();
-        let (period, count) = match &self.relations.sides {
+            * observed.frequencies.edges;
+        let wanted = (asked as usize).max(FEWEST_NON_EDGES) / observed.halves.len();
+        let (period, count) = match &self.data.sides {
             // Each pair is met from both its ends.
             None => (n, 2 * wanted.div_ceil(n)),
             Some(sides) => (sides.period(), wanted.div_ceil(n - sides.period())),
@@ -190,6 +192,7 @@ mod tests {
     use super::*;
     use crate::batch::Term;
     use crate::problem::{Problem, kind};
+    use calsm_model::model::Relation;
     use calsm_model::network::{Graph, Ties};
 
     /// A hub, a path, and isolated nodes.
@@ -208,9 +211,8 @@ mod tests {
             .filter(|(i, j)| i < j || ties.is_directed());
         let seen = all.filter(|&pair| ties.has_edge(pair.into()) || ties.is_non_edge(pair.into()));
         let exact: f64 = seen.map(|pair| term(pair, ties.has_edge(pair.into()))).sum();
-        let relations = Relations::new(ties);
-        let sampler =
-            Sampler::new(&relations, Sampling { scheme, batch: 7, negatives: 5, seed: 1 });
+        let data = Data::new(ties, &[Relation::PLAIN]);
+        let sampler = Sampler::new(&data, Sampling { scheme, batch: 7, negatives: 5, seed: 1 });
         let mut total = 0.0;
         for epoch in 0..epochs {
             sampler.epoch(epoch, |_, batches| {
@@ -255,7 +257,7 @@ mod tests {
     fn each_step_meets_its_share_of_alike_pairs_however_the_nodes_are_numbered() {
         let n = 20_000;
         let ring = Graph::new(n as usize, (0..n).map(|i| (i, (i + 1) % n)).collect()).unwrap();
-        let ring = Relations::new(&ring.into());
+        let ring = Data::new(&ring.into(), &[Relation::PLAIN]);
         let sampler = Sampler::new(
             &ring,
             Sampling { scheme: Scheme::Cyclic, batch: 1, negatives: 5, seed: 0 },

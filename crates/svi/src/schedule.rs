@@ -9,13 +9,13 @@ const RATE_PATIENCE: f64 = 10.0;
 const PATIENCE: f64 = 25.0;
 const TOLERANCE: f64 = 0.003;
 /// Patience is for seeing through the ELBO's noise, which for each edge falls as the root of their
-/// number. So past this many edges a fit is in haste, up to a limit.
-const UNHURRIED_EDGES: f64 = 100_000.0;
-pub const MOST_HASTE: f64 = 4.0;
+/// number. So past this many edges a fit waits less, up to a limit.
+const MANY_EDGES: f64 = 100_000.0;
+pub const MOST_SIZE_FACTOR: f64 = 4.0;
 /// Patience must still outlast the swings of Adam's momentum, which take as many epochs at any size.
-const MOST_IMPATIENCE: f64 = 2.0;
+const MOST_PATIENCE_DIVISOR: f64 = 2.0;
 /// A fit that starts from the end of a like one has little left to find.
-const WARM_IMPATIENCE: f64 = 2.0;
+const WARM_PATIENCE_DIVISOR: f64 = 2.0;
 /// From a cold start that momentum overshoots once, for longer than a short patience would wait.
 pub const FIRST_SWING: usize = 20;
 /// The ELBO of a large network creeps up for hundreds of epochs after its answers have settled. So from this many
@@ -30,15 +30,10 @@ const CHECKUP_EPOCHS: usize = 10;
 /// An ELBO under the best by this many times the best's own size is a fault, and no swing.
 const FALL: f64 = 10.0;
 
-/// By how much a network of this many edges is hurried.
-pub fn haste(edges: f64) -> f64 {
-    urgency(0.0, edges).max(1.0)
-}
-
-/// The same for training, which many nodes hurry too. It is under 1 for a small network.
-pub fn urgency(nodes: f64, edges: f64) -> f64 {
-    let of_nodes = MOST_IMPATIENCE * (nodes / MANY_NODES).min(1.0).sqrt();
-    (edges / UNHURRIED_EDGES).sqrt().min(MOST_HASTE).max(of_nodes)
+/// By how much a network's size cuts the patience and the non-edges of a fit. It is under 1 for a small network.
+pub fn size_factor(nodes: f64, edges: f64) -> f64 {
+    let of_nodes = MOST_PATIENCE_DIVISOR * (nodes / MANY_NODES).min(1.0).sqrt();
+    (edges / MANY_EDGES).sqrt().min(MOST_SIZE_FACTOR).max(of_nodes)
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -63,16 +58,16 @@ pub struct Rules {
 impl Rules {
     /// `warm` is whether the fit starts from the end of a like one.
     pub fn new(config: &TrainConfig, nodes: f64, edges: f64, power: f64, warm: bool) -> Self {
-        let cold_impatience = urgency(nodes, edges);
-        let impatience = (cold_impatience * if warm { WARM_IMPATIENCE } else { 1.0 })
-            .clamp(1.0, MOST_IMPATIENCE);
+        let of_size = size_factor(nodes, edges);
+        let divisor = (of_size * if warm { WARM_PATIENCE_DIVISOR } else { 1.0 })
+            .clamp(1.0, MOST_PATIENCE_DIVISOR);
         let usual_gain =
             (TOLERANCE * edges).max(GAIN_A_NODE * (nodes / MANY_NODES).min(1.0) * nodes);
         let epochs = |set: Auto<usize>, usual: f64| {
-            set.value().unwrap_or((usual / impatience).round() as usize)
+            set.value().unwrap_or((usual / divisor).round() as usize)
         };
         let rate_patience = epochs(config.rate_patience, RATE_PATIENCE);
-        let hurried = impatience > 1.0 && config.patience == Auto::Auto;
+        let is_shortened = divisor > 1.0 && config.patience == Auto::Auto;
         Self {
             // Adam's first steps move every parameter by the whole rate, which shakes a warm start loose.
             learning_rate: config.learning_rate / if warm { 2.0 } else { 1.0 },
@@ -84,7 +79,7 @@ impl Rules {
             pace: None,
             least_gain: config.tolerance.value().map_or(usual_gain, |tolerance| tolerance * edges)
                 * power,
-            settling: match (warm, hurried) {
+            settling: match (warm, is_shortened) {
                 (true, _) => rate_patience,
                 (false, true) => FIRST_SWING,
                 (false, false) => 0,

@@ -11,7 +11,7 @@ use calsm_model::updated;
 fn only_auto_settings_grow_less_patient_on_a_large_network() {
     let rules = |nodes: usize, edges: usize, config: &TrainConfig| {
         let problem = Problem::random(nodes, edges, 0, 0, 0);
-        let rules = Svi {
+        let rules = Trainer {
             objective: problem.objective(2, 0, Variant::USUAL),
             config,
             seed: 0,
@@ -79,7 +79,7 @@ fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
             ..TrainConfig::default()
         }),
     );
-    let svi = Svi {
+    let trainer = Trainer {
         objective: problem.objective(2, 0, Variant::USUAL),
         config: &config,
         seed: 0,
@@ -89,11 +89,18 @@ fn the_loop_returns_the_best_state_counts_skips_and_reports_divergence() {
         pace: None,
     };
     let watched = |script: fn(f32) -> f64, watch: &mut Watcher| {
-        let mut progress = Progress::new(&svi.training().rules);
+        let mut progress = Progress::new(&trainer.training().rules);
         let engine_at = |vectors| Ok(Box::new(Scripted(vectors, script)) as Box<dyn Engine>);
         let start = Vectors::starting_at(vec![0.0]);
-        train::train(&engine_at, start, &svi.sampler(), &svi.training(), &mut progress, watch)
-            .map(|(best, stop)| (best[0], stop, progress))
+        train::train(
+            &engine_at,
+            start,
+            &trainer.sampler(),
+            &trainer.training(),
+            &mut progress,
+            watch,
+        )
+        .map(|(best, stop)| (best[0], stop, progress))
     };
     let run = |script| {
         watched(script, &mut |_, _| Ok(()))

@@ -1,8 +1,8 @@
 //! Which covariates are related to the network: a permutation test of Moran's I.
 //!
 //! A covariate is related if tied nodes are more alike in it, or less, than chance would have them, in any
-//! relation. Each is dealt out at random many times among the nodes that have it, and the strongest
-//! association of any covariate in any deal is the bar (Westfall and Young's max-T). The test uses neither
+//! relation. Each is permuted many times among the nodes that have it, and the strongest
+//! association of any covariate in a permutation sets the critical value (Westfall and Young's max-T). The test uses neither
 //! the fit nor the seed.
 
 mod moran;
@@ -14,25 +14,25 @@ use crate::linalg::Sparse;
 use crate::model::Observations;
 use crate::random::{Purpose, stream};
 use crate::scaling::Presence;
-use moran::Dealt;
+use moran::Permutable;
 use probes::Probe;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
-/// Covariates of pure noise pass the bar once in so many times. That is half of the 5% that we state, and leaves
+/// Covariates of pure noise pass the critical value once in so many times. That is half of the 5% that we state, and leaves
 /// room for noise that stands beside real effects.
 const ONE_IN: usize = 40;
-/// Where deals are cheap there are up to so many times more of them, which steadies the bar at the same rate.
+/// Where permutations are cheap there are up to so many times more of them, which steadies the critical value at the same rate.
 const MOST_ROUNDS: usize = 10;
 /// The covariate entries at the ends of edges that all the rounds may come to.
 const ENTRIES_FOR_ROUNDS: usize = 180_000;
-/// The covariate entries that one deal visits in the direct probes. Past it, the pairs are sampled.
+/// The covariate entries that one permutation visits in the direct probes. Past it, the pairs are sampled.
 const MOST_ENTRIES: usize = 1_000_000;
 /// The fewest pairs that a probe samples, however long the rows, and the most, however short.
 const SAMPLED_PAIRS: [usize; 2] = [4000, 250_000];
 
-/// Normal scores of association, and the bar that chance sets for their size.
+/// Normal scores of association, and the critical value that chance sets for their size.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Association {
     /// For each covariate: positive where linked nodes are alike.
@@ -41,21 +41,22 @@ pub struct Association {
     pub wholes: Vec<f32>,
     /// For all the covariates together.
     pub total: f32,
-    pub bar: f32,
+    #[serde(alias = "bar")]
+    pub critical_value: f32,
 }
 
 /// What a test asks.
 #[derive(Clone, Copy, Default)]
 pub struct Question {
     /// Whether unlike nodes may link.
-    pub across: bool,
+    pub disassortative: bool,
     /// Whether only what the degrees do not explain is to count.
     pub given_degrees: bool,
 }
 
-/// What one probe finds in one deal.
+/// What one probe finds in one permutation.
 struct Outcome {
-    /// Each covariate's score, or in a random deal only the largest.
+    /// Each covariate's score, or in a random permutation only the largest.
     parts: Vec<f32>,
     /// The sum of the products of each group, and then of all.
     sums: Vec<f64>,
@@ -65,15 +66,15 @@ fn largest(scores: &[f32]) -> f32 {
     scores.iter().fold(0.0, |largest, score| largest.max(score.abs()))
 }
 
-/// Each probe's outcome. Deal 0 is the covariates as they were given.
-fn deal(
-    blocks: &[Dealt],
+/// Each probe's outcome. Permutation 0 is the covariates as they were given.
+fn outcomes(
+    blocks: &[Permutable],
     width: usize,
     groups: &[Range<usize>],
     probes: usize,
     number: usize,
 ) -> Vec<Outcome> {
-    let rng = &mut stream(0, Purpose::Deal, number as u64);
+    let rng = &mut stream(0, Purpose::Permutation, number as u64);
     let mut found = vec![(vec![0.0; width], vec![0.0; width]); probes];
     for block in blocks {
         let rows = block.rows((number > 0).then_some(&mut *rng));
@@ -119,51 +120,58 @@ impl Association {
         let pairs = MOST_ENTRIES * z.rows() / z.nnz().max(1) / observations.relations.len();
         let probes =
             probes::all(observations, pairs.clamp(SAMPLED_PAIRS[0], SAMPLED_PAIRS[1]), question);
-        let blocks: Vec<Dealt> = presence.iter().map(|own| Dealt::new(z, own, &probes)).collect();
+        let blocks: Vec<Permutable> =
+            presence.iter().map(|own| Permutable::new(z, own, &probes)).collect();
         let entries = observations.ties.edge_count() * z.nnz() / z.rows();
         let rounds = (ENTRIES_FOR_ROUNDS / entries.max(1)).clamp(1, MOST_ROUNDS);
-        let random_deals = rounds * ONE_IN - 1;
-        let deals: Vec<Vec<Outcome>> = (0..=random_deals)
+        let random_permutations = rounds * ONE_IN - 1;
+        let permutations: Vec<Vec<Outcome>> = (0..=random_permutations)
             .into_par_iter()
-            .map(|number| deal(&blocks, z.cols(), groups, probes.len(), number))
+            .map(|number| outcomes(&blocks, z.cols(), groups, probes.len(), number))
             .collect();
 
-        // A whole has no simple variance, so each deal's sum is measured against the other deals'.
+        // A whole has no simple variance, so each permutation's sum is measured against the other permutations'.
         let total_squares = |probe: usize| -> Vec<f64> {
             (0..=groups.len())
-                .map(|group| deals.iter().map(|deal| deal[probe].sums[group].powi(2)).sum())
+                .map(|group| {
+                    permutations
+                        .iter()
+                        .map(|permutation| permutation[probe].sums[group].powi(2))
+                        .sum()
+                })
                 .collect()
         };
         let total_squares: Vec<Vec<f64>> = (0..probes.len()).map(total_squares).collect();
         let scores = |number: usize, probe: usize| -> Vec<f32> {
             let whole = |group: usize| {
-                let own = deals[number][probe].sums[group];
+                let own = permutations[number][probe].sums[group];
                 let others = (total_squares[probe][group] - own * own).max(0.0);
-                (own / (others / random_deals as f64).sqrt().max(1e-9)) as f32
+                (own / (others / random_permutations as f64).sqrt().max(1e-9)) as f32
             };
-            deals[number][probe]
+            permutations[number][probe]
                 .parts
                 .iter()
                 .copied()
                 .chain((0..=groups.len()).map(whole))
                 .collect()
         };
-        let of_deal = |number: usize| -> Vec<Vec<f32>> {
+        let of_permutation = |number: usize| -> Vec<Vec<f32>> {
             (0..probes.len()).map(|probe| scores(number, probe)).collect()
         };
-        let mut by_chance: Vec<f32> =
-            (1..=random_deals).map(|number| largest(&of_deal(number).concat())).collect();
+        let mut by_chance: Vec<f32> = (1..=random_permutations)
+            .map(|number| largest(&of_permutation(number).concat()))
+            .collect();
         by_chance.sort_by(|a, b| b.total_cmp(a));
-        let bar = by_chance[rounds - 1];
-        let mut parts = strongest(&probes, &of_deal(0));
+        let critical_value = by_chance[rounds - 1];
+        let mut parts = strongest(&probes, &of_permutation(0));
         let mut wholes = parts.split_off(z.cols());
         let total = wholes.pop().unwrap_or_default();
-        Self { parts, wholes, total, bar }
+        Self { parts, wholes, total, critical_value }
     }
 
     pub fn passes(&self, score: f32) -> bool {
-        // A tie with a deal, as on a complete graph, may differ from it by rounding.
-        score.abs() > self.bar * 1.001 && score.abs() > 1.0
+        // A tie with a permutation, as on a complete graph, may differ from it by rounding.
+        score.abs() > self.critical_value * 1.001 && score.abs() > 1.0
     }
 
     /// Whether any covariate, any group, or all of them together, are related to the network.

@@ -7,7 +7,7 @@ use crate::scaling::Presence;
 use rand::seq::SliceRandom;
 use std::borrow::Cow;
 
-/// How many pairs ahead their rows, which a deal scatters, are asked of the cache.
+/// How many pairs ahead their rows, which a permutation scatters, are asked of the cache.
 const AHEAD: usize = 6;
 
 /// A column's mean, and its second and third moments about the mean.
@@ -43,7 +43,7 @@ fn power_sums(pairs: &[Comparison]) -> [f64; 3] {
 }
 
 /// For each column, the weighted sum over `pairs` of the product of its two centred values, less what chance
-/// gives, when node i is dealt the row `rows[i]`. The pairs are in order of their first node.
+/// gives, when node i is given the row `rows[i]`. The pairs are in order of their first node.
 pub fn products(z: &Sparse, moments: &[Moments], pairs: &[Comparison], rows: &[u32]) -> Vec<f64> {
     let mut centred: Vec<f32> = moments.iter().map(|moments| -moments.mean as f32).collect();
     let baseline = centred.clone();
@@ -93,7 +93,7 @@ fn normal_score(sum: f64, [_, squares, cubes]: [f64; 3], moments: Moments) -> f6
 }
 
 /// Some columns of Z, among only the nodes that have them.
-pub struct Dealt<'a> {
+pub struct Permutable<'a> {
     columns: &'a [usize],
     z: Cow<'a, Sparse>,
     moments: Vec<Moments>,
@@ -101,7 +101,7 @@ pub struct Dealt<'a> {
     probes: Vec<(Vec<Comparison>, [f64; 3])>,
 }
 
-impl<'a> Dealt<'a> {
+impl<'a> Permutable<'a> {
     pub fn new(z: &'a Sparse, presence: &'a Presence, probes: &[Probe]) -> Self {
         let Presence { nodes, columns } = presence;
         let mut ranks = vec![None; z.rows()];
@@ -128,7 +128,7 @@ impl<'a> Dealt<'a> {
         Self { columns, moments: moments(&own), z: own, probes: probes.iter().map(among).collect() }
     }
 
-    /// The row that each node is dealt: at random, or without a generator its own.
+    /// The row that each node is given: at random, or without a generator its own.
     pub fn rows(&self, rng: Option<&mut Stream>) -> Vec<u32> {
         let mut rows: Vec<u32> = (0..self.z.rows() as u32).collect();
         if let Some(rng) = rng {

@@ -4,8 +4,8 @@
 //! non-edge, and whatever says which pairs were looked at would seem to say which are linked.
 
 use super::Question;
+use crate::model::Role;
 use crate::model::{Observations, Residuals};
-use crate::network::Likelihood;
 use crate::random::{Purpose, Stream, stream};
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
@@ -97,19 +97,19 @@ fn sharing_a_partner(residuals: &Residuals, half: usize, most: usize, rng: &mut 
 /// A direct probe of each relation, and of all the layers together. Where like nodes need not be tied to
 /// each other, each relation's nodes that share a partner are probed too.
 pub fn all(observations: &Observations, most: usize, question: Question) -> Vec<Probe> {
-    let rng = &mut stream(0, Purpose::Deal, 0);
+    let rng = &mut stream(0, Purpose::Permutation, 0);
     let (mut probes, mut pooled) = (Vec::new(), Vec::new());
     for (relation, residuals) in observations.relations.iter().enumerate() {
         let is_directed = residuals.half_count() == 2;
         let mut pairs = sample(residuals, 0, if is_directed { most } else { 2 * most }, rng);
         pairs.retain(|([i, j], _)| is_directed || i < j);
-        if residuals.likelihood == Likelihood::Bernoulli {
+        if residuals.role == Role::Ties {
             let sign = if observations.ties.is_of_foes(relation) { -1.0 } else { 1.0 };
             pairs.iter_mut().for_each(|pair| pair.1 *= sign);
             pooled.extend(pairs.iter().map(|&(ends, weight)| (ends, weight * residuals.power)));
         }
         probes.push(Probe::new(pairs, true));
-        if question.across || is_directed || residuals.side_count() == 2 {
+        if question.disassortative || is_directed || residuals.side_count() == 2 {
             probes.extend(
                 (0..residuals.half_count())
                     .map(|half| sharing_a_partner(residuals, half, 2 * most, rng)),

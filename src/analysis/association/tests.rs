@@ -2,9 +2,9 @@
 
 use super::moran::{moments, products};
 use super::*;
-use crate::analysis::planted::{blocks, covariates, graph_from};
 use crate::linalg::Matrix;
 use crate::network::Graph;
+use crate::planted::{blocks, covariates, graph_from};
 use rand::RngExt;
 
 fn tested(graph: Graph, z: &Sparse, groups: &[Range<usize>]) -> Association {

@@ -43,7 +43,7 @@ impl Communities {
     }
 
     /// With the probabilities that the beliefs give, among `count` communities.
-    pub(super) fn believed(assignments: Vec<u32>, beliefs: &[Belief], count: usize) -> Self {
+    pub(super) fn of_marginals(assignments: Vec<u32>, beliefs: &[Belief], count: usize) -> Self {
         if count == 1 {
             return Self::sure(assignments);
         }
@@ -63,7 +63,7 @@ impl Communities {
     }
 
     /// With each node's probabilities drawn toward even odds, as far as it is not trusted.
-    pub(super) fn doubted(mut self, trust: impl Fn(usize) -> f32) -> Self {
+    pub(super) fn shrunk(mut self, trust: impl Fn(usize) -> f32) -> Self {
         let chance = 1.0 / self.sizes().iter().filter(|&&size| size > 0).count() as f32;
         for probabilities in [&mut self.confidence, &mut self.second_probability] {
             probabilities

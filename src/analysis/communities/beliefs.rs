@@ -11,7 +11,7 @@ use super::partition::Partition;
 use crate::linalg::simd::prefetch;
 use crate::linalg::{Matrix, SparseSum, squared_distance};
 use crate::model::Observations;
-use crate::network::Likelihood;
+use crate::model::Role;
 use rayon::prelude::*;
 
 /// Sweeps end once a node's likeliest community changes its probability by less than this on average.
@@ -126,21 +126,19 @@ impl View {
     #[inline]
     pub(super) fn add_edge(
         &self,
-        likelihood: Likelihood,
+        role: Role,
         value: f32,
         partner: &Belief,
         weight: f32,
         scratch: &mut SparseSum<f32>,
         logs: &mut SparseSum<f32>,
     ) {
-        let usual = f32::from(likelihood == Likelihood::Bernoulli);
+        let usual = f32::from(role == Role::Ties);
         let background = self.message(partner, usual, scratch);
         for &(own, excess) in scratch.entries() {
-            let log = match likelihood {
-                Likelihood::Bernoulli => {
-                    (1.0 + excess / background.max(LEAST_RATIO)).max(LEAST_RATIO).ln()
-                }
-                Likelihood::Normal => excess * (value - background - excess / 2.0) / self.noise,
+            let log = match role {
+                Role::Ties => (1.0 + excess / background.max(LEAST_RATIO)).max(LEAST_RATIO).ln(),
+                Role::Weights => excess * (value - background - excess / 2.0) / self.noise,
             };
             logs.add(own, weight * log);
         }
@@ -269,8 +267,7 @@ impl<'a> Sweep<'a> {
         view: &View,
     ) -> Belief {
         let (residuals, theirs) = (&observations.relations[view.relation], self.beliefs[j]);
-        let is_moved =
-            residuals.likelihood == Likelihood::Bernoulli && theirs.0[0].1 <= 1.0 - NEGLIGIBLE;
+        let is_moved = residuals.role == Role::Ties && theirs.0[0].1 <= 1.0 - NEGLIGIBLE;
         let Some(heard) = self.heard.get(i).filter(|_| is_moved) else { return theirs };
         let weight = |node: usize| residuals.power * self.edge_weights[node];
         let own = heard.without(view, &theirs, weight(i));
@@ -302,7 +299,7 @@ impl<'a> Sweep<'a> {
             }
             for (j, value) in residuals.observed(view.half, i) {
                 let cavity = self.cavity([i, j], (observations, model), view);
-                view.add_edge(residuals.likelihood, value, &cavity, weight, message, logs);
+                view.add_edge(residuals.role, value, &cavity, weight, message, logs);
             }
             // The field takes every pair for a non-edge, so the unobserved are given back.
             for (j, expected) in residuals.unobserved(view.half, i) {

@@ -6,8 +6,9 @@
 use super::partition::Partition;
 use crate::ablation::Rule;
 use crate::linalg::SparseSum;
+use crate::model::Role;
 use crate::model::{Observations, Residuals};
-use crate::network::{Graph, Likelihood, Lists};
+use crate::network::{Graph, Lists};
 use rayon::prelude::*;
 use std::ops::AddAssign;
 
@@ -109,7 +110,7 @@ fn columns(
         masses[own as usize] += f64::from(residuals.mass(half, i));
     }
     let (total_mass, theirs): (f64, _) = (masses.iter().sum(), residuals.opposite(half));
-    let weighed = f64::from(residuals.likelihood == Likelihood::Normal);
+    let weighed = f64::from(residuals.role == Role::Weights);
     let column = |cells: &mut SparseSum<Cell>, community: usize| {
         let partners = members.of(community).iter().map(|&j| j as usize);
         let mut mass = 0.0;
@@ -140,7 +141,7 @@ fn columns(
 
 /// The prior of the figures between two different communities, as an imagined cell, by the method of moments.
 /// Where they differ by no more than chance, it outweighs any real cell.
-fn prior_between(columns: &[Column], likelihood: Likelihood) -> Cell {
+fn prior_between(columns: &[Column], role: Role) -> Cell {
     /// Keeps the prior finite.
     const LEAST_VARIANCE: f64 = 1e-6;
     // A column's first cell is that of the community with itself.
@@ -148,8 +149,8 @@ fn prior_between(columns: &[Column], likelihood: Likelihood) -> Cell {
     let sum: f64 = cells().map(|cell| cell.sum).sum();
     let exposure: f64 =
         columns.iter().map(|(cells, total)| total.exposure - cells[0].1.exposure).sum();
-    match likelihood {
-        Likelihood::Bernoulli => {
+    match role {
+        Role::Ties => {
             let rate = (sum + PRIOR_EDGES) / (exposure.max(0.0) + PRIOR_EDGES);
             let moment = |cell: Cell| {
                 cell.sum * (cell.sum - 1.0) / (rate * cell.exposure).max(LEAST_VARIANCE)
@@ -158,7 +159,7 @@ fn prior_between(columns: &[Column], likelihood: Likelihood) -> Cell {
             let edges = variance.max(LEAST_VARIANCE).recip().max(PRIOR_EDGES);
             Cell { sum: edges, exposure: edges / rate }
         }
-        Likelihood::Normal => {
+        Role::Weights => {
             let mean = sum / (exposure + 1.0);
             let excess: f64 =
                 cells().map(|cell| (cell.sum - mean * cell.exposure).powi(2) - cell.exposure).sum();
@@ -178,10 +179,10 @@ impl View {
     ) -> Self {
         let residuals = &observations.relations[relation];
         let columns = columns(residuals, half, side, partition, members);
-        let between = prior_between(&columns, residuals.likelihood);
-        let within = match residuals.likelihood {
-            Likelihood::Bernoulli => Cell { sum: PRIOR_EDGES, exposure: PRIOR_EDGES },
-            Likelihood::Normal => Cell { sum: 0.0, exposure: 1.0 },
+        let between = prior_between(&columns, residuals.role);
+        let within = match residuals.role {
+            Role::Ties => Cell { sum: PRIOR_EDGES, exposure: PRIOR_EDGES },
+            Role::Weights => Cell { sum: 0.0, exposure: 1.0 },
         };
         let estimate = |cell: Cell, prior: Cell| {
             (cell.sum + prior.sum) / (cell.exposure.max(0.0) + prior.exposure)
@@ -238,9 +239,9 @@ fn dispersion(graph: &Graph, partition: &Partition, members: &Lists) -> f32 {
         (alike / pairs(theirs.len()) - expected, 1.0 - expected)
     };
     let n = graph.node_count();
-    let judged =
+    let scored =
         (0..n).into_par_iter().step_by(n.div_ceil(MOST_SAMPLED)).filter(|&i| graph.degree(i) > 1);
-    let (excesses, rooms): (Vec<f64>, Vec<f64>) = judged.map(excess).unzip();
+    let (excesses, rooms): (Vec<f64>, Vec<f64>) = scored.map(excess).unzip();
     let found = excesses.iter().sum::<f64>() / rooms.iter().sum::<f64>().max(1.0);
     found.max(0.0) as f32
 }

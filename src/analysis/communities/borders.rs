@@ -1,4 +1,4 @@
-//! From a partition to communities: its borders are mended by the beliefs, which also give the probabilities.
+//! From a partition to communities: its borders are refined by belief propagation, which also give the probabilities.
 
 use super::beliefs::{self, Centres, Evidence};
 use super::clusters::Clusters;
@@ -9,7 +9,7 @@ use crate::linalg::SparseSum;
 use crate::model::Observations;
 
 impl Clusterer<'_> {
-    pub(super) fn mended(
+    pub(super) fn refined(
         &self,
         Clusters { points, best, agreement }: Clusters,
         stack: &[Partition],
@@ -20,11 +20,11 @@ impl Clusterer<'_> {
             (best.inertia / (points.rows() * points.cols()) as f64).max(LEAST_VARIANCE) as f32;
         let centres = Centres { points: &points, centres: &best.centres, variance };
         let start = Partition { assignments: best.assignments, count: best.centres.rows() };
-        self.believed(&start, Some(centres), stack).doubted(|i| agreement[i])
+        self.with_marginals(&start, Some(centres), stack).shrunk(|i| agreement[i])
     }
 
-    /// A partition with its borders mended, and with each node's probabilities. `stack` is the edges' own levels.
-    pub(super) fn believed(
+    /// A partition with its borders refined, and with each node's probabilities. `stack` is the edges' own levels.
+    pub(super) fn with_marginals(
         &self,
         start: &Partition,
         centres: Option<Centres>,
@@ -66,8 +66,8 @@ impl Clusterer<'_> {
         {
             beliefs[*node] = belief;
         }
-        Communities::believed(partition.assignments, &beliefs, start.count)
-            .doubted(|_| structured.into())
+        Communities::of_marginals(partition.assignments, &beliefs, start.count)
+            .shrunk(|_| structured.into())
             .by_size()
     }
 }

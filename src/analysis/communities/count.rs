@@ -89,12 +89,12 @@ struct Edges {
 
 impl Edges {
     fn sample(
-        Channel { contrast, share }: Channel,
+        Channel { modularity, share }: Channel,
         points: &Points,
-        across: bool,
+        disassortative: bool,
         rng: &mut Stream,
     ) -> Self {
-        let (offsets, others, values) = contrast.observed.parts();
+        let (offsets, others, values) = modularity.observed.parts();
         let entries = subset(others.len(), SAMPLED_EDGES, rng);
         let ends_of = |&at: &usize| {
             [offsets.partition_point(|&first| first as usize <= at) - 1, others[at] as usize]
@@ -104,8 +104,8 @@ impl Edges {
             points: points.select(&ends),
             ends,
             values: entries.iter().map(|&at| values[at]).collect(),
-            is_flow: contrast.is_flow,
-            is_assortative: !(across || contrast.is_flow),
+            is_flow: modularity.is_flow,
+            is_assortative: !(disassortative || modularity.is_flow),
             share: share.into(),
         }
     }
@@ -148,49 +148,50 @@ fn explained_variance(centred: &Matrix, assignments: &[u32], count: usize) -> f6
 }
 
 /// How well one partition does.
-struct Judged {
+struct Scored {
     count: usize,
     separation: f64,
     score: f64,
     tie_break: f64,
 }
 
-/// The sample of nodes and of edges on which partitions are compared. It takes no seed, which keeps the
-/// choice repeatable.
-pub struct Jury {
+/// A score of partitions, on a sample of the nodes and of the edges. It takes no seed, which keeps the choice
+/// repeatable.
+pub struct ValidityIndex {
     nodes: Vec<usize>,
     sample: Points,
     /// The sample's components, centred.
     components: Option<Matrix>,
     edges: Vec<Edges>,
     /// For each count from the fewest, how its clusters do, and their centres.
-    judged: Vec<Judged>,
+    scored: Vec<Scored>,
     centres: Vec<Matrix>,
 }
 
-impl Jury {
-    pub fn new(points: &Points, links: Option<&Observations>, across: bool) -> Self {
+impl ValidityIndex {
+    pub fn new(points: &Points, links: Option<&Observations>, disassortative: bool) -> Self {
         let rng = &mut stream(0, Purpose::Sample, 2);
         let nodes = subset(points.len(), SAMPLED_NODES, rng);
         let channels = links.into_iter().flat_map(Observations::channels);
-        let edges = channels.map(|channel| Edges::sample(channel, points, across, rng)).collect();
+        let edges =
+            channels.map(|channel| Edges::sample(channel, points, disassortative, rng)).collect();
         let sample = points.select(&nodes);
         let most = MOST_BROAD_GROUPS.min(nodes.len() / NODES_A_GROUP).max(FEWEST_GROUPS);
-        let jury = Self {
+        let validity = Self {
             components: sample.components.as_ref().map(|own| own.values.clone().centred()),
             sample,
             nodes,
             edges,
-            judged: Vec::new(),
+            scored: Vec::new(),
             centres: Vec::new(),
         };
         let counts = (FEWEST_GROUPS..most + 1).into_par_iter().with_max_len(1);
-        let (judged, centres) = counts.map(|count| jury.judge_clusters(count)).unzip();
-        Self { judged, centres, ..jury }
+        let (scored, centres) = counts.map(|count| validity.score_clusters(count)).unzip();
+        Self { scored, centres, ..validity }
     }
 
     pub fn most_groups(&self) -> usize {
-        FEWEST_GROUPS + self.judged.len() - 1
+        FEWEST_GROUPS + self.scored.len() - 1
     }
 
     /// All the `points`, each with the nearest centre of the sample's `count` clusters.
@@ -200,13 +201,13 @@ impl Jury {
     }
 
     /// `assignments` are those of the sampled nodes, whose points are `own`.
-    fn judge(
+    fn evaluate(
         &self,
         own: &Matrix,
         count: usize,
         assignments: &[u32],
         of_ends: impl Fn(&Edges) -> Vec<u32>,
-    ) -> Judged {
+    ) -> Scored {
         let (mut of_links, mut modularity) = (0.0, None);
         for edges in &self.edges {
             let explained = edges.share * edges.explained(&of_ends(edges), count);
@@ -221,16 +222,16 @@ impl Jury {
         let score = separation * (of_links + of_covariates).max(0.0);
         // Any other excess rises with any split, so it cannot tell a true one.
         let tie_break = modularity.filter(|_| Rule::ModularityBreaksTies.holds()).unwrap_or(score);
-        Judged { count, separation, score, tie_break }
+        Scored { count, separation, score, tie_break }
     }
 
-    fn judge_clusters(&self, count: usize) -> (Judged, Matrix) {
+    fn score_clusters(&self, count: usize) -> (Scored, Matrix) {
         let own = self.sample.for_count(count);
         let found = kmeans::finalists(&own, count, RESTARTS, 0).swap_remove(0);
         let assign = |points: &Matrix| Cloud::new(points).nearest(&found.centres).0;
-        let judged =
-            self.judge(&own, count, &assign(&own), |edges| assign(&edges.points.for_count(count)));
-        (judged, found.centres)
+        let scored = self
+            .evaluate(&own, count, &assign(&own), |edges| assign(&edges.points.for_count(count)));
+        (scored, found.centres)
     }
 
     /// The score of any partition. One with more groups than the sample could show has none.
@@ -241,7 +242,7 @@ impl Jury {
             return 0.0;
         }
 
-        self.judge(
+        self.evaluate(
             &self.sample.for_count(partition.count),
             partition.count,
             &of(&self.nodes),
@@ -252,15 +253,15 @@ impl Jury {
 
     /// The best count of broad groups, from `fewest` up.
     pub fn choose(&self, fewest: usize) -> (usize, CountChoice) {
-        let judged = &self.judged[fewest - FEWEST_GROUPS..];
-        let silhouettes = judged.iter().map(|own| (own.count, own.separation)).collect();
-        let scores: Vec<_> = judged.iter().map(|own| (own.count, own.score)).collect();
+        let scored = &self.scored[fewest - FEWEST_GROUPS..];
+        let silhouettes = scored.iter().map(|own| (own.count, own.separation)).collect();
+        let scores: Vec<_> = scored.iter().map(|own| (own.count, own.score)).collect();
 
         let best = scores.iter().map(|entry| entry.1).fold(0.0, f64::max);
         // A small cluster hardly moves the score, whether it is a community or only some nodes with odd
         // covariates. Modularity tells them apart, so it chooses within the first plateau.
-        let is_tied = |own: &Judged| own.score >= TIED * best;
-        let first_plateau = judged
+        let is_tied = |own: &Scored| own.score >= TIED * best;
+        let first_plateau = scored
             .iter()
             .skip_while(|own| !is_tied(own))
             .take_while(|own| is_tied(own) || !Rule::FirstPlateau.holds())
@@ -268,7 +269,7 @@ impl Jury {
         let chosen = first_plateau.min_by(|a, b| b.tie_break.total_cmp(&a.tie_break));
         let count = chosen.map_or(fewest, |own| own.count);
         let good: Vec<usize> =
-            judged.iter().filter(|own| own.score >= GOOD * best).map(|own| own.count).collect();
+            scored.iter().filter(|own| own.score >= GOOD * best).map(|own| own.count).collect();
         let runner_up =
             scores.iter().filter(|entry| entry.0 != count).max_by(|a, b| a.1.total_cmp(&b.1));
         let is_far = |&other: &usize| other.max(count) as f64 >= FAR * other.min(count) as f64;

@@ -26,7 +26,7 @@ use crate::config::Basis;
 use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior};
 use clusters::Clusters;
-use count::{FEWEST_GROUPS, Jury};
+use count::{FEWEST_GROUPS, ValidityIndex};
 use nested::{Level, Nested};
 use partition::Partition;
 use points::Points;
@@ -89,7 +89,7 @@ impl EdgeLevels {
 struct Broad {
     count: usize,
     clusters: Option<Clusters>,
-    judged: Option<(Jury, CountChoice)>,
+    scored: Option<(ValidityIndex, CountChoice)>,
 }
 
 /// How many communities are wanted.
@@ -128,31 +128,33 @@ impl<'a> Clusterer<'a> {
             Count::Exactly(count) => Broad {
                 count,
                 clusters: (count <= MOST_CLUSTERS).then(|| self.clusters(count)),
-                judged: None,
+                scored: None,
             },
             Count::AtMost(_) => {
-                let jury = Jury::new(&self.points, self.links(), self.recipe.across);
-                self.judged_from(jury, FEWEST_GROUPS)
+                let validity =
+                    ValidityIndex::new(&self.points, self.links(), self.recipe.disassortative);
+                self.chosen_from(validity, FEWEST_GROUPS)
             }
         }
     }
 
-    fn judged_from(&self, jury: Jury, fewest: usize) -> Broad {
-        let (count, choice) = jury.choose(fewest);
-        Broad { count, clusters: Some(self.clusters(count)), judged: Some((jury, choice)) }
+    fn chosen_from(&self, validity: ValidityIndex, fewest: usize) -> Broad {
+        let (count, choice) = validity.choose(fewest);
+        Broad { count, clusters: Some(self.clusters(count)), scored: Some((validity, choice)) }
     }
 
     /// What the favoured level must save, if the edges have a true hierarchy. The description knows only groups that link
     /// within, so it has no say where unlike nodes link.
     fn enough_saving(&self, levels: &[Level], savings: &[f64]) -> Option<f64> {
-        let has_say =
-            !self.recipe.across && self.sole_level(levels).is_none() && Rule::FineEnough.holds();
+        let has_say = !self.recipe.disassortative
+            && self.sole_level(levels).is_none()
+            && Rule::FineEnough.holds();
         savings.first().filter(|_| has_say).map(|finest| ENOUGH_SHARE * finest)
     }
 
     /// The broad groups, chosen again among the counts that save `enough` if they do not. There may be no such count.
     fn fine_enough(&self, broad: Broad, nested: &Nested, enough: f64) -> Broad {
-        let (Some(clusters), Some((jury, _))) = (&broad.clusters, &broad.judged) else {
+        let (Some(clusters), Some((validity, _))) = (&broad.clusters, &broad.scored) else {
             return broad;
         };
         let own = self.saving(nested, &Partition::new(clusters.best.assignments.clone()));
@@ -160,12 +162,12 @@ impl<'a> Clusterer<'a> {
         if own <= 0.0 || own >= enough {
             return broad;
         }
-        let counts: Vec<usize> = (broad.count + 1..=jury.most_groups()).collect();
+        let counts: Vec<usize> = (broad.count + 1..=validity.most_groups()).collect();
         let is_short =
-            |&count: &usize| self.saving(nested, &jury.partition(&self.points, count)) < enough;
-        match (counts.get(counts.partition_point(is_short)), broad.judged) {
-            (Some(&fewest), Some((jury, _))) => self.judged_from(jury, fewest),
-            (_, judged) => Broad { clusters: None, judged, ..broad },
+            |&count: &usize| self.saving(nested, &validity.partition(&self.points, count)) < enough;
+        match (counts.get(counts.partition_point(is_short)), broad.scored) {
+            (Some(&fewest), Some((validity, _))) => self.chosen_from(validity, fewest),
+            (_, scored) => Broad { clusters: None, scored, ..broad },
         }
     }
 
@@ -178,7 +180,7 @@ impl<'a> Clusterer<'a> {
         wanted: Count,
     ) -> Found {
         // A count that is given, or clusters that are not to be refined, leave nothing to weigh.
-        let weighed = nested.as_ref().filter(|_| self.recipe.refine && broad.judged.is_some());
+        let weighed = nested.as_ref().filter(|_| self.recipe.refine && broad.scored.is_some());
         let savings: Vec<f64> = weighed.map_or(Vec::new(), |nested| {
             levels.par_iter().map(|level| self.saving(nested, &level.partition)).collect()
         });
@@ -189,14 +191,14 @@ impl<'a> Clusterer<'a> {
             .filter(|(_, saving)| Some(**saving) >= enough)
             .map(|(level, _)| &level.partition)
             .collect();
-        let Broad { count, clusters, judged } = match nested.as_ref().zip(enough) {
+        let Broad { count, clusters, scored } = match nested.as_ref().zip(enough) {
             Some((nested, enough)) => self.fine_enough(broad, nested, enough),
             None => broad,
         };
-        let (jury, choice) = judged.unzip();
+        let (validity, choice) = scored.unzip();
         let stack: Vec<Partition> = levels.iter().map(|level| level.partition.clone()).collect();
-        let clusters = clusters.map(|clusters| self.mended(clusters, &stack));
-        let rival = nested.as_ref().and_then(|nested| match (&clusters, &jury) {
+        let clusters = clusters.map(|clusters| self.refined(clusters, &stack));
+        let rival = nested.as_ref().and_then(|nested| match (&clusters, &validity) {
             (None, None) => Some(self.cut(nested, &stack, count)),
             (None, Some(_)) => eligible.last().copied().cloned(),
             (Some(_), _) if !self.recipe.refine => None,
@@ -206,19 +208,19 @@ impl<'a> Clusterer<'a> {
                     self.saving(nested, cut) >= self.saving(nested, &clusters.partition())
                 })
             }
-            (Some(clusters), Some(jury)) => {
+            (Some(clusters), Some(validity)) => {
                 match self.sole_level(levels) {
                     // Groups with nothing above them are all the structure that there is.
                     Some(sole) => (savings[0] >= self.saving(nested, &clusters.partition()))
                         .then(|| sole.clone()),
-                    None => better_level(&eligible, jury, &clusters.partition()),
+                    None => better_level(&eligible, validity, &clusters.partition()),
                 }
             }
         });
         let is_nested = rival.is_some();
         let mut communities = match rival {
-            Some(level) => self.believed(&level, None, &stack),
-            None => clusters.unwrap_or_else(|| self.mended(self.clusters(count), &stack)),
+            Some(level) => self.with_marginals(&level, None, &stack),
+            None => clusters.unwrap_or_else(|| self.refined(self.clusters(count), &stack)),
         };
         let mut capped_from = None;
         if let Count::AtMost(most) = wanted
@@ -238,8 +240,9 @@ impl<'a> Clusterer<'a> {
     fn sole_level<'l>(&self, levels: &'l [Level]) -> Option<&'l Partition> {
         let is_slight =
             |level: &Level| level.saving_an_edge < SLIGHT_SAVING * levels[0].saving_an_edge;
-        let is_sole =
-            Rule::SoleLevel.holds() && !self.recipe.across && levels.get(1).is_none_or(is_slight);
+        let is_sole = Rule::SoleLevel.holds()
+            && !self.recipe.disassortative
+            && levels.get(1).is_none_or(is_slight);
         levels.first().filter(|_| is_sole).map(|finest| &finest.partition)
     }
 
@@ -260,8 +263,8 @@ impl<'a> Clusterer<'a> {
         stack: &[Partition],
     ) -> Communities {
         match nested {
-            Some(nested) => self.believed(&self.cut(nested, stack, count), None, stack),
-            None => self.mended(self.clusters(count), stack),
+            Some(nested) => self.with_marginals(&self.cut(nested, stack, count), None, stack),
+            None => self.refined(self.clusters(count), stack),
         }
     }
 
@@ -287,10 +290,14 @@ impl<'a> Clusterer<'a> {
 
 /// The level that the evidence favours over the broad `clusters`, if any. Among the levels of a true hierarchy the
 /// description is always shortest at the finest, so the score of a count decides.
-fn better_level(levels: &[&Partition], jury: &Jury, clusters: &Partition) -> Option<Partition> {
-    let scored = levels.iter().map(|&level| (jury.score(level), level));
+fn better_level(
+    levels: &[&Partition],
+    validity: &ValidityIndex,
+    clusters: &Partition,
+) -> Option<Partition> {
+    let scored = levels.iter().map(|&level| (validity.score(level), level));
     let (score, best) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
-    (score > jury.score(clusters)).then(|| best.clone())
+    (score > validity.score(clusters)).then(|| best.clone())
 }
 
 /// The levels above and within the `favoured` one.

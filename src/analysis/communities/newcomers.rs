@@ -8,8 +8,9 @@ use super::points::Projection;
 use super::{Communities, Hierarchy};
 use crate::config::Basis;
 use crate::linalg::{Matrix, Sparse, SparseSum};
-use crate::model::Observations;
-use crate::network::{Likelihood, Relations, Ties};
+use crate::model::Role;
+use crate::model::{Data, Observations};
+use crate::network::Ties;
 use rayon::prelude::*;
 
 /// A fit, and the new nodes that are to be placed in it.
@@ -20,7 +21,8 @@ pub struct Arrivals<'a> {
     pub new_z: &'a Sparse,
     /// On all the nodes, old and new, with only the edges of the new.
     pub given: &'a Ties,
-    pub relations: &'a Relations,
+    /// The same, as the observations' links and weights.
+    pub data: &'a Data,
 }
 
 /// The evidence for the communities of one level.
@@ -70,7 +72,7 @@ impl<'a> Placer<'a> {
         candidates: &[u32],
         [message, of_edges]: &mut [SparseSum<f32>; 2],
     ) -> Belief {
-        let Arrivals { observations, given, relations, .. } = self.arrivals;
+        let Arrivals { observations, given, data, .. } = self.arrivals;
         let fitted = observations.node_count();
         let node = fitted + row;
         let mut logs: Vec<(u32, f32)> =
@@ -83,7 +85,7 @@ impl<'a> Placer<'a> {
         {
             let (residuals, half) = (
                 &observations.relations[view.relation],
-                &relations.list[view.relation].halves[view.half],
+                &data.relations[view.relation].halves[view.half],
             );
             let entries = half.lists.of(node).iter().zip(half.lists.offsets[node] as usize..);
             let entries =
@@ -94,16 +96,9 @@ impl<'a> Placer<'a> {
             );
             let weight = residuals.power * edge_weight;
             for &(j, value) in &edges {
-                view.add_edge(
-                    residuals.likelihood,
-                    value,
-                    &self.beliefs[j],
-                    weight,
-                    message,
-                    of_edges,
-                );
+                view.add_edge(residuals.role, value, &self.beliefs[j], weight, message, of_edges);
             }
-            if residuals.likelihood == Likelihood::Bernoulli {
+            if residuals.role == Role::Ties {
                 logs.iter_mut().for_each(|(c, log)| {
                     *log -= weight * edges.len() as f32 * log_field[*c as usize]
                 });
@@ -153,7 +148,7 @@ pub fn place(
     let placed =
         Placer::new(arrivals, &partition, beliefs.collect(), components.as_ref(), have_parts)
             .beliefs(|_| &all);
-    let communities = Communities::believed(
+    let communities = Communities::of_marginals(
         placed.iter().map(Belief::likeliest).collect(),
         &placed,
         partition.count,

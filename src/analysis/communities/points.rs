@@ -35,7 +35,7 @@ pub struct Recipe {
     /// Whether the network has structure. Without it, any partition is as good as another.
     pub structured: bool,
     /// Whether unlike nodes link.
-    pub across: bool,
+    pub disassortative: bool,
     pub seed: u64,
 }
 
@@ -127,7 +127,7 @@ impl Points {
         let projection =
             (recipe.basis != Basis::Links).then(|| Projection::new(graph, z, recipe.basis));
         let components = projection.as_ref().map(|projection| projection.centred(z));
-        let (smoother, hops) = if recipe.across && Rule::TwoHops.holds() {
+        let (smoother, hops) = if recipe.disassortative && Rule::TwoHops.holds() {
             (graph.walker(), 2)
         } else {
             (graph.smoother(), 1)

@@ -1,10 +1,10 @@
 //! Planted blocks: the count, the partition, and the truth of the confidence.
 
 use super::*;
-use crate::analysis::planted::{blocks, covariates, graph_from};
 use crate::analysis::structure::Structure;
 use crate::model::spectral;
-use crate::network::{Graph, Relations, Ties};
+use crate::network::{Graph, Ties};
+use crate::planted::{blocks, covariates, graph_from};
 
 fn recipe(basis: Basis) -> Recipe {
     Recipe {
@@ -13,7 +13,7 @@ fn recipe(basis: Basis) -> Recipe {
         restarts: 20,
         refine: true,
         structured: true,
-        across: false,
+        disassortative: false,
         seed: 0,
     }
 }
@@ -122,11 +122,11 @@ fn new_nodes_are_as_sure_as_they_are_right_and_an_unknown_one_is_not_sure() {
     let observations = observed(&graph);
     let placed = |edges: Vec<(u32, u32)>, new_z: &Sparse| {
         let given = &Ties::from(Graph::new(900 + new_z.rows(), edges).unwrap());
-        let relations = &Relations::new(given);
+        let data = &crate::model::Data::new(given, &observations.described);
         place(
             &old,
             &hierarchy,
-            &Arrivals { observations: &observations, z: &z, new_z, given, relations },
+            &Arrivals { observations: &observations, z: &z, new_z, given, data },
         )
         .0
     };

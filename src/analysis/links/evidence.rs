@@ -2,7 +2,7 @@
 
 use super::features::{FEATURES, PLAIN_FEATURES};
 use crate::linalg::{Matrix, Sparse, dot};
-use crate::model::{PairPosterior, Posterior};
+use crate::model::{PairPosterior, Posterior, RelationView};
 use crate::network::{Graph, Pair, Ties};
 
 use foldhash::HashMap;
@@ -24,6 +24,7 @@ pub struct Evidence<'a> {
     pub pairs: Arc<dyn PairPosterior + 'a>,
     pub ties: &'a Ties,
     pub layer: usize,
+
     /// That layer, without directions.
     pub graph: &'a Graph,
     pub z: &'a Sparse,
@@ -121,6 +122,11 @@ impl<'a> Evidence<'a> {
 
     pub fn posterior(&self) -> &Posterior {
         self.pairs.moments()
+    }
+
+    /// The layer's ties in the posterior.
+    pub fn relation(&self) -> RelationView<'_> {
+        self.posterior().relation(self.layer)
     }
 
     /// The features that this kind of network has. They come first.

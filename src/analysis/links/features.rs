@@ -2,7 +2,7 @@
 //!
 //! Stored corrections know them by their places, so a new one goes at the end.
 
-/// The model's log mean odds.
+/// The model's score of a tie: for links, the log of their mean odds.
 pub const MODEL: usize = 0;
 /// The cosine of the positions, averaged over two steps of neighbours.
 pub const DIRECTION: usize = 1;

@@ -11,22 +11,25 @@ mod source;
 
 #[cfg(test)]
 mod tests;
+mod values;
 mod weights;
 
 pub use calibration::{Experiment, TopBin, learn};
 pub use correction::{Correction, Version1};
 pub use search::Search;
 pub use signs::Signs;
+pub use values::Value;
 pub use weights::Weight;
 
 use crate::linalg::Sparse;
 use crate::model::special::sigmoid;
-use crate::model::{Logit, PairPosterior, REACH};
+use crate::model::{Logit, PairPosterior, Z_95};
 use crate::network::{Pair, Ties};
 use evidence::{Evidence, has_few_walks};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
+use values::Forecast;
 use weights::WeightRules;
 
 /// The share of true links that are taken to be unrecorded, unless the settings say otherwise.
@@ -60,6 +63,8 @@ pub struct Link {
     pub weight: Option<Weight>,
     /// The chance of each sign, if the network has signs. All the other figures are of this link's own layer.
     pub signs: Option<Signs>,
+    /// Its count, rating or real value, under a likelihood for those.
+    pub value: Option<Value>,
 }
 
 impl Link {
@@ -116,6 +121,7 @@ impl<'a> Predictor<'a> {
             ),
             rules,
             missing_share,
+            scores: seen.rating_scores(),
         };
         Self { layers: rules.iter().enumerate().map(layer).collect() }
     }
@@ -177,8 +183,13 @@ impl<'a> Predictor<'a> {
         let merged = |_| {
             let mut links: Vec<Link> =
                 found.iter_mut().flat_map(Iterator::next).flatten().collect();
+            // The chances of large counts and of real values may all round to 1.
+            let size = |link: &Link| link.value.map_or(0.0, |value| value.expected);
             links.sort_by(|a, b| {
-                b.probability.total_cmp(&a.probability).then(a.pair().cmp(&b.pair()))
+                b.probability
+                    .total_cmp(&a.probability)
+                    .then(size(b).total_cmp(&size(a)))
+                    .then(a.pair().cmp(&b.pair()))
             });
             links.into_iter().take(count)
         };
@@ -189,8 +200,9 @@ impl<'a> Predictor<'a> {
 struct LayerPredictor<'a> {
     evidence: Evidence<'a>,
     rules: &'a LinkRules,
-
     missing_share: f64,
+    /// The number that each rating stands for.
+    scores: Vec<f64>,
 }
 
 impl LayerPredictor<'_> {
@@ -214,11 +226,22 @@ impl LayerPredictor<'_> {
                 let variance = f64::from(pairs.interval_variance(layer, i, j) + corrected.variance);
                 let median =
                     if self.rules.version_1 { log_odds } else { Logit::median(log_odds, variance) };
-                (sigmoid(log_odds), [-REACH, REACH].map(|reach| median + reach * variance.sqrt()))
+                (sigmoid(log_odds), [-Z_95, Z_95].map(|reach| median + reach * variance.sqrt()))
             });
         let odds = probability / (1.0 - probability);
-        let pair = self.evidence.pair(i, j);
+        let (pair, relation) = (self.evidence.pair(i, j), self.evidence.relation());
+        let forecast = (!relation.relation.likelihood.is_binary()).then(|| Forecast {
+            relation,
+            eta: pairs.eta(layer, i, j),
+            interval_variance: pairs.interval_variance(layer, i, j)
+                + corrected.map_or(0.0, |own| own.variance),
+            model_probability,
+            probability,
+            scores: &self.scores,
+        });
+        let (weight, value) = forecast.map(|forecast| forecast.values()).unzip();
         Link {
+            value,
             source,
             target,
             probability,
@@ -226,14 +249,14 @@ impl LayerPredictor<'_> {
             lower: sigmoid(lower).min(probability),
             upper: sigmoid(upper).max(probability),
             model_probability,
-            missing_probability: if ties.is_unobserved(source, target) {
+            missing_probability: if ties.is_unobserved(source, target) || !ties.has_zeros() {
                 probability
             } else {
                 missing_probability(odds, self.missing_share)
             },
             layer: pair.layer,
             signs: None,
-            weight: weights::predict(pairs, ties, &self.rules.weights, pair),
+            weight: weight.or_else(|| weights::predict(pairs, ties, &self.rules.weights, pair)),
             missing_share: self.missing_share,
         }
     }

@@ -9,7 +9,7 @@ use super::features::*;
 use super::source::Source;
 use crate::analysis::index::{Index, cut_to_top};
 use crate::linalg::{Matrix, dot};
-use crate::model::TermsView;
+use crate::model::RelationView;
 use crate::network::Ties;
 use crate::random::{Purpose, stream, subset};
 
@@ -17,7 +17,7 @@ use crate::random::{Purpose, stream, subset};
 const MOST_EXHAUSTIVE_PAIRS: usize = 25_000_000;
 /// How hard a node's shortlist is sought.
 #[derive(Clone, Copy)]
-struct Effort {
+struct Breadth {
     /// The rows that the index scans.
     scanned: usize,
     /// For each node that is wanted, those that are taken from the index, and those from nearby.
@@ -25,9 +25,9 @@ struct Effort {
     near: usize,
 }
 
-const THOROUGH: Effort = Effort { scanned: 2500, indexed: 6, near: 6 };
+const THOROUGH: Breadth = Breadth { scanned: 2500, indexed: 6, near: 6 };
 /// For a large network that closes its triangles, in which few of the likeliest partners are far away.
-const NEARBY: Effort = Effort { scanned: 800, indexed: 2, near: 3 };
+const NEARBY: Breadth = Breadth { scanned: 800, indexed: 2, near: 3 };
 /// Fewer wanted nodes than this get lists as long as this many would.
 const FEWEST_WANTED: usize = 5;
 /// Up to this many nodes a candidate is cheap, since its data are in the cache, so lists are half as long again.
@@ -86,9 +86,9 @@ impl<'a> Search<'a> {
     fn rows(&self, nodes: &[usize], as_queries: bool) -> Matrix {
         let q = self.evidence.posterior();
         let dim = q.dim();
-        let TermsView { effects: [_, receivers], affinity, distance, .. } =
-            q.terms(self.evidence.layer);
-        let squared_norm = affinity.map_or(dim as f32, |affinity| affinity.squared_norm());
+        let RelationView { effects: [_, receivers], predictor, .. } = self.evidence.relation();
+        let (affinity, distance) = (predictor.affinity, predictor.distance);
+        let squared_norm = affinity.squared_norm(dim);
         let corrected =
             self.correction.map(|correction| (&correction.weights, self.evidence.surroundings()));
         let model_weight =
@@ -103,13 +103,10 @@ impl<'a> Search<'a> {
                 model_weight * (receivers.means[i] + (receivers.variances[i] + of_square) / 2.0);
             let (model, rest) = row.split_at_mut(dim + 2);
             model[..dim].copy_from_slice(mean);
-            let square = match affinity {
-                Some(affinity) if !as_queries => affinity.times(mean).map(|x| x * x).sum(),
-                _ => {
-                    model
-                        .iter_mut()
-                        .zip(affinity.iter().flat_map(|affinity| affinity.transposed_times(mean)))
-                        .for_each(|(x, sent)| *x = sent);
+            let square = match as_queries || affinity.is_identity() {
+                false => affinity.times(1, mean).map(|x| x * x).sum(),
+                true => {
+                    model.iter_mut().zip(affinity.times(0, mean)).for_each(|(x, sent)| *x = sent);
                     dot(&model[..dim], &model[..dim])
                 }
             };
@@ -160,7 +157,7 @@ impl<'a> Search<'a> {
         self.known.layers[self.evidence.layer].lists(0).of(i).len()
     }
 
-    fn effort(&self) -> Effort {
+    fn breadth(&self) -> Breadth {
         let follows_walks = |correction: &Correction| {
             self.evidence.counts_walks
                 && correction.weights[WALKS] + correction.weights[COMMON_NEIGHBOURS] > 0.0
@@ -181,8 +178,8 @@ impl<'a> Search<'a> {
                 |&at: &usize| self.known.sides().is_none_or(|sides| sides.of(sources[at]) != side);
             let places: Vec<usize> = (0..sources.len()).filter(asks).collect();
             let nodes: Vec<usize> = places.iter().map(|&at| sources[at]).collect();
-            let (queries, Effort { scanned, indexed, .. }) =
-                (self.rows(&nodes, true), self.effort());
+            let (queries, Breadth { scanned, indexed, .. }) =
+                (self.rows(&nodes, true), self.breadth());
             let found = index.best(&queries, scanned, |row| {
                 self.list_length(indexed, count) + self.degree(nodes[row])
             });
@@ -225,7 +222,7 @@ impl<'a> Search<'a> {
                     .filter(|&j| self.known.could_link(i, j));
                 let mut near = Vec::with_capacity(source.common.touched.len());
                 near.extend(reached.clone().zip(keys.gather(reached)).map(promise));
-                let length = self.list_length(self.effort().near, count) + self.degree(i);
+                let length = self.list_length(self.breadth().near, count) + self.degree(i);
                 cut_to_top(&mut near, length);
                 nodes.extend(near.iter().map(|entry| entry.1));
 
@@ -318,8 +315,13 @@ fn keep_leaders(found: &mut Vec<Candidate>, count: usize) {
 fn rank_by_probability(source: &Source, found: &mut Vec<Candidate>, count: usize) {
     /// For the error of the quadrature.
     const MARGIN: f32 = 0.01;
+    let relation = source.evidence.relation();
+    // Real values are ranked by their means, which the candidates have already.
+    if !relation.relation.likelihood.has_zeros() {
+        return;
+    }
     let log_odds = |candidate: &Candidate| {
-        let probability = source.logit(candidate.node as usize).0.probability();
+        let probability = relation.tie_probability(source.logit(candidate.node as usize).0);
         (probability / (1.0 - probability)).ln() as f32
     };
     lead(found, count);

@@ -16,7 +16,7 @@ const KEPT_PRODUCTS: usize = 1 << 13;
 
 /// One node's side of the features, spread out so that many partners can be looked up against it.
 pub struct Source<'a> {
-    evidence: &'a Evidence<'a>,
+    pub evidence: &'a Evidence<'a>,
     surroundings: Option<&'a Surroundings>,
     node: usize,
     /// The node's covariates, and those times their coefficients' variances.
@@ -202,7 +202,7 @@ impl<'a> Source<'a> {
     pub fn cheap_features(&self, j: usize) -> Features {
         let (logit, product) = self.logit(j);
         let mut features = [0.0; FEATURES];
-        features[MODEL] = logit.log_mean_odds();
+        features[MODEL] = self.evidence.relation().ranking_score(logit);
         features[COVARIATES] = product;
         features[CONSTANT] = 1.0;
         let Some(Surroundings { smoother, directions, log_degrees, .. }) = self.surroundings else {

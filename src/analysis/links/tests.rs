@@ -1,11 +1,11 @@
 //! The correction and the search, on networks whose true probabilities are known.
 
 use super::*;
-use crate::analysis::inference::Inference;
-use crate::analysis::planted::{covariates, graph_from, latent};
+use crate::inference::svi::Corrections;
 use crate::linalg::Matrix;
 use crate::model::Posterior;
 use crate::network::Split;
+use crate::planted::{covariates, graph_from, latent};
 use crate::updated;
 
 fn rules_for(posterior: &Posterior, graph: &Ties) -> Vec<LinkRules> {
@@ -139,7 +139,7 @@ fn the_shared_covariance_is_that_of_drawn_coefficients() {
         f64::from(crate::linalg::dot(x.row(0), x.row(1)))
     };
     let want = (0..40_000).map(|_| draw()).sum::<f64>() / 40_000.0;
-    let pairs = Inference::of_svi(true).for_means(&posterior, &z).pairs(&posterior, &z);
+    let pairs = Corrections::of_svi(true).for_means(&posterior, &z).pairs(&posterior, &z, None);
     let got = pairs.eta(0, 0, 1).mean;
     assert!(want.abs() > 0.1 && (f64::from(got) - want).abs() < 0.03, "{got} against {want}");
 }

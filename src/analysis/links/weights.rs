@@ -4,7 +4,7 @@
 //! things that the model leaves out. The residuals there give the interval its width.
 
 use super::Experiment;
-use crate::model::{PairPosterior, REACH};
+use crate::model::{PairPosterior, RelationView, Z_95};
 use crate::network::{Pair, Ties};
 use nalgebra::{SMatrix, SVector};
 use serde::{Deserialize, Serialize};
@@ -48,23 +48,25 @@ struct Case {
     has_reverse: bool,
 }
 
+fn of_weights(q: &dyn PairPosterior, layer: usize) -> Option<RelationView<'_>> {
+    q.moments().weights_of(layer).map(|index| q.moments().relation(index))
+}
+
 impl Case {
-    fn new(q: &dyn PairPosterior, seen: &Ties, Pair { layer, source, target }: Pair) -> Self {
+    /// None unless the weights are a relation of their own.
+    fn new(q: &dyn PairPosterior, seen: &Ties, pair: Pair) -> Option<Self> {
+        let Pair { layer, source, target } = pair;
         let (layer, i, j) = (layer as usize, source as usize, target as usize);
-        let (own, model) = (&seen.layers[layer], q.log_weight(layer, i, j));
-        let targets = own.lists(0);
-        let reverse = targets.of(j).binary_search(&source).ok().filter(|_| seen.is_directed());
-        let surprise = reverse.map_or(0.0, |at| {
-            q.moments().weight_scales[layer]
-                .standardised(own.weights[targets.offsets[j] as usize + at])
-                - model.mean
-        });
+        let (own, model) = (&seen.layers[layer], q.log_weight(layer, i, j)?);
+        let scale = of_weights(q, layer)?.relation.scale;
+        let reverse = seen.is_directed().then(|| seen.weight(pair.reversed())).flatten();
+        let surprise = reverse.map_or(0.0, |weight| scale.standardised(weight) - model.mean);
         let degrees = (own.graph.degree(i) as f32).ln_1p() + (own.graph.degree(j) as f32).ln_1p();
         let inputs =
             [1.0, model.mean, q.moments().independent_eta(layer, i, j).mean, degrees, surprise]
                 .map(f64::from)
                 .into();
-        Self { inputs, variance: model.variance.into(), has_reverse: reverse.is_some() }
+        Some(Self { inputs, variance: model.variance.into(), has_reverse: reverse.is_some() })
     }
 }
 
@@ -97,7 +99,8 @@ fn regress(cases: &[&(Case, f64)], sd: f64) -> Option<WeightRule> {
 }
 
 pub fn learn(experiments: &[Experiment], layer: usize) -> WeightRules {
-    let Some(scale) = experiments[0].pairs.moments().weight_scales.get(layer) else {
+    let Some(scale) = of_weights(&*experiments[0].pairs, layer).map(|own| own.relation.scale)
+    else {
         return [None; 2];
     };
     let mut cases = Vec::new();
@@ -105,12 +108,10 @@ pub fn learn(experiments: &[Experiment], layer: usize) -> WeightRules {
         let own =
             split.edges.iter().zip(&split.weights).filter(|edge| edge.0.layer as usize == layer);
         let case = |(&pair, &weight)| {
-            (
-                Case::new(&**pairs, &split.kept, pair),
-                pairs.moments().weight_scales[layer].standardised(weight).into(),
-            )
+            let truth = of_weights(&**pairs, layer)?.relation.scale.standardised(weight);
+            Some((Case::new(&**pairs, &split.kept, pair)?, truth.into()))
         };
-        cases.extend(own.take(MOST_EDGES).map(case));
+        cases.extend(own.take(MOST_EDGES).filter_map(case));
     }
     [false, true].map(|wanted| {
         regress(
@@ -120,16 +121,15 @@ pub fn learn(experiments: &[Experiment], layer: usize) -> WeightRules {
     })
 }
 
-/// None if the network has no weights.
+/// None unless the weights are a relation of their own.
 pub fn predict(
     pairs: &dyn PairPosterior,
     seen: &Ties,
     rules: &WeightRules,
     pair: Pair,
 ) -> Option<Weight> {
-    let q = pairs.moments();
-    let scale = q.weight_scales.get(pair.layer as usize)?;
-    let case = Case::new(pairs, seen, pair);
+    let own = of_weights(pairs, pair.layer as usize)?;
+    let (scale, case) = (own.relation.scale, Case::new(pairs, seen, pair)?);
     let (mean, variance, smearing) = match rules[usize::from(case.has_reverse)] {
         Some(rule) => (
             case.inputs.dot(&SVector::from(rule.coefficients)),
@@ -137,7 +137,7 @@ pub fn predict(
             rule.smearing,
         ),
         None => {
-            let noise = q.terms(q.weight_scales.len() + pair.layer as usize).noise_variance;
+            let noise = own.shape[0];
             (
                 case.inputs[MODEL],
                 case.variance,
@@ -145,7 +145,6 @@ pub fn predict(
             )
         }
     };
-    let weight =
-        |deviations: f64| (scale.centre + scale.sd * (mean + deviations * variance.sqrt())).exp();
-    Some(Weight { expected: weight(0.0) * smearing, lower: weight(-REACH), upper: weight(REACH) })
+    let weight = |deviations: f64| scale.restored(mean + deviations * variance.sqrt());
+    Some(Weight { expected: weight(0.0) * smearing, lower: weight(-Z_95), upper: weight(Z_95) })
 }

@@ -139,7 +139,7 @@ pub fn read(table: &mut Table, notes: &mut Notes) -> Result<Option<EdgeList>> {
     if let Some(at) = shape.owners(table).position(str::is_empty) {
         return Err(table.error(
             shape.first_row + at,
-            "this row names no node before its neighbours; fill it in, or remove the line",
+            "this row names no node before its neighbours; fill it in, or remove the row",
         ));
     }
     let (mut edges, mut ids) = (EdgeList::new(&table.path), Ids::default());

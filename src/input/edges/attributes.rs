@@ -1,7 +1,7 @@
 //! The values, signs and layers of ties, from the columns beside their ends.
 
 use super::values;
-use crate::config::DataConfig;
+use crate::config::{DataConfig, LikelihoodChoice};
 use crate::error::Result;
 use crate::input::cells::unguard;
 use crate::input::ids::{Ids, loose};
@@ -21,12 +21,14 @@ pub fn weights_and_layers(
     let mut used = Vec::new();
     if let Some(name) = &config.weight_column {
         let values::Values { column, values } = values::named(table, name, WEIGHT_COLUMN, config)?;
-        edges
-            .ties
-            .iter_mut()
-            .zip(rows)
-            .filter(|(tie, _)| tie.value > 0.0)
-            .for_each(|(tie, &row)| tie.value = values[row]);
+        for (tie, &row) in edges.ties.iter_mut().zip(rows) {
+            if tie.value > 0.0 {
+                tie.value = values[row];
+            } else if config.likelihood == LikelihoodChoice::Normal {
+                // A row that is no tie has no real value, since zero is one.
+                tie.value = f32::NAN;
+            }
+        }
         used.push(column);
     }
     if let Some(name) = &config.sign_column {
@@ -47,7 +49,7 @@ pub fn weights_and_layers(
             tie.layer = match table.cell(row, column) {
                 "" => {
                     return Err(
-                        table.error(row, "this pair has no layer; fill it in, or remove the line")
+                        table.error(row, "this pair has no layer; fill it in, or remove the row")
                     );
                 }
                 layer => {

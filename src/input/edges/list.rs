@@ -50,7 +50,7 @@ fn ties(table: &Table, ends: [usize; 2], missing: &[String]) -> Result<(EdgeList
             _ if missing.iter().any(|word| word == id) => Ok(None),
             "" => Err(table.error(
                 row,
-                "an edge needs two ends, and one is empty or a missing value; fill it in, or remove the line",
+                "an edge needs two ends, and one is empty or a missing value; fill it in, or remove the row",
             )),
             _ => Ok(Some(ids.add(id))),
         });

@@ -1,7 +1,7 @@
 //! A table with one cell for each pair: an adjacency matrix, or a two-mode network's incidence matrix.
 
 use super::values::tie_value;
-use crate::config::DataConfig;
+use crate::config::{DataConfig, LikelihoodChoice};
 use crate::error::Result;
 use crate::input::cells::{Decimal, is_number, is_total, unguard};
 use crate::input::ids::Ids;
@@ -156,8 +156,11 @@ impl<'a> Body<'a> {
                         column + 1
                     )
                 };
-                let value =
-                    cell_value(cell, decimal).ok_or_else(|| table.error(row, no_number()))?;
+                let value = match cell {
+                    // Zero is a real value like any other, so a blank is none.
+                    "" | "." | "-" if config.likelihood == LikelihoodChoice::Normal => f32::NAN,
+                    _ => cell_value(cell, decimal).ok_or_else(|| table.error(row, no_number()))?,
+                };
                 ties.extend((value != 0.0).then(|| Tie::new((i, j), value, table.line(row))));
             }
         }
@@ -170,7 +173,7 @@ impl<'a> Body<'a> {
         if let Some(at) = names.iter().position(String::is_empty).filter(|_| what == "rows") {
             return Err(self.table.error(
                 self.rows.start + at,
-                "this row of the matrix has no name; fill it in, or remove the line",
+                "this row of the matrix has no name; fill it in, or remove the row",
             ));
         }
         let repeated = |(at, id): (usize, String)| {

@@ -11,7 +11,7 @@ mod values;
 pub use attributes::give_values;
 pub use header::names_the_ends;
 pub use list::{listed_pairs, pairs};
-pub use values::{narrowed, sign_value, tie_value};
+pub use values::{narrowed, sign_value, tie_value, weight_fault, weight_reader};
 
 use super::ids::Ids;
 use super::notes::Notes;

@@ -1,12 +1,14 @@
 //! Which column of a list says whether, and how strongly, each pair is tied.
 
-use crate::config::DataConfig;
+use crate::config::{DataConfig, LikelihoodChoice};
 use crate::error::Result;
 use crate::input::cells::{Decimal, is_missing, number};
+use crate::input::ids::loose;
 use crate::input::notes::Notes;
 use crate::input::source::shown;
 use crate::input::table::{Table, is_unnamed, plain};
-use crate::setting::{NO_TIE_COLUMN, SIGN_COLUMN, Setting, TIE_COLUMN};
+use crate::network::rating_scores;
+use crate::setting::{NO_TIE_COLUMN, RATINGS, SIGN_COLUMN, Setting, TIE_COLUMN, WEIGHT_COLUMN};
 
 /// Headers of a tie's value, in their plain form, the likeliest first.
 const VALUE_NAMES: [&str; 12] = [
@@ -53,6 +55,38 @@ pub fn tie_value(cell: &str, decimal: Decimal) -> Option<f32> {
             .or(is(["false", "f", "no", "n"]).then_some(0.0))
     };
     number(cell, decimal).filter(|x| x.is_finite()).map(narrowed).or_else(truth)
+}
+
+/// A reader of the weight column's cells. Where the ratings are words, each is its place among them.
+pub fn weight_reader(
+    config: &DataConfig,
+    decimal: Decimal,
+) -> impl Fn(&str) -> Option<f32> + use<> {
+    let ratings: Vec<String> = config.ratings.iter().map(|rating| loose(rating)).collect();
+    let scores = rating_scores(&config.ratings);
+    let are_words = config.ratings.iter().any(|rating| rating.parse::<f64>().is_err());
+    move |cell: &str| {
+        if !are_words {
+            return tie_value(cell, decimal);
+        }
+        let found = loose(cell);
+        let place = ratings.iter().position(|rating| *rating == found);
+        place.map(|place| scores[place] as f32).or(is_missing(cell).then_some(f32::NAN))
+    }
+}
+
+/// What is wrong with a cell that gives no weight.
+pub fn weight_fault(config: &DataConfig) -> String {
+    match (config.likelihood, &config.ratings[..]) {
+        (LikelihoodChoice::Ordinal, []) => format!(
+            "is not a number; if the ratings are words, give them in their order with {RATINGS}"
+        ),
+        (_, []) => format!("is not a number, as {WEIGHT_COLUMN} needs; mend it, or remove the row"),
+        (_, ratings) => format!(
+            "is not among the ratings {}; mend it, or add it to {RATINGS}",
+            ratings.join(", ")
+        ),
+    }
 }
 
 /// A weight too small or too large for 32 bits must not become no tie, or an infinite one.
@@ -135,7 +169,10 @@ pub fn named(table: &Table, name: &str, setting: Setting, config: &DataConfig) -
             Err(error)
         }
     })?;
-    let fault = format!("is not a number, as {setting} needs; mend it, or remove the line");
+    if setting == WEIGHT_COLUMN {
+        return every_cell(table, column, weight_reader(config, decimal), &weight_fault(config));
+    }
+    let fault = format!("is not a number, as {setting} needs; mend it, or remove the row");
     every_cell(table, column, |cell| tie_value(cell, decimal), &fault)
 }
 

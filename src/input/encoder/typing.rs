@@ -15,6 +15,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// With more phrases than this, a column is free text even if they repeat.
 const MOST_PHRASES: usize = 100;
+/// So few distinct values are a category however short the table is, as the points of a survey's scale are.
+const FEW_LEVELS: usize = 5;
+/// In so few rows, values that all differ are no sign of ids.
+const FEW_ROWS: usize = 2;
 
 pub struct Cells<'a> {
     /// `None` where a cell is missing.
@@ -195,14 +199,14 @@ impl Cells<'_> {
         }
         let is_phrases =
             2 * levels.iter().filter(|level| super::terms::is_phrase(level)).count() > levels.len();
-        let varied =
-            (2 * levels.len() > count && levels.len() > 5) || (levels.len() == count && count > 2);
+        let varied = (2 * levels.len() > count && levels.len() > FEW_LEVELS)
+            || (levels.len() == count && count > FEW_ROWS);
         let has_many_phrases = is_phrases && levels.len() > MOST_PHRASES;
         let is_sentences =
             2 * levels.iter().filter(|level| super::terms::is_unspaced_sentence(level)).count()
                 > levels.len();
         if !self.is_categorical()
-            && (varied || has_many_phrases || (is_sentences && levels.len() > 5))
+            && (varied || has_many_phrases || (is_sentences && levels.len() > FEW_LEVELS))
         {
             let words = self.shared_terms(Splitter::Words, 2).filter(|_| is_phrases);
             let origins: Vec<Origin> =

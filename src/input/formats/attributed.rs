@@ -3,7 +3,7 @@
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::input::cells::Decimal;
-use crate::input::edges::{sign_value, tie_value};
+use crate::input::edges::{sign_value, weight_fault, weight_reader};
 use crate::input::ids::Ids;
 use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, GraphFile, Naming, Tie};
@@ -126,9 +126,9 @@ impl<'a> Attributed<'a> {
         if asked.map_or(["weight", "value"].contains(&plain(name).as_str()), |asked| {
             plain(asked) == plain(name)
         }) {
-            let message = || format!("the {name} {} is not a number; mend it", shown(value));
+            let message = || format!("the {name} {} {}", shown(value), weight_fault(self.config));
             tie.value = sign
-                * match (tie_value(value.trim(), Decimal::Point), asked) {
+                * match (weight_reader(self.config, Decimal::Point)(value.trim()), asked) {
                     (None, Some(_)) => return Err(self.text.error(tie.line as usize, message())),
                     (found, Some(_)) => found.unwrap_or(1.0),
                     (found, None) => found.filter(|value| !value.is_nan()).unwrap_or(1.0),

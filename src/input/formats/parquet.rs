@@ -3,7 +3,7 @@
 use super::guarded;
 use crate::error::{Error, Result};
 use crate::input::encoder::date_text;
-use crate::input::held::{DataFrame, Index, Series};
+use crate::input::frame::{DataFrame, Index, Series};
 use crate::input::limits::most_unpacked;
 use crate::input::source::Source;
 use crate::input::table::Table;

@@ -53,7 +53,7 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
             number(cell, decimal).map(|value| value as f32).filter(|value| value.is_finite());
         let message = || {
             format!(
-                "{} is not a finite number; replace it with one, or remove the line",
+                "{} is not a finite number; replace it with one, or remove the row",
                 shown(cell)
             )
         };

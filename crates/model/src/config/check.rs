@@ -78,6 +78,7 @@ impl Config {
             crate::formula::parse(&model.terms).err().map(|error| ("model.terms", error.to_string())),
             whole("mcmc.chains", Some(mcmc.chains), 1..=64),
             whole("mcmc.warmup", Some(mcmc.warmup), 20..=MANY),
+            whole("mcmc.max_depth", Some(mcmc.max_depth), 1..=15),
             whole("mcmc.ess", Some(mcmc.ess), 1..=MANY),
             whole("mcmc.max_draws", Some(mcmc.max_draws), 20..=MANY),
             whole("cavi.max_sweeps", Some(cavi.max_sweeps), 1..=MANY),

@@ -141,6 +141,7 @@ impl Config {
     }
 
     fn assign(&mut self, key: &str, value: Value) -> std::result::Result<(), String> {
+        let key = if key == "model.disassortative" { "model.across" } else { key };
         let keys: Vec<String> = self.entries().into_iter().map(|entry| entry.0).collect();
         if !keys.iter().any(|known| known == key) {
             // A right name in the wrong section is nearer than any misspelling.
@@ -175,6 +176,7 @@ impl Config {
             Some((_, message)) => Err(message),
             None => {
                 *self = changed;
+                self.data.likelihood = self.model.likelihood;
                 Ok(())
             }
         }

@@ -5,7 +5,8 @@ mod load;
 mod values;
 
 pub use values::{
-    Auto, Basis, CovariateUse, DeviceChoice, Family, Method, ScalingRule, Scheme, Start, Unlisted,
+    Auto, Basis, CovariateUse, DeviceChoice, Family, LikelihoodChoice, Method, ScalingRule, Scheme,
+    Start, Unlisted,
 };
 
 use serde::{Deserialize, Serialize};
@@ -88,6 +89,11 @@ section! {
         directed: bool = false,
         /// The column of the edges' weights.
         weight_column: Option<String> = None,
+        /// A copy of `model.likelihood` for the readers, which [`Config::set`] and [`Config::load`] keep.
+        #[serde(skip)]
+        likelihood: LikelihoodChoice = LikelihoodChoice::Lognormal,
+        /// The ratings of the weight column in their order, the lowest first, if they are not numbers.
+        ratings: Vec<String> = Vec::new(),
         /// The column of each edge's sign, which may be that of its weight too.
         sign_column: Option<String> = None,
         /// The column of each edge's layer.
@@ -130,6 +136,8 @@ section! {
     ModelConfig {
         /// The dimension of the positions.
         dim: Auto<usize> = Auto::Auto,
+        /// How the values of the weight column arise.
+        likelihood: LikelihoodChoice = LikelihoodChoice::Lognormal,
         /// Which quantities carry the Gaussian factors.
         family: Family = Family::NonCentred,
         /// Whether the covariates enter the fit.
@@ -144,6 +152,9 @@ section! {
         node_scale: Auto<f64> = Auto::Auto,
         /// The power on the likelihood, in (0, 1].
         power: f64 = 1.0,
+        /// Whether a dense layer's likelihood gets a power that keeps it from drowning a sparse one. `auto` gives it
+        /// one unless there are terms.
+        balance_layers: Auto<bool> = Auto::Auto,
         /// Whether unlike nodes may link. `auto` allows it if validation edges clearly favour it.
         across: Auto<bool> = Auto::Auto,
         /// Regression terms, as in "nodematch(office) + absdiff(age)".
@@ -210,6 +221,8 @@ section! {
         ess: usize = 600,
         /// The limit on each chain's draws.
         max_draws: usize = 4000,
+        /// A path has at most 2 to this power of steps.
+        max_depth: usize = 8,
     }
 }
 

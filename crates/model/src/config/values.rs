@@ -165,3 +165,36 @@ words! {
         Random,
     }
 }
+
+words! {
+    /// How the values of the weight column arise.
+    #[derive(Default)]
+    LikelihoodChoice {
+        /// A link, and then a weight whose log is normal.
+        #[default]
+        Lognormal,
+        /// A count with the mean exp(eta). A pair that is not listed has none.
+        Poisson,
+        /// The same with a learnt dispersion: the negative binomial.
+        Negbin,
+        /// A rating, by proportional odds. A pair that is not listed has the lowest.
+        Ordinal,
+        /// Any real number, about eta. A pair that is not listed is unobserved.
+        #[serde(alias = "gaussian")]
+        Normal,
+    }
+}
+
+impl LikelihoodChoice {
+    /// Whether the values of a pair that is listed twice add up.
+    #[doc(hidden)]
+    pub fn adds_repeats(self) -> bool {
+        !matches!(self, Self::Ordinal | Self::Normal)
+    }
+}
+
+impl std::fmt::Display for LikelihoodChoice {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(&format!("{self:?}").to_lowercase())
+    }
+}

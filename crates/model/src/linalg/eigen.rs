@@ -16,7 +16,7 @@ pub struct Eigen {
 
 /// When the iteration ends.
 #[derive(Clone, Copy)]
-pub struct Effort {
+pub struct Limits {
     /// The most products with the operator.
     pub products: usize,
     /// Residuals under this share of the top eigenvalue count as converged.
@@ -58,19 +58,19 @@ fn whitening(gram: DMatrix<f64>) -> DMatrix<f64> {
 pub fn leading(
     size: usize,
     count: usize,
-    effort: Effort,
+    limits: Limits,
     seed: u64,
     mut apply: impl FnMut(&Matrix) -> Matrix,
 ) -> Eigen {
     let width = padded(count + 8).min(size);
     let mut basis = Matrix::normal(size, width, 1.0, &mut stream(seed, Purpose::Eigen, 0));
-    if effort.products < 2 || size < NEARLY_ORTHOGONAL * width {
+    if limits.products < 2 || size < NEARLY_ORTHOGONAL * width {
         basis = basis.times(&Matrix::from_small(&whitening(basis.cross(&basis))));
     }
     for product in 1.. {
         let mut image = apply(&basis);
-        let last = product >= effort.products;
-        if last || (effort.tolerance > 0.0 && product % 4 == 0) {
+        let last = product >= limits.products;
+        if last || (limits.tolerance > 0.0 && product % 4 == 0) {
             let (values, rotation) = decompose(basis.cross(&image));
             let rotation = Matrix::from_small(&rotation);
             let mut values: Vec<f32> = values.iter().map(|&x| x.max(0.0) as f32).collect();
@@ -82,7 +82,7 @@ pub fn leading(
                 || vectors.clone().scaled_columns(&values).plus(-1.0, &image).with_cols(count);
             if last
                 || (residual().squared_norm() / count as f64).sqrt()
-                    <= effort.tolerance * f64::from(values[0])
+                    <= limits.tolerance * f64::from(values[0])
             {
                 values.resize(count, 0.0);
                 return Eigen { values, vectors: vectors.with_cols(count) };
@@ -105,7 +105,7 @@ pub fn principal_axes(points: &Matrix) -> (Vec<f64>, Matrix) {
 mod tests {
     use super::*;
 
-    const EFFORT: Effort = Effort { products: 2000, tolerance: 1e-6 };
+    const LIMITS: Limits = Limits { products: 2000, tolerance: 1e-6 };
 
     #[test]
     fn matches_a_dense_decomposition() {
@@ -113,7 +113,7 @@ mod tests {
             let factor = Matrix::normal(rank, size, 1.0, &mut stream(1, Purpose::Sample, 0));
             let dense = Matrix::from_small(&factor.cross(&factor));
             let (values, vectors) = decompose(factor.cross(&factor));
-            let found = leading(size, count, EFFORT, 0, |block| dense.times(block));
+            let found = leading(size, count, LIMITS, 0, |block| dense.times(block));
             let overlap = found.vectors.cross(&Matrix::from_small(&vectors));
             for k in 0..count {
                 let want = if k < rank { values[k] } else { 0.0 };
@@ -132,7 +132,7 @@ mod tests {
     #[test]
     fn finds_a_repeated_eigenvalue_each_time_it_occurs() {
         let diagonal = |i: usize| if i < 4 { 2.0 } else { 1.0 / i as f32 };
-        let found = leading(50, 5, EFFORT, 0, |x| {
+        let found = leading(50, 5, LIMITS, 0, |x| {
             Matrix::from_fn(50, x.cols(), |i, k| diagonal(i) * x.row(i)[k])
         });
         for (got, want) in found.values.iter().zip([2.0, 2.0, 2.0, 2.0, 0.25]) {

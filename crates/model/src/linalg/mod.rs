@@ -20,3 +20,8 @@ pub use product::Transpose;
 pub use sliced::{NARROW, Sliced};
 pub use sparse::{Sparse, check_offsets};
 pub use sparse_sum::SparseSum;
+
+/// Zero for no values.
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len().max(1) as f64
+}

@@ -1,8 +1,13 @@
 //! Draws from the exact posterior, and what they say of a pair.
 
-use super::special::{sigmoid, softplus};
-use super::{Logit, PairPosterior, Posterior, TermDesign};
+use super::likelihood::reciprocal::log_odds_given;
+use super::{
+    AffinityView, Block, End, Likelihood, LinearPredictor, Logit, PairPosterior, Posterior,
+    RelationView, Structure, TermDesign, draw_network,
+};
 use crate::network::{Pair, Ties};
+use crate::random::{Purpose, key, stream};
+use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
@@ -11,33 +16,30 @@ const DRAWS_FOR_MOMENTS: usize = 128;
 /// The share of the draws beyond each end of a 90% interval.
 const TAIL: f64 = 0.05;
 
-/// The sizes that fix the sampler's vector of unknowns. A draw has the same places, with each unknown as the
-/// model states it.
+/// Where each of a model's blocks is in one vector. The sampler moves in one such, and a draw is another, with each
+/// unknown as the model states it. Saved runs hold draws, so these places stay as they are.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Unknowns {
-    pub nodes: usize,
-    pub dim: usize,
-    /// The dimensions along which alike nodes link, which come first.
-    pub alike_dims: usize,
-    pub covariates: usize,
-    pub terms: usize,
-    pub layers: usize,
-    pub directed: bool,
-    pub weighted: bool,
-    pub mutual: bool,
+pub struct Unknowns(pub Structure);
+
+impl std::ops::Deref for Unknowns {
+    type Target = Structure;
+
+    fn deref(&self) -> &Structure {
+        &self.0
+    }
 }
 
 /// Where one relation's own unknowns are.
 pub struct RelationPlaces {
     pub intercept: usize,
-    /// The noise's variance for weights, and for links the coefficient of `mutual`.
-    pub extra: usize,
+    pub shape: Range<usize>,
     pub distance: usize,
     pub terms: Range<usize>,
-    /// M's diagonal and then any cross entries. It is empty for the identity.
     pub affinity: Range<usize>,
     /// At the source and at the target, which are the same without directions: the scale, and then the effects.
     pub effects: [usize; 2],
+    /// c, if the effects are correlated.
+    pub effect_regression: Option<usize>,
     pub end: usize,
 }
 
@@ -49,14 +51,6 @@ impl RelationPlaces {
 }
 
 impl Unknowns {
-    pub fn relations(&self) -> usize {
-        self.layers * (1 + usize::from(self.weighted))
-    }
-
-    pub fn halves(&self) -> usize {
-        1 + usize::from(self.directed)
-    }
-
     /// The positions come first, node by node, and then their global scale.
     pub fn node_scale(&self) -> usize {
         self.nodes * self.dim
@@ -81,54 +75,86 @@ impl Unknowns {
     }
 
     pub fn relation(&self, relation: usize) -> RelationPlaces {
-        let is_identity = self.layers == 1 && !self.directed && self.alike_dims == self.dim;
-        let affinity_len =
-            |at: usize| if at == 0 && is_identity { 0 } else { self.dim * self.halves() };
-        let size = |at: usize| 3 + self.terms + affinity_len(at) + self.halves() * (self.nodes + 1);
-        let start = self.coefficient_scales().end + (0..relation).map(size).sum::<usize>();
-        let terms = start + 3..start + 3 + self.terms;
-        let affinity = terms.end..terms.end + affinity_len(relation);
+        let start = relation
+            .checked_sub(1)
+            .map_or(self.coefficient_scales().end, |before| self.relation(before).end);
+        let shape_len = self.likelihood_of(relation).shape_len();
+        // A likelihood without a shape leaves one place idle.
+        let distance = start + 1 + shape_len.max(1);
+        let terms = distance + 1..distance + 1 + self.terms;
+        let affinity = terms.end..terms.end + self.affinity_len(relation);
+        let after_effects = affinity.end + self.halves() * (self.nodes + 1);
+        let effect_regression = self.correlates_effects(relation).then_some(after_effects);
         RelationPlaces {
             intercept: start,
-            extra: start + 1,
-            distance: start + 2,
+            shape: start + 1..start + 1 + shape_len,
+            distance,
             effects: [0, self.halves() - 1].map(|half| affinity.end + half * (self.nodes + 1)),
-            end: start + size(relation),
+            effect_regression,
+            end: after_effects + usize::from(effect_regression.is_some()),
             terms,
             affinity,
         }
     }
 
-    pub fn len(&self) -> usize {
+    /// The length of the vector.
+    pub fn count(&self) -> usize {
         self.relation(self.relations() - 1).end
     }
 
-    /// Each draw's eta from i to j.
-    pub fn etas<'a>(
+    /// The blocks that the model has, with their places. Any other place is idle.
+    pub fn blocks(&self) -> Vec<(Block, Range<usize>)> {
+        let one = |at: usize, is_there: bool| at..at + usize::from(is_there);
+        let (locals, scales) = (self.local_scales(), self.coefficient_scales());
+        let mut blocks = vec![
+            (Block::Positions, 0..self.node_scale()),
+            (Block::PositionScale, one(self.node_scale(), !self.has_fixed_scale)),
+            (Block::NodeScales, if self.has_node_scales() { locals } else { 0..0 }),
+            (Block::Coefficients, self.coefficients()),
+            (Block::CovariateScales, scales.start..scales.start + self.covariates),
+            (Block::CoefficientScale, scales.start + self.covariates..scales.end),
+        ];
+        for relation in 0..self.relations() {
+            let at = self.relation(relation);
+            blocks.push((Block::Intercept(relation), one(at.intercept, true)));
+            blocks.push((Block::Shape(relation), at.shape));
+            blocks.push((Block::Distance(relation), one(at.distance, self.distance)));
+            blocks.push((Block::Terms(relation), at.terms));
+            blocks.push((Block::Affinity(relation), at.affinity));
+            for &scale in at.effects[..self.halves()].iter().filter(|_| self.effects) {
+                blocks.push((Block::EffectScale(relation), one(scale, true)));
+                blocks.push((Block::Effects(relation), scale + 1..scale + 1 + self.nodes));
+            }
+            blocks.extend(
+                at.effect_regression.map(|at| (Block::EffectRegression(relation), one(at, true))),
+            );
+        }
+        blocks
+    }
+
+    /// A draw's eta from i to j, in the relation with these places.
+    #[inline]
+    pub fn eta(
         &self,
-        draws: impl Iterator<Item = &'a [f32]>,
+        draw: &[f32],
+        at: &RelationPlaces,
         design: &TermDesign,
-        (relation, i, j): (usize, usize, usize),
-    ) -> Vec<f32> {
-        let (at, dim) = (self.relation(relation), self.dim);
-        let values: Vec<f32> = design.values(i, j).collect();
-        let eta = |draw: &[f32]| {
-            let (source, target, entries) =
-                (&draw[i * dim..][..dim], &draw[j * dim..][..dim], &draw[at.affinity.clone()]);
-            let row = |k: usize| {
-                let crossed =
-                    entries.get(dim + k).zip(target.get(k ^ 1)).map_or(0.0, |(entry, x)| entry * x);
-                source[k] * (entries.get(k).unwrap_or(&1.0) * target[k] + crossed)
-            };
-            let of_terms: f32 = values
-                .iter()
-                .zip(&draw[at.terms.clone()])
-                .map(|(value, theta)| value * theta)
-                .sum();
-            let of_effects = draw[at.effects[0] + 1 + i] + draw[at.effects[1] + 1 + j];
-            draw[at.intercept] + of_terms + of_effects + (0..dim).map(row).sum::<f32>()
+        i: usize,
+        j: usize,
+    ) -> f32 {
+        let predictor = LinearPredictor {
+            intercept: draw[at.intercept],
+            design,
+            thetas: &draw[at.terms.clone()],
+            affinity: AffinityView::new(self.dim, &draw[at.affinity.clone()]),
+            distance: draw[at.distance],
         };
-        draws.map(eta).collect()
+        let end = |node: usize, effects: usize| End {
+            node,
+            position: &draw[node * self.dim..][..self.dim],
+            effect: draw[effects + 1 + node],
+        };
+        predictor.eta(end(i, at.effects[0]), end(j, at.effects[1]))
     }
 }
 
@@ -159,7 +185,7 @@ pub struct Draws {
 
 impl Draws {
     pub fn each(&self) -> std::slice::ChunksExact<'_, f32> {
-        self.values.chunks_exact(self.unknowns.len())
+        self.values.chunks_exact(self.unknowns.count())
     }
 
     /// No more than `most` of them, evenly spaced.
@@ -168,43 +194,60 @@ impl Draws {
     }
 }
 
-/// The log odds of an arc whose reverse has the predictor `back`, and is or is not there, or was not observed.
-pub fn log_odds_given(eta: f64, back: f64, mutual: f64, reverse: Option<bool>) -> f64 {
-    eta + reverse.map_or_else(
-        || softplus(back + mutual) - softplus(back),
-        |is_there| mutual * f64::from(is_there),
-    )
-}
-
 /// What MCMC says of pairs. With `mutual`, an arc's chance is given the reverse arc, where that was observed.
-pub struct Sampled<'a> {
+pub struct DrawnPairs<'a> {
     pub moments: &'a Posterior,
     pub draws: &'a Draws,
     pub seen: &'a Ties,
 }
 
-impl Sampled<'_> {
-    /// For up to `most` draws, the log odds of a link, or the mean of a weight.
-    pub fn predictors(&self, relation: usize, i: usize, j: usize, most: usize) -> Vec<f32> {
+impl DrawnPairs<'_> {
+    /// For up to `most` draws, eta and the likelihood's shape.
+    pub fn predictors(
+        &self,
+        relation: usize,
+        i: usize,
+        j: usize,
+        most: usize,
+    ) -> impl Iterator<Item = (f32, &[f32])> {
         let (unknowns, design) = (&self.draws.unknowns, &self.moments.regression.design);
-        let etas = unknowns.etas(self.draws.some(most), design, (relation, i, j));
-        if !unknowns.mutual || relation >= unknowns.layers {
-            return etas;
-        }
-        let reverse = Pair { layer: relation as u32, source: j as u32, target: i as u32 };
-        let reverse =
-            [(self.seen.has_edge(reverse), true), (self.seen.is_non_edge(reverse), false)];
-        let reverse = reverse.into_iter().find_map(|(holds, is_there)| holds.then_some(is_there));
-        let backs = unknowns.etas(self.draws.some(most), design, (relation, j, i));
-        let mutual = unknowns.relation(relation).extra;
-        let given = |((eta, back), draw): ((f32, f32), &[f32])| {
-            log_odds_given(eta.into(), back.into(), draw[mutual].into(), reverse) as f32
+        let at = unknowns.relation(relation);
+        let own = self.moments.relation(relation).relation;
+        let reverse = Pair { layer: own.layer as u32, source: j as u32, target: i as u32 };
+        let reverse = (own.likelihood == Likelihood::Reciprocal).then(|| self.seen.state(reverse));
+        self.draws.some(most).map(move |draw| {
+            let (eta, shape) = (unknowns.eta(draw, &at, design, i, j), &draw[at.shape.clone()]);
+            let given = |reverse: Option<bool>| {
+                let back = reverse.map_or_else(|| unknowns.eta(draw, &at, design, j, i), |_| 0.0);
+                log_odds_given(eta.into(), back.into(), shape[0].into(), reverse) as f32
+            };
+            (reverse.map_or(eta, given), shape)
+        })
+    }
+
+    /// The edges of a network like this one, from one draw of the unknowns.
+    pub fn simulate(&self, like: &Ties, seed: u64) -> Vec<(Pair, f32)> {
+        let (q, unknowns) = (self.moments, &self.draws.unknowns);
+        let rng = &mut stream(key(seed, Purpose::Simulation, 13), Purpose::Simulation, 0);
+        let Some(draw) = self.draws.each().nth(rng.random_range(0..self.draws.each().len())) else {
+            return Vec::new();
         };
-        etas.into_iter().zip(backs).zip(self.draws.some(most)).map(given).collect()
+        let places: Vec<_> = (0..unknowns.relations()).map(|at| unknowns.relation(at)).collect();
+        // Weights that are all equal were not sampled.
+        let shape = |relation: usize| {
+            places.get(relation).map_or(q.relation(relation).shape, |at| &draw[at.shape.clone()])
+        };
+        let eta = |relation: usize, i: usize, j: usize| Logit {
+            mean: places
+                .get(relation)
+                .map_or(0.0, |at| unknowns.eta(draw, at, &q.regression.design, i, j)),
+            variance: 0.0,
+        };
+        draw_network(q, eta, &(0..q.relation_count()).map(shape).collect::<Vec<_>>(), like, seed)
     }
 }
 
-impl PairPosterior for Sampled<'_> {
+impl PairPosterior for DrawnPairs<'_> {
     fn moments(&self) -> &Posterior {
         self.moments
     }
@@ -213,7 +256,8 @@ impl PairPosterior for Sampled<'_> {
         if relation >= self.draws.unknowns.relations() {
             return self.moments.independent_eta(relation, i, j);
         }
-        let etas = self.predictors(relation, i, j, DRAWS_FOR_MOMENTS);
+        let etas: Vec<f32> =
+            self.predictors(relation, i, j, DRAWS_FOR_MOMENTS).map(|draw| draw.0).collect();
         let mean = etas.iter().sum::<f32>() / etas.len() as f32;
         Logit {
             mean,
@@ -222,10 +266,14 @@ impl PairPosterior for Sampled<'_> {
     }
 
     fn link(&self, layer: usize, i: usize, j: usize) -> (f64, [f64; 2]) {
-        let mut etas = self.predictors(layer, i, j, usize::MAX);
-        let probability =
-            etas.iter().map(|&eta| sigmoid(eta.into())).sum::<f64>() / etas.len() as f64;
-        (probability, interval(&mut etas))
+        let own = self.moments.relation(layer);
+        let (mut log_odds, mut total) = (Vec::new(), 0.0);
+        for (eta, shape) in self.predictors(layer, i, j, usize::MAX) {
+            let drawn = RelationView { shape, ..own };
+            total += drawn.tie_chance(eta.into());
+            log_odds.push(drawn.tie_log_odds(eta.into()) as f32);
+        }
+        (total / log_odds.len() as f64, interval(&mut log_odds))
     }
 }
 

@@ -66,7 +66,7 @@ mod tests {
     #[test]
     fn repeated_updates_end_where_the_gradient_vanishes() {
         let best = (0..200).fold(Gamma::START, |factor, _| factor.updated(5.0, 3.0));
-        assert!(best.gradient(5.0, 3.0).iter().all(|slope| slope.abs() < 1e-9));
+        assert!(best.gradient(5.0, 3.0).iter().all(|derivative| derivative.abs() < 1e-9));
         let value = |g: Gamma| g.elbo(5.0) - g.mean() * 1.5;
         for (shape, rate) in [(1.05, 1.0), (0.95, 1.0), (1.0, 1.05), (1.0, 0.95)] {
             assert!(

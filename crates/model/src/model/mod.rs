@@ -1,34 +1,97 @@
-//! What every way of fitting shares: the prior, the covariates' scaling, the start and the posterior.
+//! The model, stated once. Every method fits it, and every answer reads it.
+//!
+//! A network is a list of [`Relation`]s over shared positions. In each, a pair has a [`LinearPredictor`], and its
+//! value follows from that by the relation's [`Likelihood`]. [`Structure`] names the unknowns and gives their priors.
+//! The rest is what all methods share: their starts, and the [`Posterior`] that they give.
 
-mod contrast;
-
+mod data;
 pub mod draws;
 pub mod horseshoe;
+pub mod likelihood;
+mod modularity;
 mod observations;
 mod pairs;
 mod posterior;
-pub mod regression;
+mod predictor;
+mod relation;
+mod relation_posterior;
 mod residuals;
-
+mod simulation;
 pub mod special;
 pub mod spectral;
-mod terms;
+mod structure;
+pub mod terms;
 
-pub use contrast::{Aspect, Contrast};
-
+pub use data::{Data, Half, Observed};
+pub use likelihood::Likelihood;
+pub use modularity::{Aspect, ModularityMatrix};
 pub use observations::{Channel, Observations, Signal};
-pub use pairs::{PairPosterior, REACH};
+pub use pairs::{PairPosterior, Z_95};
 pub use posterior::{Logit, Posterior};
-pub use regression::{Regression, TermDesign};
+pub use predictor::{AffinityView, End, LinearPredictor};
+pub use relation::{Relation, Role, ValueScale};
+pub use relation_posterior::{Affinity, Effects, EffectsView, RelationPosterior, RelationView};
 pub use residuals::Residuals;
+pub use simulation::draw_network;
+pub use structure::{Block, NormalPrior, Prior, Structure, log_half_cauchy};
+pub use terms::{Regression, TermDesign};
 
-pub use terms::{Affinity, Effects, EffectsView, Terms, TermsView};
-
+use crate::linalg::Sparse;
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
-/// The prior on the intercept is Normal(0, variance log n).
-pub fn intercept_prior_variance(nodes: usize) -> f64 {
-    (nodes.max(2) as f64).ln()
+/// One model of one network.
+#[derive(Clone, Copy)]
+pub struct Model<'a> {
+    pub data: &'a Data,
+    /// The scaled covariates, with no columns if there are none.
+    pub covariates: &'a Sparse,
+    /// The regression terms, of which there may be none.
+    pub terms: &'a Arc<TermDesign>,
+    pub dim: usize,
+    /// Whether unlike nodes may link.
+    pub disassortative: bool,
+    /// A fixed prior standard deviation of the positions, in place of a learnt one.
+    pub node_scale: Option<f32>,
+    pub effects: bool,
+    /// Whether those may follow -|x|^2 / 2.
+    pub distance: bool,
+    /// The fractional power on the whole likelihood.
+    pub power: f32,
+}
+
+impl Model<'_> {
+    pub fn structure(&self) -> Structure {
+        Structure {
+            nodes: self.data.graph.node_count(),
+            covariates: self.covariates.cols(),
+            dim: self.dim,
+            disassortative: self.disassortative,
+            has_fixed_scale: self.node_scale.is_some(),
+            effects: self.effects,
+            distance: self.distance && self.effects,
+            correlated_effects: self.effects
+                && self.relation(0).likelihood == Likelihood::Reciprocal,
+            terms: self.terms.columns.len(),
+            layers: self.data.of_ties().count(),
+            directed: self.data.is_directed(),
+            likelihood: self.relation(0).likelihood,
+            weighted: self.data.relations.iter().any(|own| own.relation.role == Role::Weights),
+        }
+    }
+
+    pub fn relation(&self, index: usize) -> &Relation {
+        &self.data.relations[index].relation
+    }
+
+    /// The whole power on a relation's likelihood.
+    pub fn power_of(&self, index: usize) -> f32 {
+        self.power * self.relation(index).power
+    }
+
+    pub fn has_covariates(&self) -> bool {
+        self.covariates.cols() > 0
+    }
 }
 
 /// One epoch of SVI, or one sweep of CAVI.

@@ -1,7 +1,7 @@
 //! A network as every answer sees it: its relations' residuals, and where among them groups show.
 
-use super::{Aspect, Contrast, Residuals};
-use crate::network::{Graph, Likelihood, Relations, Ties};
+use super::{Aspect, Data, ModularityMatrix, Relation, Residuals, Role};
+use crate::network::{Graph, Ties};
 use serde::{Deserialize, Serialize};
 
 /// An aspect in which groups show.
@@ -14,27 +14,30 @@ pub struct Signal {
 
 pub struct Observations {
     pub ties: Ties,
-    /// The links of each layer, and then the weights of each.
+    /// The links of each layer and then the weights of each, whatever the likelihood: what they are, and their residuals.
+    pub described: Vec<Relation>,
     pub relations: Vec<Residuals>,
     pub signals: Vec<Signal>,
     /// The union of the layers whose links join alike nodes, without directions.
     pub alike: Graph,
 }
 
-/// A contrast in which groups show, with its share of all that shows.
+/// A modularity matrix in which groups show, with its share of all that shows.
 pub struct Channel {
-    pub contrast: Contrast,
+    pub modularity: ModularityMatrix,
     pub share: f32,
 }
 
 impl Observations {
     pub fn new(ties: &Ties, signals: Vec<Signal>) -> Self {
-        let relations = Relations::new(ties);
+        let described = Relation::links_and_weights(ties);
+        let data = Data::new(ties, &described);
         let residuals =
-            relations.list.iter().map(|relation| Residuals::new(relation, ties.sides.clone()));
+            data.relations.iter().map(|relation| Residuals::new(relation, ties.sides.clone()));
         let observations = Self {
             ties: ties.clone(),
             relations: residuals.collect(),
+            described,
             signals: Vec::new(),
 
             alike: ties.graph().clone(),
@@ -72,13 +75,13 @@ impl Observations {
         self.relations.iter().enumerate().flat_map(of).collect()
     }
 
-    pub fn contrast(&self, aspect: Aspect) -> Contrast {
-        Contrast::new(&self.relations[aspect.relation], aspect.is_flow)
+    pub fn modularity(&self, aspect: Aspect) -> ModularityMatrix {
+        ModularityMatrix::new(&self.relations[aspect.relation], aspect.is_flow)
     }
 
     /// Whether an aspect is of who links to whom, and not of which way or how heavily.
     pub fn is_of_links(&self, aspect: Aspect) -> bool {
-        !aspect.is_flow && self.relations[aspect.relation].likelihood == Likelihood::Bernoulli
+        !aspect.is_flow && self.relations[aspect.relation].role == Role::Ties
     }
 
     /// Whether [`Observations::alike`] holds groups, if anything does.
@@ -86,7 +89,7 @@ impl Observations {
         self.signals.is_empty() || self.signals.iter().any(|signal| self.is_of_links(signal.aspect))
     }
 
-    /// The contrasts of the signals, or failing any, of the links of the alike layers.
+    /// The modularity matrices of the signals, or failing any, of the links of the alike layers.
     pub fn channels(&self) -> Vec<Channel> {
         let mut weighted: Vec<(Aspect, f64)> =
             self.signals.iter().map(|signal| (signal.aspect, signal.strength - 1.0)).collect();
@@ -96,7 +99,7 @@ impl Observations {
         }
         let total: f64 = weighted.iter().map(|entry| entry.1).sum();
         let channel = |(aspect, weight): (Aspect, f64)| Channel {
-            contrast: self.contrast(aspect),
+            modularity: self.modularity(aspect),
             share: (weight / total) as f32,
         };
         weighted.into_iter().map(channel).collect()

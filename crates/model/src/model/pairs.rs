@@ -2,8 +2,8 @@
 
 use super::{Logit, Posterior};
 
-/// Half a 90% normal interval, in standard deviations.
-pub const REACH: f64 = 1.644_854;
+/// The standard normal's 95th percentile: half a 90% interval, in standard deviations.
+pub const Z_95: f64 = 1.644_854;
 
 /// The posterior distribution of each pair's linear predictor.
 pub trait PairPosterior: Send + Sync {
@@ -26,15 +26,16 @@ pub trait PairPosterior: Send + Sync {
     /// The posterior predictive probability of a link, and a 90% interval for its log odds.
     fn link(&self, layer: usize, i: usize, j: usize) -> (f64, [f64; 2]) {
         let eta = self.eta(layer, i, j);
-        let reach = REACH * f64::from(eta.variance).sqrt();
-        (eta.probability(), [-reach, reach].map(|end| f64::from(eta.mean) + end))
+        let relation = self.moments().relation(layer);
+        (relation.tie_probability(eta), [-Z_95, Z_95].map(|z| relation.tie_log_odds(eta.at(z))))
     }
 
-    /// The predictive distribution of a pair's standardised log weight, given that it is an edge.
-    fn log_weight(&self, layer: usize, i: usize, j: usize) -> Logit {
-        let relation = self.moments().weight_scales.len() + layer;
+    /// The predictive distribution of a pair's standardised log weight given that it is an edge, if the weights are
+    /// a relation of their own.
+    fn log_weight(&self, layer: usize, i: usize, j: usize) -> Option<Logit> {
+        let relation = self.moments().weights_of(layer)?;
         let eta = self.eta(relation, i, j);
-        Logit { variance: eta.variance + self.moments().terms(relation).noise_variance, ..eta }
+        Some(Logit { variance: eta.variance + self.moments().relation(relation).shape[0], ..eta })
     }
 }
 

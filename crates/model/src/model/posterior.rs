@@ -1,10 +1,17 @@
 //! The fitted posterior's moments, the same from SVI, CAVI and MCMC.
 
 use super::draws::Draws;
-use super::{Affinity, Effects, EffectsView, Regression, Terms, TermsView};
+use super::{
+    Affinity, AffinityView, Effects, EffectsView, End, LinearPredictor, Regression, Relation,
+    RelationPosterior, RelationView, Role,
+};
 use crate::linalg::{Matrix, dot, eigen};
-use crate::network::WeightScale;
 use std::sync::Arc;
+
+/// A direction is in use if the means vary along it by this share of what they do along the first, and by this
+/// variance. Mean-field fits take a spare direction far under both.
+const LEAST_SHARE_IN_USE: f64 = 0.03;
+const LEAST_VARIANCE_IN_USE: f64 = 0.01;
 
 /// Means and variances of the model's unknowns.
 ///
@@ -35,18 +42,23 @@ pub struct Posterior {
     pub coefficient_variances: Vec<f32>,
     /// For each node, lambda_i tau: how far it may stray from where its covariates put it.
     pub node_scales: Vec<f32>,
-    /// The rest of the first relation: the receivers' effects, where `effects` are the senders', M and g.
+    /// The rest of the first relation: what it is, the receivers' effects where `effects` are the senders', M, g
+    /// and the likelihood's shape.
+    #[doc(hidden)]
+    pub first_relation: Relation,
     #[doc(hidden)]
     pub receivers: Option<Effects>,
     #[doc(hidden)]
     pub affinity: Option<Affinity>,
     #[doc(hidden)]
     pub distance: f32,
-    /// The links of the other layers, and then the weights of each layer.
     #[doc(hidden)]
-    pub later_relations: Vec<Terms>,
+    pub shape: Vec<f32>,
     #[doc(hidden)]
-    pub weight_scales: Vec<WeightScale>,
+    pub later_relations: Vec<RelationPosterior>,
+    /// The power on the whole likelihood.
+    #[doc(hidden)]
+    pub power: f32,
     #[doc(hidden)]
     pub regression: Regression,
     /// From MCMC, of which all the above are summaries.
@@ -54,7 +66,7 @@ pub struct Posterior {
     pub draws: Option<Arc<Draws>>,
 }
 
-/// The posterior of one pair's log odds, taken as normal.
+/// The posterior of one pair's eta, which for links is a logit, taken as normal.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Logit {
     pub mean: f32,
@@ -62,6 +74,28 @@ pub struct Logit {
 }
 
 impl Logit {
+    /// The value so many standard deviations over the mean.
+    pub fn at(self, deviations: f64) -> f64 {
+        f64::from(self.mean) + deviations * f64::from(self.variance).sqrt()
+    }
+
+    /// The mean of a smooth function that grows no faster than exp, by the trapezoid rule.
+    pub fn mean_of(self, function: impl Fn(f64) -> f64) -> f64 {
+        let (step, reach) = self.grid();
+        let weight = |point: f64| (-point * point / 2.0).exp();
+        let points = (-reach..=reach).map(|at| f64::from(at) * step);
+        let sum: f64 = points.clone().map(|point| weight(point) * function(self.at(point))).sum();
+        sum / points.map(weight).sum::<f64>()
+    }
+
+    /// The step of a grid in standard deviations, and its points on each side. It shrinks as a sigmoid steepens,
+    /// and reaches the tail that carries a rare link's mass.
+    fn grid(self) -> (f64, i32) {
+        let sd = f64::from(self.variance).sqrt();
+        let step = (1.0 / sd).clamp(0.1, 1.0);
+        (step, ((5.0 + sd.min(5.0)) / step) as i32)
+    }
+
     /// The log of the mean odds, which orders rare links as their probabilities do.
     pub fn log_mean_odds(self) -> f32 {
         self.mean + self.variance / 2.0
@@ -78,9 +112,7 @@ impl Logit {
         /// Keeps an exponential finite and over zero.
         const MOST_EXPONENT: f64 = 700.0;
         let (mean, sd) = (f64::from(self.mean), f64::from(self.variance).sqrt());
-        // The grid shrinks as the sigmoid steepens, and reaches the tail that carries a rare link's mass.
-        let step = (1.0 / sd).clamp(0.1, 1.0);
-        let reach = ((5.0 + sd.min(5.0)) / step) as i32;
+        let (step, reach) = self.grid();
         // The odds against and the normal's weights each follow from the last point's by one product.
         let exp = |x: f64| x.clamp(-MOST_EXPONENT, MOST_EXPONENT).exp();
         let (growth, narrowing) = (exp(sd * step), (-step * step).exp());
@@ -133,31 +165,34 @@ impl Posterior {
             coefficients: Matrix::zeros(0, dim),
             coefficient_variances: Vec::new(),
             node_scales: vec![1.0; nodes],
+            first_relation: Relation::PLAIN,
             receivers: None,
             affinity: None,
             distance: 0.0,
+            shape: Vec::new(),
             later_relations: Vec::new(),
-            weight_scales: Vec::new(),
+            power: 1.0,
             regression: Regression::default(),
             draws: None,
         }
     }
 
-    /// With these terms, of which there is at least one, each with its effects.
+    /// With these relations, of which there is at least one.
     #[doc(hidden)]
-    pub fn with_relations(self, mut relations: Vec<Terms>) -> Self {
-        let Terms { intercept, intercept_variance, mut effects, affinity, distance, .. } =
-            relations.remove(0);
-        let Effects { means, variances, prior_variance } = effects.remove(0);
+    pub fn with_relations(self, mut relations: Vec<RelationPosterior>) -> Self {
+        let mut first = relations.remove(0);
+        let Effects { means, variances, prior_variance } = first.effects.remove(0);
         Self {
-            intercept,
-            intercept_variance,
+            intercept: first.intercept,
+            intercept_variance: first.intercept_variance,
             effects: means,
             effect_variances: variances,
             effect_prior_variance: prior_variance,
-            receivers: effects.pop(),
-            affinity,
-            distance,
+            first_relation: first.relation,
+            receivers: first.effects.pop(),
+            affinity: first.affinity,
+            distance: first.distance,
+            shape: first.shape,
             later_relations: relations,
             ..self
         }
@@ -165,19 +200,20 @@ impl Posterior {
 
     /// The inverse of that.
     #[doc(hidden)]
-    pub fn relations(&self) -> Vec<Terms> {
+    pub fn relations(&self) -> Vec<RelationPosterior> {
         let senders = Effects {
             means: self.effects.clone(),
             variances: self.effect_variances.clone(),
             prior_variance: self.effect_prior_variance,
         };
-        let first = Terms {
+        let first = RelationPosterior {
+            relation: self.first_relation,
             intercept: self.intercept,
             intercept_variance: self.intercept_variance,
             effects: [senders].into_iter().chain(self.receivers.clone()).collect(),
             affinity: self.affinity.clone(),
             distance: self.distance,
-            noise_variance: 0.0,
+            shape: self.shape.clone(),
         };
         [first].into_iter().chain(self.later_relations.iter().cloned()).collect()
     }
@@ -187,45 +223,92 @@ impl Posterior {
         1 + self.later_relations.len()
     }
 
+    /// A layer's ties have the layer's own index.
     #[doc(hidden)]
-    pub fn terms(&self, relation: usize) -> TermsView<'_> {
-        if relation > 0 {
-            return self.later_relations[relation - 1].view();
+    #[inline]
+    pub fn relation<'a>(&'a self, index: usize) -> RelationView<'a> {
+        let predictor =
+            |intercept: f32, affinity: &'a Option<Affinity>, distance: f32| LinearPredictor {
+                intercept,
+                design: &self.regression.design,
+                thetas: self.regression.coefficients.get(index).map_or(&[], Vec::as_slice),
+                affinity: affinity.as_ref().map_or(AffinityView::default(), Affinity::view),
+                distance,
+            };
+        if let Some(own) = index.checked_sub(1).map(|later| &self.later_relations[later]) {
+            return RelationView {
+                relation: &own.relation,
+                predictor: predictor(own.intercept, &own.affinity, own.distance),
+                intercept_variance: own.intercept_variance,
+                effects: [own.effects[0].view(), own.effects[own.effects.len() - 1].view()],
+                shape: &own.shape,
+            };
         }
         let senders = EffectsView {
             means: &self.effects,
             variances: &self.effect_variances,
             prior_variance: self.effect_prior_variance,
         };
-        TermsView {
-            intercept: self.intercept,
+        RelationView {
+            relation: &self.first_relation,
+            predictor: predictor(self.intercept, &self.affinity, self.distance),
             intercept_variance: self.intercept_variance,
             effects: [senders, self.receivers.as_ref().map_or(senders, Effects::view)],
-            affinity: self.affinity.as_ref(),
-            distance: self.distance,
-            noise_variance: 0.0,
+            shape: &self.shape,
         }
+    }
+
+    /// The index of the relation of a layer's weights, if they have one of their own.
+    #[doc(hidden)]
+    pub fn weights_of(&self, layer: usize) -> Option<usize> {
+        let is_wanted = |own: &RelationPosterior| {
+            own.relation.role == Role::Weights && own.relation.layer == layer
+        };
+        self.later_relations.iter().position(is_wanted).map(|later| later + 1)
     }
 
     /// The linear predictor of a pair, from i to j, in one relation, if the factors are independent.
     #[doc(hidden)]
     pub fn independent_eta(&self, relation: usize, i: usize, j: usize) -> Logit {
-        let terms = self.terms(relation);
-        let [a, b] = terms.effects;
+        let own = self.relation(relation);
+        let [a, b] = own.effects;
         let product = if self.position_covariances.cols() == 0 {
-            self.product(&terms, [i, j], [self.position_variances[i], self.position_variances[j]])
+            self.product(&own, [i, j], [self.position_variances[i], self.position_variances[j]])
         } else {
             self.product_of_full_factors(i, j)
         };
+        let end = |node: usize, effects: EffectsView| End {
+            node,
+            position: self.positions.row(node),
+            effect: effects.means[node],
+        };
         Logit {
-            mean: terms.intercept
-                + (a.means[i] + b.means[j])
-                + product.mean
-                + self.regression.offset(relation, i, j),
-            variance: terms.intercept_variance
-                + (a.variances[i] + b.variances[j])
-                + product.variance,
+            mean: own.predictor.eta_given(product.mean, end(i, a), end(j, b)),
+            variance: own.intercept_variance + (a.variances[i] + b.variances[j]) + product.variance,
         }
+    }
+
+    /// The covariance of the etas of a pair's two arcs, which share the positions.
+    #[doc(hidden)]
+    pub fn covariance_of_arcs(&self, relation: usize, i: usize, j: usize) -> f32 {
+        let (own, dim) = (self.relation(relation), self.dim());
+        let LinearPredictor { affinity, distance, .. } = own.predictor;
+        let of_node = |node: usize, other: usize| {
+            let (x, y, variance) = (
+                self.positions.row(node),
+                self.positions.row(other),
+                self.position_variances[node],
+            );
+            let gradients = own
+                .predictor
+                .position_gradient(0, x, y)
+                .zip(own.predictor.position_gradient(1, x, y));
+            let linear: f32 = gradients.map(|(forth, back)| forth * back).sum();
+            variance * (linear + distance * distance * dim as f32 * variance / 2.0)
+        };
+        let of_product =
+            affinity.trace_of_square(dim) * self.position_variances[i] * self.position_variances[j];
+        own.intercept_variance + of_node(i, j) + of_node(j, i) + of_product
     }
 
     /// That of the first layer's links.
@@ -236,42 +319,47 @@ impl Posterior {
 
     /// With the relations of weights that are all equal, and so were not fitted.
     #[doc(hidden)]
-    pub fn with_equal_weights(self, weight_scales: Vec<WeightScale>) -> Self {
+    pub fn with_equal_weights(self, of_weights: impl Iterator<Item = Relation>) -> Self {
         let mut relations = self.relations();
-        let zeros = vec![0.0; self.positions.rows()];
-        let none = Effects { means: zeros.clone(), variances: zeros, prior_variance: 0.0 };
-        let constant = Terms {
+        let effects = vec![Effects::none(self.positions.rows()); relations[0].effects.len()];
+        let constant = |relation: Relation| RelationPosterior {
+            relation,
             intercept: 0.0,
             intercept_variance: 0.0,
-            effects: vec![none; relations[0].effects.len()],
+            effects: effects.clone(),
             affinity: Some(Affinity::new(self.dim(), &vec![0.0; self.dim()])),
             distance: 0.0,
-            noise_variance: 1.0,
+            shape: vec![1.0],
         };
-        relations.extend(vec![constant; weight_scales.len()]);
-        Self { weight_scales, ..self }.with_relations(relations)
+        relations.extend(of_weights.map(constant));
+        self.with_relations(relations)
     }
 
     /// The mean of x_i' M x_j, and the variance of that less g (|x_i|^2 + |x_j|^2) / 2, if each coordinate
     /// of the two nodes has these variances.
     #[doc(hidden)]
-    pub fn product(&self, terms: &TermsView, [i, j]: [usize; 2], [si, sj]: [f32; 2]) -> Logit {
+    pub fn product(
+        &self,
+        relation: &RelationView,
+        [i, j]: [usize; 2],
+        [si, sj]: [f32; 2],
+    ) -> Logit {
         let (mi, mj) = (self.positions.row(i), self.positions.row(j));
-        let (g, dim) = (terms.distance, self.dim() as f32);
+        let (g, dim) = (relation.predictor.distance, self.dim() as f32);
         let squares = [dot(mi, mi), dot(mj, mj)];
         // The squared lengths of M' m_i, of M m_j and of M.
-        let (mean, [sent, received], norm) = match terms.affinity {
-            None => (dot(mi, mj), squares, dim),
-            Some(affinity) => {
+        let (mean, [sent, received], norm) = match relation.predictor.affinity {
+            affinity if affinity.is_identity() => (dot(mi, mj), squares, dim),
+            affinity => {
                 let (mut mean, mut lengths) = (0.0, [0.0; 2]);
                 for ((sent, received), x) in
-                    affinity.transposed_times(mi).zip(affinity.times(mj)).zip(mj)
+                    affinity.times(0, mi).zip(affinity.times(1, mj)).zip(mj)
                 {
                     mean += sent * x;
                     lengths[0] += sent * sent;
                     lengths[1] += received * received;
                 }
-                (mean, lengths, affinity.squared_norm())
+                (mean, lengths, affinity.squared_norm(self.dim()))
             }
         };
         let of_square = |s: f32, square: f32| s * g * (g * (square + dim * s / 2.0) - 2.0 * mean);
@@ -293,14 +381,15 @@ impl Posterior {
     /// The probability that nodes `i` and `j`, which must exist, are linked: from i to j, and in the first
     /// layer. It takes the factors as independent; [`crate::Fit::predict`] knows better.
     pub fn probability(&self, i: usize, j: usize) -> f64 {
-        self.logit(i, j).probability()
+        self.relation(0).tie_probability(self.logit(i, j))
     }
 
     /// How many directions the means really use. Mean-field fits switch spare ones off.
     #[doc(hidden)]
     pub fn dimensions_in_use(&self) -> usize {
         let (squares, _) = eigen::principal_axes(&self.positions);
-        let floor = (0.03 * squares[0]).max(0.01 * self.positions.rows() as f64);
+        let floor = (LEAST_SHARE_IN_USE * squares[0])
+            .max(LEAST_VARIANCE_IN_USE * self.positions.rows() as f64);
         squares.iter().filter(|&&square| square > floor).count()
     }
 
@@ -325,6 +414,7 @@ impl Posterior {
             self.coefficients.values(),
             &self.coefficient_variances,
             &self.node_scales,
+            &self.shape,
         ];
         // Past this a product of two values would overflow.
         parts.iter().all(|part| part.iter().all(|x| x.abs() < 1e15))

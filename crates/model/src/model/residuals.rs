@@ -3,7 +3,8 @@
 //! This null model is what every test and every grouping is measured against. For links it expects
 //! mass_i mass_j edges of a pair that could be linked (Chung and Lu, 2002). For weights it expects a_i + b_j.
 
-use crate::network::{Half, Likelihood, NON_EDGE, Relation, Sides};
+use super::{Half, Observed, Role};
+use crate::network::{NON_EDGE, Sides};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ const ROUNDING: f32 = 0.01;
 /// One relation, against its null model. Half 0 sees it from the sources, and half 1 from the targets.
 #[derive(Clone)]
 pub struct Residuals {
-    pub likelihood: Likelihood,
+    pub role: Role,
     pub power: f32,
     /// For weights the values are the standardised residuals.
     halves: Vec<Half>,
@@ -31,19 +32,19 @@ pub struct Residuals {
 }
 
 impl Residuals {
-    pub fn new(relation: &Relation, sides: Option<Arc<Sides>>) -> Self {
+    pub fn new(Observed { relation, halves, .. }: &Observed, sides: Option<Arc<Sides>>) -> Self {
         let mut residuals = Self {
-            likelihood: relation.likelihood,
+            role: relation.role,
             power: relation.power,
-            halves: relation.halves.clone(),
+            halves: halves.clone(),
             masses: Vec::new(),
             sides,
             effects: Vec::new(),
             scale: 0.0,
         };
-        match relation.likelihood {
-            Likelihood::Bernoulli => residuals.fit_masses(),
-            Likelihood::Normal => residuals.remove_effects(),
+        match relation.role {
+            Role::Ties => residuals.fit_masses(),
+            Role::Weights => residuals.remove_effects(),
         }
         residuals
     }
@@ -155,6 +156,33 @@ impl Residuals {
 
     /// Backfitting: each node's mean residual is taken off in turn. What is left is standardised.
     fn remove_effects(&mut self) {
+        let mut effects = self.take_out_effects();
+        let sd = self.mean_of(|x| x * x).sqrt();
+        let scale = if sd > ROUNDING { sd.recip() } else { 0.0 };
+        self.map_values(|x| (x * scale).clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS));
+        let centre = self.mean_of(|x| x);
+        self.map_values(|x| x - centre);
+        // An edge that was cut off still lowers the residuals of its ends' other edges, which would pass for groups.
+        for (first, second) in effects.iter_mut().zip(self.take_out_effects()) {
+            first.iter_mut().zip(second).for_each(|(effect, more)| *effect += more * sd);
+        }
+        (self.effects, self.scale) = (effects, scale);
+    }
+
+    fn mean_of(&self, term: impl Fn(f32) -> f32) -> f32 {
+        let values = &self.halves[0].values;
+        let sum: f64 = values.iter().map(|&x| f64::from(term(x))).sum();
+        (sum / values.len().max(1) as f64) as f32
+    }
+
+    fn map_values(&mut self, map: impl Fn(f32) -> f32) {
+        for half in &mut self.halves {
+            half.values = Arc::new(half.values.iter().map(|&x| map(x)).collect());
+        }
+    }
+
+    /// Fits each half's effects by backfitting, and leaves the residuals as the values.
+    fn take_out_effects(&mut self) -> Vec<Vec<f32>> {
         let n = self.node_count();
         let mut effects = vec![vec![0.0f32; n]; self.half_count()];
         for _ in 0..ROUNDS {
@@ -175,18 +203,9 @@ impl Residuals {
             (0..n).flat_map(of).collect()
         };
         let residuals: Vec<Vec<f32>> = (0..self.half_count()).map(residuals_in).collect();
-        let mean_of = |term: &dyn Fn(f32) -> f32| {
-            let sum: f64 = residuals[0].iter().map(|&x| f64::from(term(x))).sum();
-            (sum / residuals[0].len().max(1) as f64) as f32
-        };
-        let sd = mean_of(&|x| x * x).sqrt();
-        let scale = if sd > ROUNDING { sd.recip() } else { 0.0 };
-        let clipped = |x: f32| (x * scale).clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS);
-        let centre = mean_of(&clipped);
-
-        for (half, residuals) in self.halves.iter_mut().zip(&residuals) {
-            half.values = Arc::new(residuals.iter().map(|&x| clipped(x) - centre).collect());
+        for (half, residuals) in self.halves.iter_mut().zip(residuals) {
+            half.values = Arc::new(residuals);
         }
-        (self.effects, self.scale) = (effects, scale);
+        effects
     }
 }

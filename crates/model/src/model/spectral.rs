@@ -1,12 +1,12 @@
 //! Cheap spectral pictures of a network, from which fits start.
 
 use super::{Channel, Observations, Residuals};
-use crate::linalg::eigen::{Effort, leading};
+use crate::linalg::eigen::{Limits, leading};
 use crate::linalg::{Matrix, Sparse, Transpose};
 use crate::network::Graph;
 
 /// A start need only point the right way.
-const ROUGH: Effort = Effort { products: 5, tolerance: 0.0 };
+const ROUGH: Limits = Limits { products: 5, tolerance: 0.0 };
 
 /// With this many nodes the directions stand well clear of the noise, and fewer products find them.
 const MANY_NODES: usize = 50_000;
@@ -30,7 +30,7 @@ pub fn covariate_directions(
         smoother.times(&once)
     };
     let products = if z.rows() > MANY_NODES { FEWER_PRODUCTS } else { ROUGH.products };
-    leading(z.cols(), dim, Effort { products, ..ROUGH }, seed, |block| {
+    leading(z.cols(), dim, Limits { products, ..ROUGH }, seed, |block| {
         transposed.times(&smooth(smooth(z.times(block)).centred()))
     })
     .vectors
@@ -43,19 +43,19 @@ pub fn coefficients(graph: &Graph, z: &Sparse, dim: usize, seed: u64) -> Matrix 
     directions.scaled(if mean_square > 0.0 { mean_square.powf(-0.5) as f32 } else { 0.0 })
 }
 
-/// Added to a contrast's eigenvalues before they are squared, which puts those of one sign on top.
+/// Added to a modularity matrix's eigenvalues before they are squared, which puts those of one sign on top.
 const SHIFT: f32 = 0.25;
 
 /// The leading eigenvectors of the sum of the channels' squares, at the end of their spectra that has this `sign`.
 fn leading_vectors(channels: Vec<Channel>, sign: f32, dim: usize, seed: u64) -> Matrix {
-    let nodes = channels[0].contrast.node_count();
+    let nodes = channels[0].modularity.node_count();
     // Adding the mean degree keeps stray twigs and small components from taking every eigenvector.
-    let regularised = |Channel { contrast, share }: Channel| {
-        let strengths = contrast.strengths();
+    let regularised = |Channel { modularity, share }: Channel| {
+        let strengths = modularity.strengths();
         let usual = strengths.iter().map(|&own| f64::from(own)).sum::<f64>() / nodes as f64;
         let scales: Vec<f32> =
             strengths.iter().map(|own| (own + usual as f32 + 1.0).powf(-0.5)).collect();
-        (contrast.scaled(&scales), contrast.is_flow, share)
+        (modularity.scaled(&scales), modularity.is_flow, share)
     };
     let operators: Vec<_> = channels.into_iter().map(regularised).collect();
     let sum_of_squares = |block: &Matrix| {
@@ -67,7 +67,7 @@ fn leading_vectors(channels: Vec<Channel>, sign: f32, dim: usize, seed: u64) -> 
         squares.reduce(|sum, square| sum.plus(1.0, &square)).expect("there is a channel")
     };
     let products = if nodes > MANY_NODES { ROUGH.products } else { CAREFUL_PRODUCTS };
-    let eigen = leading(nodes, dim, Effort { products, ..ROUGH }, seed, sum_of_squares);
+    let eigen = leading(nodes, dim, Limits { products, ..ROUGH }, seed, sum_of_squares);
     eigen.vectors.scaled_columns(&eigen.values)
 }
 
@@ -80,8 +80,8 @@ pub fn positions(observations: &Observations, dim: usize, alike: usize, seed: u6
     }
     if dim > alike {
         let symmetric = observations.aspects().into_iter().filter(|aspect| !aspect.is_flow);
-        let channels =
-            symmetric.map(|aspect| Channel { contrast: observations.contrast(aspect), share: 1.0 });
+        let channels = symmetric
+            .map(|aspect| Channel { modularity: observations.modularity(aspect), share: 1.0 });
         parts.push(leading_vectors(channels.collect(), -1.0, dim - alike, seed));
     }
     Matrix::beside(&parts).unit_rows()

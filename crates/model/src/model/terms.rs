@@ -1,131 +1,128 @@
-//! What each relation adds to the shared positions:
+//! Regression terms: theta' w_ij, added to each relation's linear predictor.
 //!
-//! ```text
-//! eta_ij = beta + a_i + b_j + x_i' M x_j,    a_i and b_i ~ Normal(-g |x_i|^2 / 2, tau^2)
-//! ```
-//!
-//! With M = I, g = 0 is the inner product model, and g = 1 is Hoff's distance model.
+//! A term that comes from the nodes is worked out as needed from a few numbers a node. Each column of w is
+//! centred and scaled, and theta is on that scale.
 
+use crate::network::PairValues;
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
-/// The affinity matrix M. It is block diagonal with blocks of 2 x 2, so that it costs O(d) a node.
+/// In kilometres.
+pub const EARTH_DIAMETER: f32 = 12_742.0;
+
+/// How a column follows from the values a of the source and b of the target. The GPU knows each by its number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Form {
+    /// a + b.
+    Sum = 0,
+    /// a.
+    Source = 1,
+    /// b.
+    Target = 2,
+    /// Whether a = b.
+    Match = 3,
+    /// a b.
+    Product = 4,
+    /// |a - b|.
+    Difference = 5,
+    /// log(1 + the distance between two points of a plane).
+    Distance = 6,
+    /// The same along the Earth, between two points of the unit sphere.
+    Geodistance = 7,
+    /// Looked up in a table of pairs.
+    Listed = 8,
+}
+
+impl Form {
+    /// Whether it is a term of one end plus a term of the other, as the node effects are.
+    pub fn is_additive(self) -> bool {
+        matches!(self, Self::Sum | Self::Source | Self::Target)
+    }
+
+    /// The numbers that it reads of each node.
+    pub fn width(self) -> usize {
+        match self {
+            Self::Listed => 0,
+            Self::Distance => 2,
+            Self::Geodistance => 3,
+            _ => 1,
+        }
+    }
+
+    #[inline(always)]
+    fn of(self, a: &[f32], b: &[f32]) -> f32 {
+        let length = |width: usize| (0..width).map(|k| (a[k] - b[k]).powi(2)).sum::<f32>().sqrt();
+        match self {
+            Self::Sum => a[0] + b[0],
+            Self::Source => a[0],
+            Self::Target => b[0],
+            Self::Match => f32::from(a[0] == b[0]),
+            Self::Product => a[0] * b[0],
+            Self::Difference => (a[0] - b[0]).abs(),
+            Self::Distance => length(2).ln_1p(),
+            Self::Geodistance => (EARTH_DIAMETER * (length(3) / 2.0).min(1.0).asin()).ln_1p(),
+            Self::Listed => 0.0,
+        }
+    }
+}
+
+/// One column of w.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Affinity {
-    diagonal: Vec<f32>,
-    /// For each row k, its entry in the other column of its block, k xor 1.
-    cross: Vec<f32>,
+pub struct TermColumn {
+    pub name: String,
+    pub form: Form,
+    /// Where its numbers start in a node's row, or the place of its table.
+    pub slot: usize,
+    pub centre: f32,
+    pub scale: f32,
 }
 
-impl Affinity {
-    /// From the diagonal, and then the cross entries if there are any.
-    pub fn new(dim: usize, entries: &[f32]) -> Self {
-        let cross = |k: usize| entries.get(dim + k).filter(|_| k ^ 1 < dim).copied().unwrap_or(0.0);
-        Self { diagonal: entries[..dim].to_vec(), cross: (0..dim).map(cross).collect() }
-    }
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct TermDesign {
+    pub columns: Vec<TermColumn>,
+    /// `width` numbers for each node.
+    pub nodes: Vec<f32>,
+    pub width: usize,
+    pub tables: Vec<PairValues>,
+    /// The nodes that the tables know. Any later one has each table's centre.
+    pub listed_nodes: usize,
+}
 
-    pub fn entries(&self) -> Vec<f32> {
-        [&self.diagonal[..], &self.cross].concat()
-    }
-
-    /// The coordinate that shares a block with k, or k itself if it is the odd one out.
-    fn partner(&self, k: usize) -> usize {
-        (k ^ 1).min(self.diagonal.len() - 1)
-    }
-
-    pub fn transposed(&self) -> Self {
-        Self {
-            diagonal: self.diagonal.clone(),
-            cross: (0..self.cross.len()).map(|k| self.cross[self.partner(k)]).collect(),
+impl TermDesign {
+    /// A column's value from i to j, in its own units.
+    #[inline]
+    pub fn raw(&self, column: &TermColumn, i: usize, j: usize) -> f32 {
+        match column.form {
+            Form::Listed if i.max(j) >= self.listed_nodes => column.centre,
+            Form::Listed => self.tables[column.slot].get(i, j),
+            form => form.of(
+                &self.nodes[i * self.width + column.slot..],
+                &self.nodes[j * self.width + column.slot..],
+            ),
         }
     }
 
-    /// M x.
-    pub fn times<'a>(&'a self, x: &'a [f32]) -> impl Iterator<Item = f32> + 'a {
-        (0..x.len()).map(move |k| self.diagonal[k] * x[k] + self.cross[k] * x[self.partner(k)])
+    /// Each column's scaled value from i to j.
+    #[inline]
+    pub fn values(&self, i: usize, j: usize) -> impl Iterator<Item = f32> + '_ {
+        self.columns
+            .iter()
+            .map(move |column| (self.raw(column, i, j) - column.centre) / column.scale)
     }
 
-    /// M' x.
-    pub fn transposed_times<'a>(&'a self, x: &'a [f32]) -> impl Iterator<Item = f32> + 'a {
-        (0..x.len()).map(move |k| {
-            self.diagonal[k] * x[k] + self.cross[self.partner(k)] * x[self.partner(k)]
-        })
-    }
-
-    /// The sum of its diagonal.
-    pub fn trace(&self) -> f32 {
-        self.diagonal.iter().sum()
-    }
-
-    pub fn squared_norm(&self) -> f32 {
-        self.diagonal.iter().chain(&self.cross).map(|x| x * x).sum()
-    }
-
-    pub fn fits(&self, dim: usize) -> bool {
-        [self.diagonal.len(), self.cross.len()] == [dim; 2]
+    /// Whether it is whole, for so many nodes.
+    pub fn fits(&self, nodes: usize) -> bool {
+        let is_within = |column: &TermColumn| match column.form {
+            Form::Listed => column.slot < self.tables.len(),
+            form => column.slot + form.width() <= self.width,
+        };
+        self.nodes.len() == nodes * self.width && self.columns.iter().all(is_within)
     }
 }
 
-/// Each node's effect on one end of a relation's pairs.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Effects {
-    pub means: Vec<f32>,
-    /// Given the position.
-    pub variances: Vec<f32>,
-    pub prior_variance: f32,
-}
-
-#[derive(Clone, Copy)]
-pub struct EffectsView<'a> {
-    pub means: &'a [f32],
-    pub variances: &'a [f32],
-    pub prior_variance: f32,
-}
-
-impl Effects {
-    pub fn view(&self) -> EffectsView<'_> {
-        EffectsView {
-            means: &self.means,
-            variances: &self.variances,
-            prior_variance: self.prior_variance,
-        }
-    }
-}
-
-/// The posterior of one relation's own parameters.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Terms {
-    pub intercept: f32,
-    pub intercept_variance: f32,
-    /// The senders' and, if the network is directed, the receivers'.
-    pub effects: Vec<Effects>,
-    /// None for the identity.
-    pub affinity: Option<Affinity>,
-    /// g.
-    pub distance: f32,
-    /// The variance of a standardised log weight about its eta. Zero for links.
-    pub noise_variance: f32,
-}
-
-#[derive(Clone, Copy)]
-pub struct TermsView<'a> {
-    pub intercept: f32,
-    pub intercept_variance: f32,
-    /// At the source and at the target, which are the same without directions.
-    pub effects: [EffectsView<'a>; 2],
-    pub affinity: Option<&'a Affinity>,
-    pub distance: f32,
-    pub noise_variance: f32,
-}
-
-impl Terms {
-    pub fn view(&self) -> TermsView<'_> {
-        TermsView {
-            intercept: self.intercept,
-            intercept_variance: self.intercept_variance,
-            effects: [self.effects[0].view(), self.effects[self.effects.len() - 1].view()],
-            affinity: self.affinity.as_ref(),
-            distance: self.distance,
-            noise_variance: self.noise_variance,
-        }
-    }
+/// The terms, with the mean of theta in each relation.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Regression {
+    pub design: Arc<TermDesign>,
+    pub coefficients: Vec<Vec<f32>>,
 }

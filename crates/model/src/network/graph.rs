@@ -9,6 +9,9 @@ use std::sync::Arc;
 /// The most nodes, and the most edges: indices are 32 bits wide, with one bit kept for a mark.
 pub const MOST_NODES_OR_EDGES: usize = i32::MAX as usize;
 
+/// Marks a listed partner as no edge.
+pub const NON_EDGE: u32 = 1 << 31;
+
 /// For each node, a list of others. Each pair stands in the lists of both its ends.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Lists {
@@ -31,6 +34,12 @@ impl Lists {
         });
         offsets.pop();
         Self { offsets, entries }
+    }
+
+    /// The inverse of that.
+    pub fn items(&self) -> impl Iterator<Item = (u32, u32)> + '_ {
+        (0..self.offsets.len() - 1)
+            .flat_map(|node| self.of(node).iter().map(move |&entry| (node as u32, entry)))
     }
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! A network's kind, as a summary or an inspection states it.
 
 use super::Ties;
+use crate::config::LikelihoodChoice;
 use serde::{Deserialize, Serialize};
 
 /// What kind of network was fitted. The default is the paper's.
@@ -23,6 +24,12 @@ pub struct KindSummary {
     /// The edges, each direction counting as one, if they have directions.
     #[serde(default)]
     pub arcs: Option<usize>,
+    /// What the weights are.
+    #[serde(default)]
+    pub likelihood: LikelihoodChoice,
+    /// The ratings of an ordinal network, from the lowest.
+    #[serde(default)]
+    pub ratings: Vec<String>,
 }
 
 impl KindSummary {
@@ -43,6 +50,8 @@ impl KindSummary {
             unobserved: ties.unobserved.len(),
             signed: ties.is_signed(),
             arcs: ties.is_directed().then(|| ties.edge_count()),
+            likelihood: ties.likelihood(),
+            ratings: ties.ratings().to_vec(),
         }
     }
 
@@ -59,7 +68,13 @@ impl KindSummary {
         let foes: usize = self.layers.iter().skip(1).step_by(2).map(|layer| layer.1).sum();
         let words = [
             self.directed.then(|| "directed".to_owned()),
-            self.weighted.then(|| "weighted".to_owned()),
+            self.weighted.then(|| match self.likelihood {
+                LikelihoodChoice::Lognormal => "weighted".to_owned(),
+                LikelihoodChoice::Poisson => "of counts (Poisson)".to_owned(),
+                LikelihoodChoice::Negbin => "of counts (negative binomial)".to_owned(),
+                LikelihoodChoice::Ordinal => format!("of ratings ({})", self.ratings.join(" < ")),
+                LikelihoodChoice::Normal => "of real values (normal)".to_owned(),
+            }),
             (!sides.is_empty()).then(|| format!("two-mode ({})", sides.join(", "))),
             self.signed.then(|| format!("signed ({foes} ties are negative)")),
             (kinds > 1).then(|| format!("in {kinds} layers")),

@@ -13,11 +13,19 @@ pub struct Layer {
     arcs: Option<[Arc<Lists>; 2]>,
     /// One for each of [`Layer::edges`], or none.
     pub weights: Arc<Vec<f32>>,
+    /// Where the weights of each node's edges end, if there are any.
+    weight_ends: Arc<Vec<u32>>,
 }
 
 impl Layer {
     pub fn plain(graph: Graph) -> Self {
-        Self { name: String::new(), graph, arcs: None, weights: Arc::default() }
+        Self {
+            name: String::new(),
+            graph,
+            arcs: None,
+            weights: Arc::default(),
+            weight_ends: Arc::default(),
+        }
     }
 
     /// From distinct pairs in ascending order, each with its lesser end first unless `directed`.
@@ -37,7 +45,14 @@ impl Layer {
         } else {
             Graph::from_sorted(nodes, edges)
         };
-        Self { name, graph, arcs, weights: Arc::new(weights) }
+        let end_of = |node: u32| edges.partition_point(|edge| edge.0 <= node) as u32;
+        let weight_ends =
+            (0..if weights.is_empty() { 0 } else { nodes as u32 }).map(end_of).collect();
+        Self { name, graph, arcs, weights: Arc::new(weights), weight_ends: Arc::new(weight_ends) }
+    }
+
+    pub fn without_weights(&self) -> Self {
+        Self { weights: Arc::default(), weight_ends: Arc::default(), ..self.clone() }
     }
 
     /// Each node's targets, or for `half` 1 its sources. Without directions both are its neighbours.
@@ -51,6 +66,16 @@ impl Layer {
 
     pub fn has_edge(&self, i: u32, j: u32) -> bool {
         self.lists(0).of(i as usize).binary_search(&j).is_ok()
+    }
+
+    /// The weight of the edge from i to j, or 1, if it is one.
+    pub fn weight(&self, i: u32, j: u32) -> Option<f32> {
+        let (i, j) = if self.arcs.is_some() { (i, j) } else { (i.min(j), i.max(j)) };
+        let targets = self.lists(0).of(i as usize);
+        let later = targets.len() - targets.binary_search(&j).ok()?;
+        Some(
+            self.weight_ends.get(i as usize).map_or(1.0, |&end| self.weights[end as usize - later]),
+        )
     }
 
     /// Every edge once, ascending.

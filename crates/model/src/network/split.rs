@@ -1,7 +1,9 @@
 //! Holding edges out.
 
 use super::layer::Layer;
+use super::ties::oriented;
 use super::{NonEdges, Pair, Ties};
+use crate::config::LikelihoodChoice;
 use crate::random::{Purpose, stream};
 use rand::seq::SliceRandom;
 use rayon::slice::ParallelSliceMut;
@@ -49,25 +51,26 @@ impl Split {
             };
             let mut kept = ties.with_layers(ties.layers.iter().zip(0..).map(layer).collect());
             let (edges, weights): (Vec<Pair>, Vec<f32>) = held.iter().copied().unzip();
-            if is_complete {
-                // They would be its only non-edges, and the fit would learn nothing but them.
-                let mut gaps: Vec<_> = edges
-                    .iter()
-                    .map(|pair| (pair.source, pair.target))
+            let non_edge = |edge: &Pair| {
+                let source = Some(&sources[edge.layer as usize]).filter(|_| ties.has_zeros())?;
+                source.pair(rng).map(|(source, target)| Pair { source, target, ..*edge })
+            };
+            let non_edges: Vec<Pair> = edges.iter().filter_map(non_edge).collect();
+            // In a complete graph the edges would be the only non-edges, and the fit would learn nothing but them. A
+            // large count or rating that became a zero would be a wild outlier. The non-edges are hidden with them,
+            // or a fit would score well by learning those by heart.
+            if ties.has_zeros() && (is_complete || ties.likelihood() != LikelihoodChoice::Lognormal)
+            {
+                let hidden = edges.iter().chain(&non_edges);
+                let mut gaps: Vec<_> = hidden
+                    .map(|pair| oriented((pair.source, pair.target), ties.is_directed()))
                     .chain(ties.unobserved.iter().copied())
                     .collect();
                 gaps.sort_unstable();
                 gaps.dedup();
                 kept.unobserved = Arc::new(gaps);
             }
-            let non_edge = |edge: &Pair| {
-                sources[edge.layer as usize].pair(rng).map(|(source, target)| Pair {
-                    source,
-                    target,
-                    ..*edge
-                })
-            };
-            Self { kept, non_edges: edges.iter().filter_map(non_edge).collect(), edges, weights }
+            Self { kept, non_edges, edges, weights }
         };
         all.chunks_exact(size).take(count).enumerate().map(fold).collect()
     }

@@ -1,7 +1,9 @@
 //! All the ties of a network, whatever its kind: directed, weighted, two-mode, layered or partly unobserved.
 
 use super::layer::Layer;
+use super::values::{self, fault_of_value};
 use super::{Graph, Lists, MOST_NODES_OR_EDGES, Sides};
+use crate::config::LikelihoodChoice;
 use crate::error::{Error, Result};
 use rayon::slice::ParallelSliceMut;
 use std::sync::Arc;
@@ -18,6 +20,13 @@ pub struct Pair {
     pub source: u32,
     /// The second.
     pub target: u32,
+}
+
+impl Pair {
+    /// The same pair, from its other end.
+    pub fn reversed(self) -> Self {
+        Self { source: self.target, target: self.source, ..self }
+    }
 }
 
 impl From<(u32, u32)> for Pair {
@@ -43,6 +52,11 @@ pub struct Kind {
     pub unobserved: Vec<(u32, u32)>,
     /// Whether the layers come in twos: of friends, and then of foes. A foe's weight is its size.
     pub signed: bool,
+    /// What the weights are. Under `Normal` they are any numbers, and a pair without an edge is unobserved.
+    pub likelihood: LikelihoodChoice,
+    /// Under `Ordinal`, the ratings from the lowest, which is that of a pair without an edge. An edge's weight is
+    /// its rating's place here, from 1.
+    pub ratings: Vec<String>,
 }
 
 /// The edges of a network, with its kind. Clones share their memory.
@@ -51,6 +65,8 @@ pub struct Ties {
     directed: bool,
     weighted: bool,
     signed: bool,
+    pub(super) likelihood: LikelihoodChoice,
+    pub(super) ratings: Arc<Vec<String>>,
     #[doc(hidden)]
     pub layers: Vec<Layer>,
     #[doc(hidden)]
@@ -68,6 +84,8 @@ impl From<Graph> for Ties {
             directed: false,
             weighted: false,
             signed: false,
+            likelihood: LikelihoodChoice::Lognormal,
+            ratings: Arc::default(),
             layers,
             sides: None,
             unobserved: Arc::default(),
@@ -76,13 +94,13 @@ impl From<Graph> for Ties {
     }
 }
 
-fn oriented((i, j): (u32, u32), directed: bool) -> (u32, u32) {
+pub(super) fn oriented((i, j): (u32, u32), directed: bool) -> (u32, u32) {
     if directed { (i, j) } else { (i.min(j), i.max(j)) }
 }
 
 impl Ties {
     /// Builds the ties of nodes `0..nodes` from pairs and their weights. Self-loops are left out, and
-    /// repeated pairs are one edge with the sum of their weights.
+    /// repeated pairs are one edge with the sum of their weights. Ratings and real values do not add up, and must agree.
     ///
     /// ```
     /// # use calsm_model as calsm;
@@ -95,7 +113,18 @@ impl Ties {
     /// # Ok::<(), calsm::Error>(())
     /// ```
     pub fn new(nodes: usize, mut edges: Vec<(Pair, f32)>, kind: Kind) -> Result<Self> {
-        let Kind { directed, weighted, mut layers, sides, mut unobserved, signed } = kind;
+        values::check_kind(&kind)?;
+        let Kind {
+            directed,
+            weighted,
+            mut layers,
+            sides,
+            mut unobserved,
+            signed,
+            likelihood,
+            ratings,
+        } = kind;
+        let weighted = weighted || likelihood != LikelihoodChoice::Lognormal;
         if signed && (layers.is_empty() || layers.len() % 2 == 1) {
             return Err(Error::invalid(
                 "a signed network needs two layers for each kind of tie: name one of friends, and then one of foes",
@@ -126,10 +155,12 @@ impl Ties {
                 () if is_edge && is_within_side(source, target) => {
                     "lies within one side of a two-mode network".to_owned()
                 }
-                () if weighted && !(weight > 0.0 && weight.is_finite()) => {
-                    format!("has the weight {weight}, which is not a positive number")
-                }
-                () => continue,
+                () => match fault_of_value(likelihood, ratings.len(), weight)
+                    .filter(|_| weighted && is_edge)
+                {
+                    Some(fault) => format!("has the weight {weight}, which {fault}"),
+                    None => continue,
+                },
             };
             return Err(Error::invalid(format!("the pair ({source}, {target}) {fault}")));
         }
@@ -138,10 +169,11 @@ impl Ties {
             (pair.source, pair.target) = oriented((pair.source, pair.target), directed);
         }
         edges.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        edges.dedup_by(|next, kept| {
-            kept.1 = (kept.1 + if next.0 == kept.0 { next.1 } else { 0.0 }).min(f32::MAX);
-            next.0 == kept.0
-        });
+        if let Some(Pair { source, target, .. }) = values::merge_repeats(&mut edges, likelihood) {
+            return Err(Error::invalid(format!(
+                "the pair ({source}, {target}) has two different values, which cannot be added; give it one"
+            )));
+        }
         let layer = |(name, number): (String, u32)| {
             let own = &edges[edges.partition_point(|edge| edge.0.layer < number)
                 ..edges.partition_point(|edge| edge.0.layer <= number)];
@@ -166,6 +198,8 @@ impl Ties {
             directed,
             weighted,
             signed,
+            likelihood,
+            ratings: Arc::new(ratings),
             layers,
             sides: sides.map(Arc::new),
             unobserved: Arc::new(unobserved),
@@ -189,6 +223,8 @@ impl Ties {
             sides: self.sides().cloned(),
             unobserved: self.unobserved.to_vec(),
             signed: self.signed,
+            likelihood: self.likelihood,
+            ratings: self.ratings.to_vec(),
         }
     }
 
@@ -220,19 +256,31 @@ impl Ties {
         self.signed && relation % 2 == 1
     }
 
-    /// The same ties without their weights, if those are all equal and so say nothing.
+    /// Whether each layer's weights are all the same.
+    #[doc(hidden)]
+    pub fn has_equal_weights(&self) -> bool {
+        self.layers
+            .iter()
+            .all(|layer| layer.weights.iter().all(|&weight| weight == layer.weights[0]))
+    }
+
+    /// The same ties without log-normal weights that are all equal, and so say nothing.
     #[doc(hidden)]
     pub fn without_equal_weights(&self) -> Self {
-        let are_equal = self
-            .layers
-            .iter()
-            .all(|layer| layer.weights.iter().all(|&weight| weight == layer.weights[0]));
-        let mut ties = self.clone();
-        if are_equal {
-            ties.weighted = false;
-            ties.layers.iter_mut().for_each(|layer| layer.weights = Arc::default());
+        if self.likelihood != LikelihoodChoice::Lognormal || !self.has_equal_weights() {
+            return self.clone();
         }
-        ties
+        Self {
+            weighted: false,
+            layers: self.layers.iter().map(Layer::without_weights).collect(),
+            ..self.clone()
+        }
+    }
+
+    /// Two with directions, and else one.
+    #[doc(hidden)]
+    pub fn halves(&self) -> usize {
+        1 + usize::from(self.directed)
     }
 
     /// Whether the edges have directions.
@@ -293,6 +341,18 @@ impl Ties {
         layer.is_some_and(|layer| layer.has_edge(pair.source, pair.target))
     }
 
+    /// The weight of the pair's edge, or 1, if it has one.
+    #[doc(hidden)]
+    pub fn weight(&self, pair: Pair) -> Option<f32> {
+        self.layers[pair.layer as usize].weight(pair.source, pair.target)
+    }
+
+    /// Whether the pair has an edge, if it was observed.
+    #[doc(hidden)]
+    pub fn state(&self, pair: Pair) -> Option<bool> {
+        if self.has_edge(pair) { Some(true) } else { self.is_non_edge(pair).then_some(false) }
+    }
+
     /// Why a pair cannot be asked about, if it cannot.
     #[doc(hidden)]
     pub fn fault_of(&self, Pair { layer, source, target }: Pair) -> Option<String> {
@@ -324,7 +384,8 @@ impl Ties {
     /// Whether a pair was seen to have no edge.
     #[doc(hidden)]
     pub fn is_non_edge(&self, pair: Pair) -> bool {
-        self.could_link(pair.source as usize, pair.target as usize)
+        self.has_zeros()
+            && self.could_link(pair.source as usize, pair.target as usize)
             && !self.has_edge(pair)
             && !self.is_unobserved(pair.source, pair.target)
     }
@@ -338,6 +399,9 @@ impl Ties {
 
     #[doc(hidden)]
     pub fn non_edge_count(&self, layer: usize) -> u64 {
+        if !self.has_zeros() {
+            return 0;
+        }
         let own = &self.layers[layer];
         let gaps = self.unobserved.iter().filter(|&&(i, j)| !own.has_edge(i, j)).count();
         self.pair_count() - (own.edge_count() + gaps) as u64

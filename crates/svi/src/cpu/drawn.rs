@@ -85,7 +85,7 @@ pub fn likelihood(
     batch: &Batch,
     positions: &Table,
     Scratch { draws, touched, shares }: &mut Scratch,
-    slopes: &mut Table,
+    derivatives: &mut Table,
 ) -> PairSums {
     let (layout, pairs) = (objective.layout(), batch.pairs());
     touched.fill(false);
@@ -113,8 +113,8 @@ pub fn likelihood(
         intercept: (mean, sd * sd),
         intercept_draws: &noise.iter().map(|noise| mean + sd * noise).collect::<Vec<_>>(),
     };
-    draws.blocks().zip(slopes.blocks()).for_each(|((first, rows), (_, slopes))| {
-        slopes.fill([0.0; LANES]);
+    draws.blocks().zip(derivatives.blocks()).for_each(|((first, rows), (_, derivatives))| {
+        derivatives.fill([0.0; LANES]);
         specialised!(kernel.draw(first, rows))
     });
     let (draws, mut sums) = (draws.values(), PairSums::default());
@@ -125,9 +125,9 @@ pub fn likelihood(
             specialised!(kernel.tile(draws, pairs, tile, shares))
         };
         sums = sums.plus(&PairSums::total(tiles.map_init(|| Tile::new(kernel.draws), tile)));
-        specialised!(kernel.add(round, shares, slopes.values_mut()));
+        specialised!(kernel.add(round, shares, derivatives.values_mut()));
     }
-    slopes.blocks().for_each(|(first, rows)| specialised!(kernel.finish(first, rows)));
+    derivatives.blocks().for_each(|(first, rows)| specialised!(kernel.finish(first, rows)));
     sums
 }
 
@@ -293,7 +293,7 @@ impl Kernel<'_> {
         }
     }
 
-    /// With c the slope in a draw's logit, an end's share is the sum over draws of c times: each
+    /// With c the derivative in a draw's logit, an end's share is the sum over draws of c times: each
     /// coordinate of the other end; the ends' inner product; 1; and its own effect.
     #[inline(always)]
     fn shares<S: Simd>(
@@ -379,19 +379,19 @@ impl Kernel<'_> {
     }
 
     #[inline(always)]
-    fn add<S: Simd>(&self, _: S, pairs: &[(u32, u32)], shares: &[Chunk], slopes: &mut [f32]) {
+    fn add<S: Simd>(&self, _: S, pairs: &[(u32, u32)], shares: &[Chunk], derivatives: &mut [f32]) {
         let (width, row_width) = (self.share_width(), self.positions.stride * LANES);
         for (&(i, j), share) in pairs.iter().zip(shares.chunks_exact(self.share_stride())) {
             for (node, share) in
                 [i, j & !NON_EDGE].into_iter().zip(share.as_flattened().chunks_exact(width))
             {
-                let row = &mut slopes[node as usize * row_width..][..width];
-                row.iter_mut().zip(share).for_each(|(slope, share)| *slope += share);
+                let row = &mut derivatives[node as usize * row_width..][..width];
+                row.iter_mut().zip(share).for_each(|(derivative, share)| *derivative += share);
             }
         }
     }
 
-    /// A draw is mean + sd noise, so its slope in the variance is (draw - mean) / (2 variance). The
+    /// A draw is mean + sd noise, so its derivative in the variance is (draw - mean) / (2 variance). The
     /// shares summed over the draws, and here the mean comes off.
     #[inline(always)]
     fn finish<S: Simd>(&self, _: S, first: usize, rows: &mut [Chunk]) {
@@ -399,7 +399,8 @@ impl Kernel<'_> {
         for (i, row) in (first..).zip(rows.chunks_exact_mut(stride)) {
             let (by_mean, extra) = row.as_flattened_mut().split_at_mut(self.dim);
             let moments = &self.positions.row(i).as_flattened()[..=self.dim];
-            let at_mean: f32 = by_mean.iter().zip(moments).map(|(slope, mean)| slope * mean).sum();
+            let at_mean: f32 =
+                by_mean.iter().zip(moments).map(|(derivative, mean)| derivative * mean).sum();
             extra[lane::VARIANCE] = (extra[lane::VARIANCE] - at_mean) / (2.0 * moments[self.dim]);
             if self.has_effects {
                 let moved =

@@ -14,7 +14,7 @@ fn global_precision(fixed: Option<f32>, logs: &[f32]) -> f32 {
 }
 
 /// [`Gamma::elbo`] and [`Gamma::gradient`] on vectors, from Stirling's series at shape + 4.
-/// Returns (mean, ELBO, slope in the log shape, slope in the log rate).
+/// Returns (mean, ELBO, derivative in the log shape, derivative in the log rate).
 #[inline(always)]
 fn gamma_terms<S: Simd>(
     log_shape: Floats<S>,
@@ -58,14 +58,14 @@ struct Kernel<'a> {
     centres: Option<Rows<'a>>,
 }
 
-/// `slopes` comes in as the gradient with respect to the rows' moments. If the rows have `centres`,
+/// `derivatives` comes in as the gradient with respect to the rows' moments. If the rows have `centres`,
 /// it leaves as the gradient with respect to those.
 pub fn level(
     objective: &Objective,
     level: Level,
     parameters: &[f32],
     centres: Option<&Table>,
-    slopes: &mut Table,
+    derivatives: &mut Table,
     gradient: &mut [f32],
 ) -> PriorSums {
     let (layout, fixed) = (objective.layout(), objective.fixed_precision(level));
@@ -83,24 +83,24 @@ pub fn level(
         at: &at,
         dim: layout.dim,
         chunks: layout.dim.div_ceil(LANES),
-        stride: slopes.stride,
-        local: fixed.is_none(),
+        stride: derivatives.stride,
+        local: layout.has_local_scales(level),
         global: global_precision(fixed, &parameters[at.global..]),
         centres: centres.map(Table::view),
     };
     let blocks = (
-        slopes.blocks(),
+        derivatives.blocks(),
         mean.par_chunks_mut(BLOCK * layout.dim),
         log_sd.par_chunks_mut(BLOCK),
         log_shape.par_chunks_mut(BLOCK),
         log_rate.par_chunks_mut(BLOCK),
     );
-    PriorSums::total(blocks.into_par_iter().map(|((first, slopes), mean, log_sd, log_shape, log_rate)| {
+    PriorSums::total(blocks.into_par_iter().map(|((first, derivatives), mean, log_sd, log_shape, log_rate)| {
         let gradient = [mean, log_sd, log_shape, log_rate];
         vectorised!(simd => match (kernel.chunks, kernel.stride) {
-            (1, 1) => Kernel { chunks: 1, stride: 1, ..kernel }.block(simd, first, slopes, gradient),
-            (4, 4) => Kernel { chunks: 4, stride: 4, ..kernel }.block(simd, first, slopes, gradient),
-            _ => kernel.block(simd, first, slopes, gradient),
+            (1, 1) => Kernel { chunks: 1, stride: 1, ..kernel }.block(simd, first, derivatives, gradient),
+            (4, 4) => Kernel { chunks: 4, stride: 4, ..kernel }.block(simd, first, derivatives, gradient),
+            _ => kernel.block(simd, first, derivatives, gradient),
         })
     }))
 }
@@ -111,22 +111,22 @@ impl Kernel<'_> {
         &self,
         simd: S,
         first: usize,
-        slopes: &mut [Chunk],
+        derivatives: &mut [Chunk],
         [by_mean, by_log_sd, by_log_shape, by_log_rate]: [&mut [f32]; 4],
     ) -> PriorSums {
         let (dim, d, zero) = (self.dim, self.dim as f32, splat(simd, 0.0));
         let (mut elbo, mut weighted_spread) = (zero, zero);
         // A group's rows less their prior centres.
         let mut residuals = vec![[0.0; LANES]; LANES * self.chunks];
-        for (group, slopes) in slopes.chunks_mut(LANES * self.stride).enumerate() {
+        for (group, derivatives) in derivatives.chunks_mut(LANES * self.stride).enumerate() {
             let (offset, rows) = (group * LANES, (by_log_sd.len() - group * LANES).min(LANES));
             let i = first + offset;
             let (mut squares, mut centre_variance, mut by_variance) =
                 ([zero; LANES], [0.0; LANES], [0.0; LANES]);
             let means = &self.parameters[self.at.mean.start + i * dim..];
-            for (r, (residuals, slopes)) in residuals
+            for (r, (residuals, derivatives)) in residuals
                 .chunks_exact_mut(self.chunks)
-                .zip(slopes.chunks_exact(self.stride))
+                .zip(derivatives.chunks_exact(self.stride))
                 .enumerate()
             {
                 let (centre, mut square) = (self.centres.map(|centres| centres.row(i + r)), zero);
@@ -138,7 +138,7 @@ impl Kernel<'_> {
                     square = residual.mul_add(residual, square);
                     residual.store_array(slot);
                 }
-                (squares[r], by_variance[r]) = (square, slopes.as_flattened()[dim]);
+                (squares[r], by_variance[r]) = (square, derivatives.as_flattened()[dim]);
                 centre_variance[r] = centre.map_or(0.0, |centre| centre.as_flattened()[dim]);
             }
             let log_sds = &self.parameters[self.at.log_sd.start + i..];
@@ -161,22 +161,22 @@ impl Kernel<'_> {
                 variance.mul_add(load(simd, &by_variance) * 2.0 - precision * d, d),
                 &mut by_log_sd[offset..],
             );
-            for (r, (slopes, precision)) in
-                slopes.chunks_exact_mut(self.stride).zip(precision.to_array()).enumerate()
+            for (r, (derivatives, precision)) in
+                derivatives.chunks_exact_mut(self.stride).zip(precision.to_array()).enumerate()
             {
-                for (c, slope) in slopes[..self.chunks].iter_mut().enumerate() {
+                for (c, derivative) in derivatives[..self.chunks].iter_mut().enumerate() {
                     let pull = load(simd, &residuals[r * self.chunks + c]) * precision;
                     // The excess lanes spill into the next row, which then overwrites them.
                     store_some(
-                        load(simd, slope) - pull,
+                        load(simd, derivative) - pull,
                         &mut by_mean[(offset + r) * dim + c * LANES..],
                     );
                     if self.centres.is_some() {
-                        pull.store_array(slope);
+                        pull.store_array(derivative);
                     }
                 }
                 if self.centres.is_some() {
-                    slopes.as_flattened_mut()[dim] = -precision * d / 2.0;
+                    derivatives.as_flattened_mut()[dim] = -precision * d / 2.0;
                 }
             }
         }
@@ -189,13 +189,13 @@ pub fn effects(
     objective: &Objective,
     at: EffectPlaces,
     parameters: &[f32],
-    slopes: &Table,
+    derivatives: &Table,
     gradient: &mut [f32],
 ) -> PriorSums {
     let layout = objective.layout();
     let precision = global_precision(None, &parameters[at.precision..]);
-    let (means, log_sds, slopes) =
-        (&parameters[at.mean..], &parameters[at.log_sd..], slopes.view());
+    let (means, log_sds, derivatives) =
+        (&parameters[at.mean..], &parameters[at.log_sd..], derivatives.view());
     let (by_mean, by_log_sd) =
         gradient[at.mean..][..2 * layout.effect_count()].split_at_mut(layout.effect_count());
     let blocks =
@@ -206,9 +206,10 @@ pub fn effects(
             (block * 8 * BLOCK..).zip(by_mean.iter_mut().zip(by_log_sd))
         {
             let variance = (2.0 * log_sds[i]).exp();
-            *by_mean = slopes.lane(i, layout.dim + lane::EFFECT_MEAN) - precision * means[i];
+            *by_mean = derivatives.lane(i, layout.dim + lane::EFFECT_MEAN) - precision * means[i];
             *by_log_sd = 1.0
-                + variance * (2.0 * slopes.lane(i, layout.dim + lane::EFFECT_VARIANCE) - precision);
+                + variance
+                    * (2.0 * derivatives.lane(i, layout.dim + lane::EFFECT_VARIANCE) - precision);
             sums.elbo += f64::from(log_sds[i]);
             sums.spread += f64::from(means[i] * means[i] + variance);
         }

@@ -55,7 +55,7 @@ pub struct Workspace<'a> {
     positions: Vec<Table>,
     draws: drawn::Scratch,
     /// The gradient with respect to the positions, and later to Z B.
-    slopes: Table,
+    derivatives: Table,
     /// The sums of each pass and of its effects, and those of the nodes and of the covariates.
     passes: Vec<(PairSums, PriorSums)>,
     levels: [PriorSums; 2],
@@ -77,7 +77,7 @@ impl<'a> Workspace<'a> {
             centres: Table::new(if objective.has_covariates() { layout.nodes } else { 0 }, width),
             positions: (0..layout.halves()).map(|_| Table::new(layout.nodes, width)).collect(),
             draws: drawn::Scratch::new(&objective),
-            slopes: Table::new(layout.nodes, width),
+            derivatives: Table::new(layout.nodes, width),
             passes: Vec::new(),
             levels: Default::default(),
             elbo: 0.0,
@@ -103,7 +103,7 @@ impl<'a> Workspace<'a> {
 
     /// Each pass over its batch.
     pub fn pair_passes(&mut self, parameters: &[f32], gradient: &mut [f32], batches: &[Batch]) {
-        let Self { objective, centres, positions, draws, slopes, passes, .. } = self;
+        let Self { objective, centres, positions, draws, derivatives, passes, .. } = self;
         let layout = objective.layout();
         let added = (objective.has_covariates() && !objective.centred).then_some(&*centres);
         passes.clear();
@@ -120,33 +120,35 @@ impl<'a> Workspace<'a> {
             }
             let (own, other) = (&positions[pass.half], &positions[positions.len() - 1 - pass.half]);
             let pairs = match objective.draws {
-                0 => pairs::pass(objective, &pass, parameters, batch, [own, other], slopes),
-                _ => drawn::likelihood(objective, parameters, batch, own, draws, slopes),
+                0 => pairs::pass(objective, &pass, parameters, batch, [own, other], derivatives),
+                _ => drawn::likelihood(objective, parameters, batch, own, draws, derivatives),
             };
-            let effects = horseshoe::effects(objective, pass.own, parameters, slopes, gradient);
+            let effects =
+                horseshoe::effects(objective, pass.own, parameters, derivatives, gradient);
             passes.push((pairs, effects));
         }
     }
 
     /// One level's prior and entropy, and the whole gradient of its rows.
     pub fn horseshoe(&mut self, level: Level, parameters: &[f32], gradient: &mut [f32]) {
-        let Self { objective, centres, coefficients, slopes, levels, .. } = self;
-        let (centres, slopes) = match level {
-            Level::Nodes => {
-                ((objective.has_covariates() && objective.centred).then_some(&*centres), slopes)
-            }
+        let Self { objective, centres, coefficients, derivatives, levels, .. } = self;
+        let (centres, derivatives) = match level {
+            Level::Nodes => (
+                (objective.has_covariates() && objective.centred).then_some(&*centres),
+                derivatives,
+            ),
             Level::Covariates => (None, coefficients),
         };
         levels[level as usize] =
-            horseshoe::level(objective, level, parameters, centres, slopes, gradient);
+            horseshoe::level(objective, level, parameters, centres, derivatives, gradient);
     }
 
     /// The gradient with respect to B, from that with respect to Z B.
     pub fn project_back(&mut self) {
-        let Self { objective, transposed, coefficients, slopes, .. } = self;
+        let Self { objective, transposed, coefficients, derivatives, .. } = self;
         transposed.times_into(
-            slopes.values(),
-            slopes.width(),
+            derivatives.values(),
+            derivatives.width(),
             Some(objective.dim),
             coefficients.values_mut(),
         );

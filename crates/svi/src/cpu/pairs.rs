@@ -1,7 +1,7 @@
 //! The pair pass between two tables: the likelihood without draws, and its gradient.
 //!
 //! A pair's eta has mean mu and variance 2 h, which [`lane`] gives from one dot product of two rows. A
-//! link adds y mu - softplus(mu + h). A weight adds -t ((y - mu)^2 / 2 + h), where t is the noise's precision.
+//! link adds y mu - softplus(mu + h), which is written out here for speed. Any other likelihood sums its own terms.
 
 use super::lane;
 use super::partners::{Pairing, Partners};
@@ -11,10 +11,12 @@ use super::terms::TermValues;
 use crate::batch::Batch;
 use crate::layout::Pass;
 use crate::objective::Objective;
-use crate::parameters::{distance, noise_variance};
+use crate::parameters::{distance, shape};
 use calsm_model::linalg::simd::*;
+use calsm_model::model::Likelihood;
 use calsm_model::model::TermDesign;
-use calsm_model::network::{Likelihood, NON_EDGE};
+use calsm_model::model::likelihood::{Run, reciprocal};
+use calsm_model::network::NON_EDGE;
 use fearless_simd::f32x4;
 use rayon::prelude::*;
 
@@ -23,7 +25,7 @@ const CACHED_FLOATS: usize = 1 << 17;
 
 struct Kernel<'a> {
     pairing: Pairing<'a>,
-    pass: &'a Pass,
+    pass: Pass,
     own: Rows<'a>,
     other: Rows<'a>,
     transform: Option<Transform>,
@@ -34,39 +36,44 @@ struct Kernel<'a> {
     is_uncached: bool,
     design: &'a TermDesign,
     thetas: &'a [f32],
+    shape: Vec<f32>,
+    /// With `mutual`, the pass that meets the same partners along the reverse arcs.
+    reverse: Option<Box<Kernel<'a>>>,
 }
 
-/// The first pass fills `slopes` with the gradient with respect to each node's moments, and later ones
+/// The first pass fills `derivatives` with the gradient with respect to each node's moments, and later ones
 /// add to it. The lanes of the effects are each pass's own.
-pub fn pass(
-    objective: &Objective,
+pub fn pass<'a>(
+    objective: &Objective<'a>,
     pass: &Pass,
-    parameters: &[f32],
-    batch: &Batch,
-    [own, other]: [&Table; 2],
-    slopes: &mut Table,
+    parameters: &'a [f32],
+    batch: &'a Batch,
+    [own, other]: [&'a Table; 2],
+    derivatives: &mut Table,
 ) -> PairSums {
     let layout = objective.layout();
-    let precision = if pass.likelihood == Likelihood::Normal {
-        noise_variance(pass, parameters).recip()
-    } else {
-        1.0
-    };
-    let kernel = Kernel {
-        pairing: Pairing::new(batch, objective.power * precision),
+    let kernel_of = |pass: Pass, [own, other]: [&'a Table; 2]| Kernel {
+        pairing: Pairing::new(batch, objective.power),
         pass,
         own: own.view(),
         other: other.view(),
-        transform: Transform::of(layout.dim, pass, parameters),
+        transform: Transform::of(layout.dim, &pass, parameters),
         dim: layout.dim,
-        distance: distance(&layout, pass, parameters).0,
+        distance: distance(&layout, &pass, parameters).0,
         intercept_mean: parameters[pass.intercept],
         intercept_variance: (2.0 * parameters[pass.intercept + 1]).exp(),
         design: objective.terms,
         thetas: &parameters[pass.terms..][..layout.terms],
         is_uncached: other.values().len() > CACHED_FLOATS,
+        shape: shape(&pass, parameters),
+        reverse: None,
     };
-    let mut blocks: Vec<_> = slopes.blocks().collect();
+    let reverse = || Box::new(kernel_of(layout.reverse(pass), [other, own]));
+    let kernel = Kernel {
+        reverse: (pass.likelihood == Likelihood::Reciprocal).then(reverse),
+        ..kernel_of(*pass, [own, other])
+    };
+    let mut blocks: Vec<_> = derivatives.blocks().collect();
     if kernel.is_uncached && !batch.shifts.is_empty() {
         // The shifts lie a stratum apart, so blocks that do so too meet nearly the same rows. Taken one after
         // another, they find those in the cache.
@@ -89,10 +96,10 @@ pub fn pass(
 /// What is known of one node's pairs, eight to a chunk.
 #[derive(Default)]
 struct Pairs {
-    /// P, and later the slope in it.
+    /// P, and later the derivative in it.
     products: Vec<Chunk>,
     means: Vec<Chunk>,
-    /// h, and later the slope in it.
+    /// h, and later the derivative in it.
     spreads: Vec<Chunk>,
     /// The partners' S and Q.
     partner_variances: Vec<Chunk>,
@@ -115,14 +122,21 @@ impl Pairs {
     }
 }
 
-/// The sum of one node's terms, and their slopes in its own lanes.
+/// The same of their reverse arcs, and room for the node's own mean.
+#[derive(Default)]
+struct Reverse {
+    pairs: Pairs,
+    scratch: Vec<Chunk>,
+}
+
+/// The sum of one node's terms, and their derivatives in its own lanes.
 struct NodeSums {
     value: f32,
     by_variance: f32,
     by_spread: f32,
     by_effect: f32,
     by_effect_spread: f32,
-    /// The sum of P times the slope in h.
+    /// The sum of P times the derivative in h.
     weighted_product: f32,
 }
 
@@ -208,28 +222,56 @@ impl Kernel<'_> {
         }
     }
 
-    /// Turns each pair's mu and h into the slopes of its term in them. Returns the terms, to be summed.
-    #[inline(always)]
-    fn slopes<S: Simd>(
-        &self,
-        simd: S,
-        i: usize,
-        partners: &Partners,
-        pairs: &mut Pairs,
-    ) -> Floats<S> {
-        let (means, spreads) = (pairs.means.as_flattened_mut(), pairs.spreads.as_flattened_mut());
-        if self.pass.likelihood == Likelihood::Normal {
-            let values = &self.pairing.batch.values[self.pairing.listed.offsets[i] as usize..];
-            let mut total = splat(simd, 0.0);
-            for at in (0..partners.count).step_by(LANES) {
-                let weight = load_some(simd, &partners.weights[at..]);
-                let residual = load_some(simd, &values[at..]) - load_some(simd, &means[at..]);
-                total -= weight * residual.mul_add(residual * 0.5, load_some(simd, &spreads[at..]));
-                store_some(weight * residual, &mut means[at..]);
-                store_some(-weight, &mut spreads[at..]);
-            }
-            return total;
+    /// The moments of eta between a node and these partners, for the sake of their reverse arcs.
+    #[inline(never)]
+    fn moments_alone(&self, i: usize, groups: &[[u32; LANES]], reverse: &mut Reverse) {
+        let Reverse { pairs, scratch } = reverse;
+        let own = self.own.row(i);
+        pairs.reserve(groups.len());
+        scratch.resize(2 * own.len(), [0.0; LANES]);
+        let (mean, mirror) = scratch.split_at_mut(own.len());
+        let lanes = &own.as_flattened()[self.dim..self.dim + lane::COUNT];
+        vectorised!(simd => {
+        self.mirror(simd, own, mean, mirror);
+        self.moments(simd, self.other, mirror, lanes, groups, pairs);
+        if !self.thetas.is_empty() {
+        let terms = (self.design, self.thetas);
+        pairs.terms.add_to_means(simd, terms, i, self.pass.half == 1, groups, &mut pairs.means);
         }
+        })
+    }
+
+    /// Turns each pair's mu and h into the gradient of its term in them, under any likelihood but the plain one of
+    /// links. Returns the sum of the terms.
+    #[inline(never)]
+    fn value_terms(
+        &self,
+        i: usize,
+        partners: &mut Partners,
+        pairs: &mut Pairs,
+        reverse: &mut Reverse,
+        by_shape: &mut [f64],
+    ) -> f32 {
+        self.pairing.add_values(i, partners);
+        let groups = partners.count.div_ceil(LANES);
+        let run = Run {
+            values: chunks(&partners.values),
+            weights: chunks(&partners.weights),
+            means: &mut pairs.means[..groups],
+            half_variances: &mut pairs.spreads[..groups],
+        };
+        let Some(kernel) = &self.reverse else {
+            return self.pass.likelihood.family().sum_run(run, &self.shape, by_shape) as f32;
+        };
+        kernel.moments_alone(i, &partners.nodes.as_chunks().0[..groups], reverse);
+        let Pairs { means, spreads, .. } = &reverse.pairs;
+        reciprocal::sum_run(run, means, spreads, self.shape[0], &mut by_shape[0])
+    }
+
+    /// The same for links, whose terms are left to be summed.
+    #[inline(always)]
+    fn link_terms<S: Simd>(&self, simd: S, partners: &Partners, pairs: &mut Pairs) -> Floats<S> {
+        let (means, spreads) = (pairs.means.as_flattened_mut(), pairs.spreads.as_flattened_mut());
         let mut total = wide::Floats::splat(simd, 0.0);
         let weights = partners
             .weights
@@ -253,7 +295,7 @@ impl Kernel<'_> {
         low + high
     }
 
-    /// Sums the slopes in the node's own lanes, and leaves each pair's slope in P.
+    /// Sums the derivatives in the node's own lanes, and leaves each pair's derivative in P.
     #[inline(always)]
     fn node_sums<S: Simd>(
         &self,
@@ -305,6 +347,7 @@ impl Kernel<'_> {
         let squared_norm =
             self.transform.as_ref().map_or(dim as f32, |transform| transform.squared_norm);
         let mut by_terms = vec![[0.0; LANES]; self.thetas.len()];
+        let (mut reverse, mut by_shape) = (Reverse::default(), vec![0.0; self.shape.len()]);
         let last = first + rows.len() / stride - 1;
         for (i, out) in (first..).zip(rows.chunks_exact_mut(stride)) {
             let own = owns.row(i);
@@ -332,11 +375,19 @@ impl Kernel<'_> {
                     &mut pairs.means,
                 );
             }
-            let values = self.slopes(simd, i, &partners, &mut pairs);
+            let groups = groups.len();
+            let values = match self.pass.likelihood {
+                Likelihood::Bernoulli => self.link_terms(simd, &partners, &mut pairs),
+                _ => {
+                    let sum =
+                        self.value_terms(i, &mut partners, &mut pairs, &mut reverse, &mut by_shape);
+                    first_lanes(splat(simd, sum), 1)
+                }
+            };
             if has_terms {
-                pairs.terms.add_slopes(simd, &pairs.means[..groups.len()], &mut by_terms);
+                pairs.terms.add_derivatives(simd, &pairs.means[..groups], &mut by_terms);
             }
-            let node = self.node_sums(simd, variance, groups.len(), values, &mut pairs);
+            let node = self.node_sums(simd, variance, groups, values, &mut pairs);
             let terms = (&partners.nodes[..partners.count], pairs.products.as_flattened());
             let mut from = 0;
             while from < stride {
@@ -367,14 +418,14 @@ impl Kernel<'_> {
                 let mut by_mean = turned.mul_add(by_spread, sum);
                 if let Some(transform) = &self.transform {
                     // The pair's other end sees its mean too, hence the half.
-                    let (slope, mean, pull) =
+                    let (derivative, mean, pull) =
                         (by_mean - sum * 0.5, load(simd, &means[c]), by_spread * variance / 2.0);
                     for (at, input, entry) in [
                         (c, mean, &transform.diagonal[c]),
                         (stride + c, swapped(mean), &transform.cross[c]),
                     ] {
                         let total = load(simd, entry).mul_add(pull, load(simd, &by_transform[at]));
-                        slope.mul_add(input, total).store_array(&mut by_transform[at]);
+                        derivative.mul_add(input, total).store_array(&mut by_transform[at]);
                     }
                     by_mean = transform.transposed_times(c, by_mean);
                 }
@@ -398,18 +449,21 @@ impl Kernel<'_> {
             sums.by_distance += f64::from(by_distance);
         }
         let (by_diagonal, by_cross) = by_transform.as_flattened().split_at(stride * LANES);
-        let slope = |entry: usize| match entry.checked_sub(dim) {
+        let derivative = |entry: usize| match entry.checked_sub(dim) {
             None => by_diagonal[entry],
             Some(k) if k ^ 1 >= dim => 0.0,
             // At a source T is M', whose cross entries have changed places.
             Some(k) => by_cross[if self.pass.half == 0 { k ^ 1 } else { k }],
         };
         PairSums {
-            by_affinity: (0..self.pass.affinity_len).map(|entry| slope(entry).into()).collect(),
+            by_affinity: (0..self.pass.affinity_len)
+                .map(|entry| derivative(entry).into())
+                .collect(),
             by_terms: by_terms
                 .iter()
                 .map(|lanes| f64::from(lanes.iter().sum::<f32>() / 2.0))
                 .collect(),
+            by_shape: by_shape.iter().map(|sum| sum / 2.0).collect(),
             ..sums
         }
     }

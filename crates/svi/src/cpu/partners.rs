@@ -23,6 +23,8 @@ pub struct Partners {
     pub weights: Vec<f32>,
     /// The weight of an edge, and zero for a non-edge.
     pub linked: Vec<f32>,
+    /// Where the likelihood needs more than that.
+    pub values: Vec<f32>,
 }
 
 impl<'a> Pairing<'a> {
@@ -87,6 +89,14 @@ impl<'a> Pairing<'a> {
             self.places_of((own + rank) % period)
                 .for_each(|r| weights[(rank / period) as usize * count + r] = 0.0);
         }
+    }
+
+    /// Gives the partners that [`Pairing::list`] wrote their values.
+    pub fn add_values(&self, node: usize, out: &mut Partners) {
+        let offsets = &self.listed.offsets;
+        out.values.clear();
+        out.values.extend(&self.batch.values[offsets[node] as usize..offsets[node + 1] as usize]);
+        out.values.resize(out.count.next_multiple_of(wide::LANES), 0.0);
     }
 
     #[inline(always)]

@@ -102,13 +102,13 @@ impl Transform {
     /// None for the identity.
     pub fn of(dim: usize, pass: &Pass, parameters: &[f32]) -> Option<Self> {
         let affinity = affinity(dim, pass, parameters)?;
-        let entries =
-            if pass.half == 0 { affinity.transposed() } else { affinity.clone() }.entries();
+        let affinity = if pass.half == 0 { affinity.transposed() } else { affinity };
+        let affinity = affinity.view();
         let vectors = |values: &[f32]| chunks(&[values, &[0.0; 2 * LANES]].concat()).to_vec();
         Some(Self {
-            diagonal: vectors(&entries[..dim]),
-            cross: vectors(&entries[dim..]),
-            squared_norm: affinity.squared_norm(),
+            diagonal: vectors(affinity.diagonal),
+            cross: vectors(affinity.cross),
+            squared_norm: affinity.squared_norm(dim),
         })
     }
 

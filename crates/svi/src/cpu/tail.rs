@@ -1,24 +1,25 @@
-//! The parameters that belong to no row: intercepts, global precisions, noise and affinities.
+//! The parameters that belong to no row: intercepts, global precisions, shapes, affinities and terms.
 
 use crate::layout::{Level, Pass};
 use crate::objective::Objective;
-use crate::parameters::{distance, noise_variance};
+use crate::parameters::{distance, shape};
+use calsm_model::model::Block;
 use calsm_model::model::horseshoe::Gamma;
-use calsm_model::model::regression::TERM_PRIOR_SD;
-use calsm_model::network::Likelihood;
+
 use rayon::prelude::*;
 
 /// What a pass sums over its pairs.
 #[derive(Clone, Default)]
 pub struct PairSums {
-    /// Without the normal's log of its variance.
+    /// Without the likelihood's normaliser.
     pub likelihood: f64,
     pub by_intercept_mean: f64,
     pub by_intercept_variance: f64,
     pub by_distance: f64,
-    /// The slopes in the entries of M: its diagonal, then its cross entries. None for the identity.
+    /// The derivatives in the entries of M: its diagonal, then its cross entries. None for the identity.
     pub by_affinity: Vec<f64>,
     pub by_terms: Vec<f64>,
+    pub by_shape: Vec<f64>,
 }
 
 /// What rows under one global precision sum to.
@@ -36,9 +37,11 @@ impl PairSums {
         self.by_intercept_mean += other.by_intercept_mean;
         self.by_intercept_variance += other.by_intercept_variance;
         self.by_distance += other.by_distance;
-        for (sums, parts) in
-            [(&mut self.by_affinity, &other.by_affinity), (&mut self.by_terms, &other.by_terms)]
-        {
+        for (sums, parts) in [
+            (&mut self.by_affinity, &other.by_affinity),
+            (&mut self.by_terms, &other.by_terms),
+            (&mut self.by_shape, &other.by_shape),
+        ] {
             sums.resize(parts.len(), 0.0);
             sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
         }
@@ -69,40 +72,37 @@ fn relation(
     flat: &[f32],
     gradient: &mut [f32],
 ) -> f64 {
-    let (layout, prior) = (objective.layout(), f64::from(objective.intercept_variance()));
-    let (mean, log_sd) = (f64::from(flat[pass.intercept]), f64::from(flat[pass.intercept + 1]));
-    let variance = (2.0 * log_sd).exp();
-    gradient[pass.intercept] = (sums.by_intercept_mean - mean / prior) as f32;
-    gradient[pass.intercept + 1] =
-        (1.0 + variance * (2.0 * sums.by_intercept_variance - 1.0 / prior)) as f32;
-    let mut elbo = sums.likelihood + log_sd - (mean * mean + variance) / (2.0 * prior);
+    let (layout, index, family) = (objective.layout(), pass.relation, pass.likelihood.family());
+    let power = f64::from(objective.power_of(index));
+    let mut by_shape = vec![0.0; pass.shape_places().len()];
+    let frequencies = &objective.data.relations[index].frequencies;
+    let normaliser = family.normaliser(frequencies, &shape(pass, flat), &mut by_shape);
+    by_shape
+        .iter_mut()
+        .zip(&sums.by_shape)
+        .for_each(|(sum, of_pairs)| *sum = power * *sum + of_pairs);
+    family.chain_rule(&flat[pass.shape_places()], &mut by_shape);
+    let by_distance = [sums.by_distance * f64::from(distance(&layout, pass, flat).1)];
 
-    if pass.likelihood == Likelihood::Normal {
-        let own = &objective.relations.list[pass.relation];
-        let count = own.edges as f64 * f64::from(own.power * objective.power);
-        let (log, noise) = (f64::from(flat[pass.noise]), f64::from(noise_variance(pass, flat)));
-        gradient[pass.noise] =
-            (-(sums.likelihood + count / 2.0) * log.exp() / noise - log / prior) as f32;
-        elbo -= (count * noise.ln() + log * log / prior) / 2.0;
-    }
-    if layout.distance {
-        let log_odds = f64::from(flat[pass.distance]);
-        let growth = f64::from(distance(&layout, pass, flat).1);
-        gradient[pass.distance] = (sums.by_distance * growth - log_odds / prior) as f32;
-        elbo -= log_odds * log_odds / (2.0 * prior);
-    }
-    let precision = f64::from(layout.affinity_precision());
-    for entry in 0..pass.affinity_len {
-        let away =
-            f64::from(flat[pass.affinity + entry] - layout.affinity_centre(pass.relation, entry));
-        gradient[pass.affinity + entry] = (sums.by_affinity[entry] - precision * away) as f32;
-        elbo -= precision * away * away / 2.0;
-    }
-    let precision = f64::from(TERM_PRIOR_SD).powi(-2);
-    for (at, by_theta) in (pass.terms..).zip(&sums.by_terms) {
-        let theta = f64::from(flat[at]);
-        gradient[at] = (by_theta - precision * theta) as f32;
-        elbo -= precision * theta * theta / 2.0;
+    // The intercept's variance adds its entropy, and its part of the prior.
+    let precision = f64::from(layout.normal_prior(Block::Intercept(index), 0).precision);
+    let log_sd = f64::from(flat[pass.intercept + 1]);
+    let variance = (2.0 * log_sd).exp();
+    gradient[pass.intercept + 1] =
+        (1.0 + variance * (2.0 * sums.by_intercept_variance - precision)) as f32;
+    let mut elbo = sums.likelihood + power * normaliser + log_sd - precision * variance / 2.0;
+    for (block, first, of_likelihood) in [
+        (Block::Intercept(index), pass.intercept, &[sums.by_intercept_mean][..]),
+        (Block::Shape(index), pass.shape, &by_shape),
+        (Block::Distance(index), pass.distance, &by_distance[..usize::from(layout.distance)]),
+        (Block::Affinity(index), pass.affinity, &sums.by_affinity),
+        (Block::Terms(index), pass.terms, &sums.by_terms),
+    ] {
+        for (entry, of_likelihood) in of_likelihood.iter().enumerate() {
+            let (log_prior, of_prior) = layout.normal_prior(block, entry).at(flat[first + entry]);
+            gradient[first + entry] = (of_likelihood + f64::from(of_prior)) as f32;
+            elbo += f64::from(log_prior);
+        }
     }
     elbo
 }
@@ -122,8 +122,9 @@ fn global(
         Some(precision) => sums.elbo + (count * precision.ln() - precision * sums.spread) / 2.0,
         None => {
             let global = Gamma::from_logs(flat[at], flat[at + 1]);
-            gradient[at..at + 2]
-                .copy_from_slice(&global.gradient(count, sums.spread).map(|slope| slope as f32));
+            gradient[at..at + 2].copy_from_slice(
+                &global.gradient(count, sums.spread).map(|derivative| derivative as f32),
+            );
             sums.elbo + global.elbo(count) - global.mean() * sums.spread / 2.0
         }
     }

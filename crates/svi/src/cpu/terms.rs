@@ -3,7 +3,7 @@
 use super::tables::transposed;
 use calsm_model::linalg::simd::*;
 use calsm_model::model::TermDesign;
-use calsm_model::model::regression::Form;
+use calsm_model::model::terms::Form;
 use fearless_simd::f32x4;
 
 /// The numbers of a node's row that one load fetches.
@@ -96,13 +96,13 @@ impl TermValues {
         }
     }
 
-    /// Adds the slopes in theta, from those in the pairs' means.
+    /// Adds the derivatives in theta, from those in the pairs' means.
     #[inline(always)]
-    pub fn add_slopes<S: Simd>(&self, simd: S, by_means: &[Chunk], by_terms: &mut [Chunk]) {
+    pub fn add_derivatives<S: Simd>(&self, simd: S, by_means: &[Chunk], by_terms: &mut [Chunk]) {
         for (k, total) in by_terms.iter_mut().enumerate() {
             let mut sum = load(simd, total);
-            for (value, slope) in self.values[k * by_means.len()..].iter().zip(by_means) {
-                sum = load(simd, value).mul_add(load(simd, slope), sum);
+            for (value, derivative) in self.values[k * by_means.len()..].iter().zip(by_means) {
+                sum = load(simd, value).mul_add(load(simd, derivative), sum);
             }
             sum.store_array(total);
         }

@@ -4,7 +4,8 @@ use crate::analysis::communities::partition::Partition;
 use crate::linalg::SparseSum;
 use crate::linalg::simd::prefetch;
 use crate::model::Observations;
-use crate::network::{Likelihood, Lists};
+use crate::model::Role;
+use crate::network::Lists;
 use std::ops::AddAssign;
 
 /// Rounds of iterative proportional fitting.
@@ -105,7 +106,7 @@ impl Quotient {
         let signals = observations.signals.iter().filter(|signal| !signal.aspect.is_flow);
         let relations = signals.map(|signal| &observations.relations[signal.aspect.relation]);
         let weights: Vec<_> =
-            relations.filter(|residuals| residuals.likelihood == Likelihood::Normal).collect();
+            relations.filter(|residuals| residuals.role == Role::Weights).collect();
         let gaps = Lists::group(n, ties.unobserved.iter().flat_map(|&(i, j)| [(i, j), (j, i)]));
         // An unobserved arc is half of its pair.
         let gap =

@@ -1,7 +1,8 @@
 //! Copies of R's lists, which other threads may then use.
 
 use calsm::{
-    Caller, DataFrame, GraphObject, Held, HeldCovariates, HeldGraph, Index, NamedMatrix, Series,
+    Caller, DataFrame, GraphObject, InMemory, InMemoryCovariates, InMemoryGraph, Index,
+    NamedMatrix, Series,
 };
 use savvy::{
     IntegerSexp, ListSexp, LogicalSexp, NotAvailableValue, RawSexp, RealSexp, Result, Sexp,
@@ -89,6 +90,7 @@ impl Fields {
             Some("integer64") => Series::Whole(
                 self.reals("cells")?.into_iter().map(|bits| bits.to_bits().cast_signed()).collect(),
             ),
+            Some("ordered") => Series::Ordered(self.names("levels")?, self.counts("cells")?),
             Some("categories") => Series::Categories(self.names("levels")?, self.counts("cells")?),
             _ => Series::Text(self.names("levels")?, self.counts("cells")?),
         };
@@ -126,29 +128,29 @@ impl Fields {
         Ok(graph)
     }
 
-    fn graph(&self) -> Result<HeldGraph> {
+    fn graph(&self) -> Result<InMemoryGraph> {
         Ok(match self.text("form")?.as_deref() {
-            Some("frame") => HeldGraph::Frame(self.frame()?),
-            Some("matrix") => HeldGraph::Matrix(self.matrix()?),
-            Some("layers") => HeldGraph::Layers(self.parts("layers", Self::named_graph)?),
-            _ => HeldGraph::Object(self.object()?),
+            Some("frame") => InMemoryGraph::Frame(self.frame()?),
+            Some("matrix") => InMemoryGraph::Matrix(self.matrix()?),
+            Some("layers") => InMemoryGraph::Layers(self.parts("layers", Self::named_graph)?),
+            _ => InMemoryGraph::Object(self.object()?),
         })
     }
 
-    fn named_graph(&self) -> Result<(String, HeldGraph)> {
+    fn named_graph(&self) -> Result<(String, InMemoryGraph)> {
         Ok((self.text("name")?.unwrap_or_default(), self.graph()?))
     }
 
-    pub fn covariates(&self) -> Result<HeldCovariates> {
+    pub fn covariates(&self) -> Result<InMemoryCovariates> {
         Ok(match self.text("form")?.as_deref() {
-            Some("frame") => HeldCovariates::Frame(self.frame()?),
-            Some("matrix") => HeldCovariates::Matrix(self.matrix()?),
-            _ => HeldCovariates::Attributes(self.names("names")?),
+            Some("frame") => InMemoryCovariates::Frame(self.frame()?),
+            Some("matrix") => InMemoryCovariates::Matrix(self.matrix()?),
+            _ => InMemoryCovariates::Attributes(self.names("names")?),
         })
     }
 
-    pub fn held(&self) -> Result<Held> {
-        let mut held = Held::default();
+    pub fn held(&self) -> Result<InMemory> {
+        let mut held = InMemory::default();
         held.caller = Caller::R;
         held.graph = self.part("graph", Self::graph)?;
         held.covariates = self.part("covariates", Self::covariates)?;

@@ -9,8 +9,7 @@ mod to_r;
 
 use calsm::{Config, Error, IdPlaces, Job, Values, Vocabulary};
 use from_r::Fields;
-use savvy::ffi::DllInfo;
-use savvy::{ListSexp, Sexp, savvy, savvy_init};
+use savvy::{ListSexp, Sexp, savvy};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex};
@@ -46,18 +45,11 @@ impl Task {
     ) -> savvy::Result<Self> {
         let ((sender, result), channel) = (channel(), Arc::new(Channel::default()));
         let shared = channel.clone();
-        std::thread::Builder::new().spawn(move || {
-            _ = sender.send(calsm::with_threads(threads, || work(&shared)).flatten())
-        })?;
+        let run = move || calsm::with_threads(threads, || work(&shared)).flatten();
+        std::thread::Builder::new()
+            .spawn(move || _ = sender.send(Vocabulary::Arguments.apply(run)))?;
         Ok(Self { result, channel })
     }
-}
-
-/// Runs once, as R loads the package.
-#[savvy_init]
-fn load(_library: *mut DllInfo) -> savvy::Result<()> {
-    Vocabulary::Arguments.adopt();
-    Ok(())
 }
 
 fn explained(error: Error) -> savvy::Error {

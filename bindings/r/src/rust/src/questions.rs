@@ -3,9 +3,10 @@
 use crate::Channel;
 use crate::from_r::Fields;
 use crate::to_r::Answer;
+use calsm::config::LikelihoodChoice;
 use calsm::{
-    Config, Error, Existing, Fit, Frame, Graph, GraphStatistics, HeldCovariates, Newcomers, Run,
-    Seconds, TermEstimate, Values,
+    Config, Error, Existing, Fit, Frame, GraphStatistics, InMemoryCovariates, Newcomers, Run,
+    Seconds, TermEstimate, Ties, ValueStatistics, Values,
 };
 
 type Work = Box<dyn FnOnce(&Channel) -> calsm::Result<Answer> + Send>;
@@ -37,14 +38,24 @@ pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
     ])
 }
 
-fn statistics(graph: &Graph) -> Answer {
-    let found = GraphStatistics::of(graph);
-    let shares = [
-        ("degrees", found.degrees),
-        ("shared_partners", found.shared_partners),
-        ("distances", found.distances),
-    ];
-    Answer::of(shares.map(|(name, shares)| (name, Answer::Column(Values::Real(shares)))))
+fn statistics(ties: &Ties) -> Answer {
+    let (likelihood, mut all) = (ties.likelihood(), Vec::new());
+    // Which real values were measured is no part of the model.
+    if likelihood != LikelihoodChoice::Normal {
+        let found = GraphStatistics::of(ties.graph());
+        all.extend([
+            ("degrees", found.degrees),
+            ("shared_partners", found.shared_partners),
+            ("distances", found.distances),
+        ]);
+    }
+    if likelihood != LikelihoodChoice::Lognormal {
+        let found = ValueStatistics::of(ties);
+        all.extend([("values", found.values), ("strengths", found.strengths)]);
+    }
+    let column =
+        |(name, values): (&str, Vec<f64>)| (name.to_owned(), Answer::Column(Values::Real(values)));
+    Answer::List(all.into_iter().map(column).collect())
 }
 
 fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
@@ -86,7 +97,7 @@ fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
         "embed" => {
             let covariates = details.part("covariates", Fields::covariates)?;
             let mut newcomers =
-                Newcomers::new(covariates.unwrap_or(HeldCovariates::Attributes(Vec::new())));
+                Newcomers::new(covariates.unwrap_or(InMemoryCovariates::Attributes(Vec::new())));
             newcomers.edges = details.part("edges", Fields::frame)?;
             newcomers.sides = Some(details.names("sides")?).filter(|sides| !sides.is_empty());
             newcomers.side_column = details.text("side_column")?;
@@ -115,14 +126,14 @@ fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
                     Ok((
                         seed.to_string(),
                         if is_counted {
-                            statistics(drawn.graph())
+                            statistics(&drawn)
                         } else {
                             Frame::of_edges(&drawn).into()
                         },
                     ))
                 };
                 let observed =
-                    is_counted.then(|| Ok(("observed".to_owned(), statistics(fit.graph()))));
+                    is_counted.then(|| Ok(("observed".to_owned(), statistics(fit.ties()))));
                 observed
                     .into_iter()
                     .chain(seeds.iter().map(drawn))

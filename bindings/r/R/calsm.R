@@ -4,7 +4,8 @@
 likelihood_of <- function(family) {
   if (is.function(family)) family <- family()
   if (inherits(family, "family")) {
-    is_usual <- identical(family$link, c(poisson = "log", gaussian = "identity")[family$family][[1]])
+    usual_link <- c(poisson = "log", gaussian = "identity")[family$family][[1]]
+    is_usual <- identical(family$link, usual_link)
     if (!is_usual) fail("give `family` as \"poisson\", \"negbin\", \"ordinal\" or \"normal\"")
     family <- family$family
   }

@@ -61,7 +61,6 @@ impl Variant {
     pub const FIXED: Self = Self { centred: true, fixed_scale: true, ..Self::TEMPERED };
 
     /// Each of the sixteen in turn.
-
     pub fn numbered(number: usize) -> Self {
         let is_set = |bit: usize| number >> bit & 1 == 1;
         Self {

@@ -315,3 +315,12 @@ fn pairs_that_are_not_taken_as_they_were_given_are_counted_in_warnings() {
         assert!(said.contains(words), "{words}: {said}");
     }
 }
+
+#[test]
+fn svi_is_cautious_where_nodes_have_two_ties_each() {
+    let row = by_svi(300, -5.5, None);
+    assert!(
+        row["caution"].contains("too few ties") && row["caution"].contains("--method mcmc"),
+        "{row:?}"
+    );
+}

@@ -10,6 +10,8 @@ use crate::setting::BY_MCMC;
 /// Mean-field SVI learns too small a scale where the positions are in doubt, and the terms shrink with it. Past this
 /// variance of a pair's eta, that is more than their standard errors allow for.
 const MOST_LATENT_VARIANCE: f64 = 0.75;
+/// With fewer ties a node that scale can fall to nothing, and the doubt with it, whatever the true scale is.
+const FEWEST_TIES_A_NODE: usize = 4;
 /// A Newton step is trusted while it moves eta by this much for a standard deviation of its column, or is within so
 /// many standard errors. A longer one shows that SVI ended far from the peak, and is cut short.
 const LONGEST_STEP: f64 = 0.25;
@@ -30,6 +32,8 @@ fn with_remedy(reason: &str, ties: &Ties) -> String {
 /// The relations' estimates are taken as independent.
 pub fn by_curvature(model: Model, q: &Posterior, ties: &Ties) -> Table {
     let mut table = Table::default();
+    let has_few_ties =
+        ties.has_zeros() && 2 * ties.edge_count() < FEWEST_TIES_A_NODE * ties.node_count();
     for relation in 0..q.relation_count() {
         let own = q.relation(relation);
         let (rows, units): (Vec<_>, Vec<f64>) =
@@ -48,7 +52,7 @@ pub fn by_curvature(model: Model, q: &Posterior, ties: &Ties) -> Table {
             let step = means[k] - start;
             let reasons = [
                 (step.abs() > longest, UNSETTLED),
-                (latent_variance > MOST_LATENT_VARIANCE, TOO_SPARSE),
+                (has_few_ties || latent_variance > MOST_LATENT_VARIANCE, TOO_SPARSE),
             ];
             row.caution =
                 reasons.iter().find(|reason| reason.0).map(|reason| with_remedy(reason.1, ties));

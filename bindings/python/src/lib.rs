@@ -21,10 +21,12 @@ struct Settings(Config);
 impl Settings {
     #[new]
     fn new(path: Option<PathBuf>, changes: Vec<(String, String)>) -> PyResult<Self> {
-        let mut config =
-            path.map_or_else(|| Ok(Config::default()), Config::load).map_err(exception)?;
-        changes.iter().try_for_each(|(key, value)| config.set(key, value)).map_err(exception)?;
-        Ok(Self(config))
+        let read = || {
+            let mut config = path.map_or_else(|| Ok(Config::default()), Config::load)?;
+            changes.iter().try_for_each(|(key, value)| config.set(key, value))?;
+            Ok(Self(config))
+        };
+        Vocabulary::Arguments.apply(read).map_err(exception)
     }
 
     /// Every dotted key with its value, as JSON.

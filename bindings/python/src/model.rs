@@ -2,7 +2,7 @@
 
 use crate::convert::{self, Columns, data_frame, exception, frame, optional};
 use crate::waiting::patiently;
-use calsm::{Config, Error, Existing, Fit, Frame, Newcomers, Run, Seconds};
+use calsm::{Config, Error, Existing, Fit, Frame, Newcomers, Run, Seconds, Vocabulary};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -51,9 +51,8 @@ impl Model {
         train: f64,
         total: f64,
     ) -> PyResult<()> {
-        let run = Run::new(folder, if overwrite { Existing::Replace } else { Existing::Refuse })
-            .map_err(exception)?;
-        self.ask(py, move |fit, _| run.save(fit, Seconds { train, total }))
+        let existing = if overwrite { Existing::Replace } else { Existing::Refuse };
+        self.ask(py, move |fit, _| Run::new(folder, existing)?.save(fit, Seconds { train, total }))
     }
 
     fn report(&self, py: Python) -> PyResult<String> {
@@ -65,7 +64,7 @@ impl Model {
     }
 
     fn sentences(&self) -> Vec<String> {
-        self.0.summary().sentences()
+        Vocabulary::Arguments.apply(|| self.0.summary().sentences())
     }
 
     fn count_of_ties(&self) -> String {
@@ -73,7 +72,7 @@ impl Model {
     }
 
     fn term_lines(&self) -> Vec<String> {
-        self.0.summary().term_lines()
+        Vocabulary::Arguments.apply(|| self.0.summary().term_lines())
     }
 
     fn ids(&self) -> Vec<String> {

@@ -57,14 +57,16 @@ fn explained(error: Error) -> savvy::Error {
 }
 
 fn settings(fields: &Fields) -> savvy::Result<Config> {
-    let mut config = fields
-        .text("file")?
-        .map_or_else(|| Ok(Config::default()), Config::load)
-        .map_err(explained)?;
-    for (key, value) in fields.names("keys")?.iter().zip(fields.names("values")?) {
-        config.set(key, &value).map_err(explained)?;
-    }
-    Ok(config)
+    Vocabulary::Arguments.apply(|| {
+        let mut config = fields
+            .text("file")?
+            .map_or_else(|| Ok(Config::default()), Config::load)
+            .map_err(explained)?;
+        for (key, value) in fields.names("keys")?.iter().zip(fields.names("values")?) {
+            config.set(key, &value).map_err(explained)?;
+        }
+        Ok(config)
+    })
 }
 
 fn id_places(places: IdPlaces) -> Answer {

@@ -30,7 +30,7 @@ test_that("counts and ordered factors are fitted as what they are", {
   ties <- stats::setNames(as.data.frame(t(utils::combn(30, 2))), c("from", "to"))
   ties$count <- stats::rpois(nrow(ties), exp(0.8 * (ties$from %% 2 == ties$to %% 2)))
   fit <- calsm(ties ~ nodematch("office"), people, weight = "count", family = stats::poisson)
-  expect_lt(abs(coef(fit)[["nodematch(office)"]] - 0.8), 3 * fit$terms$sd)
+  expect_lt(abs(coef(fit)[["nodematch(\"office\")"]] - 0.8), 3 * fit$terms$sd)
   expect_true("caution" %in% names(fit$terms))
   checked <- goodness_of_fit(fit, nsim = 20, seed = 1)
   values <- checked$values

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Writes calsm_VERSION.tar.gz here, with the Rust crates inside it and their authors listed, as CRAN's policy
-# asks. The archive installs without a network. Any arguments go to `R CMD build`.
+# Writes calsm_VERSION.tar.gz here, with the Rust crates inside it. Their authors are listed in inst/AUTHORS,
+# to which DESCRIPTION then points. The archive installs without a network.
+# Any arguments go to `R CMD build`.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -16,4 +17,5 @@ mkdir -p "$scratch/calsm/inst"
     tar --create --xz --file vendor.tar.xz vendor
     rm -rf vendor
 )
+echo "Copyright: The authors of the bundled Rust crates are credited in the file AUTHORS." >>"$scratch/calsm/DESCRIPTION"
 R CMD build "$@" "$scratch/calsm"

@@ -38,12 +38,13 @@ mod scaling;
 mod simulate;
 mod text;
 
-use calsm_model::{ablation, error, formula, linalg, memory, model, random, setting, updated};
+use calsm_model::{ablation, error, linalg, memory, model, random, setting, updated};
 
 pub use analysis::communities::{Communities, CountChoice, Hierarchy};
 pub use analysis::covariates::{ColumnImportance, Importance, Marker};
 pub use analysis::links::{Link, Signs, Value, Weight};
 pub use analysis::metrics::{Agreement, LinkScores};
+pub use analysis::predictive::LeaveOneOut;
 pub use analysis::replicate::{GraphStatistics, ValueStatistics};
 pub use calsm_devices::{Device, DeviceCheck, DeviceStatus};
 #[doc(inline)]
@@ -55,8 +56,9 @@ pub use fit::{
     CommunitySummary, CovariateVerdict, Embedding, Fit, Job, Progress, Seconds, ShapeEstimate,
     Size, Summary, Trial, fit, with_threads,
 };
+pub use fit::{FitComparison, ScoredFit, compare_fits};
 pub use inference::Observer;
-pub use inference::mcmc::{LeaveOneOut, Sampling};
+pub use inference::mcmc::Sampling;
 pub use input::{
     Column, ColumnReport, EdgeTable, Inspection, NewNodes, read, read_pairs, read_ties,
 };
@@ -65,6 +67,7 @@ pub use model::draws::Trace;
 pub use model::{Epoch, Posterior, Stop};
 pub use network::{Covariates, Graph, Kind, KindSummary, Labels, Network, Pair, Sides, Ties};
 pub use regression::table::TermEstimate;
+pub use regression::variances::VarianceEstimate;
 
 pub use run::tables::{write_communities, write_embedding, write_link_table, write_links};
 pub use run::{Existing, FORMAT_VERSION, Run, write_atomically};
@@ -74,9 +77,11 @@ pub use simulate::{Design, SimulatedKind, Simulation, Truth};
 // What the Python and R packages are made of. It stays as released, and a Rust program has no need of it.
 #[doc(hidden)]
 pub use {
+    analysis::predictive::LogLikelihoods,
     input::{Caller, DataFrame, GraphObject, IdPlaces, Index, NamedMatrix, Series},
     input::{InMemory, InMemoryCovariates, InMemoryGraph},
     input::{InMemory as Held, InMemoryCovariates as HeldCovariates, InMemoryGraph as HeldGraph},
+    regression::can_work_out,
     run::frames::{Frame, Values},
     run::questions::{Newcomers, Placed},
     setting::without_flags,

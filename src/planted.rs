@@ -64,6 +64,7 @@ pub fn plain<'a>(
         data,
         covariates,
         terms,
+        term_covariates: None,
         dim,
         disassortative: false,
         node_scale: None,

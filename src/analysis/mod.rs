@@ -12,5 +12,6 @@ mod logistic;
 pub mod metrics;
 pub mod mismatch;
 
+pub mod predictive;
 pub mod replicate;
 pub mod structure;

@@ -82,6 +82,13 @@ pub enum Command {
         after_help = "Example:\n  calsm compare --data datasets/cora --seeds 3 --csv table.csv"
     )]
     Compare(CompareArgs),
+    /// Compare runs of one network by how well they predict pairs that are left out
+    #[command(after_help = "Example:\n  calsm compare-fits plain with-office")]
+    CompareFits {
+        /// Run folders
+        #[arg(required = true, num_args = 2..)]
+        runs: Vec<PathBuf>,
+    },
     /// Download a public network
     #[command(after_help = "Example:\n  calsm fetch cora\n  calsm fit --data datasets/cora")]
     Fetch(FetchArgs),

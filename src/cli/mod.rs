@@ -74,6 +74,7 @@ fn run(command: Command, console: &mut Console) -> Result<()> {
         }
         Command::Simulate(args) => simulate(&args),
         Command::Compare(args) => compare(&args, console),
+        Command::CompareFits { runs } => compare_fits(&runs, console),
         Command::Fetch(args) => {
             let message = fetch::fetch(&args, console)?;
             console.clear();
@@ -330,6 +331,15 @@ fn compare(args: &CompareArgs, console: &mut Console) -> Result<()> {
     file.iter()
         .try_for_each(|path| crate::write_atomically(path, |out| out.write_all(csv.as_bytes())))
         .and(shown)
+}
+
+fn compare_fits(runs: &[PathBuf], console: &mut Console) -> Result<()> {
+    let fits: Vec<Fit> = runs.iter().map(Fit::open).collect::<Result<_>>()?;
+    let named: Vec<(String, &Fit)> =
+        runs.iter().map(|run| run.display().to_string()).zip(&fits).collect();
+    let comparison = crate::compare_fits(&named, console)?;
+    console.clear();
+    say(&comparison.to_string())
 }
 
 fn devices(check: bool) -> Result<()> {

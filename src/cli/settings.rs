@@ -80,9 +80,9 @@ pub struct InputArgs {
     /// A list of pairs that are neither edges nor non-edges
     #[arg(long, value_name = "FILE", help_heading = "Data")]
     unobserved: Option<PathBuf>,
-    /// Covariates of pairs, for edgecov: a table of source, target and a column for each, or a matrix
+    /// Covariates of pairs, for edgecov: a table of source, target and a column for each, a matrix or a graph; may be repeated
     #[arg(long, value_name = "FILE", help_heading = "Data")]
-    pair_covariates: Option<PathBuf>,
+    pair_covariates: Vec<PathBuf>,
     /// Take each edge to run from its source to its target
     #[arg(long, help_heading = "Data")]
     directed: bool,
@@ -203,14 +203,17 @@ impl InputArgs {
             // Other data were asked for, so the config's own files must not be mixed into them.
             (data.path, data.edges, data.features, data.nodes, data.labels) =
                 (self.data.clone(), None, None, None, None);
-            (data.unobserved, data.pair_covariates) = (None, None);
+            data.unobserved = None;
+            data.set_pair_covariate_files(Vec::new());
         }
         replace(&mut data.edges, &self.edges);
         replace(&mut data.features, &self.features);
         replace(&mut data.nodes, &self.nodes);
         replace(&mut data.labels, &self.labels);
         replace(&mut data.unobserved, &self.unobserved);
-        replace(&mut data.pair_covariates, &self.pair_covariates);
+        if !self.pair_covariates.is_empty() {
+            data.set_pair_covariate_files(self.pair_covariates.clone());
+        }
         data.directed |= self.directed;
         if self.two_mode {
             data.two_mode = Auto::Value(true);
@@ -239,6 +242,8 @@ impl InputArgs {
         }) {
             flag.iter().try_for_each(|value| config.set(key, value))?;
         }
+        // A fault in the terms is told before any file is read.
+        crate::regression::formula::parse(&config.model.terms)?;
         if config.fits_only_the_papers_model() && config.data.two_mode == Auto::Auto {
             config.data.two_mode = Auto::Value(false);
         }

@@ -6,6 +6,7 @@ use crate::analysis::association::Association;
 use crate::analysis::communities::{Clusterer, Communities, Hierarchy, Recipe};
 use crate::analysis::covariates::{self, ColumnImportance, Importance, Marker};
 use crate::analysis::links::{Link, LinkRules, Predictor};
+use crate::analysis::predictive::LogLikelihoods;
 use crate::inference::svi::Corrections;
 
 use crate::config::{Basis, Config};
@@ -58,6 +59,8 @@ pub struct Fit {
     pub(crate) levels: Vec<Communities>,
     pub(crate) mismatch: Vec<f32>,
     pub(crate) history: Vec<Epoch>,
+    /// Each pair's score, if the summary's is from folds.
+    pub(crate) fold_scores: Vec<f64>,
     pub(crate) summary: Summary,
 }
 
@@ -132,6 +135,12 @@ impl Fit {
     /// After MCMC, every draw of each term and of each scale.
     pub fn traces(&self) -> &[Trace] {
         self.posterior.draws.as_ref().map_or(&[], |draws| &draws.traces)
+    }
+
+    /// After MCMC, each observed pair's log likelihood in draws of each chain, unless those would be too many.
+    #[doc(hidden)]
+    pub fn log_likelihoods(&self) -> Option<LogLikelihoods> {
+        LogLikelihoods::of(&self.posterior, self.seen(), self.summary.mcmc.as_ref()?.chains)
     }
 
     pub(crate) fn drawn(&self) -> Option<DrawnPairs<'_>> {

@@ -45,7 +45,7 @@ pub fn check(network: &Network, config: &Config) -> Result<()> {
             "model.likelihood is {asked}, but the network was made for {read}; read it after Config::set, or set Kind::likelihood"
         )));
     }
-    let terms = crate::formula::parse(&config.model.terms)?;
+    let terms = crate::regression::formula::parse(&config.model.terms)?;
     let request = Request { ties: &network.ties, terms: &terms, config };
     let (method, _) = inference::choose(&request);
     method.supports(&request)?;

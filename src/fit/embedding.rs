@@ -58,14 +58,6 @@ impl Fit {
                 self.given_covariate_names().len()
             )));
         }
-        // The new nodes have no draws, and their terms come from their own covariates.
-        let mut fitted = updated!(Posterior { draws: None, ..self.posterior.clone() });
-        let kept = self.term_sources.as_ref().map(|sources| {
-            fitted.regression.design =
-                sources.extended(&fitted.regression.design, covariates).into();
-            covariates.select(&sources.kept)
-        });
-        let covariates = kept.as_ref().unwrap_or(covariates);
         let pairs: Vec<Pair> = edges.iter().map(|edge| edge.0).collect();
         if let Some(Pair { source, target, .. }) =
             pairs.iter().find(|pair| (pair.source.max(pair.target) as usize) < n)
@@ -82,9 +74,17 @@ impl Fit {
             updated!(Kind { sides, unobserved: Vec::new(), ..self.ties.kind() }),
         )?;
         check_pairs(&pairs, &given)?;
+        let is_second = given.sides().map_or(&[][..], |sides| &sides.is_second()[n..]);
+        // The new nodes have no draws, and their terms come from their own columns.
+        let mut fitted = updated!(Posterior { draws: None, ..self.posterior.clone() });
+        if let Some(sources) = &self.term_sources {
+            fitted.regression.design =
+                sources.extended(&fitted.regression.design, covariates, is_second)?.into();
+        }
+        let kept = self.term_sources.as_ref().map(|sources| covariates.select(&sources.kept));
+        let covariates = kept.as_ref().unwrap_or(covariates);
         let z = if self.uses_covariates() {
-            self.scaling
-                .apply(covariates, given.sides().map_or(&[], |sides| &sides.is_second()[n..]))
+            self.scaling.apply(covariates, is_second)
         } else {
             Sparse::empty(added, 0)
         };

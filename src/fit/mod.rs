@@ -2,7 +2,10 @@
 
 mod answers;
 mod checks;
+mod comparison;
+mod confounding;
 mod embedding;
+mod folds;
 mod grouping;
 mod infer;
 mod job;
@@ -11,12 +14,14 @@ mod select;
 mod summarise;
 mod summary;
 mod survey;
+mod term_lines;
 #[cfg(test)]
 mod tests;
 mod validation;
 
 pub use answers::{Fit, HeldOut};
 pub use checks::check;
+pub use comparison::{FitComparison, ScoredFit, compare_fits};
 pub use embedding::Embedding;
 pub use job::{Job, Progress, Seconds, with_threads};
 pub use summary::{CommunitySummary, CovariateVerdict, ShapeEstimate, Size, Summary, Trial};
@@ -67,7 +72,7 @@ fn stages<'a>(
     mut journal: Journal<'a>,
     checkpoints: &'a mut dyn Checkpoints,
 ) -> Result<(Fit, f64)> {
-    let prepared = prepare::prepare(network, config, &mut journal)?;
+    let mut prepared = prepare::prepare(network, config, &mut journal)?;
     let (device, device_reason) = prepared.device.clone();
     let mut context =
         Context { config, journal, checkpoints, device, device_reason, cost: Cost::default() };
@@ -75,6 +80,7 @@ fn stages<'a>(
         let plan = select::select(&prepared, &mut context)?;
         infer::infer(&prepared, plan, &mut context)
     })?;
+    let inferred = confounding::allow_for_hidden_groups(&mut prepared, inferred, &mut context)?;
     let seconds = context.cost.seconds;
     Ok((summarise::summarise(prepared, inferred, edge_levels, context)?, seconds))
 }

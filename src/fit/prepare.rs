@@ -4,12 +4,13 @@ use super::checks;
 use super::survey::Survey;
 use crate::config::{Config, CovariateUse};
 use crate::error::{Error, Result};
-use crate::formula;
 use crate::inference::{self, Context, Journal, Method, Request, Rival, Task, Trained};
 use crate::linalg::Sparse;
 use crate::model::{Data, Model, Relation, TermDesign};
 use crate::network::{Network, Split, Ties};
-use crate::regression::{self, WithTerms};
+use crate::regression::cautions::{self, Doubt};
+use crate::regression::formula;
+use crate::regression::{self, WithTerms, hidden_groups};
 use crate::scaling::CovariateScaling;
 use calsm_devices::Device;
 use std::sync::Arc;
@@ -29,6 +30,11 @@ pub struct Prepared<'a> {
     pub config: &'a Config,
     pub with_terms: Option<WithTerms>,
     pub term_design: Arc<TermDesign>,
+    /// The terms whose columns the positions' prior carries, and those columns.
+    pub carried_terms: Vec<String>,
+    term_covariates: Option<Sparse>,
+    /// What the data alone say against rows of the table.
+    pub doubts: Vec<Doubt>,
     pub method: &'static dyn Method,
     /// Why that method, if it was chosen for the user.
     pub method_reason: Option<String>,
@@ -59,6 +65,11 @@ pub fn prepare<'a>(
     let observed =
         with_terms.as_ref().and_then(|own| own.observed.as_ref()).unwrap_or(&network.ties);
     let term_design = with_terms.as_ref().map(|own| own.design.clone()).unwrap_or_default();
+    let doubts: Vec<Doubt> = with_terms
+        .iter()
+        .flat_map(|own| cautions::of_data(&own.design, observed, own.has_mutual))
+        .collect();
+    doubts.iter().for_each(|doubt| journal.warn(doubt.warning.clone()));
     let (method, method_reason) =
         inference::choose(&Request { ties: &network.ties, terms: &terms, config });
     let device = checks::select_device(network, &term_design, method.abilities(), config.device)?;
@@ -73,7 +84,10 @@ pub fn prepare<'a>(
     let survey =
         Survey::of(&ties, &scaling, offers(&z, config).then_some((&network.covariates, &z)));
     let no_z = Sparse::empty(z.rows(), 0);
-    Ok(Prepared {
+    let mut prepared = Prepared {
+        carried_terms: Vec::new(),
+        term_covariates: None,
+        doubts,
         given,
         config,
         with_terms,
@@ -87,7 +101,39 @@ pub fn prepare<'a>(
         test,
         ties,
         survey,
-    })
+    };
+    if config.model.hidden_groups.value() == Some(true) {
+        prepared.carry(hidden_groups::candidates(&prepared.term_design));
+    }
+    Ok(prepared)
+}
+
+/// The data of a model.
+pub struct Parts<'a> {
+    pub data: &'a Data,
+    pub covariates: &'a Sparse,
+    pub terms: &'a Arc<TermDesign>,
+    pub term_covariates: Option<&'a Sparse>,
+}
+
+impl<'a> Parts<'a> {
+    /// The one place where the settings become a model.
+    pub fn model(self, choices: Choices, config: &Config) -> Model<'a> {
+        let (Self { data, covariates, terms, term_covariates }, settings) = (self, &config.model);
+        Model {
+            data,
+            covariates,
+            terms,
+            term_covariates,
+            dim: choices.dim,
+            disassortative: choices.disassortative,
+            node_scale: choices.node_scale.map(|scale| scale as f32),
+            effects: settings.node_effects,
+            // The draws know nothing of distances.
+            distance: settings.distance && config.train.draws == 0,
+            power: settings.power as f32,
+        }
+    }
 }
 
 fn offers(z: &Sparse, config: &Config) -> bool {
@@ -136,21 +182,17 @@ impl Prepared<'_> {
         Data::new(ties, &self.relations(ties))
     }
 
-    /// The one place where the settings become a model.
+    /// Lets the positions' prior carry the columns of these terms.
+    pub fn carry(&mut self, terms: Vec<String>) {
+        self.term_covariates = hidden_groups::columns(&self.term_design, &terms);
+        self.carried_terms = terms;
+    }
+
     pub fn model<'m>(&'m self, data: &'m Data, choices: Choices) -> Model<'m> {
-        let settings = &self.config.model;
-        Model {
-            data,
-            covariates: self.covariates(choices.covariates),
-            terms: &self.term_design,
-            dim: choices.dim,
-            disassortative: choices.disassortative,
-            node_scale: choices.node_scale.map(|scale| scale as f32),
-            effects: settings.node_effects,
-            // The draws know nothing of distances.
-            distance: settings.distance && self.config.train.draws == 0,
-            power: settings.power as f32,
-        }
+        let (covariates, term_covariates) =
+            (self.covariates(choices.covariates), self.term_covariates.as_ref());
+        Parts { data, covariates, terms: &self.term_design, term_covariates }
+            .model(choices, self.config)
     }
 
     /// Runs one approximate fit as a stage of its own, and counts what it cost.

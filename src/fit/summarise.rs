@@ -6,15 +6,17 @@ use super::infer::Inferred;
 use super::prepare::Prepared;
 use super::summary::{CommunitySummary, ShapeEstimate, Size, Summary};
 use super::survey::Survey;
+use super::{confounding, folds};
 use crate::analysis::association::Association;
 use crate::analysis::communities::EdgeLevels;
 use crate::analysis::metrics::{Agreement, LinkScores};
 use crate::analysis::mismatch::mismatch;
+use crate::analysis::predictive::{self, LeaveOneOut};
 use crate::error::Result;
-use crate::inference::{Context, mcmc};
+use crate::inference::{Context, Journal};
 use crate::model::Role;
 use crate::network::{KindSummary, Split};
-use crate::regression;
+use crate::regression::{self, cautions, variances};
 
 pub fn summarise(
     mut prepared: Prepared,
@@ -22,6 +24,18 @@ pub fn summarise(
     edge_levels: Option<EdgeLevels>,
     mut context: Context,
 ) -> Result<Fit> {
+    if let Some((sampling, draws)) =
+        inferred.conclusion.sampling.as_ref().zip(inferred.conclusion.posterior.draws.as_ref())
+    {
+        sampling
+            .warnings(&draws.unknowns)
+            .into_iter()
+            .for_each(|warning| context.journal.warn(warning));
+    }
+    let variances = variances::of(&inferred.conclusion.posterior, &prepared.ties);
+    if !prepared.carried_terms.is_empty() {
+        confounding::widen_scales(&prepared, &mut inferred);
+    }
     let has_terms = !prepared.term_design.columns.is_empty();
     let beyond_terms = has_terms
         .then(|| regression::beyond_terms(&inferred.conclusion.posterior, &prepared.ties))
@@ -56,7 +70,12 @@ pub fn summarise(
     let metrics =
         network.labels.as_ref().and_then(|labels| Agreement::new(labels, &communities.assignments));
     let mut fit = Fit {
-        summary: Summary { metrics, ..summary_of(&prepared, &inferred, summary, context) },
+        summary: Summary {
+            metrics,
+            variances,
+            ..summary_of(&prepared, &inferred, summary, &context)
+        },
+        fold_scores: Vec::new(),
         ids: network.ids.clone(),
         labels: network.labels.clone(),
         ties: network.ties.clone(),
@@ -87,22 +106,44 @@ pub fn summarise(
     if let Some(test) = prepared.test {
         score_held_out(&mut fit, test);
     }
-    fit.summary.leave_one_out = fit.drawn().map(|drawn| mcmc::leave_one_out(&drawn));
+    let mut doubts = prepared.doubts;
+    if !fit.summary.terms.is_empty() {
+        let of_fit = cautions::of_reciprocity(&*fit.pairs(), fit.seen());
+        of_fit.iter().for_each(|doubt| context.journal.warn(doubt.warning.clone()));
+        doubts.extend(of_fit);
+    }
+    doubts.iter().for_each(|doubt| doubt.mark(&mut fit.summary.terms));
+    score_left_out(&mut fit, &mut context.journal)?;
+    fit.summary.warnings = context.journal.warnings;
     Ok(fit)
 }
 
-/// All but the scores.
+/// After MCMC: by the draws, or if those fail their check, by folds.
+fn score_left_out(fit: &mut Fit, journal: &mut Journal) -> Result<()> {
+    let Some((_, mut score)) = predictive::leave_one_out(&fit.posterior, fit.seen()) else {
+        return Ok(());
+    };
+    let count = fit.config.mcmc.folds;
+    if !score.passes_check() && count > 0 {
+        fit.fold_scores = folds::scores(fit, count, journal.observer)?;
+        score = LeaveOneOut::new(&fit.fold_scores, score.high_pareto_k, Some(count));
+    }
+    fit.summary.leave_one_out = Some(score);
+    Ok(())
+}
+
+/// All but the scores, the variances and the warnings.
 fn summary_of(
     prepared: &Prepared,
     inferred: &Inferred,
     communities: CommunitySummary,
-    context: Context,
+    context: &Context,
 ) -> Summary {
     let (network, Inferred { plan, course, conclusion }) = (prepared.network(), inferred);
     Summary {
         method: prepared.method.abilities().setting,
         device: context.device,
-        device_reason: context.device_reason,
+        device_reason: context.device_reason.clone(),
         seed: prepared.config.seed,
         data: Size::of(network),
         kind: KindSummary::of(&network.ties),
@@ -123,7 +164,13 @@ fn summary_of(
         communities,
         metrics: None,
         held_out: None,
-        warnings: context.journal.warnings,
+        warnings: Vec::new(),
+        variances: Vec::new(),
+        hidden_groups: prepared.carried_terms.clone(),
+        term_features: prepared
+            .with_terms
+            .as_ref()
+            .map_or(0, |own| own.sources.names.len() - own.sources.kept.len()),
         reading: network.reading.clone(),
         method_reason: prepared.method_reason.clone(),
         terms: conclusion.table.rows.clone(),

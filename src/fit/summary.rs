@@ -3,12 +3,14 @@
 use crate::analysis::communities::{CountChoice, Found, Recipe};
 use crate::analysis::links::USUAL_MISSING_SHARE;
 use crate::analysis::metrics::{Agreement, LinkScores};
+use crate::analysis::predictive::LeaveOneOut;
 use crate::config::{Basis, CommunitiesConfig, Method};
 use crate::inference::MOST_SMALL_NODES;
-use crate::inference::mcmc::{LeaveOneOut, Sampling};
+use crate::inference::mcmc::Sampling;
 use crate::model::{Posterior, Stop};
 use crate::network::{KindSummary, Network, Ties};
 use crate::regression::table::TermEstimate;
+use crate::regression::variances::VarianceEstimate;
 use calsm_devices::Device;
 use serde::{Deserialize, Serialize};
 
@@ -89,6 +91,15 @@ pub struct Summary {
     /// What the likelihood of counts, ratings or real values learnt beside eta.
     #[serde(default)]
     pub shape: Vec<ShapeEstimate>,
+    /// The variances of the positions and of the node effects.
+    #[serde(default)]
+    pub variances: Vec<VarianceEstimate>,
+    /// The terms whose columns the positions' prior carried.
+    #[serde(default)]
+    pub hidden_groups: Vec<String>,
+    /// The covariates that were read but went to the terms, and so are not among those of `data`.
+    #[serde(default)]
+    pub term_features: usize,
 }
 
 /// One of a likelihood's own numbers: a negative binomial's size, a cut point, or the variance of the noise.
@@ -347,39 +358,11 @@ impl Summary {
         self.kind.count_of_ties(self.data.edges)
     }
 
-    /// The table of the terms as lines of text, and then the clear effects in words. It is empty without terms.
-    pub fn term_lines(&self) -> Vec<String> {
-        let width = self.terms.iter().map(|row| row.label().chars().count()).max().unwrap_or(0);
-        let of_mcmc = if self.mcmc.is_some() { "     ESS  R-hat" } else { "" };
-        let header = format!(
-            "{:width$}  {:>9} {:>9} {:>9} {:>9}{of_mcmc}",
-            "term", "estimate", "sd", "5%", "95%"
-        );
-        let line = |row: &TermEstimate| {
-            let decimals = (2.0 - row.sd.log10()).clamp(3.0, 9.0) as usize;
-            let figures = [row.estimate, row.sd, row.lower, row.upper]
-                .map(|figure| format!("{figure:>9.decimals$}"))
-                .join(" ");
-            let mixing = row
-                .ess
-                .zip(row.rhat)
-                .map(|(ess, rhat)| format!(" {ess:>7.0} {rhat:>6.3}"))
-                .unwrap_or_default();
-            format!("{:width$}  {figures}{mixing}", row.label())
-        };
-        let header = (!self.terms.is_empty()).then_some(header);
-        header
-            .into_iter()
-            .chain(self.terms.iter().map(line))
-            .chain(self.terms.iter().filter_map(TermEstimate::sentence))
-            .chain(self.terms.iter().filter_map(TermEstimate::warning))
-            .collect()
-    }
-
     /// What was found, a sentence a line, with the communities last.
     pub fn sentences(&self) -> Vec<String> {
         let share = self.communities.heaviest_share;
         let lines = [
+self.division_of_covariates(),
 self.kind.words().map(|words| format!("The network is {words}.")),
 Some(self.convergence()),
             self.choice_of_method(),
@@ -387,12 +370,26 @@ Some(self.convergence()),
 self.across.then(|| "Unlike nodes link here, so a community is nodes with like partners, which need not link to each other.".to_owned()),
 self.relation().filter(|_| !self.only_helped()).map(str::to_owned),
 Some(self.covariate_sentence().to_owned()),
-self.leave_one_out.map(|score| format!("Left out one at a time, the pairs have a log score of {:.1} (standard error {:.1}); higher is better.", score.log_score, score.standard_error)),
+self.leave_one_out.map(|score| score.sentence()),
 (!self.terms.is_empty()).then(|| "The communities are those that remain beyond the terms.".to_owned()),
 (share < 1.0).then(|| format!("Groups show best among the heaviest {}% of the edges, so those were used to find them.", 100.0 * share)),
 Some(self.communities.sentence()),
 ];
         self.reading.iter().cloned().chain(lines.into_iter().flatten()).collect()
+    }
+
+    fn division_of_covariates(&self) -> Option<String> {
+        let (taken, left) = (self.term_features, self.data.features);
+        (taken > 0 && left > 0).then(|| {
+            format!(
+                "The terms' columns are {taken} of those, which leaves {left} for the positions."
+            )
+        })
+    }
+
+    /// Such as "8 covariates", with any that went to the terms.
+    pub fn count_of_covariates(&self) -> String {
+        format!("{} covariates", self.data.features + self.term_features)
     }
 
     fn shape_sentence(&self) -> Option<String> {
@@ -430,11 +427,8 @@ Some(self.communities.sentence()),
 
     /// Whether the fit converged, in a sentence.
     pub fn convergence(&self) -> String {
-        if let Some(Sampling { chains, draws, least_ess, worst_rhat, .. }) = &self.mcmc {
-            return format!(
-                "MCMC ran {chains} chains of {draws} draws, in {} dimensions; the least effective sample is {least_ess:.0}, and the worst R-hat {worst_rhat:.3}.",
-                self.dim
-            );
+        if let Some(sampling) = &self.mcmc {
+            return sampling.sentence(self.dim);
         }
         let unit = if self.method == Method::Cavi { "sweeps" } else { "epochs" };
         match self.stopped {

@@ -13,9 +13,9 @@ pub use observer::{Checkpoints, Observer};
 
 use crate::config::{self, Config};
 use crate::error::{Error, Result};
-use crate::formula::Term;
 use crate::model::{Epoch, Model, PairPosterior, Posterior, Signal, Stop};
 use crate::network::{KindSummary, Ties};
+use crate::regression::formula::Term;
 use crate::regression::table::Table;
 use crate::setting::FORCE;
 use calsm_devices::Device;

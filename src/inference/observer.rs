@@ -32,8 +32,9 @@ pub trait Checkpoints: Send {
     /// Whether it is time for another.
     fn due(&self) -> bool;
     fn save(&mut self, stage: usize, state: &State) -> Result<()>;
-    fn load_chains(&mut self) -> Result<Option<Vec<Record>>>;
-    fn save_chains(&mut self, records: &[Record]) -> Result<()>;
+    /// The chains that follow so many stages.
+    fn load_chains(&mut self, stage: usize) -> Result<Option<Vec<Record>>>;
+    fn save_chains(&mut self, stage: usize, records: &[Record]) -> Result<()>;
 }
 
 impl Checkpoints for () {
@@ -41,11 +42,11 @@ impl Checkpoints for () {
         Ok(None)
     }
 
-    fn load_chains(&mut self) -> Result<Option<Vec<Record>>> {
+    fn load_chains(&mut self, _: usize) -> Result<Option<Vec<Record>>> {
         Ok(None)
     }
 
-    fn save_chains(&mut self, _: &[Record]) -> Result<()> {
+    fn save_chains(&mut self, _: usize, _: &[Record]) -> Result<()> {
         Ok(())
     }
 

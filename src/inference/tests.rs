@@ -12,7 +12,7 @@ fn chosen(
     let (ties, mut config) =
         (Problem::of_kind(kinds, nodes, nodes, 0, 0, 0).ties, Config::default());
     settings.iter().for_each(|(key, value)| config.set(key, value).unwrap());
-    let terms = crate::formula::parse(&config.model.terms).unwrap();
+    let terms = crate::regression::formula::parse(&config.model.terms).unwrap();
     let request = Request { ties: &ties, terms: &terms, config: &config };
     let (method, _) = choose(&request);
     method.supports(&request).map(|()| method.abilities().name).map_err(|error| error.to_string())

@@ -11,6 +11,7 @@ use crate::setting::{
     DIRECTED, LAYER_COLUMN, LAYERS_BY_RELATION, SIDE_COLUMN, SIGN_COLUMN, UNOBSERVED, WEIGHT_COLUMN,
 };
 use crate::updated;
+use foldhash::HashSet;
 use rayon::slice::ParallelSliceMut;
 
 /// The names of the two layers of a signed tie.
@@ -211,7 +212,9 @@ pub fn assemble(
             .as_ref()
             .is_some_and(|sides| sides.of(pair.source as usize) == sides.of(pair.target as usize))
     };
-    let (listed, listed_gaps) = (unobserved.clone(), unobserved.len());
+    let oriented = |(i, j): (u32, u32)| if directed { (i, j) } else { (i.min(j), i.max(j)) };
+    let listed: HashSet<(u32, u32)> = unobserved.iter().copied().map(oriented).collect();
+    let listed_gaps = unobserved.len();
     unobserved
         .extend(ties.iter().filter(|tie| tie.value.is_nan() && tie.ends.0 != tie.ends.1).map(ends));
     let gaps = unobserved.len() - listed_gaps;
@@ -229,6 +232,13 @@ pub fn assemble(
     let mut pairs = merged(pairs, likelihood.adds_repeats());
     // Only the zeros of a square matrix can be there.
     pairs.retain(|(pair, _)| !(any_number && is_within_side(pair)));
+    let unhidden = pairs.len();
+    let mut hidden = HashSet::<&(u32, u32)>::default();
+    pairs.retain(|(pair, _)| {
+        let ends = oriented((pair.source, pair.target));
+        hidden.extend(listed.get(&ends));
+        !listed.contains(&ends)
+    });
     let distinct = pairs.len();
     let halved = weighted && !directed && is_mirrored(&pairs);
     pairs.retain(|(pair, _)| !halved || pair.source < pair.target);
@@ -254,8 +264,6 @@ pub fn assemble(
         false => Ties::new(nodes, pairs, kind)?,
     };
     let reversed = distinct - ties.edge_count();
-    let is_kept = |&&(i, j): &&(u32, u32)| ties.layers.iter().all(|layer| layer.has_edge(i, j));
-    let overruled = listed.iter().filter(is_kept).count();
     let summed =
         if weighted && likelihood.adds_repeats() { "; their weights were added" } else { "" };
     let both_ways = format!("{}; use it with {DIRECTED}", if halved { "" } else { summed });
@@ -272,12 +280,12 @@ pub fn assemble(
         ),
         (gaps, "pairs whose tie is NA were taken as unobserved", ""),
         (
-            overruled,
-            "unobserved pairs that are also edges were kept as edges",
-            "; to hide one, remove it from the edges too",
+            hidden.len(),
+            "edges that are also among the unobserved pairs were hidden from the fit",
+            "",
         ),
         (given - proper, "self-loops dropped", ""),
-        (proper - distinct, "repeated edges merged", summed),
+        (proper - unhidden, "repeated edges merged", summed),
         (
             if is_matrix && (halved || !weighted) { 0 } else { reversed },
             "reversed edges merged, since direction is not used",

@@ -1,17 +1,19 @@
 //! The sheets' labels and covariates, with one row a node.
 
 use super::cells::is_missing;
-use super::encoder::{encode_table, learn_table};
+use super::encoder::{encode_table, given_column, learn_table};
 use super::ids::Ids;
 use super::notes::Notes;
 use super::sheet::{Content, Places, Sheet};
 use super::source::shown;
+use super::table::is_unnamed;
 use crate::config::DataConfig;
 use crate::error::Result;
 use crate::linalg::Sparse;
-use crate::network::{Covariates, Gap, Labels};
+use crate::network::{Covariates, Gap, GivenColumn, Labels, Origin};
 use foldhash::HashSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The labels of the table of labels, or else of the first sheet that has some.
 pub fn labels(
@@ -41,7 +43,7 @@ pub fn labels(
 
 /// The matrices' columns and then the tables', side by side, one row a node.
 pub fn covariates(
-    sheets: Vec<Sheet>,
+    mut sheets: Vec<Sheet>,
     places: &[Places],
     nodes: usize,
     config: &DataConfig,
@@ -51,20 +53,21 @@ pub fn covariates(
         sheets.iter().filter_map(|sheet| sheet.label_name.clone()).collect();
     let (mut matrices, mut tables, mut names, mut origins) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    for (sheet, places) in sheets.into_iter().zip(places) {
-        match sheet.content {
+    for (sheet, places) in sheets.iter_mut().zip(places) {
+        match &mut sheet.content {
             Content::Matrix(features) => {
                 names.extend(
                     features
                         .names
+                        .take()
                         .unwrap_or_else(|| Ids::counting(names.len() + 1, features.values.cols())),
                 );
-                matrices.push(((features.values, Vec::new()), places));
+                let values = std::mem::replace(&mut features.values, Sparse::empty(0, 0));
+                matrices.push(((values, Vec::new()), places));
             }
             Content::Table(table) => {
-                let mut own = learn_table(&table, &label_names, config, notes)?;
-                let taken: HashSet<&str> =
-                    origins.iter().map(crate::network::Origin::column).collect();
+                let mut own = learn_table(table, &label_names, config, notes)?;
+                let taken: HashSet<&str> = origins.iter().map(Origin::column).collect();
                 if let Some(twice) = own.iter().find(|origin| taken.contains(origin.column())) {
                     notes.warn(
                         &sheet.path,
@@ -94,7 +97,40 @@ pub fn covariates(
         blocks.push((values, places));
     }
     let (values, absent) = side_by_side(blocks, nodes);
-    Ok(Covariates { values, names, absent, origins, id_column: None, gaps })
+    let given = given_columns(&sheets, places, nodes, &origins, config);
+    Ok(Covariates { values, names, absent, origins, id_column: None, gaps, given })
+}
+
+/// For each node, its row among these, if it has one.
+pub fn rows_of(places: &Places, nodes: usize) -> Vec<Option<usize>> {
+    let mut rows = vec![None; nodes];
+    for (row, node) in places.iter().enumerate() {
+        node.iter().for_each(|&node| rows[node as usize] = Some(row));
+    }
+    rows
+}
+
+/// The tables' columns but for their ids and their labels, with one cell a node.
+pub fn given_columns(
+    sheets: &[Sheet],
+    places: &[Places],
+    nodes: usize,
+    origins: &[Origin],
+    config: &DataConfig,
+) -> Arc<[GivenColumn]> {
+    let is_label =
+        |name: &String| sheets.iter().any(|sheet| sheet.label_name.as_ref() == Some(name));
+    let mut given = Vec::new();
+    for (sheet, places) in sheets.iter().zip(places) {
+        let (Content::Table(own) | Content::Labels(own)) = &sheet.content else { continue };
+        let rows = rows_of(places, nodes);
+        for (column, name) in own.table.header.iter().enumerate() {
+            if Some(column) != own.id_column && !is_unnamed(name) && !is_label(name) {
+                given.push(given_column(&own.table, column, &rows, origins, config));
+            }
+        }
+    }
+    given.into()
 }
 
 /// The gaps of a block that fills these `columns`: the nodes without a row there, and those of its missing cells.
@@ -128,15 +164,8 @@ pub fn side_by_side(mut blocks: Vec<(Sparse, &Places)>, nodes: usize) -> (Sparse
     {
         return (blocks.remove(0).0, vec![false; nodes]);
     }
-    let row_of = |places: &Places| {
-        let mut rows = vec![None; nodes];
-        places
-            .iter()
-            .enumerate()
-            .for_each(|(row, node)| node.iter().for_each(|&node| rows[node as usize] = Some(row)));
-        rows
-    };
-    let rows: Vec<Vec<Option<usize>>> = blocks.iter().map(|block| row_of(block.1)).collect();
+    let rows: Vec<Vec<Option<usize>>> =
+        blocks.iter().map(|block| rows_of(block.1, nodes)).collect();
     let (mut values, mut entries) =
         (Sparse::empty(0, blocks.iter().map(|block| block.0.cols()).sum()), Vec::new());
     for node in 0..nodes {

@@ -23,7 +23,7 @@ pub enum Series {
     /// Text, whose type is told as a file's would be: the distinct values, and each row's place among them. A
     /// place past the end is missing.
     Text(Vec<String>, Vec<u32>),
-    /// The same for categories, whatever they look like.
+    /// The same for categories, whatever they look like. A term takes the first for its baseline.
     Categories(Vec<String>, Vec<u32>),
     /// The same for categories that have an order, from the lowest, which ratings take.
     Ordered(Vec<String>, Vec<u32>),
@@ -65,6 +65,13 @@ impl Series {
             Self::Numbers(_) | Self::Whole(_) => CellType::Numbers,
             Self::Dates(_) | Self::Text(..) | Self::Joined(..) => CellType::Text,
             Self::Categories(..) | Self::Ordered(..) => CellType::Categories,
+        }
+    }
+
+    fn levels(&self) -> Vec<String> {
+        match self {
+            Self::Categories(levels, _) | Self::Ordered(levels, _) => levels.clone(),
+            _ => Vec::new(),
         }
     }
 
@@ -226,6 +233,7 @@ impl DataFrame {
         }
         table.has_header = true;
         table.types = all.iter().map(|(_, cells)| cells.cell_type()).collect();
+        table.levels = all.iter().map(|(_, cells)| cells.levels()).collect();
         table.row_names = self.index.as_ref().map(Index::kind);
         Ok(table)
     }

@@ -4,7 +4,7 @@ use super::assemble::{self, Asked, assemble};
 use super::ids::Ids;
 use super::node_table::NodeTable;
 use super::notes::{Inspection, Notes, file_name};
-use super::pair_covariates::PairInput;
+use super::pair_covariates::{Nodes, Order, PairInput};
 use super::parts::{GraphFile, Naming};
 use super::sheet::{Content, Places, Sheet};
 use super::table::Table;
@@ -16,7 +16,7 @@ use crate::network::{Covariates, Network};
 use crate::setting::{
     CATEGORY_COLUMNS, ID_COLUMN, IGNORE_COLUMNS, LABEL_COLUMN, NODES, SIDE_COLUMN,
 };
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub struct Gathered {
     pub graph: GraphFile,
@@ -43,6 +43,8 @@ struct Joined {
     places: Vec<u32>,
     /// Of the rows of each sheet.
     rows: Vec<Places>,
+    /// The input that lists the nodes in that order, if any does.
+    listed_in: Option<String>,
 }
 
 impl Gathered {
@@ -64,7 +66,7 @@ impl Gathered {
 
     /// Makes sheets of what the graph's own file says of its nodes.
     fn take_own_sheets(&mut self, config: &DataConfig) {
-        let GraphFile { edges, attributes, features, labels } = &mut self.graph;
+        let GraphFile { edges, attributes, features, labels, .. } = &mut self.graph;
         let own = |content| Sheet::new(&edges.path, content);
         let of_table = |table| {
             own(Content::Nothing).with_table(NodeTable { table, id_column: Some(0) }, config)
@@ -155,7 +157,9 @@ impl Gathered {
                 .find(|sheet| sheet.describes())
                 .map(|sheet| format!("the nodes' attributes in {}", file_name(&sheet.path))),
         );
-        Ok(Joined { nodes, places, rows })
+        let is_listed = listed_in != edges.path || edges.naming != Naming::Mentioned;
+        let listed_in = is_listed.then(|| input_name(&listed_in));
+        Ok(Joined { nodes, places, rows, listed_in })
     }
 
     pub fn finish(
@@ -173,7 +177,7 @@ impl Gathered {
                 .collect::<Vec<_>>(),
             config,
         )?;
-        let Joined { nodes, places, rows } = self.join(config, &mut notes)?;
+        let Joined { nodes, places, rows, listed_in } = self.join(config, &mut notes)?;
         let (edges, ids) = (self.graph.edges, nodes.names);
         let sheets: Vec<Sheet> =
             [self.sheets, self.own_sheets, self.late_sheets].into_iter().flatten().collect();
@@ -181,6 +185,11 @@ impl Gathered {
         let sides = match kinds::sides_by_column(&sheets, &rows, &ids, config)? {
             None => assemble::sides_by_form(&edges, &places, ids.len(), config, &mut notes)?,
             sides => sides,
+        };
+        // A matrix of pairs follows the network's own matrix, if it is one.
+        let order = match edges.is_matrix && places.len() == ids.len() {
+            true => Order { nodes: places.clone(), listed_in: Some(input_name(&edges.path)) },
+            false => Order { nodes: (0..ids.len() as u32).collect(), listed_in },
         };
         let mut unobserved = Vec::new();
         for table in self.unobserved {
@@ -201,8 +210,11 @@ impl Gathered {
         };
         let ties = assemble(edges, &places, ids.len(), asked, &mut notes)?;
         let mut pair_covariates = Vec::new();
-        for input in self.pair_covariates {
-            pair_covariates.extend(input.read(&ids, config, &mut notes)?);
+        if !self.pair_covariates.is_empty() {
+            let nodes = Nodes::new(&ids, ties.sides(), order);
+            for input in self.pair_covariates {
+                pair_covariates.extend(input.read(&nodes, config, &mut notes)?);
+            }
         }
         // The sides are no covariate.
         let mut config = config.clone();
@@ -225,6 +237,14 @@ impl Gathered {
         network.reading = notes.reading(&network);
         let inspection = Inspection::new(&network, notes);
         Ok((network, inspection))
+    }
+}
+
+/// A file's name, or what an input in memory is called.
+fn input_name(path: &Path) -> String {
+    match file_name(path) {
+        name if name == "edges" => "the graph".into(),
+        name => name,
     }
 }
 

@@ -1,6 +1,7 @@
 //! The sides and the unobserved pairs, which come from other files than the edges.
 
 use super::cells::is_absent;
+use super::covariates::rows_of;
 use super::ids::Ids;
 use super::sheet::{Places, Sheet};
 use super::source::shown;
@@ -54,11 +55,7 @@ pub fn sides_by_column(
     let Some((table, column, places)) = sheets.iter().zip(places).find_map(holder) else {
         return Ok(None);
     };
-    let mut rows = vec![None; ids.len()];
-    places
-        .iter()
-        .enumerate()
-        .for_each(|(row, node)| node.iter().for_each(|&node| rows[node as usize] = Some(row)));
+    let rows = rows_of(places, ids.len());
     let cell = |row: &Option<usize>| {
         row.map(|row| table.cell(row, column)).filter(|cell| !is_absent(cell, config))
     };

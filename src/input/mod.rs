@@ -30,8 +30,9 @@ mod table;
 mod values;
 
 pub use cells::needs_guard;
-pub use encoder::{Column, encode_columns};
+pub use encoder::{Column, encode_columns, level_of, variable_of};
 pub use frame::{DataFrame, Index, Series};
+pub use ids::loose;
 pub use in_memory::{
     Caller, GraphObject, IdPlaces, InMemory, InMemoryCovariates, InMemoryGraph, NamedMatrix,
 };

@@ -29,8 +29,12 @@ pub struct Notes {
     pub shape: Option<String>,
     /// The columns of their ends, in a list.
     pub ends: Vec<usize>,
+    /// Their headers, if it has any.
+    pub end_names: Vec<String>,
     /// How each file of covariates was joined to them.
     pub joins: Vec<String>,
+    /// The same for each input of pair covariates, in a sentence.
+    pub pair_joins: Vec<String>,
     pub columns: Vec<ColumnReport>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
@@ -59,6 +63,7 @@ impl Notes {
             let noun = if count == 1 { "covariate" } else { "covariates" };
             lines.push(format!("Read {count} {noun} from {}.", self.joins.join(", and from ")));
         }
+        lines.extend_from_slice(&self.pair_joins);
         lines
     }
 

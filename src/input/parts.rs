@@ -1,11 +1,14 @@
 //! What the readers of single files hand over, before the files are joined.
 
 use super::ids::Ids;
-use super::table::Table;
+use super::table::{Table, plain};
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use crate::setting::FEATURES;
 use std::path::{Path, PathBuf};
+
+/// What the ids of the two sides start with, where both have the same ones.
+pub const SIDE_PREFIXES: [&str; 2] = ["left-", "right-"];
 
 /// How an edge file knows its nodes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -92,14 +95,58 @@ impl EdgeList {
         let both = [rows, columns].concat();
         self.sides = Some((0..both.len()).map(|at| at >= count).collect());
         self.ties.iter_mut().for_each(|tie| tie.ends.1 += count as u32);
-        let sided = |(at, id): (usize, &String)| {
-            format!("{}-{id}", if at < count { "left" } else { "right" })
-        };
+        let sided =
+            |(at, id): (usize, &String)| format!("{}{id}", SIDE_PREFIXES[usize::from(at >= count)]);
         self.ids = if Ids::distinct(both.clone()).is_ok() {
             both
         } else {
             both.iter().enumerate().map(sided).collect()
         };
+    }
+}
+
+/// Whether each column has the name of its row, as R's `read.csv` spoils it: `X1` for `1`, and `a.b` for `a b`.
+pub fn are_spoilt(rows: &[String], columns: &[String]) -> bool {
+    let is_spoilt = |(row, column): (&String, &String)| {
+        plain(row) == plain(column) || Some(plain(row).as_str()) == plain(column).strip_prefix('x')
+    };
+    rows.len() == columns.len() && rows.iter().zip(columns).all(is_spoilt)
+}
+
+/// A matrix of values for pairs, whose rows and columns are not yet known as nodes.
+#[derive(Clone, Debug)]
+pub struct Grid {
+    pub path: PathBuf,
+    pub shape: [usize; 2],
+    /// Of the rows, and of the columns.
+    pub names: [Option<Vec<String>>; 2],
+    /// The cells that are not zero, each with its row and its column as its ends.
+    pub ties: Vec<Tie>,
+}
+
+impl From<EdgeList> for Grid {
+    /// Of a list that was a matrix.
+    fn from(edges: EdgeList) -> Self {
+        let EdgeList { path, ids, naming, mut ties, sides, .. } = edges;
+        let height = sides.map(|sides| sides.iter().filter(|&&is_second| !is_second).count());
+        let names = match height {
+            Some(height) => [ids[..height].to_vec(), ids[height..].to_vec()],
+            None => [ids.clone(), ids],
+        };
+        for tie in &mut ties {
+            if let Some(height) = height {
+                let (i, j) = tie.ends;
+                tie.ends = (i.min(j), i.max(j).saturating_sub(height as u32));
+            }
+        }
+        let shape = names.each_ref().map(Vec::len);
+        ties.retain(|tie| tie.value != 0.0 && (tie.ends.0 as usize) < shape[0]);
+        Self {
+            path,
+            shape,
+            names: names.map(|names| (naming != Naming::Numbered).then_some(names)),
+            ties,
+        }
     }
 }
 
@@ -187,6 +234,8 @@ pub struct GraphFile {
     pub edges: EdgeList,
     /// One row a node, in the order of `edges.ids`, which are also its first column.
     pub attributes: Option<Table>,
+    /// One row an edge, if the settings ask for them to be kept.
+    pub edge_attributes: Option<Table>,
     /// One row a node, in that order too.
     pub features: Option<Features>,
     pub labels: Option<Vec<String>>,

@@ -1,7 +1,7 @@
 //! The files that ask things of a fitted model: pairs of nodes, and new nodes.
 
 use super::assemble::SIGNS;
-use super::covariates::side_by_side;
+use super::covariates::{given_columns, side_by_side};
 use super::edges;
 use super::encoder::encode_table;
 use super::formats::{read_nodes, read_table};
@@ -235,6 +235,8 @@ pub struct Fitted<'a> {
     pub names: &'a [String],
     pub origins: &'a [Origin],
     pub id_column: Option<&'a String>,
+    /// The columns that its terms read.
+    pub term_columns: &'a [String],
     /// The column that may hold their sides, in a two-mode network.
     pub side_column: Option<&'a str>,
 }
@@ -245,8 +247,14 @@ impl Fitted<'_> {
     pub(super) fn id_column_in(&self, file: &NodeFile) -> Option<String> {
         let NodeFile::Table(table) = file else { return None };
         let header = || (0..table.len().min(1)).flat_map(|row| table.row(row));
-        let is_spare =
-            |name: &&str| self.origins.iter().all(|origin| plain(origin.column()) != plain(name));
+        let is_spare = |name: &&str| {
+            let mut used = self
+                .origins
+                .iter()
+                .map(Origin::column)
+                .chain(self.term_columns.iter().map(String::as_str));
+            used.all(|column| plain(column) != plain(name))
+        };
         let spares: Vec<&str> = header().filter(is_spare).collect();
         let only_spare = header()
             .next()
@@ -359,6 +367,10 @@ pub(super) fn sheets_of_new_nodes(
                         && (column > 0 || table.row_names.is_none())
                         && Some(column) != nodes.label_column(config)
                         && !is_unnamed(&table.header[column])
+                        && !fit
+                            .term_columns
+                            .iter()
+                            .any(|name| table.find(name) == Some(column) && !names.contains(name))
                         && Some(column) != fit.side_column.and_then(|name| table.find(name))
                 };
                 let by_name = names[..plain_width]
@@ -403,13 +415,14 @@ pub(super) fn sheets_of_new_nodes(
         blocks.push((encode_table(table, group, config, &mut notes)?.0, places));
     }
     let (values, absent) = side_by_side(blocks, count);
+    let given = given_columns(sheets, &places, count, origins, config);
     let sides = first.table().and_then(|table| {
         Some(table.column(table.find(fit.side_column?)?).map(str::to_owned).collect())
     });
     Ok(NewNodes {
         ids: nodes.names,
         sides,
-        covariates: Covariates { absent, ..Covariates::new(values) },
+        covariates: Covariates { absent, given, ..Covariates::new(values) },
         warnings: notes.warnings,
     })
 }

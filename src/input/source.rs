@@ -5,7 +5,10 @@ use super::notes::Notes;
 use crate::error::{Error, Result};
 use crate::memory;
 use crate::setting::{ENCODING, IN_CYRILLIC};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{
+    Encoding, ISO_8859_2, UTF_16BE, UTF_16LE, WINDOWS_1250, WINDOWS_1252, WINDOWS_1254,
+    WINDOWS_1257,
+};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -180,14 +183,21 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
         >= 0
 }
 
-/// A few accented letters are too little for the detector, and are most often Western.
+/// The detector is believed, unless the text looks Western and gives it too little to go on: a few accented
+/// letters, which are most often Western, or letters that it takes for another script.
 fn likeliest_encoding(bytes: &[u8]) -> &'static Encoding {
-    if looks_western(bytes) {
-        return WINDOWS_1252;
-    }
+    /// The distinct accented letters from which it can tell the languages of the Latin script apart.
+    const TELLING_LETTERS: usize = 4;
     let mut detector = chardetng::EncodingDetector::new();
     detector.feed(bytes, true);
-    detector.guess(None, false)
+    let guess = detector.guess(None, false);
+    let letters: foldhash::HashSet<&u8> = bytes.iter().filter(|byte| !byte.is_ascii()).collect();
+    let is_latin = [WINDOWS_1250, WINDOWS_1254, WINDOWS_1257, ISO_8859_2].contains(&guess);
+    if looks_western(bytes) && !(is_latin && letters.len() >= TELLING_LETTERS) {
+        WINDOWS_1252
+    } else {
+        guess
+    }
 }
 
 /// Western text has its accented letters one or two at a time. Other scripts, and binary files, come in runs.

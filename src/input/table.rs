@@ -22,6 +22,8 @@ pub struct Table {
     pub konect: Konect,
     /// The type of each column, where the table came with types. It then has a header, and no title.
     pub types: Vec<CellType>,
+    /// For each such column of categories, those in their own order.
+    pub levels: Vec<Vec<String>>,
     /// What its first column is, if that holds a data frame's row names.
     pub row_names: Option<RowNames>,
     text: String,
@@ -112,6 +114,11 @@ impl Table {
 
     pub fn type_of(&self, column: usize) -> CellType {
         self.types.get(column).copied().unwrap_or_default()
+    }
+
+    /// The order of a column's categories, if it came with the type of categories.
+    pub fn declared_levels(&self, column: usize) -> Option<Vec<String>> {
+        self.levels.get(column).filter(|_| self.type_of(column) == CellType::Categories).cloned()
     }
 
     pub fn line(&self, row: usize) -> usize {

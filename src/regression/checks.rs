@@ -47,7 +47,8 @@ fn range(values: &[f32]) -> [f32; 2] {
 }
 
 /// Centres and scales each column over the observed pairs, and refuses one that is constant or collinear.
-pub fn standardise(design: &mut TermDesign, ties: &Ties) -> Result<()> {
+/// `hint` ends the message about a constant one.
+pub fn standardise(design: &mut TermDesign, ties: &Ties, hint: &str) -> Result<()> {
     let mut pairs = non_edges(ties, 0, MOST_PAIRS).0;
     pairs.extend(
         ties.layers[0]
@@ -58,9 +59,21 @@ pub fn standardise(design: &mut TermDesign, ties: &Ties) -> Result<()> {
     let mut standard = DMatrix::<f64>::zeros(pairs.len(), columns.len());
     for (k, (column, values)) in design.columns.iter_mut().zip(&columns).enumerate() {
         let [least, most] = range(values);
+        if !values.iter().all(|value| value.is_finite()) {
+            return Err(Error::invalid(format!(
+                "the term {} is too large for some pairs; give its columns larger units",
+                column.name
+            )));
+        }
+        if column.offset.is_some() {
+            // It has no coefficient to be told from the others, so it stays out of their correlations.
+            column.centre =
+                (values.iter().map(|&value| f64::from(value)).sum::<f64>() / count) as f32;
+            continue;
+        }
         if least >= most {
             return Err(Error::invalid(format!(
-                "the term {} is constant over the observed pairs, so it is the intercept; remove it, or merge its rare categories",
+                "the term {} is constant over the observed pairs, so it is the intercept; remove it, merge its rare categories, or leave them out with levels{hint}",
                 column.name
             )));
         }
@@ -77,7 +90,8 @@ pub fn standardise(design: &mut TermDesign, ties: &Ties) -> Result<()> {
             .zip(values)
             .for_each(|(slot, &value)| *slot = (f64::from(value) - mean) / sd);
     }
-    let correlations = standard.tr_mul(&standard) / count;
+    let mut correlations = standard.tr_mul(&standard) / count;
+    correlations.fill_diagonal(1.0);
     for last in 1..columns.len() {
         let with_earlier = correlations.view((0, last), (last, 1)).into_owned();
         let Some(earlier) = correlations.view((0, 0), (last, last)).into_owned().cholesky() else {
@@ -101,46 +115,31 @@ pub fn standardise(design: &mut TermDesign, ties: &Ties) -> Result<()> {
     Ok(())
 }
 
-fn separation(term: &str) -> String {
-    format!(
-        "the term {term} separates ties from non-ties perfectly; its sign is sure, but only the prior keeps its estimate finite"
-    )
+/// Whether all of a layer's arcs are returned, or none.
+pub fn is_separated_by_mutual(ties: &Ties, layer: usize) -> bool {
+    let own = &ties.layers[layer];
+    let returned = own.edges().filter(|&(i, j)| own.has_edge(j, i)).count();
+    own.edge_count() > 0 && (returned == 0 || returned == own.edge_count())
 }
 
-/// A warning if all of some layer's arcs are returned, or none.
-pub fn separation_by_mutual(ties: &Ties) -> Option<String> {
-    let mut layers = ties.layers.iter().filter(|layer| layer.edge_count() > 0);
-    let is_separated = layers.any(|layer| {
-        let returned = layer.edges().filter(|&(i, j)| layer.has_edge(j, i)).count();
-        returned == 0 || returned == layer.edge_count()
-    });
-    is_separated.then(|| separation("mutual"))
-}
-
-/// A warning for each column along which no edge lies beyond any non-edge.
-pub fn separations(design: &TermDesign, ties: &Ties) -> Vec<String> {
-    let mut warnings = Vec::new();
-    for (layer, own) in ties
-        .layers
-        .iter()
-        .enumerate()
-        .filter(|&(layer, own)| own.edge_count() > 0 && ties.non_edge_count(layer) > 0)
-    {
-        let (others, each_stands_for) = non_edges(ties, layer, MOST_PAIRS);
-        let [linked, unlinked] =
-            [own.edges().collect(), others].map(|pairs: Vec<_>| raw_columns(design, &pairs));
-        for (column, (linked, unlinked)) in design.columns.iter().zip(linked.iter().zip(&unlinked))
-        {
-            let ([least, most], [least_other, most_other]) = (range(linked), range(unlinked));
-            // A sample of the non-edges may miss a rare value, so that proves only what the edges alone show.
-            // Counts and ratings still vary where every pair is a tie.
-            let is_binary = ties.likelihood() == LikelihoodChoice::Lognormal;
-            let is_sure = (is_binary && each_stands_for == 1.0) || least == most;
-            if is_sure && (least >= most_other || most <= least_other) {
-                warnings.push(separation(&column.name));
-            }
-        }
+/// The names of the columns along which no edge of a layer lies beyond any of its non-edges.
+pub fn separating<'a>(design: &'a TermDesign, ties: &Ties, layer: usize) -> Vec<&'a str> {
+    let own = &ties.layers[layer];
+    if design.columns.is_empty() || own.edge_count() == 0 || ties.non_edge_count(layer) == 0 {
+        return Vec::new();
     }
-    warnings.dedup();
-    warnings
+    let (others, each_stands_for) = non_edges(ties, layer, MOST_PAIRS);
+    let [linked, unlinked] =
+        [own.edges().collect(), others].map(|pairs: Vec<_>| raw_columns(design, &pairs));
+    let separates = |&k: &usize| {
+        let ([least, most], [least_other, most_other]) = (range(&linked[k]), range(&unlinked[k]));
+        // A sample of the non-edges may miss a rare value, so that proves only what the edges alone show.
+        // Counts and ratings still vary where every pair is a tie.
+        let is_binary = ties.likelihood() == LikelihoodChoice::Lognormal;
+        let is_sure = (is_binary && each_stands_for == 1.0) || least == most;
+        is_sure
+            && (least >= most_other || most <= least_other)
+            && design.columns[k].offset.is_none()
+    };
+    (0..design.columns.len()).filter(separates).map(|k| design.columns[k].name.as_str()).collect()
 }

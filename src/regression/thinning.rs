@@ -22,7 +22,7 @@ pub fn beyond_terms(q: &Posterior, ties: &Ties) -> Result<Ties> {
             .zip(thetas)
             .zip(&regression.design.columns);
         terms
-            .filter(|(_, column)| !column.form.is_additive())
+            .filter(|(_, column)| !column.is_additive())
             .map(|((value, theta), _)| f64::from(value * theta))
             .sum()
     };
@@ -54,7 +54,7 @@ pub fn beyond_terms(q: &Posterior, ties: &Ties) -> Result<Ties> {
 mod tests {
     use super::*;
     use crate::linalg::Matrix;
-    use crate::model::terms::{Form, TermColumn};
+    use crate::model::terms::{Factor, Form, TermColumn};
     use crate::model::{Regression, Relation, TermDesign, draw_network};
     use calsm_svi::problem::{Problem, kind};
 
@@ -78,13 +78,7 @@ mod tests {
             (kind::ORDINAL, vec![0.5, 1.0, 2.0]),
         ] {
             let like = Problem::of_kind(kinds, NODES, 0, 0, 0, 0).ties;
-            let column = TermColumn {
-                name: "parity".into(),
-                form: Form::Match,
-                slot: 0,
-                centre: 0.0,
-                scale: 1.0,
-            };
+            let column = TermColumn::new("parity", vec![Factor::new(Form::Match, 0)]);
             let nodes = (0..NODES).map(|i| (i % 2) as f32).collect();
             let design =
                 TermDesign { columns: vec![column], nodes, width: 1, ..TermDesign::default() };

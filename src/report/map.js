@@ -32,7 +32,7 @@ for (let e = 0; e < data.edges.length; e += 2) {
 const lowerNames = data.names.map((name) => name.toLowerCase());
 const sortedSds = [...data.sd].sort((a, b) => a - b);
 const camera = { x: 0, y: 0, scale: 1, home: 1 };
-let places = data.views.neighbours;
+let places = data.views[data.view];
 const favoured = data.levels[data.favoured];
 let level = favoured;
 // The community that the reader has picked out, if any.
@@ -321,6 +321,7 @@ window.addEventListener("resize", reset);
 
 const levelOption = ({ count }, at) => new Option(at === data.favoured ? `${count} (favoured)` : count, at, false, at === data.favoured);
 levelChoice.append(...data.levels.map(levelOption));
+byId("view").value = data.view;
 if (data.levels.length < 2) levelChoice.parentElement.remove();
 if (!data.labels) byId("colour").querySelector("[value=label]").remove();
 if (!data.mismatch) byId("colour").querySelector("[value=mismatch]").remove();

@@ -22,11 +22,25 @@ pub fn shown_nodes(fit: &Fit, wanted: &[usize]) -> Vec<usize> {
 }
 
 /// These nodes in a plane, each near those whose averaged positions are like its own.
-pub fn neighbourhood_map(fit: &Fit, nodes: &[usize]) -> Matrix {
+fn neighbourhood_map(fit: &Fit, nodes: &[usize]) -> Matrix {
     let smoother = fit.alike.smoother();
     let steps = if fit.summary.across { 0 } else { fit.summary.communities.smoothing.min(2) };
     let averaged = (0..steps).fold(fit.posterior.positions.clone(), |now, _| smoother.times(&now));
     neighbourhoods(&averaged.select_rows(nodes).unit_rows(), fit.summary.seed)
+}
+
+/// Whether the map opens on the positions themselves. Two dimensions need no embedding, and in a network without
+/// communities one would only make clumps of noise.
+fn opens_on_axes(fit: &Fit) -> bool {
+    fit.posterior.dim() <= 2 || fit.summary.communities.structure == Some(false)
+}
+
+/// These nodes in the view that the map opens on.
+pub fn first_map(fit: &Fit, nodes: &[usize]) -> Matrix {
+    match opens_on_axes(fit) {
+        true => principal_plane(&fit.posterior.positions.select_rows(nodes)),
+        false => neighbourhood_map(fit, nodes),
+    }
 }
 
 /// The JSON, safe inside a `<script>`, and a sentence on what was left out of it, if anything was.
@@ -61,6 +75,7 @@ pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
     let data = json!({
         "names": nodes.iter().map(|&i| short(&fit.ids[i])).collect::<Vec<_>>(),
         "views": { "neighbours": flat(neighbourhood_map(fit, nodes)), "axes": flat(principal_plane(&q.positions.select_rows(nodes))) },
+        "view": if opens_on_axes(fit) { "axes" } else { "neighbours" },
         "levels": levels,
         "favoured": fit.hierarchy.favoured,
         "confidence": column(&|i| fit.communities.confidence[i]),

@@ -8,7 +8,7 @@ mod plot;
 mod terms;
 mod tree;
 
-pub use map::neighbourhood_map;
+pub use map::first_map;
 
 use crate::analysis::links::Link;
 use crate::fit::Fit;
@@ -65,10 +65,10 @@ fn highest(scores: impl Iterator<Item = f64>, count: usize) -> Vec<usize> {
 fn overview(fit: &Fit) -> String {
     let (summary, size) = (&fit.summary, fit.summary.data);
     let mut lines = vec![format!(
-        "The network has {} nodes, {} and {} covariates (facts about each node).",
+        "The network has {} nodes, {} and {} (facts about each node).",
         size.nodes,
         summary.kind.count_of_ties(size.edges),
-        size.features
+        summary.count_of_covariates()
     )];
     lines.extend(summary.sentences());
     lines.extend(summary.metrics.map(|scores| {

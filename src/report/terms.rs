@@ -9,6 +9,7 @@ use crate::fit::Fit;
 use crate::model::draws::Trace;
 use crate::network::Ties;
 use crate::regression::table::TermEstimate;
+use crate::regression::variances::VarianceEstimate;
 use rayon::prelude::*;
 
 const MOST_TRACES: usize = 12;
@@ -29,7 +30,7 @@ fn forest(rows: &[TermEstimate]) -> String {
             (ROW * at + 16, REACH / row.lower.abs().max(row.upper.abs()).max(4.0 * row.sd));
         let [estimate, lower, upper] =
             [row.estimate, row.lower, row.upper].map(|value| ZERO + value * unit);
-        let colour = if row.sentence().is_some() { BLUE } else { "#888" };
+        let colour = if row.excludes_zero() { BLUE } else { "#888" };
         format!(
             r#"<text x="250" y="{}" text-anchor="end">{}</text><path d="M{lower:.1} {y}H{upper:.1}" stroke="{colour}" stroke-width="2"/><circle cx="{estimate:.1}" cy="{y}" r="4" fill="{colour}"/>"#,
             y + 4,
@@ -48,24 +49,38 @@ pub fn section(fit: &Fit) -> String {
     if rows.is_empty() {
         return String::new();
     }
+    let has_remarks = rows.iter().any(|row| !row.remarks().is_empty());
     let cells = |row: &TermEstimate| {
-        let mixing =
-            row.ess.zip(row.rhat).map(|(ess, rhat)| [format!("{ess:.0}"), format!("{rhat:.3}")]);
+        let (mixing, decimals) = (
+            row.ess.zip(row.rhat).map(|(ess, rhat)| [format!("{ess:.0}"), format!("{rhat:.3}")]),
+            row.decimals(),
+        );
         let own = [
             escaped(&short(&row.label())),
-            format!("{:.3}", row.estimate),
-            format!("{:.3} to {:.3}", row.lower, row.upper),
+            format!("{:.decimals$}", row.estimate),
+            format!("{:.decimals$} to {:.decimals$}", row.lower, row.upper),
         ];
-        own.into_iter().chain(mixing.into_iter().flatten()).collect()
+        let remarks = has_remarks.then(|| escaped(&row.remarks()));
+        own.into_iter().chain(mixing.into_iter().flatten()).chain(remarks).collect()
     };
-    let headers = &["Term", "Estimate", "90% interval", "ESS", "R-hat"]
-        [..if fit.summary.mcmc.is_some() { 5 } else { 3 }];
-    let sentences: String = rows
+    let mut headers = vec!["Term", "Estimate", "90% interval"];
+    headers.extend(fit.summary.mcmc.iter().flat_map(|_| ["ESS", "R-hat"]));
+    headers.extend(has_remarks.then_some("Remarks"));
+    let sentences: String = fit
+        .summary
+        .term_sentences()
         .iter()
-        .filter_map(TermEstimate::sentence)
-        .chain(rows.iter().filter_map(TermEstimate::warning))
-        .map(|sentence| format!("<li>{}</li>", escaped(&sentence)))
+        .map(|sentence| format!("<li>{}</li>", escaped(sentence)))
         .collect();
+    let of_variance = |row: &VarianceEstimate| {
+        [escaped(&short(&row.label(fit.summary.has_both_relations())))]
+            .into_iter()
+            .chain(row.figures())
+            .collect()
+    };
+    let variance_headers = &["Variance of", "Estimate", "sd", "5%", "95%"]
+        [..if fit.summary.mcmc.is_some() { 5 } else { 2 }];
+    let variances = table(variance_headers, fit.summary.variances.iter().map(of_variance));
     let outcome = match fit.ties.likelihood() {
         LikelihoodChoice::Poisson | LikelihoodChoice::Negbin => {
             "the log of the expected count, which is a log rate ratio,"
@@ -76,8 +91,8 @@ pub fn section(fit: &Fit) -> String {
     };
     let caption = "Each term is on its own scale. One whose interval crosses the dashed line at zero is grey.";
     format!(
-        r#"<section id="terms"><h2>Terms</h2><p>An estimate is the change in {outcome} for one unit of the term. It is an association given the other terms and the positions, and not a cause.</p><div class="columns"><div>{}<ul>{sentences}</ul></div>{}</div></section>"#,
-        table(headers, rows.iter().map(cells)),
+        r#"<section id="terms"><h2>Terms</h2><p>An estimate is the change in {outcome} for one unit of the term. It is an association given the other terms and the positions, and not a cause.</p><div class="columns"><div>{}<ul>{sentences}</ul>{variances}</div>{}</div></section>"#,
+        table(&headers, rows.iter().map(cells)),
         figure("terms", "Estimates and 90% intervals", caption, &forest(rows))
     )
 }

@@ -21,6 +21,9 @@ const CHAINS: &str = "chains";
 /// The part of a fingerprint that only other kinds of network than the paper's have.
 const KIND: &str = "directions, weights, layers, sides or unobserved pairs";
 
+/// A part that was a sum of how pair covariates were then held, and cannot be worked out again.
+const PAIRS_OF_VERSION_3: &str = "pair covariates";
+
 /// Checksums of the data as they were understood, and every setting that shapes the result.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fingerprint {
@@ -63,6 +66,8 @@ impl Fingerprint {
         });
         let pairs = (!network.pair_covariates.is_empty())
             .then(|| sum(&[format!("{:?}", network.pair_covariates).as_bytes()]));
+        let columns = (!config.model.terms.is_empty())
+            .then(|| sum(&[format!("{:?}", covariates.given).as_bytes()]));
         // Where the files lie, the threads, and where and how often the run is saved, change no result.
         let settings = config.entries().into_iter().filter(|(key, _)| {
             !key.starts_with("data.") && !key.starts_with("output.") && key != "threads"
@@ -71,7 +76,8 @@ impl Fingerprint {
             data: data
                 .into_iter()
                 .chain(kind.map(|sum| (KIND, sum)))
-                .chain(pairs.map(|sum| ("pair covariates", sum)))
+                .chain(pairs.map(|sum| ("covariates of pairs", sum)))
+                .chain(columns.map(|sum| ("columns", sum)))
                 .map(|(part, sum)| (part.to_owned(), sum))
                 .collect(),
             settings: settings.collect(),
@@ -80,8 +86,8 @@ impl Fingerprint {
 
     /// Refuses, by name, whatever differs from the run that was begun.
     pub fn check_against(&self, begun: &Self, folder: &Path) -> Result<()> {
-        let parts =
-            begun.data.keys().map(String::as_str).filter(|&part| part != KIND).chain([KIND]);
+        let parts = begun.data.keys().map(String::as_str);
+        let parts = parts.filter(|part| ![KIND, PAIRS_OF_VERSION_3].contains(part)).chain([KIND]);
         let data = parts
             .filter(|&part| self.data.get(part) != begun.data.get(part))
             .map(|part| format!("the data's {part} differ"));
@@ -158,14 +164,14 @@ impl Files {
 }
 
 impl Checkpoints for Files {
-    fn load_chains(&mut self) -> Result<Option<Vec<Record>>> {
-        self.open(CHAINS, |file| file.json(CHAINS))
+    fn load_chains(&mut self, stage: usize) -> Result<Option<Vec<Record>>> {
+        self.open(format!("{stage}-{CHAINS}"), |file| file.json(CHAINS))
     }
 
-    fn save_chains(&mut self, records: &[Record]) -> Result<()> {
+    fn save_chains(&mut self, stage: usize, records: &[Record]) -> Result<()> {
         let (mut file, clock) = (Writer::default(), Instant::now());
         file.json(CHAINS, &records);
-        self.keep(CHAINS, file, clock)
+        self.keep(format!("{stage}-{CHAINS}"), file, clock)
     }
 
     fn load(&mut self, stage: usize) -> Result<Option<State>> {

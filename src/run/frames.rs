@@ -3,7 +3,7 @@
 use crate::analysis::communities::{Communities, Hierarchy};
 use crate::analysis::links::{Link, Signs, Value, Weight};
 use crate::config::LikelihoodChoice;
-use crate::fit::{Embedding, Fit};
+use crate::fit::{Embedding, Fit, FitComparison};
 use crate::model::{Posterior, Role};
 use crate::network::Ties;
 
@@ -104,6 +104,20 @@ impl Frame {
         if !ties.ratings().is_empty() {
             frame.text("rating", ties.edges().map(|edge| ties.ratings()[edge.1 as usize].as_str()));
         }
+        frame
+    }
+
+    /// One row a fit, the best first. `folds` is 0 where the pairs were left out one at a time.
+    pub fn of_comparison(comparison: &FitComparison) -> Self {
+        let (rows, mut frame) = (&comparison.rows, Self::default());
+        frame.text("fit", rows.iter().map(|row| row.name.as_str()));
+        frame.real("log_score", rows.iter().map(|row| row.score.log_score));
+        frame.real("standard_error", rows.iter().map(|row| row.score.standard_error));
+        frame.real("difference", rows.iter().map(|row| row.difference));
+        frame.real("difference_error", rows.iter().map(|row| row.difference_error));
+        frame.whole("pairs", rows.iter().map(|row| row.score.count));
+        frame.whole("high_pareto_k", rows.iter().map(|row| row.score.high_pareto_k));
+        frame.whole("folds", rows.iter().map(|row| row.score.folds.unwrap_or(0)));
         frame
     }
 
@@ -281,6 +295,19 @@ impl Fit {
         frame
     }
 
+    /// The columns of `variances.csv`.
+    pub fn variance_frame(&self) -> Frame {
+        let (rows, mut frame) = (&self.summary.variances, Frame::default());
+        frame.text("name", rows.iter().map(|row| row.name.as_str()));
+        frame.text("relation", rows.iter().map(|row| row.relation.as_str()));
+        frame.text("layer", rows.iter().map(|row| row.layer.as_str()));
+        frame.real("estimate", rows.iter().map(|row| row.estimate));
+        frame.real("sd", rows.iter().map(|row| row.sd.unwrap_or(f64::NAN)));
+        frame.real("lower", rows.iter().map(|row| row.lower.unwrap_or(f64::NAN)));
+        frame.real("upper", rows.iter().map(|row| row.upper.unwrap_or(f64::NAN)));
+        frame
+    }
+
     /// After MCMC: `chain` and `draw`, from 1, and a column for each term and each scale.
     pub fn draw_frame(&self) -> Frame {
         let mut frame = Frame::default();
@@ -315,10 +342,9 @@ impl Fit {
         frame
     }
 
-    /// Each node's place on the report's map of neighbourhoods, as `x` and `y`.
+    /// Each node's place on the map that the report opens with, as `x` and `y`.
     pub fn map_frame(&self) -> Frame {
-        let plane =
-            crate::report::neighbourhood_map(self, &(0..self.ids.len()).collect::<Vec<_>>());
+        let plane = crate::report::first_map(self, &(0..self.ids.len()).collect::<Vec<_>>());
         let mut frame = Frame::of_nodes(0..plane.rows());
         ["x", "y"]
             .into_iter()

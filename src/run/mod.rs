@@ -33,8 +33,9 @@ const SUMMARY: &str = "summary.json";
 const REPORT: &str = "report.html";
 const CONFIG: &str = "config.toml";
 type TableWriter = fn(&Fit, &mut dyn std::io::Write) -> std::io::Result<()>;
-const TABLES: [(&str, TableWriter); 8] = [
+const TABLES: [(&str, TableWriter); 9] = [
     ("terms.csv", tables::terms),
+    ("variances.csv", tables::variances),
     ("nodes.csv", tables::nodes),
     ("hierarchy.csv", tables::hierarchy),
     ("positions.csv", tables::positions),
@@ -186,18 +187,12 @@ impl Run {
     fn spare_inputs(&self, config: &Config) -> Result<()> {
         let Ok(folder) = self.folder.canonicalize() else { return Ok(()) };
         let data = &config.data;
-        let inputs = [
-            &data.path,
-            &data.edges,
-            &data.features,
-            &data.nodes,
-            &data.labels,
-            &data.unobserved,
-            &data.pair_covariates,
-        ]
-        .into_iter()
-        .flatten()
-        .filter_map(|path| path.canonicalize().ok());
+        let inputs =
+            [&data.path, &data.edges, &data.features, &data.nodes, &data.labels, &data.unobserved]
+                .into_iter()
+                .flatten()
+                .chain(data.pair_covariate_files())
+                .filter_map(|path| path.canonicalize().ok());
         match inputs
             .into_iter()
             .find(|input| *input == folder || outputs().any(|name| *input == folder.join(name)))

@@ -13,6 +13,7 @@ use crate::input::{Column, Fitted, InMemoryCovariates, NewNodes, encode_columns,
 use crate::linalg::Sparse;
 use crate::model::{Observations, Posterior, Signal};
 use crate::network::{Covariates, Labels};
+use crate::regression::variances;
 use crate::scaling::Scaling;
 use crate::setting::RESUME;
 use crate::updated;
@@ -259,6 +260,11 @@ impl Fit {
                 .collect::<Result<_>>()?,
             mismatch: file.vector("mismatch")?,
             history: file.json("history")?,
+            fold_scores: file
+                .has("fold_scores")
+                .then(|| file.vector("fold_scores"))
+                .transpose()?
+                .unwrap_or_default(),
             summary,
             ids,
             covariate_names: scaling.names(&given_names, ties.sides()),
@@ -266,8 +272,15 @@ impl Fit {
             scaling,
             ties,
         };
-        let fit = if file.version == 1 { from_version_1(fit, &file)? } else { fit };
-        if fit.sizes_agree() { Ok(fit) } else { Err(file.damaged("an array's size")) }
+        let mut fit = if file.version == 1 { from_version_1(fit, &file)? } else { fit };
+        if !fit.sizes_agree() {
+            return Err(file.damaged("an array's size"));
+        }
+        // Earlier releases did not keep them.
+        if fit.summary.variances.is_empty() {
+            fit.summary.variances = variances::of(&fit.posterior, &fit.ties);
+        }
+        Ok(fit)
     }
 
     /// Reads new nodes for [`Fit::embed`] from `data.features` and `data.nodes`, as the fit's own were read.
@@ -290,6 +303,7 @@ impl Fit {
             names: self.given_covariate_names(),
             origins: self.given_origins(),
             id_column: self.id_column.as_ref(),
+            term_columns: self.term_sources.as_ref().map_or(&[], |sources| &sources.columns),
             side_column: self.ties.sides().map(|_| side_column.unwrap_or("side")),
         }
     }

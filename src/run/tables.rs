@@ -208,6 +208,14 @@ pub fn terms(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     })
 }
 
+pub fn variances(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let (columns, rows) = (fit.variance_frame().columns, &fit.summary.variances);
+    write_rows(out, &names(&columns)[1..], rows.len(), |row, at| {
+        row.write_str(&rows[at].name)?;
+        cells(row, &columns[1..], at)
+    })
+}
+
 pub fn columns(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     let found = fit.column_importance();
     write_rows(out, "name,covariates,importance,selected,association", found.len(), |row, at| {

@@ -13,6 +13,9 @@ use std::sync::Arc;
 pub fn write_terms<'a>(file: &mut Writer<'a>, fit: &'a Fit) {
     file.json("regression", &fit.posterior.regression);
     file.json("term_sources", &fit.term_sources);
+    if !fit.fold_scores.is_empty() {
+        file.vector("fold_scores", &fit.fold_scores);
+    }
     for (name, ties) in [("observed", &fit.observed), ("beyond_terms", &fit.beyond_terms)] {
         ties.iter().for_each(|ties| write_ties(file, name, ties));
     }

@@ -391,3 +391,36 @@ fn a_column_of_signs_with_one_bad_cell_is_refused_by_its_line() {
     scratch.refuses("inspect --edges signed.csv", &["line 7", "--tie-column none"]);
     assert_eq!(counts(&scratch.inspect("--edges signed.csv --tie-column none"))[..2], [7, 9]);
 }
+
+#[test]
+fn ends_are_found_in_one_cell_among_layers_and_under_merged_cells() {
+    let scratch = Scratch::new();
+    for (flags, size, said) in [
+        ("ends-in-one-cell/edges.csv", [4, 4], "both ends"),
+        ("layers-as-node-numbers/net.edges", [24, 72], "columns 1 and 3"),
+        ("ods-merged-cells/edges.ods", [24, 76], ""),
+        ("incidence-without-zeros/matrix.csv --two-mode --sign-column vote", [26, 160], ""),
+        ("central-european-encoding/polish.csv", [12, 28], "Windows-1250"),
+        ("central-european-encoding/turkish.csv", [12, 22], "Windows-1254"),
+    ] {
+        let seen = scratch.inspect(&format!("--edges $CASES/{flags}"));
+        assert!(counts(&seen)[..2] == size && warnings(&seen).contains(said), "{flags}: {seen}");
+    }
+}
+
+#[test]
+fn an_edge_that_is_also_unobserved_is_hidden() {
+    let case = "$CASES/unobserved-edge-kept";
+    let seen =
+        Scratch::new().inspect(&format!("--edges {case}/edges.csv --unobserved {case}/test.csv"));
+    assert!(seen["edges"] == 31 - 9 && seen["kind"]["unobserved"] == 24, "{seen}");
+    assert!(warnings(&seen).contains("hidden from the fit: 9"));
+}
+
+#[test]
+fn a_categorical_of_digits_in_parquet_is_a_category() {
+    let case = "$CASES/parquet-categories";
+    let seen =
+        Scratch::new().inspect(&format!("--edges {case}/edges.csv --nodes {case}/people.parquet"));
+    assert_eq!(kinds(&seen), ["id 0", "category 3"]);
+}

@@ -314,7 +314,9 @@ fn pairs_that_are_not_taken_as_they_were_given_are_counted_in_warnings() {
         "inspect --edges edges.csv --weight-column n --likelihood ordinal --unobserved gaps.csv",
     );
     let said = said.out + &said.err;
-    for words in ["NA were taken as unobserved: 1", "kept as edges: 1", "the lowest rating, 0"] {
+    for words in
+        ["NA were taken as unobserved: 1", "hidden from the fit: 1", "the lowest rating, 0"]
+    {
         assert!(said.contains(words), "{words}: {said}");
     }
 }

@@ -2,13 +2,16 @@
 
 mod answers;
 mod cases;
+mod cautions;
 mod commands;
+mod comparison;
 mod faults;
 mod formats;
 mod kinds;
 mod levels;
 mod likelihoods;
 mod matrix;
+mod pair_covariates;
 mod paper;
 mod planted;
 mod runs;

@@ -8,7 +8,7 @@ const TERMS: &str = "--terms nodematch(office)+edgecov(gap)";
 const PLANTED: [f64; 2] = [1.2, -0.8];
 
 /// A network in which sharing an office and being near each raise the odds of a tie.
-fn offices(nodes: usize, intercept: f64) -> Scratch {
+pub fn offices(nodes: usize, intercept: f64) -> Scratch {
     let rng = &mut StdRng::seed_from_u64(5);
     let places: Vec<f64> = (0..nodes).map(|_| 3.0 * rng.random::<f64>()).collect();
     let mut table = "id,office,floor,site,age\n".to_owned();
@@ -65,6 +65,57 @@ fn the_table_from_svi_is_that_of_the_exact_posterior() {
     for k in 0..2 {
         let (gap, ratio) = ((near[0][k] - exact[0][k]) / exact[1][k], near[1][k] / exact[1][k]);
         assert!(gap.abs() < 0.3 && (ratio - 1.0).abs() < 0.1, "{near:?} against {exact:?}");
+    }
+}
+
+#[test]
+fn an_offset_at_the_planted_effect_leaves_the_planted_intercept() {
+    for (nodes, intercept, method) in [(45, -0.5, "mcmc"), (260, -2.0, "svi")] {
+        let scratch = offices(nodes, intercept);
+        let terms = format!("edges+nodematch(office)+offset(edgecov(gap),{})", PLANTED[1]);
+        scratch.ok(&format!("fit {FILES} --terms {terms} --set model.covariates=never --out run"));
+        let table = rows(&scratch.read("run/terms.csv"));
+        let (estimates, sds) = (numbers(&table, "estimate"), numbers(&table, "sd"));
+        for (k, planted) in [intercept, PLANTED[0]].into_iter().enumerate() {
+            assert!(
+                (estimates[k] - planted).abs() < 3.0 * sds[k] && sds[k] < 0.25,
+                "{method}: {table:?}"
+            );
+        }
+        assert_eq!(table.len(), 2, "an offset has no row");
+        // Nothing but the terms made these ties.
+        let variances = rows(&scratch.read("run/variances.csv"));
+        assert_eq!([&variances[0]["name"], &variances[1]["name"]], ["positions", "effects"]);
+        assert!(numbers(&variances, "estimate")[1] < 0.2, "{variances:?}");
+    }
+}
+
+#[test]
+fn a_new_node_is_read_as_the_fitted_ones_were() {
+    let scratch = offices(60, -1.0);
+    scratch.ok("fit --edges edges.csv --nodes nodes.csv --terms nodematch(office)+nodecov(scale(age)) --method svi --set model.covariates=never --out run");
+    // Neither has the first office, and alone their ages would be scaled otherwise.
+    scratch.write("new.csv", "id,office,floor,site,age\nyoung,o1,f1,here,20\nold,o2,f2,here,50\n");
+    scratch.write("asked.csv", "source,target\nyoung,n1\nyoung,n2\nold,n1\nold,n2\n");
+    let chances = numbers(
+        &rows(&scratch.ok("embed run --features new.csv --pairs asked.csv").out),
+        "probability",
+    );
+    let log_odds: Vec<f64> = chances.iter().map(|chance| (chance / (1.0 - chance)).ln()).collect();
+    let of_office = (log_odds[0] - log_odds[1] - log_odds[2] + log_odds[3]) / 2.0;
+    let estimate = numbers(&rows(&scratch.read("run/terms.csv")), "estimate")[0];
+    assert!((of_office / estimate - 1.0).abs() < 0.2, "{of_office} against {estimate}");
+}
+
+#[test]
+fn a_sentence_takes_a_step_that_shows_and_no_column_is_dropped_as_an_id() {
+    let scratch = Scratch::new();
+    for (case, term, words) in [
+        ("odds-sentence-rounds-to-one", "nodecov(income)", "10000 more goes with 1.3"),
+        ("term-column-dropped", "nodematch(household)", "nodematch(household) "),
+    ] {
+        let said = scratch.ok(&format!("fit --edges $CASES/{case}/edges.csv --nodes $CASES/{case}/nodes.csv --terms {term} --out {case}"));
+        assert!(said.out.contains(words), "{}", said.out);
     }
 }
 

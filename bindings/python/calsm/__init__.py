@@ -6,12 +6,12 @@ from . import tl
 from ._core import VERSION as __version__
 from ._fitting import Inspection, fit, inspect
 from ._messages import CalsmWarning
-from ._result import Fit, load
+from ._result import Fit, compare_fits, load
 
 if TYPE_CHECKING:
     from ._estimator import CALSM as CALSM
 
-__all__ = ["CalsmWarning", "Fit", "Inspection", "__version__", "fit", "inspect", "load", "tl"]
+__all__ = ["CalsmWarning", "Fit", "Inspection", "__version__", "compare_fits", "fit", "inspect", "load", "tl"]
 
 
 def __getattr__(name: str) -> object:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from . import _core
 from ._frames import as_pandas, edge_frame, pair_table
-from ._held import Graph, Held, convert_covariates, convert_graph, node_values
+from ._held import Graph, Held, HeldGraph, convert_covariates, convert_graph, node_values
 from ._ids import as_given, as_index
 from ._messages import ProgressBar, warn
 from ._result import Fit
@@ -41,6 +41,12 @@ def make_settings(config: Mapping[str, Any] | Path | None, arguments: Mapping[st
 
 def is_path(thing: object) -> bool:
     return isinstance(thing, str | os.PathLike)
+
+
+def convert_pairs(values: Any) -> HeldGraph:
+    if is_path(values):
+        return ("file", os.fspath(values))
+    return convert_graph(np.asarray(values) if isinstance(values, list) else values).held
 
 
 class Inputs:
@@ -97,8 +103,11 @@ class Inputs:
         if is_path(given):
             self.settings["data.pair_covariates"] = given
         elif given is not None:
-            named = given if isinstance(given, Mapping) else {"pair_covariates": given}
-            self.held.pair_covariates = [(str(name), convert_graph(values).held) for name, values in named.items()]
+            several = given if isinstance(given, list | tuple) else [given]
+            # A file without a name of ours has its own.
+            unnamed = [("" if is_path(one) else "pair_covariates", one) for one in several]
+            named = given.items() if isinstance(given, Mapping) else unnamed
+            self.held.pair_covariates = [(str(name), convert_pairs(values)) for name, values in named]
 
     def ids(self, reading: _core.Reading) -> pd.Index:
         """The nodes' ids, as the objects that they were."""
@@ -172,7 +181,8 @@ def fit(
     terms
         Regression terms, as in ``"nodematch(office) + absdiff(age) + edgecov(distance)"``.
     pair_covariates
-        For `edgecov`: a data frame of source, target and a column for each, a dict of matrices or graphs, or a path.
+        For `edgecov`: a data frame of source, target and a column for each, a path, a list of those, or a dict of
+        matrices, graphs, frames or paths. A matrix without names is in the order of the nodes.
     method
         How the posterior is fitted. By default that is MCMC for a small network with terms, and else SVI.
     unobserved

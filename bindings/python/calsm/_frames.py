@@ -14,6 +14,8 @@ from ._ids import Spellings, spell
 
 NUMBER_KINDS = {"floating", "mixed-integer-float", "decimal", "boolean"}
 DATE_KINDS = {"datetime", "datetime64", "date", "period"}
+# The decimal digits that a float always holds. A longer decimal goes over as text.
+EXACT_DIGITS = 15
 # What the core takes for a missing whole number.
 NO_NUMBER = np.iinfo(np.int64).min
 # What it takes to stand between the cells of joined text.
@@ -84,12 +86,13 @@ def coded(kind: str, values: pd.Series, spellings: Spellings) -> Series:
 
 def series(values: pd.Series, spellings: Spellings) -> Series:
     """A column of numbers, or of anything that may be an id."""
-    if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
-        levels = [spell(level, spellings) for level in values.cat.categories.tolist()]
-        return Series("ordered", values.cat.codes.to_numpy().astype(np.uint32), levels)
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return coded("categories", values, spellings)
+        levels = [spell(level, spellings) for level in values.cat.categories.tolist()]
+        codes = values.cat.codes.to_numpy().astype(np.uint32)
+        return Series("ordered" if values.dtype.ordered else "categories", codes, levels)
     kind = pd.api.types.infer_dtype(values, skipna=True)
+    if kind == "decimal" and any(len(one.as_tuple().digits) > EXACT_DIGITS for one in values.dropna()):
+        return coded("text", values, spellings)
     if kind == "integer" and NO_NUMBER < values.min() and values.max() < -NO_NUMBER:
         whole = values.astype("Int64") if values.hasnans else values
         return Series("whole", np.ascontiguousarray(whole.to_numpy(np.int64, na_value=NO_NUMBER)), [])

@@ -1,6 +1,7 @@
 """Nodes as the user knows them, and as the core does, which is by their text."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ def as_index(ids: Iterable[Any]) -> pd.Index:
 def spell(value: Any, spellings: Spellings) -> str:
     if spellings and isinstance(value, Hashable) and value in spellings:
         return spellings[value]
-    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    is_float = isinstance(value, float | np.floating)
+    is_whole = float(value).is_integer() if is_float else isinstance(value, Decimal) and value == value.to_integral()
     return str(int(value) if is_whole else value)
 
 

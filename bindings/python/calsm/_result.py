@@ -4,7 +4,7 @@ import html
 import json
 import operator
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -108,20 +108,30 @@ class Fit:
         return self._table("terms")
 
     @cached_property
+    def variances(self) -> pd.DataFrame:
+        """The variances of the positions and of the node effects."""
+        return self._table("variances")
+
+    @cached_property
     def draws(self) -> dict[str, NDArray[np.float64]]:
         """After MCMC, the draws of each term and each scale, with one row a chain."""
         table = self._table("draws")
         return {str(name): table[name].to_numpy().reshape(table["chain"].max(), -1) for name in table.columns[2:]}
 
-    def to_arviz(self) -> Any:
-        """Those draws as ArviZ's own object."""
+    def to_arviz(self, log_likelihood: bool = True) -> Any:
+        """Those draws as ArviZ's own object. A slash in a name, which xarray refuses, becomes a bar.
+
+        For `arviz.loo` it has each pair's log likelihood in a thinned set of the draws, unless the pairs are too many.
+        """
         import arviz
 
         if not self.draws:
             raise ValueError('this fit has no draws; fit it with method="mcmc"')
-        if int(arviz.__version__.split(".")[0]) < 1:
-            return arviz.from_dict(posterior=self.draws)
-        return arviz.from_dict({"posterior": self.draws})
+        groups = {"posterior": {name.replace("/", "|"): values for name, values in self.draws.items()}}
+        if log_likelihood and (found := self._model.log_likelihoods()):
+            shape, values = found
+            groups["log_likelihood"] = {"pairs": np.frombuffer(values, np.float64).reshape(shape).transpose(1, 2, 0)}
+        return arviz.from_dict(**groups) if int(arviz.__version__.split(".")[0]) < 1 else arviz.from_dict(groups)
 
     def communities(self, count: int, basis: Literal["auto", "links", "covariates", "both"] = "auto") -> pd.DataFrame:
         """Another level of communities, without refitting."""
@@ -226,7 +236,8 @@ class Fit:
     def _lines(self) -> list[str]:
         size = self.summary["data"]
         ties = self._model.count_of_ties()
-        lines = [f"A CALSM fit to {size['nodes']} nodes, {ties} and {size['features']} covariates."]
+        features = size["features"] + self.summary["term_features"]
+        lines = [f"A CALSM fit to {size['nodes']} nodes, {ties} and {features} covariates."]
         selected = self.covariates[self.covariates["selected"]].nlargest(SHOWN_COVARIATES, "importance")["name"]
         mattering = [f"Covariates that matter most: {', '.join(selected)}."] if len(selected) else []
         return [*lines, *self._model.sentences(), *mattering]
@@ -239,8 +250,25 @@ class Fit:
         groups = self.nodes.groupby("community")["confidence"].agg(nodes="size", confidence="mean")
         table = groups.to_html(float_format="{:.2f}".format, max_rows=20)
         if len(self.terms):
-            table += self.terms.to_html(float_format="{:.3f}".format, index=False)
+            table += f"<pre>{html.escape(chr(10).join(self._model.term_lines()))}</pre>"
         return f"<p><b>{title}</b></p><ul>{''.join(f'<li>{line}</li>' for line in lines)}</ul>{table}"
+
+
+def compare_fits(*fits: Fit | Mapping[str, Fit], **named: Fit) -> pd.DataFrame:
+    """Compares fits of one network by how well they predict pairs that are left out. The best comes first.
+
+    Give the fits in a row, as keywords, or in a dict by their names. `difference` is from the best, and
+    `difference_error` its standard error. Fits over different pairs are refused. Unless all are by MCMC and pass the
+    check of their Pareto k, each is refitted on the same `folds`.
+    """
+    listed: list[tuple[str, Any]] = []
+    for number, one in enumerate(fits, 1):
+        listed += one.items() if isinstance(one, Mapping) else [(f"fit{number}", one)]
+    listed += named.items()
+    if not all(isinstance(one, Fit) for _, one in listed):
+        raise TypeError("give what `calsm.fit` returned, or a dict of such fits")
+    columns = _core.compare_fits([(str(name), one._model) for name, one in listed])
+    return as_frame(columns, pd.Index([])).set_index("fit")
 
 
 def restore(model: bytes, ids: pd.Index, train: float, total: float) -> Fit:

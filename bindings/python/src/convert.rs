@@ -94,6 +94,7 @@ fn graph(object: &Object) -> PyResult<InMemoryGraph> {
     Ok(match form.as_str() {
         "frame" => InMemoryGraph::Frame(data_frame(&own)?),
         "matrix" => InMemoryGraph::Matrix(matrix(&own)?),
+        "file" => InMemoryGraph::File(own.extract()?),
         "layers" => InMemoryGraph::Layers(each(&own, named_graph)?),
         _ => InMemoryGraph::Object(graph_object(&own)?),
     })

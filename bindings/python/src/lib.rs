@@ -43,8 +43,8 @@ struct Reading(Network, Inspection, IdPlaces);
 impl Reading {
     #[new]
     fn new(py: Python, settings: &Settings, held: &Bound<PyAny>) -> PyResult<Self> {
-        let (mut held, config) = (convert::held(held)?, settings.0.clone());
-        held.terms.clone_from(&config.model.terms);
+        let (held, config) = (convert::held(held)?, settings.0.clone());
+
         let (network, inspection, places) =
             patiently(py, config.threads.value(), move |_| held.read(&config.data))?;
         Ok(Self(network, inspection, places))
@@ -108,6 +108,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Reading>()?;
     module.add_class::<Job>()?;
     module.add_class::<Model>()?;
+    module.add_function(wrap_pyfunction!(model::compare_fits, module)?)?;
 
     module.add_function(wrap_pyfunction!(command, module)?)
 }

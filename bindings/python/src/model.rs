@@ -1,9 +1,10 @@
 //! A fitted model, and the questions that it answers.
 
-use crate::convert::{self, Columns, data_frame, exception, frame, optional};
+use crate::convert::{self, Columns, data_frame, frame, optional};
 use crate::waiting::patiently;
-use calsm::{Config, Error, Existing, Fit, Frame, Newcomers, Run, Seconds, Vocabulary};
+use calsm::{Config, Error, Existing, Fit, Frame, Newcomers, Observer, Run, Seconds, Vocabulary};
 use pyo3::prelude::*;
+use pyo3::types::PyByteArray;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -97,6 +98,7 @@ impl Model {
                 "coefficients" => fit.coefficient_frame(),
                 "hierarchy" => fit.hierarchy_frame(),
                 "terms" => fit.term_frame(),
+                "variances" => fit.variance_frame(),
                 "draws" => fit.draw_frame(),
                 "map" => fit.map_frame(),
                 "edges" => Frame::of_edges(fit.ties()),
@@ -107,14 +109,22 @@ impl Model {
     }
 
     fn communities(&self, py: Python, count: usize, basis: &str) -> PyResult<Columns> {
-        let mut config = Config::default();
-        config.set("communities.basis", basis).map_err(exception)?;
-        frame(
-            py,
-            self.ask(py, move |fit, _| {
-                Ok(Frame::of_communities(&fit.communities_at(count, config.communities.basis)?))
-            })?,
-        )
+        let basis = basis.to_owned();
+        let at_count = move |fit: &Fit, _: &_| {
+            let mut config = Config::default();
+            config.set("communities.basis", &basis)?;
+            Ok(Frame::of_communities(&fit.communities_at(count, config.communities.basis)?))
+        };
+        frame(py, self.ask(py, at_count)?)
+    }
+
+    /// Their shape, as pairs, chains and draws, and their bytes.
+    fn log_likelihoods(&self, py: Python) -> PyResult<Option<([usize; 3], Py<PyByteArray>)>> {
+        let found = self.ask(py, |fit, _| Ok(fit.log_likelihoods()))?;
+        Ok(found.map(|found| {
+            let bytes: Vec<u8> = found.values.into_iter().flat_map(f64::to_ne_bytes).collect();
+            (found.shape, PyByteArray::new(py, &bytes).unbind())
+        }))
     }
 
     fn simulate(&self, py: Python, seed: u64) -> PyResult<Columns> {
@@ -157,4 +167,25 @@ impl Model {
         let placed = self.ask(py, move |fit, _| fit.place(newcomers))?;
         Ok((frame(py, placed.frame)?, placed.ids, placed.id_column, placed.warnings))
     }
+}
+
+/// Stops the work once nobody waits for it.
+struct Abandonment<'a>(&'a AtomicBool);
+
+impl Observer for Abandonment<'_> {
+    fn interrupted(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+#[pyfunction]
+pub fn compare_fits(py: Python, fits: Vec<(String, Bound<Model>)>) -> PyResult<Columns> {
+    let fits: Vec<(String, Arc<Fit>)> =
+        fits.into_iter().map(|(name, model)| (name, model.get().0.clone())).collect();
+    let compare = move |abandoned: &AtomicBool| {
+        let named: Vec<(String, &Fit)> =
+            fits.iter().map(|(name, fit)| (name.clone(), &**fit)).collect();
+        Ok(Frame::of_comparison(&calsm::compare_fits(&named, &mut Abandonment(abandoned))?))
+    };
+    frame(py, patiently(py, None, compare)?)
 }

@@ -12,19 +12,24 @@ likelihood_of <- function(family) {
   if (is.character(family)) tolower(family) else family
 }
 
-calsm <- function(graph, covariates = NULL, communities = "auto", seed = 0, ...,
+calsm <- function(graph = NULL, covariates = NULL, communities = "auto", seed = 0, ...,
                   directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
                   unobserved = NULL, label = NULL, terms = NULL, pair_covariates = NULL,
-                  family = NULL, config = NULL, progress = interactive()) {
+                  family = NULL, config = NULL, progress = interactive(),
+                  offset.coef = NULL) { # nolint: object_name_linter. The name is ergm's.
   if (inherits(graph, "formula")) {
     if (length(graph) < 3) fail("write the graph before the ~, as in g ~ nodematch(\"office\")")
     terms <- graph
     graph <- eval(terms[[2]], environment(terms))
   }
-  terms <- read_terms(terms, graph)
+  terms <- read_terms(terms, graph, covariates, offset.coef)
   columns <- list(weight = weight, layer = layer, sign = sign, side = side, label = label)
-  held <- held_inputs(graph, covariates, columns, unobserved, pair_covariates)
-  held$pair_covariates <- c(held$pair_covariates, named_graphs(terms$pair_data))
+  held <- held_inputs(graph, terms$covariates, columns, unobserved, pair_covariates)
+  is_given <- names(terms$pair_data) %in% names(pair_covariates)
+  held$pair_covariates <- c(held$pair_covariates, named_graphs(terms$pair_data[!is_given]))
+  if (length(terms$node_values)) {
+    held$node_values <- c(held$node_values, list(held_frame(terms$node_values)))
+  }
   arguments <- list(
     seed = if (!missing(seed)) seed,
     communities.count = if (!missing(communities)) communities,
@@ -40,7 +45,7 @@ calsm <- function(graph, covariates = NULL, communities = "auto", seed = 0, ...,
   fit
 }
 
-inspect <- function(graph, covariates = NULL, ...,
+inspect <- function(graph = NULL, covariates = NULL, ...,
                     directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
                     unobserved = NULL, label = NULL, pair_covariates = NULL, family = NULL,
                     config = NULL) {
@@ -86,7 +91,18 @@ held_newcomers <- function(covariates) {
   held_covariates(if (is_bare) matrix(0, nrow(covariates), 0) else covariates)
 }
 
+embed_files <- function(fit, covariates, edges, side) {
+  if (!is.null(edges) && !is_name(edges)) fail("give the edges as a path too")
+  paths <- list(path = as_path(covariates), edge_path = if (!is.null(edges)) as_path(edges))
+  answer <- ask(fit, "embed", c(paths, list(side_column = side)))
+  warn_of(answer$warnings)
+  as_frame(answer$placed, c(fit$ids, answer$ids))
+}
+
 embed_nodes <- function(fit, covariates, edges = NULL, side = NULL) {
+  if (is_name(covariates)) {
+    return(embed_files(fit, covariates, edges, side))
+  }
   if (is.null(nrow(covariates))) fail("give the new nodes as a data frame or a matrix")
   if (fit$has_table && !is.data.frame(covariates)) {
     fail("the fit's covariates were a table, so give a data frame")
@@ -100,6 +116,20 @@ embed_nodes <- function(fit, covariates, edges = NULL, side = NULL) {
   warn_of(answer$warnings)
   holder <- if (length(answer$id_column)) covariates[[answer$id_column]] else row_names(covariates)
   as_frame(answer$placed, c(fit$ids, as_given(answer$ids, list(holder))))
+}
+
+compare_fits <- function(...) {
+  fits <- list(...)
+  written <- vapply(as.list(substitute(list(...)))[-1], deparse1, "")
+  if (length(fits) == 1 && !inherits(fits[[1]], "calsm")) {
+    fits <- fits[[1]]
+    written <- paste0("fit", seq_along(fits))
+  }
+  if (!all(vapply(fits, inherits, TRUE, "calsm"))) fail("give what calsm() returned")
+  given <- names(fits) %or% character(length(fits))
+  named <- function(name, fit) list(name = enc2utf8(name), model = fit$model)
+  details <- list(fits = unname(Map(named, ifelse(nzchar(given), given, written), fits)))
+  list2DF(await(.Call(C_start_question, "compare", details)))
 }
 
 write_run <- function(fit, folder, overwrite = FALSE) {

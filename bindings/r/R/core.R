@@ -42,7 +42,8 @@ as_frame <- function(columns, ids) {
 
 as_fit <- function(answer, ids) {
   tables <- c(
-    "nodes", "positions", "covariates", "columns", "coefficients", "hierarchy", "terms", "draws"
+    "nodes", "positions", "covariates", "columns", "coefficients", "hierarchy", "terms",
+    "variances", "draws"
   )
   answer[tables] <- lapply(answer[tables], as_frame, ids)
   answer$ids <- ids

@@ -22,17 +22,20 @@ typed_columns <- function(name, values) {
   column <- function(kind, cells) list(list(name = name, kind = kind, cells = cells))
   seconds_a_day <- 86400
   if (length(dim(values)) == 2) {
-    nested_columns(name, as.data.frame(values, optional = TRUE))
+    # A matrix within I() would stay one column for ever.
+    inner <- if (is.matrix(values)) unclass(values) else values
+    nested_columns(name, as.data.frame(inner, optional = TRUE))
   } else if (inherits(values, "POSIXt")) {
     column("dates", as.double(as.POSIXct(values)) / seconds_a_day)
   } else if (inherits(values, "Date")) {
     column("dates", as.double(values))
   } else if (inherits(values, "integer64")) {
     column("integer64", unclass(values))
-  } else if (is.ordered(values)) {
-    list(coded(name, "ordered", as.character(values), levels(values)))
-  } else if (is.factor(values) || is.character(values)) {
-    list(coded(name, if (is.factor(values)) "categories" else "text", as.character(values)))
+  } else if (is.factor(values)) {
+    kind <- if (is.ordered(values)) "ordered" else "categories"
+    list(coded(name, kind, as.character(values), stats::na.omit(levels(values))))
+  } else if (is.character(values)) {
+    list(coded(name, "text", as.character(values)))
   } else if (is.list(values)) {
     list_columns(name, values)
   } else {

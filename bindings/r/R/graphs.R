@@ -48,8 +48,12 @@ held_graph <- function(graph) {
     from_network(graph)
   } else if (is_table(graph)) {
     held_frame(as.data.frame(graph))
-  } else if (is_matrix(graph) || inherits(graph, "dist")) {
-    held_matrix(if (inherits(graph, "dist")) as.matrix(graph) else graph)
+  } else if (inherits(graph, "dist")) {
+    held_matrix(if (is.null(labels(graph))) unname(as.matrix(graph)) else as.matrix(graph))
+  } else if (is_matrix(graph)) {
+    held_matrix(graph)
+  } else if (is_name(graph)) {
+    list(form = "file", path = as_path(graph))
   } else if (is.list(graph) || length(dim(graph)) == 3) {
     list(form = "layers", layers = named_graphs(if (is.list(graph)) graph else asplit(graph, 3)))
   } else {

@@ -43,7 +43,19 @@ is_values <- function(given) length(given) > 1
 
 held_pair_covariates <- function(given) {
   if (is_pair_data(given)) given <- list(pair_covariates = given)
-  named_graphs(if (is.list(given)) given)
+  # A file without a name of ours has its own.
+  if (length(given) && is.null(names(given))) {
+    names(given) <- ifelse(vapply(given, is_name, TRUE), "", seq_along(given))
+  }
+  named_graphs(as.list(given))
+}
+
+# Beside a graph in memory, a string is an attribute's name unless it is only a file's.
+is_covariate_file <- function(covariates, graph) {
+  if (!is_name(covariates) || is.null(graph) || is_name(graph)) {
+    return(is_name(covariates))
+  }
+  file.exists(covariates) && !covariates %in% names(vertex_attributes(graph))
 }
 
 # `columns` has the arguments that name a column, or give its values.
@@ -61,8 +73,8 @@ held_inputs <- function(graph, covariates, columns, unobserved, pair_covariates)
   if (isTRUE(columns$sign)) columns$sign <- column_name("weight", columns$weight) %or% TRUE
   path <- function(given) if (is_name(given)) as_path(given)
   data <- list(
-    path = path(graph), unobserved = path(unobserved), pair_covariates = path(pair_covariates),
-    features = if (is.null(held)) path(covariates), two_mode = if (is_two_mode) TRUE
+    path = path(graph), unobserved = path(unobserved), two_mode = if (is_two_mode) TRUE,
+    features = if (is_covariate_file(covariates, graph)) path(covariates)
   )
   data[paste0(names(columns), "_column")] <- Map(column_name, names(columns), columns)
   list(

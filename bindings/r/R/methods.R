@@ -3,8 +3,9 @@
 print.calsm <- function(x, ...) {
   size <- x$summary$data
   ties <- x$ties %or% sprintf("%.0f edges", size$edges)
+  features <- size$features + x$summary$term_features %or% 0
   heading <- sprintf(
-    "A CALSM fit to %.0f nodes, %s and %.0f covariates.", size$nodes, ties, size$features
+    "A CALSM fit to %.0f nodes, %s and %.0f covariates.", size$nodes, ties, features
   )
   writeLines(c(heading, x$sentences, x$term_lines))
   invisible(x)
@@ -53,7 +54,8 @@ coef.calsm <- function(object, ...) {
 
 predict.calsm <- function(object, pairs = newdata, ..., newdata = NULL) {
   if (is.null(pairs)) fail("give the `pairs` to predict, or see missing_links()")
-  answer <- ask(object, "predict", list(pairs = held_question(object, pairs)))
+  asked <- if (is_name(pairs)) list(path = as_path(pairs))
+  answer <- ask(object, "predict", asked %or% list(pairs = held_question(object, pairs)))
   warn_of(answer$warnings)
   as_frame(answer$links, object$ids)
 }

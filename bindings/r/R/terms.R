@@ -36,7 +36,8 @@ tidy.calsm <- function(x, conf.int = TRUE, conf.level = 0.9, exponentiate = FALS
   )
   if (conf.int) table[c("conf.low", "conf.high")] <- scale(unname(ends))
   others <- c("relation", "layer", "ess", "rhat", "caution")
-  cbind(table, x$terms[intersect(others, names(x$terms))])
+  baseline <- vapply(x$summary$terms, function(row) row$baseline %or% NA_character_, "")
+  cbind(table, x$terms[intersect(others, names(x$terms))], baseline)
 }
 
 glance.calsm <- function(x, ...) {
@@ -48,7 +49,10 @@ glance.calsm <- function(x, ...) {
     se_elpd_loo = summary$leave_one_out$standard_error %or% NA_real_,
     held_out_auc = summary$held_out$auc %or% NA_real_,
     least_ess = summary$mcmc$least_ess %or% NA_real_,
-    worst_rhat = summary$mcmc$worst_rhat %or% NA_real_
+    worst_rhat = summary$mcmc$worst_rhat %or% NA_real_,
+    pairs_loo = summary$leave_one_out$count %or% NA_real_,
+    high_pareto_k = summary$leave_one_out$high_pareto_k %or% NA_real_,
+    folds = summary$leave_one_out$folds %or% NA_real_
   )
 }
 # nolint end

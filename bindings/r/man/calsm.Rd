@@ -9,11 +9,12 @@ matter, and the nodes that disagree with their covariates. It needs no tuning.
 \code{inspect} says what would be read, and fits nothing.
 }
 \usage{
-calsm(graph, covariates = NULL, communities = "auto", seed = 0, ...,
+calsm(graph = NULL, covariates = NULL, communities = "auto", seed = 0, ...,
       directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
       unobserved = NULL, label = NULL, terms = NULL, pair_covariates = NULL,
-      family = NULL, config = NULL, progress = interactive())
-inspect(graph, covariates = NULL, ...,
+      family = NULL, config = NULL, progress = interactive(),
+      offset.coef = NULL)
+inspect(graph = NULL, covariates = NULL, ...,
         directed = FALSE, weight = NULL, layer = NULL, sign = NULL, side = NULL,
         unobserved = NULL, label = NULL, pair_covariates = NULL, family = NULL,
         config = NULL)
@@ -21,15 +22,18 @@ inspect(graph, covariates = NULL, ...,
 \arguments{
 \item{graph}{An \pkg{igraph}, \pkg{tidygraph} or \pkg{network} object, a base or \pkg{Matrix} matrix, a
   \code{table}, or a data frame, which is read as a file would be. A matrix that is not square is
-  two-mode, and its \code{NA} cells are unobserved. Or a formula with the graph on its left and
+  two-mode, and its \code{NA} cells are unobserved. Or the path of any file or folder that the command
+  reads. Or a formula with the graph on its left and
   \link[=calsm-terms]{terms} on its right.}
-\item{covariates}{A data frame, a matrix, or the names of some of the graph's vertex attributes.
+\item{covariates}{A data frame, a matrix, a path, or the names of some of the graph's vertex attributes.
   \code{NULL} takes them all, and \code{FALSE} none. Rows are matched by a column of ids, or by their
   names, and else are in the nodes' order. The summary says which.
   Numbers, factors, text, dates and \code{NA} may all stand in a data frame.}
 \item{terms}{Regression terms, as text or a formula.}
-\item{pair_covariates}{For \code{edgecov}: a data frame of sources, targets and values, or a named
-  list of matrices.}
+\item{pair_covariates}{For \code{edgecov}: a data frame of sources, targets and values, an array, some
+  paths, or a named list of matrices, graphs, data frames or paths. A matrix without names is in the
+  order of the nodes.}
+\item{offset.coef}{The coefficient of each \code{offset} of the formula. By default it is 1.}
 \item{communities}{Their number, or \code{"auto"}.}
 \item{seed}{Fixes every random choice. R's own generator is not used.}
 \item{...}{Any settings by their keys, as in \code{model.dim = 8} or \code{threads = 2}.}
@@ -41,7 +45,7 @@ inspect(graph, covariates = NULL, ...,
   \code{"ordinal"} ratings: numbers, or an ordered factor.}
 \item{side}{Each node's side in a two-mode network: a name, or a value for each node.
   \code{TRUE} takes sources and targets, rows and columns, or \pkg{igraph}'s \code{type}.}
-\item{unobserved}{A data frame of pairs that are neither edges nor non-edges.}
+\item{unobserved}{A data frame or a file of pairs that are neither edges nor non-edges.}
 \item{label}{The name of known classes, which score the communities and never shape them. An
   attribute or column called \code{label} is taken so unasked.}
 \item{config}{A list of settings, or the path of a TOML file.}
@@ -55,7 +59,8 @@ A list of class \code{calsm}, which survives \code{\link{saveRDS}}.
 \item{covariates, columns}{The importance of each covariate, and of each column of the data frame
   as a whole, and whether it is \code{selected}.}
 \item{hierarchy}{Each node's community at every level, from the coarsest.}
-\item{terms, draws}{The table of the terms, and after MCMC their draws.}
+\item{terms, variances, draws}{The table of the terms, the variances of the positions and the effects,
+  and after MCMC the draws.}
 \item{summary}{What the fit did and found.}
 }
 \references{

@@ -17,8 +17,8 @@ embed_nodes(fit, covariates, edges = NULL, side = NULL)
 \item{exact}{Whether to score every pair of a large network, and not a shortlist.}
 \item{count}{The number of communities.}
 \item{basis}{What they are found from.}
-\item{covariates}{One row for each new node, in the form that the fit had.}
-\item{edges}{Their edges, with \code{layer} and \code{weight} columns if the fit has those.}
+\item{covariates}{One row for each new node, in the form that the fit had, or the path of a file.}
+\item{edges}{Their edges, with \code{layer} and \code{weight} columns if the fit has those. With a path, a path too.}
 \item{side}{Their sides in a two-mode network. Without it, the edges tell.}
 }
 \value{A data frame.}

@@ -15,6 +15,7 @@ use calsm_svi::objective::Objective;
 use std::ops::Range;
 
 /// Isotropic Gaussian factors, one a row.
+#[derive(Clone)]
 pub struct Gaussians<B: Backend> {
     /// [rows, width]
     mean: Tensor<B, 2>,
@@ -23,12 +24,14 @@ pub struct Gaussians<B: Backend> {
 }
 
 /// Gamma factors on precisions, [rows, 1] each.
+#[derive(Clone)]
 pub struct Gammas<B: Backend> {
     log_shape: Tensor<B, 2>,
     log_rate: Tensor<B, 2>,
 }
 
 /// Gaussian rows whose prior precision is a local one times a global one.
+#[derive(Clone)]
 pub struct Horseshoe<B: Backend> {
     rows: Gaussians<B>,
     local: Option<Gammas<B>>,
@@ -36,6 +39,7 @@ pub struct Horseshoe<B: Backend> {
 }
 
 /// One relation's own parameters.
+#[derive(Clone)]
 struct Relation<B: Backend> {
     intercept: Gaussians<B>,
     /// The senders' and, with directions, the receivers'. None without node effects.
@@ -249,6 +253,7 @@ impl<B: Backend> Variational<B> {
         let from_sources = batches.iter().step_by(objective.layout().halves());
         for (number, (relation, batch)) in self.relations.iter().zip(from_sources).enumerate() {
             total = total + relation.priors(objective, number);
+            let relation = relation.with_offsets(objective, number);
             let terms = batch.terms();
             if !terms.is_empty() {
                 let pairs = Pairs::new(terms, objective.terms, &x.mean);
@@ -298,6 +303,19 @@ impl<B: Backend> Relation<B> {
             total = total - (square(row - means) * precisions).sum() / 2.0;
         }
         self.effects.iter().fold(total, |total, effects| total + effects.elbo(None, None))
+    }
+
+    /// The same, with each offset's own coefficient in place of its parameter.
+    fn with_offsets(&self, objective: &Objective, number: usize) -> Self {
+        let (design, role) = (objective.terms, objective.relation(number).role);
+        let with_fixed = |learnt: Tensor<B, 2>| {
+            let shares = design.columns.iter().map(|column| f32::from(column.offset.is_none()));
+            let fixed = design.thetas(&vec![0.0; design.columns.len()], role);
+            let [shares, fixed] =
+                [shares.collect(), fixed].map(|row| constant(row, learnt.dims(), &learnt));
+            learnt * shares + fixed
+        };
+        Self { terms: self.terms.clone().map(with_fixed), ..self.clone() }
     }
 
     /// The rows of M' m and of M m, and the sum of the squares of M's entries.

@@ -34,24 +34,6 @@ const AUTODIFF: EngineOn = (Device::Cpu, false);
 const CPU: EngineOn = (Device::Cpu, true);
 const WGPU: EngineOn = (Device::Wgpu, true);
 
-/// Each kind alone, and all together.
-const KINDS: [u16; 8] =
-    [TERMS, DIRECTED, WEIGHTED, TWO_MODE, LAYERED, UNOBSERVED, DISASSORTATIVE, EVERY | WEIGHTED];
-
-/// Each of the other likelihoods, on the plainest kind and on all together.
-const VALUED: [u16; 10] = [
-    MUTUAL | DIRECTED,
-    MUTUAL | EVERY | WEIGHTED,
-    POISSON,
-    POISSON | EVERY,
-    NEGBIN,
-    NEGBIN | EVERY,
-    ORDINAL,
-    ORDINAL | EVERY,
-    NORMAL,
-    NORMAL | EVERY,
-];
-
 /// The ELBO and its gradient in double precision.
 fn precise(objective: &Objective, flat: &[f64], batch: &[Batch]) -> (f64, Vec<f64>) {
     let device = Default::default();

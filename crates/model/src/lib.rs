@@ -4,7 +4,7 @@
 pub mod ablation;
 pub mod config;
 pub mod error;
-pub mod formula;
+
 pub mod linalg;
 pub mod memory;
 pub mod model;

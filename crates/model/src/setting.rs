@@ -123,6 +123,8 @@ settings! {
     ON_ANY_DEVICE: "--device auto", r#"device = "auto""#;
     BY_SVI: "--method svi", r#"method = "svi""#;
     BY_MCMC: "--method mcmc", r#"method = "mcmc""#;
+    UNLISTED_AS_ZERO: "--set data.unlisted_pairs=zero", r#"data.unlisted_pairs = "zero""#;
+    AS_POISSON: "--likelihood poisson", r#"likelihood = "poisson" (`family` in R)"#;
     NO_TIE_COLUMN: "--tie-column none", r#"data.tie_column = "none""#;
     NONE_IS_AN_ANSWER: "--not-missing None", r#""None" to data.not_missing"#;
     IN_CYRILLIC: "--encoding windows-1251", r#"data.encoding = "windows-1251""#;

@@ -115,6 +115,11 @@ pub fn shape(pass: &Pass, flat: &[f32]) -> Vec<f32> {
     pass.likelihood.family().constrained(&flat[pass.shape_places()])
 }
 
+/// The coefficients of the terms, those of the offsets among them.
+pub fn thetas(objective: &Objective, pass: &Pass, flat: &[f32]) -> Vec<f32> {
+    objective.terms.thetas(&flat[pass.terms..], objective.relation(pass.relation).role)
+}
+
 /// g, and its derivative in its parameter.
 pub fn distance(layout: &Layout, pass: &Pass, flat: &[f32]) -> (f32, f32) {
     layout.distance_of(pass.relation, if layout.distance { flat[pass.distance] } else { 0.0 })
@@ -191,7 +196,7 @@ pub fn posterior(objective: &Objective, flat: &[f32]) -> Posterior {
             coefficients: passes
                 .iter()
                 .filter(|pass| pass.closes && layout.terms > 0)
-                .map(|pass| flat[pass.terms..][..layout.terms].to_vec())
+                .map(|pass| thetas(objective, pass, flat))
                 .collect(),
         },
         ..Posterior::sure_of(positions)

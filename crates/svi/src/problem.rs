@@ -7,7 +7,7 @@ use super::parameters;
 use super::sampler::{Sampler, Sampling};
 use calsm_model::config::{LikelihoodChoice, Scheme};
 use calsm_model::linalg::Sparse;
-use calsm_model::model::terms::{Form, TermColumn};
+use calsm_model::model::terms::{Factor, Form, Sign, TermColumn};
 use calsm_model::model::{Data, Model, Relation, TermDesign};
 use calsm_model::network::{Kind, Pair, Sides, Ties};
 use calsm_model::random::{Purpose, normal, stream};
@@ -35,6 +35,32 @@ pub mod kind {
 
     /// Every kind that goes with any likelihood.
     pub const EVERY: u16 = DIRECTED | TWO_MODE | LAYERED | UNOBSERVED | DISASSORTATIVE | TERMS;
+    /// Each kind alone, and all together.
+    pub const KINDS: [u16; 8] = [
+        TERMS,
+        DIRECTED,
+        WEIGHTED,
+        TWO_MODE,
+        LAYERED,
+        UNOBSERVED,
+        DISASSORTATIVE,
+        EVERY | WEIGHTED,
+    ];
+
+    /// Each of the other likelihoods, on the plainest kind and on all together.
+    pub const VALUED: [u16; 10] = [
+        MUTUAL | DIRECTED,
+        MUTUAL | EVERY | WEIGHTED,
+        POISSON,
+        POISSON | EVERY,
+        NEGBIN,
+        NEGBIN | EVERY,
+        ORDINAL,
+        ORDINAL | EVERY,
+        NORMAL,
+        NORMAL | EVERY,
+    ];
+
     pub const LIKELIHOODS: [(u16, LikelihoodChoice); 4] = [
         (POISSON, LikelihoodChoice::Poisson),
         (NEGBIN, LikelihoodChoice::Negbin),
@@ -72,7 +98,7 @@ impl Variant {
     }
 }
 
-/// A term of each form that comes from the nodes.
+/// A term of each form that comes from the nodes, a product of two with powers, and an offset.
 pub fn made_up_terms(nodes: usize) -> TermDesign {
     use Form::*;
     let rng = &mut stream(0, Purpose::Simulation, 1);
@@ -91,16 +117,22 @@ pub fn made_up_terms(nodes: usize) -> TermDesign {
         (Distance, 3),
         (Geodistance, 0),
     ];
-    let column = |(form, slot)| {
-        let centre = if form == Geodistance { 9.0 } else { 0.3 };
-        TermColumn { name: format!("{form:?}"), form, slot, centre, scale: 1.5 }
+    let column = |factors: Vec<Factor>| TermColumn {
+        centre: if factors[0].form == Geodistance { 9.0 } else { 0.3 },
+        scale: 1.5,
+        ..TermColumn::new(&format!("{:?}", factors[0].form), factors)
     };
+    let mut columns = forms.map(|(form, slot)| column(vec![Factor::new(form, slot)])).to_vec();
+    let negative_cube = Factor { sign: Sign::Negative, power: 3.0, ..Factor::new(Sum, 0) };
+    columns.push(column(vec![negative_cube, Factor { power: 0.5, ..Factor::new(Difference, 4) }]));
+    columns.push(column(vec![Factor { power: 0.0, ..Factor::new(SignedDifference, 3) }]));
+    columns.push(TermColumn { offset: Some(0.4), ..column(vec![Factor::new(Difference, 2)]) });
     TermDesign {
-        columns: forms.map(column).to_vec(),
+        columns,
         nodes: (0..nodes).flat_map(row).collect(),
         width: 5,
-        tables: Vec::new(),
         listed_nodes: nodes,
+        ..TermDesign::default()
     }
 }
 
@@ -196,7 +228,11 @@ impl Problem {
             .unit_rows();
         let mut terms = if has(kind::TERMS) { made_up_terms(nodes) } else { TermDesign::default() };
         terms.columns.retain(|column| {
-            has(kind::DIRECTED) || !matches!(column.form, Form::Source | Form::Target)
+            has(kind::DIRECTED)
+                || !matches!(
+                    column.factors[0].form,
+                    Form::Source | Form::Target | Form::SignedDifference
+                )
         });
         Self {
             data: Data::new(&ties, &relations),
@@ -212,6 +248,7 @@ impl Problem {
             data: &self.data,
             covariates: &self.z,
             terms: &self.terms,
+            term_covariates: None,
             dim,
             disassortative: self.disassortative,
             node_scale: variant.fixed_scale.then_some(0.6),

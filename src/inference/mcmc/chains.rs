@@ -3,6 +3,7 @@
 use super::density::Evaluator;
 use super::diagnostics::{self, Mixing};
 use super::nuts::Chain;
+use super::sampling::{POSITIONS, Sampling};
 use super::target::Target;
 use super::{moments, scales};
 use crate::config::Config;
@@ -13,7 +14,7 @@ use crate::model::draws::{Draws, Trace};
 use crate::model::{Model, Posterior};
 use crate::network::Ties;
 use crate::random::{Purpose, key, stream};
-use crate::regression::table::{self, TermEstimate};
+use crate::regression::table::{self, Row, TermEstimate};
 use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -25,49 +26,8 @@ const DRAWS_A_CHECK: usize = 100;
 const MOST_KEPT: usize = 1600;
 /// The pairs whose log odds are watched.
 const WATCHED_PAIRS: usize = 8;
-/// Sampling goes on until R-hat is under the first, and a fit that ends over the second has a warning.
-const AGREEMENT: [f64; 2] = [1.01, 1.02];
-/// The scales mix far more slowly than what is asked of a fit, and need only this share of its effective sample.
-const SHARE_FOR_SCALES: f64 = 0.25;
-/// A greater share of divergent paths than this may bias the draws.
-const TOLERABLE_DIVERGENCE: f64 = 0.005;
 /// The mean chance of acceptance that the step is tuned for: without the horseshoe, and under its long tails.
 pub(super) const ACCEPTANCE: [f64; 2] = [0.8, 0.95];
-
-/// How the sampling went.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Sampling {
-    /// The chains.
-    pub chains: usize,
-    /// Each one's draws, after its warm-up.
-    pub draws: usize,
-    /// The least effective sample of any term, or of the log odds of some pairs.
-    pub least_ess: f64,
-    /// The worst R-hat of those, and of the scales.
-    pub worst_rhat: f64,
-    /// The paths that could not follow the posterior.
-    pub divergences: usize,
-    /// Whether it ended because the draws were enough, and not at `mcmc.max_draws`.
-    pub is_enough: bool,
-    /// The paths that were cut short at `mcmc.max_depth`, which slows the mixing but biases nothing.
-    #[serde(default)]
-    pub at_max_depth: usize,
-}
-
-impl Sampling {
-    pub(crate) fn warnings(&self) -> Vec<String> {
-        let Self { worst_rhat, least_ess, divergences, .. } = self;
-        let total = self.chains * self.draws;
-        let warnings = [
-            (*worst_rhat > AGREEMENT[1]).then(|| format!("the chains disagree (R-hat {worst_rhat:.3}), so the estimates cannot be trusted; raise mcmc.max_draws, or lower model.dim")),
-            (!self.is_enough && *worst_rhat <= AGREEMENT[1]).then(|| format!("sampling reached mcmc.max_draws with an effective sample of {least_ess:.0}; raise it for steadier intervals")),
-            (*divergences as f64 > TOLERABLE_DIVERGENCE * total as f64).then(|| format!("{divergences} of {total} paths diverged, so the draws may miss part of the posterior; raise mcmc.warmup, fix model.node_scale, or set model.covariates = \"never\"")),
-            (!self.is_enough && 2 * self.at_max_depth > total).then(|| format!("{} of {total} paths were cut short at mcmc.max_depth, which slows the chains; raise it", self.at_max_depth)),
-        ];
-        warnings.into_iter().flatten().collect()
-    }
-}
 
 /// One chain, with all that it has gathered. It is the whole state of a run under way.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,8 +43,23 @@ pub struct Record {
 /// Called after each round with the iterations so far, and the state. An error ends the sampling.
 pub type Watcher<'a> = dyn FnMut(usize, &[Record]) -> Result<()> + 'a;
 
-/// An unknown that is watched, and what it is multiplied by.
-type Watched = (String, usize, f32);
+/// A quantity that is watched: a constant, plus some unknowns, each times its weight.
+struct Watched {
+    name: String,
+    weights: Vec<(usize, f64)>,
+    constant: f64,
+}
+
+impl Watched {
+    fn one(name: String, place: usize, unit: f64) -> Self {
+        Self { name, weights: vec![(place, unit)], constant: 0.0 }
+    }
+
+    fn value(&self, draw: &[f32]) -> f32 {
+        let parts = self.weights.iter().map(|&(place, weight)| weight * f64::from(draw[place]));
+        (self.constant + parts.sum::<f64>()) as f32
+    }
+}
 
 pub struct Chains<'a> {
     target: Target<'a>,
@@ -103,17 +78,17 @@ impl<'a> Chains<'a> {
         let unknowns = target.unknowns;
         let (mut rows, mut watched, mut scales) = (Vec::new(), Vec::new(), Vec::new());
         if !unknowns.has_fixed_scale {
-            scales.push(("scale of the positions".to_owned(), unknowns.node_scale(), 1.0));
+            scales.push(Watched::one(POSITIONS.into(), unknowns.node_scale(), 1.0));
         }
         for index in 0..unknowns.relations() {
             let (at, relation) = (unknowns.relation(index), model.relation(index));
             let label = |name: &str| TermEstimate::new(name, ties, relation).label();
-            let places = at.terms.chain(at.shape.clone());
-            for ((row, unit), place) in
-                table::rows_of(relation, model.terms, ties).into_iter().zip(places)
-            {
-                watched.push((row.label(), place, unit as f32));
-                rows.push(row);
+            let places: Vec<usize> =
+                at.terms.chain([at.intercept]).chain(at.shape.clone()).collect();
+            for Row { estimate, weights, constant } in table::rows_of(relation, model.terms, ties) {
+                let weights = weights.into_iter().map(|(k, weight)| (places[k], weight)).collect();
+                watched.push(Watched { name: estimate.label(), weights, constant });
+                rows.push(estimate);
             }
             let ends: &[&str] = if unknowns.directed {
                 &["senders' effects", "receivers' effects"]
@@ -121,10 +96,10 @@ impl<'a> Chains<'a> {
                 &["effects"]
             };
             for (end, place) in ends.iter().zip(at.effects).filter(|_| unknowns.effects) {
-                scales.push((label(&format!("scale of the {end}")), place, 1.0));
+                scales.push(Watched::one(label(&format!("scale of the {end}")), place, 1.0));
             }
             for ((name, unit), place) in relation.shape_names(ties).into_iter().zip(at.shape) {
-                scales.push((label(&name), place, unit as f32));
+                scales.push(Watched::one(label(&name), place, unit));
             }
         }
         watched.extend(scales);
@@ -186,7 +161,7 @@ impl<'a> Chains<'a> {
             unknowns.eta(&draw, &unknowns.relation(relation), self.target.model.terms, i, j)
         };
         let log_odds = self.pairs.iter().map(eta);
-        let values = self.watched.iter().map(|&(_, at, unit)| draw[at] * unit).chain(log_odds);
+        let values = self.watched.iter().map(|watched| watched.value(&draw)).chain(log_odds);
         record.traces.iter_mut().zip(values).for_each(|(trace, value)| trace.push(value));
         if drawn.is_multiple_of(record.stride) {
             record.kept.push(draw);
@@ -214,37 +189,21 @@ impl<'a> Chains<'a> {
         let scores = diagnostics::normal_scores(chains * draws);
         let mixings: Vec<Mixing> =
             traces.par_iter().map(|trace| diagnostics::of(trace, &scores)).collect();
-        let scales = self.rows.len()..self.watched.len();
-        let least = |of_scales: bool| {
-            (0..mixings.len())
-                .filter(|k| scales.contains(k) == of_scales)
-                .map(|k| mixings[k].ess)
-                .fold(f64::MAX, f64::min)
+        let (rows, rest) = mixings.split_at(self.rows.len());
+        let (scales, pairs) = rest.split_at(self.watched.len() - self.rows.len());
+        let names = self.watched[self.rows.len()..].iter().map(|watched| watched.name.as_str());
+        let sampling = Sampling {
+            chains,
+            draws,
+            divergences: records.iter().map(|record| record.chain.divergences).sum(),
+            at_max_depth: records.iter().map(|record| record.chain.at_max_depth).sum(),
+            ..Sampling::of(
+                &[rows, pairs].concat(),
+                &names.zip(scales).collect::<Vec<_>>(),
+                self.config.mcmc.ess,
+            )
         };
-        let worst = |with_scales: bool| {
-            (0..mixings.len())
-                .filter(|k| with_scales || !scales.contains(k))
-                .map(|k| mixings[k].rhat)
-                .fold(0.0, f64::max)
-        };
-        let wanted = self.config.mcmc.ess as f64;
-        let is_enough = least(false) >= wanted
-            && least(true) >= SHARE_FOR_SCALES * wanted
-            && worst(false) < AGREEMENT[0]
-            && worst(true) < AGREEMENT[1];
-        let divergences = records.iter().map(|record| record.chain.divergences).sum();
-        (
-            Sampling {
-                chains,
-                draws,
-                least_ess: least(false),
-                worst_rhat: worst(true),
-                divergences,
-                is_enough,
-                at_max_depth: records.iter().map(|record| record.chain.at_max_depth).sum(),
-            },
-            mixings,
-        )
+        (sampling, mixings)
     }
 
     /// Samples from the start, or on from a saved state.
@@ -279,12 +238,13 @@ impl<'a> Chains<'a> {
             .watched
             .into_iter()
             .zip(Self::traces(records))
-            .map(|((name, ..), chains)| Trace::new(name, chains))
+            .map(|(watched, chains)| Trace::new(watched.name, chains))
             .collect();
-        self.rows
-            .iter_mut()
-            .zip(mixings)
-            .for_each(|(row, mixing)| (row.ess, row.rhat) = (Some(mixing.ess), Some(mixing.rhat)));
+        for (row, mixing) in self.rows.iter_mut().zip(mixings) {
+            (row.ess, row.tail_ess, row.rhat) =
+                (Some(mixing.ess), Some(mixing.tail_ess), Some(mixing.rhat));
+            row.caution = Sampling::caution(mixing);
+        }
         let table = table::by_draws(self.rows, &traces);
         let values = records.iter().flat_map(|record| record.kept.concat()).collect();
         let draws = Draws { unknowns: self.target.unknowns, values, traces };

@@ -56,9 +56,10 @@ impl<'a> Evaluator<'a> {
         let priors = target.priors();
         let mut free_priors = priors.clone();
         for relation in 0..target.unknowns.relations() {
-            target.unknowns.relation(relation).coefficients().for_each(|at| {
-                free_priors[at] = Prior::Normal(NormalPrior { mean: 0.0, precision: 0.0 })
-            });
+            let at = target.unknowns.relation(relation);
+            for place in at.coefficients().filter(|&place| target.is_learnt(&at, place)) {
+                free_priors[place] = Prior::Normal(NormalPrior { mean: 0.0, precision: 0.0 });
+            }
         }
         Self {
             target,
@@ -161,10 +162,14 @@ impl<'a> Evaluator<'a> {
                 &mut gradient[at.terms.clone()],
             );
         }
-        for at in at.coefficients() {
-            let (log_density, derivative) = log_prior(self.priors[at], self.draw[at]);
-            sum += f64::from(log_density);
-            gradient[at] += derivative;
+        for place in at.coefficients() {
+            if target.is_learnt(at, place) {
+                let (log_density, derivative) = log_prior(self.priors[place], self.draw[place]);
+                sum += f64::from(log_density);
+                gradient[place] += derivative;
+            } else {
+                gradient[place] = 0.0;
+            }
         }
         let reparameterisation = &target.reparameterisations[relation];
         reparameterisation.backward(at.coefficients().map(|at| gradient[at]), &mut self.at_edges);
@@ -301,6 +306,11 @@ impl Density for Evaluator<'_> {
             let (log_density, of_prior) = log_prior(*prior, x);
             sum += f64::from(log_density);
             *derivative += of_prior;
+        }
+        if target.correlated.is_some() {
+            let mut pulls = vec![0.0; target.unknowns.node_scale()];
+            sum += target.shared_squares(free, &mut pulls) / 2.0;
+            gradient.iter_mut().zip(pulls).for_each(|(derivative, pull)| *derivative -= pull);
         }
         sum
     }

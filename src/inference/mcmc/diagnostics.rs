@@ -1,12 +1,15 @@
 //! Whether chains agree, and how many independent draws they are worth: the rank-normalised split R-hat and the
-//! bulk effective sample of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+//! bulk and tail effective samples of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 
 use crate::linalg::mean;
+use crate::model::draws::interval;
 use crate::model::special::normal_quantile;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mixing {
     pub ess: f64,
+    /// The lesser of those of the 5% and the 95% quantiles.
+    pub tail_ess: f64,
     pub rhat: f64,
 }
 
@@ -48,13 +51,21 @@ fn mixing(values: &[f64], length: usize, wants_ess: bool) -> Mixing {
         time += 2.0 * last;
     }
     let count = values.len() as f64;
-    Mixing { ess: count / time.max(count.log10().recip()), rhat: (total / within).sqrt() }
+    let ess = count / time.max(count.log10().recip());
+    Mixing { ess, tail_ess: ess, rhat: (total / within).sqrt() }
 }
 
 /// `chains` have one even length, and `scores` are the [`normal_scores`] for all their values.
 pub fn of(chains: &[Vec<f32>], scores: &[f64]) -> Mixing {
     let (mut values, length) = (chains.concat(), chains[0].len() / 2);
     let bulk = mixing(&by_rank(&values, scores), length, true);
+    let of_tail = |end: f64| {
+        let is_under: Vec<f64> =
+            values.iter().map(|&value| f64::from(f64::from(value) <= end)).collect();
+        mixing(&is_under, length, true).ess
+    };
+    let [lower, upper] = interval(&mut values.clone()).map(of_tail);
+    let bulk = Mixing { tail_ess: lower.min(upper), ..bulk };
     let median = *values.clone().select_nth_unstable_by(length * chains.len(), f32::total_cmp).1;
     values.iter_mut().for_each(|value| *value = (*value - median).abs());
     Mixing { rhat: bulk.rhat.max(mixing(&by_rank(&values, scores), length, false).rhat), ..bulk }
@@ -80,9 +91,21 @@ mod tests {
     }
 
     #[test]
+    fn a_chain_that_sticks_in_a_tail_has_a_small_effective_sample_there() {
+        let rng = &mut stream(0, Purpose::Sample, 0);
+        let mut chain = |sticks: bool| -> Vec<f32> {
+            let is_stuck = |at: usize| sticks && at % 1000 < 40;
+            (0..2000).map(|at| normal(rng) - if is_stuck(at) { 5.0 } else { 0.0 }).collect()
+        };
+        let [free, stuck] =
+            [false, true].map(|sticks| of(&[chain(sticks), chain(sticks)], &normal_scores(4000)));
+        assert!(free.tail_ess > 3000.0 && stuck.tail_ess < stuck.ess / 2.0, "{free:?} {stuck:?}");
+    }
+
+    #[test]
     fn an_autoregression_is_worth_what_theory_says_and_a_stray_chain_shows() {
         for correlation in [0.0, 0.8] {
-            let Mixing { ess, rhat } = autoregressive(correlation, 0.0);
+            let Mixing { ess, rhat, .. } = autoregressive(correlation, 0.0);
             let want = 20_000.0 * f64::from((1.0 - correlation) / (1.0 + correlation));
             assert!(
                 (ess / want - 1.0).abs() < 0.15 && rhat < 1.005,

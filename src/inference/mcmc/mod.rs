@@ -7,14 +7,14 @@ mod dyads;
 mod moments;
 mod nuts;
 mod reparameterisation;
+mod sampling;
 mod scales;
-mod scores;
 mod target;
 #[cfg(test)]
 mod tests;
 
-pub use chains::{Record, Sampling};
-pub use scores::{LeaveOneOut, leave_one_out};
+pub use chains::Record;
+pub use sampling::Sampling;
 
 use super::svi::{Corrections, Svi};
 use super::{Abilities, Conclusion, Context, Method, Request, Task, Trained};
@@ -85,7 +85,7 @@ impl Method for Mcmc {
         let clock = Instant::now();
         journal.observer.stage("sampling", config.mcmc.warmup + config.mcmc.max_draws);
         let chains = Chains::new(model, ties, &start, config);
-        let saved = checkpoints.load_chains()?;
+        let saved = checkpoints.load_chains(cost.stages)?;
         if saved.as_ref().is_some_and(|records| !chains.fits(records)) {
             return Err(super::foreign_checkpoint());
         }
@@ -93,16 +93,11 @@ impl Method for Mcmc {
             journal.observer.sampled(iterations);
             let carry_on = journal.check();
             if carry_on.is_err() || checkpoints.due() {
-                checkpoints.save_chains(records)?;
+                checkpoints.save_chains(cost.stages, records)?;
             }
             carry_on
         })?;
         cost.seconds += clock.elapsed().as_secs_f64();
-        conclusion
-            .sampling
-            .iter()
-            .flat_map(Sampling::warnings)
-            .for_each(|warning| journal.warn(warning));
         Ok(conclusion)
     }
 }

@@ -64,11 +64,11 @@ pub fn start(target: &Target, q: &Posterior, rng: &mut Stream) -> (Vec<f32>, Vec
         shared.for_each(|at| variances[at] = FIRST_VARIANCES[0]);
     }
     let stated = Evaluator::new(target).draw_at(&free).to_vec();
-    for at in
-        (0..unknowns.relations()).flat_map(|relation| unknowns.relation(relation).coefficients())
-    {
-        let reparameterisation = free[at] - stated[at];
-        free[at] += reparameterisation;
+    for at in (0..unknowns.relations()).map(|relation| unknowns.relation(relation)) {
+        for place in at.coefficients().filter(|&place| target.is_learnt(&at, place)) {
+            let reparameterisation = free[place] - stated[place];
+            free[place] += reparameterisation;
+        }
     }
     free.iter_mut().for_each(|x| *x += SCATTER * normal(rng));
     (free, variances)

@@ -7,6 +7,7 @@
 use super::dyads::Dyads;
 use crate::linalg::dot;
 use crate::model::Posterior;
+use crate::model::terms::TermColumn;
 use crate::network::Ties;
 use nalgebra::DMatrix;
 
@@ -30,7 +31,13 @@ impl Reparameterisation {
         let edges: Vec<(usize, usize)> =
             ties.layers[layer].edges().map(|(i, j)| (i as usize, j as usize)).collect();
         let width = 1 + design.columns.len();
-        let values = edges.iter().flat_map(|&(i, j)| [1.0].into_iter().chain(design.values(i, j)));
+        // An offset's theta makes up for nothing.
+        let learnt =
+            |(value, column): (f32, &TermColumn)| if column.offset.is_some() { 0.0 } else { value };
+        let row = |&(i, j): &(usize, usize)| {
+            [1.0].into_iter().chain(design.values(i, j).zip(&design.columns).map(learnt))
+        };
+        let values = edges.iter().flat_map(row);
         let values = DMatrix::from_iterator(width, edges.len(), values);
         let mut weighted = values.clone();
         for (mut column, &(i, j)) in weighted.column_iter_mut().zip(&edges) {

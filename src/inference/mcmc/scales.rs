@@ -15,7 +15,9 @@ fn learnt_scales(target: &Target) -> Vec<(usize, Range<usize>)> {
     let (unknowns, mut scales) = (&target.unknowns, Vec::new());
     let row = |first: usize, k: usize| first + k * unknowns.dim..first + (k + 1) * unknowns.dim;
     if !unknowns.has_fixed_scale {
-        scales.extend(unknowns.local_scales().enumerate().map(|(i, at)| (at, row(0, i))));
+        // Where the nodes are correlated, one's scale has no such simple conditional.
+        let locals = unknowns.local_scales().enumerate().filter(|_| target.correlated.is_none());
+        scales.extend(locals.map(|(i, at)| (at, row(0, i))));
         scales.push((unknowns.node_scale(), 0..unknowns.node_scale()));
     }
     let (rows, mut own) = (unknowns.coefficients(), unknowns.coefficient_scales());
@@ -34,8 +36,10 @@ fn learnt_scales(target: &Target) -> Vec<(usize, Range<usize>)> {
 pub fn redraw(target: &Target, free: &mut [f32], rng: &mut Stream) {
     for (at, scaled) in learnt_scales(target) {
         let precision = (-2.0 * f64::from(free[at])).exp();
+        let is_global = at == target.unknowns.node_scale();
+        let shared = if is_global { target.shared_squares(free, &mut vec![0.0; at]) } else { 0.0 };
         let normals = &mut free[scaled];
-        let squares = f64::from(dot(normals, normals)) / precision;
+        let squares = (f64::from(dot(normals, normals)) - shared) / precision;
         // A half-Cauchy scale's precision is Gamma(1/2) with a rate that is Gamma(1/2, 1) itself.
         let prior_rate = rng.sample::<f64, _>(Exp1) / (1.0 + precision);
         let shape = (normals.len() + 1) as f64 / 2.0;

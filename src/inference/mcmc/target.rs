@@ -5,8 +5,8 @@
 
 use super::dyads::Dyads;
 use super::reparameterisation::Reparameterisation;
-use crate::model::draws::Unknowns;
-use crate::model::{Model, NormalPrior, Posterior, Prior, log_half_cauchy};
+use crate::model::draws::{RelationPlaces, Unknowns};
+use crate::model::{CorrelatedPrior, Model, NormalPrior, Posterior, Prior, log_half_cauchy};
 use crate::network::Ties;
 
 /// A model, as the sampler takes it.
@@ -16,6 +16,9 @@ pub struct Target<'a> {
     pub dyads: Dyads,
     /// One for each relation.
     pub reparameterisations: Vec<Reparameterisation>,
+    /// If the positions' prior carries columns of the terms, their standard normals are correlated. The coefficients of
+    /// those columns have the positions' own scale, so that where there are no hidden groups they cannot imitate a term.
+    pub correlated: Option<CorrelatedPrior>,
 }
 
 /// The log prior density of one of the sampler's unknowns, up to a constant, and its derivative.
@@ -38,7 +41,22 @@ impl<'a> Target<'a> {
             unknowns,
             reparameterisations: (0..unknowns.relations()).map(of_relation).collect(),
             dyads,
+            correlated: model
+                .term_covariates
+                .map(|columns| CorrelatedPrior::new(columns, &vec![1.0; columns.rows()], 1.0)),
         }
+    }
+
+    /// How much less the sum of the squares of the positions' standard normals counts for, by their correlation. Half the
+    /// derivative of that is taken off `image`.
+    pub fn shared_squares(&self, free: &[f32], image: &mut [f32]) -> f64 {
+        self.correlated.as_ref().map_or(0.0, |prior| prior.subtract(free, self.unknowns.dim, image))
+    }
+
+    /// Whether a place is not that of an offset's theta, which the sampler moves to no effect.
+    pub fn is_learnt(&self, at: &RelationPlaces, place: usize) -> bool {
+        !at.terms.contains(&place)
+            || self.model.terms.columns[place - at.terms.start].offset.is_none()
     }
 
     /// One for each unknown. An idle place is a standard normal, and touches nothing.
@@ -95,6 +113,8 @@ impl<'a> Target<'a> {
         let (unknowns, at) = (&self.unknowns, self.unknowns.relation(relation));
         let (distance, _) = unknowns.distance_of(relation, free[at.distance]);
         draw[at.distance] = distance;
+        let thetas = self.model.terms.thetas(&free[at.terms.clone()], unknowns.role(relation));
+        draw[at.terms.clone()].copy_from_slice(&thetas);
         let shape = unknowns.likelihood_of(relation).family().constrained(&free[at.shape.clone()]);
         draw[at.shape].copy_from_slice(&shape);
         let (positions, rest) = draw.split_at_mut(unknowns.node_scale());

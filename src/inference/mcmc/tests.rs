@@ -7,7 +7,7 @@ use super::nuts::{Chain, Density};
 use super::target::Target;
 use super::*;
 use crate::config::{LikelihoodChoice, Scheme};
-use crate::linalg::Sparse;
+use crate::linalg::{Matrix, Sparse};
 use crate::model::draws::{DrawnPairs, Draws};
 use crate::model::{Block, Data, Likelihood, Prior, Role};
 use crate::network::Kind;
@@ -19,33 +19,11 @@ use calsm_svi::layout::Level;
 use calsm_svi::optimiser::{Decays, Update};
 use calsm_svi::problem::{Problem, Variant, kind::*, made_up_terms};
 use calsm_svi::{Objective, Vectors, parameters};
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 use std::sync::Arc;
 
 const NODES: usize = 11;
-
-/// Each kind alone, all together, and the same for each likelihood.
-const KINDS: [u16; 19] = [
-    0,
-    TERMS,
-    DIRECTED,
-    WEIGHTED,
-    TWO_MODE,
-    LAYERED,
-    UNOBSERVED,
-    DISASSORTATIVE,
-    EVERY | WEIGHTED,
-    MUTUAL | DIRECTED | UNOBSERVED,
-    MUTUAL | EVERY | WEIGHTED,
-    POISSON,
-    POISSON | EVERY,
-    NEGBIN,
-    NEGBIN | EVERY,
-    ORDINAL,
-    ORDINAL | EVERY,
-    NORMAL,
-    NORMAL | EVERY,
-];
 
 /// Where SVI would start.
 fn first_posterior(model: Model) -> Posterior {
@@ -55,7 +33,13 @@ fn first_posterior(model: Model) -> Posterior {
 
 /// With covariates and without, with a power and without, and with the scale learnt and fixed.
 fn with_each_model(check: impl Fn(&Target, &Problem, &[f32])) {
-    for (case, kinds) in KINDS.into_iter().enumerate() {
+    for (case, kinds) in [0]
+        .into_iter()
+        .chain(KINDS)
+        .chain(VALUED)
+        .chain([MUTUAL | DIRECTED | UNOBSERVED])
+        .enumerate()
+    {
         let problem = Problem::of_kind(kinds, NODES, 25, 2 * (case % 2), 12, 1);
         let variant =
             Variant { fixed_scale: case % 5 == 4, tempered: case % 3 == 1, ..Variant::USUAL };
@@ -83,6 +67,14 @@ fn elsewhere(target: &Target, free: &[f32]) -> Vec<f32> {
         moved[places].iter_mut().for_each(|x| *x = 0.5 * normal(rng));
     }
     moved
+}
+
+/// The terms' unknowns that have a prior: each theta, or the idle place of an offset.
+fn learnt(target: &Target, moved: &[f32], stated: &[f32]) -> Vec<f32> {
+    let columns = target.model.terms.columns.iter().enumerate();
+    columns
+        .map(|(at, column)| if column.offset.is_some() { moved[at] } else { stated[at] })
+        .collect()
 }
 
 /// SVI's ELBO with every factor at a point: this one of the sampler's. Less the entropies, which are then constant, it
@@ -113,7 +105,7 @@ fn elbo_at(target: &Target, problem: &Problem, free: &[f32]) -> f64 {
             Block::Positions => copy(nodes.mean.start, stated),
             Block::Coefficients => copy(covariates.mean.start, stated),
             Block::Intercept(relation) => copy(own(relation).intercept, stated),
-            Block::Terms(relation) => copy(own(relation).terms, stated),
+            Block::Terms(relation) => copy(own(relation).terms, &learnt(target, moved, stated)),
             Block::Affinity(relation) => copy(own(relation).affinity, stated),
             Block::Shape(relation) => copy(own(relation).shape, moved),
             Block::Distance(relation) => copy(own(relation).distance, moved),
@@ -215,6 +207,9 @@ fn by_the_manual(target: &Target, ties: &Ties, free: &[f32]) -> f64 {
                 Block::Positions | Block::Coefficients | Block::Effects(_) => normal(x, 0.0, 1.0),
                 Block::EffectRegression(_) => normal(stated, 0.0, 1.0),
                 Block::Intercept(_) => normal(stated, 0.0, log_n),
+                Block::Terms(_) if model.terms.columns[entry].offset.is_some() => {
+                    normal(x, 0.0, 2.5 * 2.5)
+                }
                 Block::Terms(_) => normal(stated, 0.0, 2.5 * 2.5),
                 Block::Shape(index)
                     if model.relation(index).likelihood == Likelihood::Reciprocal =>
@@ -245,22 +240,44 @@ fn the_density_is_the_manuals() {
     });
 }
 
+fn check_gradient(target: &Target, free: &[f32]) {
+    let mut gradient = vec![0.0; free.len()];
+    Evaluator::new(target).evaluate(free, &mut gradient);
+    for (at, &got) in gradient.iter().enumerate() {
+        let [above, below] = [0.01, -0.01].map(|by| {
+            log_density(target, &[&free[..at], &[free[at] + by], &free[at + 1..]].concat())
+        });
+        let want = (above - below) / 0.02;
+        assert!(
+            (f64::from(got) - want).abs() < 5e-3 * want.abs().max(1.0),
+            "{:?}, {at}: {got} against {want}",
+            target.unknowns
+        );
+    }
+}
+
 #[test]
 fn the_gradient_matches_finite_differences() {
-    with_each_model(|target, _, free| {
-        let mut gradient = vec![0.0; free.len()];
-        Evaluator::new(target).evaluate(free, &mut gradient);
-        for (at, &got) in gradient.iter().enumerate() {
-            let [above, below] = [0.01, -0.01].map(|by| {
-                log_density(target, &[&free[..at], &[free[at] + by], &free[at + 1..]].concat())
-            });
-            let want = (above - below) / 0.02;
-            assert!(
-                (f64::from(got) - want).abs() < 5e-3 * want.abs().max(1.0),
-                "{:?}, {at}: {got} against {want}",
-                target.unknowns
-            );
-        }
+    with_each_model(|target, _, free| check_gradient(target, free));
+}
+
+#[test]
+fn carried_columns_give_the_positions_the_covariance_of_their_coefficients() {
+    let columns = Matrix::normal(NODES, 2, 1.0, &mut stream(2, Purpose::Sample, 0));
+    let covariance = DMatrix::from_fn(NODES, NODES, |i, j| {
+        f64::from(i == j) + f64::from(crate::linalg::dot(columns.row(i), columns.row(j)))
+    });
+    let lessened = DMatrix::identity(NODES, NODES) - covariance.try_inverse().unwrap();
+    let columns = Sparse::from_dense(&columns);
+    with_each_model(|plain, problem, free| {
+        let model = Model { term_covariates: Some(&columns), ..plain.model };
+        let target = Target::new(model, &problem.ties, &first_posterior(plain.model));
+        let dim = target.unknowns.dim;
+        let x = DMatrix::from_fn(NODES, dim, |node, axis| f64::from(free[node * dim + axis]));
+        let want = (x.transpose() * &lessened * &x).trace() / 2.0;
+        let got = log_density(&target, free) - log_density(plain, free);
+        assert!((got - want).abs() < 1e-3, "{got} against {want}");
+        check_gradient(&target, free);
     });
 }
 
@@ -427,8 +444,7 @@ fn the_leave_one_out_score_is_that_of_refitting_without_each_pair() {
     const SMALL: usize = 9;
     let (ties, config) = (Problem::of_kind(NEGBIN, SMALL, 40, 0, 0, 0).ties, Config::default());
     let q = sampled(&ties, &config).posterior;
-    let score =
-        leave_one_out(&DrawnPairs { moments: &q, draws: q.draws.as_ref().unwrap(), seen: &ties });
+    let (_, score) = crate::analysis::predictive::leave_one_out(&q, &ties).unwrap();
     let without = |(i, j): (usize, usize)| {
         let pair = (i as u32, j as u32);
         let others = ties.edges().filter(|edge| edge.0 != pair.into()).collect();
@@ -451,8 +467,17 @@ fn the_leave_one_out_score_is_that_of_refitting_without_each_pair() {
 #[test]
 fn paths_that_are_cut_short_are_counted_and_a_warning_names_the_setting() {
     let (ties, mut config) = (Problem::of_kind(POISSON, 9, 40, 0, 0, 0).ties, Config::default());
-    assert_eq!(sampled(&ties, &config).sampling.unwrap().warnings(), [] as [String; 0]);
+    let (data, z, terms) = (
+        Data::new(&ties, &Relation::of_model(&ties, false, false)),
+        Sparse::empty(9, 0),
+        Arc::default(),
+    );
+    let structure = Model { node_scale: Some(0.3), ..plain(&data, &z, &terms, 1) }.structure();
+    assert_eq!(sampled(&ties, &config).sampling.unwrap().warnings(&structure), [] as [String; 0]);
     (config.mcmc.max_depth, config.mcmc.max_draws) = (1, 100);
     let sampling = sampled(&ties, &config).sampling.unwrap();
-    assert!(sampling.at_max_depth > 200 && sampling.warnings().concat().contains("mcmc.max_depth"));
+    let warnings = sampling.warnings(&structure).concat();
+    assert!(sampling.at_max_depth > 200 && warnings.contains("mcmc.max_depth"));
+    // This model has one dimension, a fixed scale and no covariates, so no advice names those.
+    assert!(!warnings.contains("model."), "{warnings}");
 }

@@ -11,10 +11,12 @@ mod variances;
 
 pub use corrections::{Adjustments, Corrections};
 pub use mean_field::Reverses;
+pub use table::with_remedy;
 
 use super::{Abilities, Conclusion, Context, Course, Method, Request, Rival, Task, Trained};
 use crate::config::{self, Config, DeviceChoice, Family};
 use crate::error::{Error, Result};
+use crate::linalg::Sparse;
 use crate::model::{Model, Observations, Posterior};
 use crate::network::Ties;
 use crate::setting::ON_CPU;
@@ -45,6 +47,9 @@ impl Method for Svi {
 
     /// A device that was not asked for by name is given up for the next if it fails.
     fn approximate(&self, task: Task, context: &mut Context) -> Result<Trained> {
+        if let Some(columns) = task.model.term_covariates {
+            return with_term_covariates(task, columns, context);
+        }
         while context.config.device == DeviceChoice::Auto && context.device != Device::Cpu {
             let cause = match train_or_blame_the_device(task.clone(), context) {
                 Err(Error::Device(cause)) => cause,
@@ -77,6 +82,21 @@ impl Method for Svi {
             sampling: None,
         })
     }
+}
+
+/// The kernels take the terms' columns as more covariates, whose coefficients the posterior then leaves out.
+fn with_term_covariates(task: Task, columns: &Sparse, context: &mut Context) -> Result<Trained> {
+    let z = task.model.covariates;
+    let mut both = Sparse::empty(0, z.cols() + columns.cols());
+    for node in 0..z.rows() {
+        both.push_row(z.row(node).chain(columns.row(node).map(|(k, x)| (z.cols() + k, x))));
+    }
+    let model = Model { covariates: &both, term_covariates: None, ..task.model };
+    let mut trained = Svi.approximate(Task { model, ..task }, context)?;
+    let q = &mut trained.posterior;
+    q.coefficients = q.coefficients.select_rows(&(0..z.cols()).collect::<Vec<_>>());
+    q.coefficient_variances.truncate(z.cols());
+    Ok(trained)
 }
 
 /// A GPU that has lost work in a way that nothing proved may look as if it diverged. So that

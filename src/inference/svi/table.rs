@@ -4,7 +4,7 @@ use super::curvature::{self, Estimates};
 use crate::inference::mcmc;
 use crate::model::{Model, Posterior, Z_95};
 use crate::network::Ties;
-use crate::regression::table::{self, Table};
+use crate::regression::table::{self, Row, Table};
 use crate::setting::BY_MCMC;
 
 /// Mean-field SVI learns too small a scale where the positions are in doubt, and the terms shrink with it. Past this
@@ -22,7 +22,7 @@ const TOO_SPARSE: &str =
 const UNSETTLED: &str =
     "SVI did not settle on this estimate, as happens with very large or outlying counts";
 
-fn with_remedy(reason: &str, ties: &Ties) -> String {
+pub fn with_remedy(reason: &str, ties: &Ties) -> String {
     match mcmc::can_sample(ties) {
         true => format!("{reason}; use {BY_MCMC}"),
         false => format!("{reason}; check it with {BY_MCMC} on a part of the network"),
@@ -36,31 +36,52 @@ pub fn by_curvature(model: Model, q: &Posterior, ties: &Ties) -> Table {
         ties.has_zeros() && 2 * ties.edge_count() < FEWEST_TIES_A_NODE * ties.node_count();
     for relation in 0..q.relation_count() {
         let own = q.relation(relation);
-        let (rows, units): (Vec<_>, Vec<f64>) =
-            table::rows_of(own.relation, &q.regression.design, ties).into_iter().unzip();
+        let rows = table::rows_of(own.relation, &q.regression.design, ties);
         if rows.is_empty() {
             continue;
         }
-        let Estimates { means, covariance, latent_variance } =
+        let Estimates { mut means, covariance, latent_variance } =
             curvature::estimates(model, q, ties, relation);
+        // `mutual` is no theta, and its step is long whenever the arcs' predictors share much. Nor is the intercept.
+        let mut is_unsettled = vec![false; means.len()];
+        for (k, &theta) in own.predictor.thetas.iter().enumerate() {
+            let longest = LONGEST_STEP.max(LONGEST_STEP_IN_ERRORS * covariance[k][k].sqrt());
+            let step = if q.regression.design.columns[k].offset.is_some() {
+                0.0
+            } else {
+                means[k] - f64::from(theta)
+            };
+            is_unsettled[k] = step.abs() > longest;
+            means[k] = f64::from(theta) + step.clamp(-longest, longest);
+        }
+        let is_learnt = |k: usize| {
+            q.regression.design.columns.get(k).is_none_or(|column| column.offset.is_none())
+        };
+        let between = |a: &Row, b: &Row| -> f64 {
+            let pairs = a
+                .weights
+                .iter()
+                .flat_map(|first| b.weights.iter().map(move |second| (first, second)));
+            pairs
+                .filter(|(a, _)| is_learnt(a.0))
+                .map(|(&(k, a), &(l, b))| a * b * covariance[k][l])
+                .sum()
+        };
         let before = table.rows.len();
-        for (k, mut row) in rows.into_iter().enumerate() {
-            let sd = covariance[k][k].sqrt();
-            let longest = LONGEST_STEP.max(LONGEST_STEP_IN_ERRORS * sd);
-            // `mutual` is no theta, and its step is long whenever the arcs' predictors share much.
-            let start = own.predictor.thetas.get(k).map_or(means[k], |&theta| theta.into());
-            let step = means[k] - start;
+        for own in &rows {
+            let mut row = own.estimate.clone();
             let reasons = [
-                (step.abs() > longest, UNSETTLED),
+                (own.weights.iter().any(|&(k, _)| is_unsettled[k]), UNSETTLED),
                 (has_few_ties || latent_variance > MOST_LATENT_VARIANCE, TOO_SPARSE),
             ];
             row.caution =
                 reasons.iter().find(|reason| reason.0).map(|reason| with_remedy(reason.1, ties));
-            (row.estimate, row.sd) =
-                ((start + step.clamp(-longest, longest)) * units[k], sd * units[k]);
+            row.estimate = own.constant
+                + own.weights.iter().map(|&(k, weight)| weight * means[k]).sum::<f64>();
+            row.sd = between(own, own).sqrt();
             (row.lower, row.upper) = (row.estimate - Z_95 * row.sd, row.estimate + Z_95 * row.sd);
-            let own = covariance[k].iter().zip(&units).map(|(entry, unit)| entry * unit * units[k]);
-            table.covariance.push(std::iter::repeat_n(0.0, before).chain(own).collect());
+            let with_others = rows.iter().map(|other| between(own, other));
+            table.covariance.push(std::iter::repeat_n(0.0, before).chain(with_others).collect());
             table.rows.push(row);
         }
     }

@@ -71,7 +71,9 @@ impl<'a> Candidates<'a> {
             |row: usize, a: usize, b: usize| self.table.cell(row, a) == self.table.cell(row, b);
         self.values.len() >= 4
             && self.rows.len() > 3
-            && 2 * self.values[1].len() < self.values[0].len()
+            && (2 * self.values[1].len() < self.values[0].len()
+                || 2 * self.rows.iter().filter(|&&row| is_same(row, 1, 3)).count()
+                    > self.rows.len())
             && self.rows.iter().all(|&row| is_same(row, 1, 3) || is_same(row, 0, 2))
     }
 
@@ -176,5 +178,6 @@ pub fn find(
     let [source, target] = ends.map(|column| table.column_name(column));
     notes.shape = Some(format!("a list whose ends are the columns {source} and {target}"));
     notes.ends = ends.to_vec();
+    notes.end_names = ends.iter().filter_map(|&end| table.header.get(end).cloned()).collect();
     Ok(ends)
 }

@@ -1,7 +1,7 @@
 //! A table with one pair of nodes a row.
 
 use super::attributes::{give_values, weights_and_layers};
-use super::{ends, header};
+use super::{ends, header, joined_ends};
 use crate::config::{Auto, DataConfig};
 use crate::error::Result;
 use crate::input::cells::{is_absent, unguard};
@@ -25,6 +25,7 @@ fn prepare(
     notes: &mut Notes,
 ) -> Result<[usize; 2]> {
     header::take(table, config, known, notes);
+    joined_ends::split(table, config, notes);
     let ends = ends::find(table, config, known, notes)?;
     header::drop_totals(table, ends, notes);
     let width = table.full_width().max(2);
@@ -150,13 +151,6 @@ pub fn listed_pairs(
     known: Option<&Ids>,
     notes: &mut Notes,
 ) -> Result<(EdgeList, [usize; 2])> {
-    if table.len() == 0 {
-        return Err(crate::Error::in_file(
-            &table.path,
-            "the file is empty; give one row a pair, or leave the file out",
-        ));
-    }
-    header::skip_preamble(table, config, notes);
     let ends = prepare(table, config, known, notes)?;
     Ok((ties(table, ends, &[])?.0, ends))
 }

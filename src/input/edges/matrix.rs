@@ -1,12 +1,12 @@
 //! A table with one cell for each pair: an adjacency matrix, or a two-mode network's incidence matrix.
 
 use super::values::tie_value;
-use crate::config::{DataConfig, LikelihoodChoice};
+use crate::config::{DataConfig, LikelihoodChoice, Unlisted};
 use crate::error::Result;
-use crate::input::cells::{Decimal, is_number, is_total, unguard};
+use crate::input::cells::{Decimal, is_number, is_total, number, unguard};
 use crate::input::ids::Ids;
 use crate::input::notes::Notes;
-use crate::input::parts::{EdgeList, Naming, Tie};
+use crate::input::parts::{EdgeList, Grid, Naming, Tie};
 use crate::input::source::shown;
 use crate::input::table::{Table, is_unnamed};
 use std::ops::Range;
@@ -17,6 +17,9 @@ const CORNER: usize = 60;
 const SURELY_SQUARE: usize = 9;
 /// An incidence matrix has at least this share of zeros, which no list of edges has.
 const LEAST_ZEROS: f64 = 0.25;
+
+/// A list of edges seldom has more columns than this that are all numbers.
+const MOST_LIST_COLUMNS: usize = 5;
 
 /// Where the cells stand: below a header, if any, and right of row names, if any.
 #[derive(Clone)]
@@ -29,10 +32,14 @@ struct Body<'a> {
 /// A blank is no tie, and a cross is one.
 fn cell_value(cell: &str, decimal: Decimal) -> Option<f32> {
     match cell {
-        "" | "." | "-" => Some(0.0),
+        _ if is_blank(cell) => Some(0.0),
         "x" | "X" => Some(1.0),
         _ => tie_value(cell, decimal),
     }
+}
+
+fn is_blank(cell: &str) -> bool {
+    matches!(cell, "" | "." | "-")
 }
 
 impl<'a> Body<'a> {
@@ -88,7 +95,7 @@ impl<'a> Body<'a> {
     }
 
     /// Whether the cells make a matrix, and if so whether it is two-mode.
-    fn is_two_mode(&self) -> Option<bool> {
+    fn is_two_mode(&self, config: &DataConfig) -> Option<bool> {
         let (rows, columns) = (self.rows.len(), self.columns.len());
         let corner = self.corner().filter(|_| rows >= 2 && columns >= 2)?;
         let cells = || corner.iter().flatten();
@@ -117,7 +124,19 @@ impl<'a> Body<'a> {
         }
         let distinct = self.row_names().is_none_or(|names| Ids::distinct(names).is_ok());
         let sparse = |column: usize| corner.iter().any(|row| row[column] == 0.0);
-        let looks_sparse = binary || (labelled && zeros >= LEAST_ZEROS && (0..2).all(sparse));
+        let is_signs = labelled && cells().all(|&x| x.abs() == 1.0 || x == 0.0 || x.is_nan());
+        // A full matrix of any numbers is known by its names alone, so its two sides must have been asked for.
+        let is_worded =
+            self.row_names().is_some_and(|names| !names.iter().all(|name| is_number(name)));
+        let is_full = labelled
+            && config.two_mode.value() == Some(true)
+            && (columns > MOST_LIST_COLUMNS && (is_worded || numbered)
+                || is_worded && is_unnamed(self.table.cell(0, 0)))
+            && !config.edge_columns().any(|name| names.contains(name));
+        let looks_sparse = binary
+            || (is_signs && columns > 2)
+            || is_full
+            || (labelled && zeros >= LEAST_ZEROS && (0..2).all(sparse));
         // A header of zeros and ones is a row like the rest, and so is a column of them.
         let has_names = |names: Option<Vec<String>>| {
             names.is_none_or(|names| names.iter().any(|name| name != "0" && name != "1"))
@@ -131,7 +150,12 @@ impl<'a> Body<'a> {
         .then_some(true)
     }
 
-    fn ties(&self, config: &DataConfig) -> Result<Vec<Tie>> {
+    /// The cells that are not zero, each by `value_of`.
+    fn ties(
+        &self,
+        config: &DataConfig,
+        value_of: impl Fn(&str, Decimal) -> Option<f32>,
+    ) -> Result<Vec<Tie>> {
         let table = self.table;
         let decimal =
             table.decimal(&self.columns.clone().collect::<Vec<_>>(), config.decimal.as_deref())?;
@@ -156,11 +180,7 @@ impl<'a> Body<'a> {
                         column + 1
                     )
                 };
-                let value = match cell {
-                    // Zero is a real value like any other, so a blank is none.
-                    "" | "." | "-" if config.likelihood == LikelihoodChoice::Normal => f32::NAN,
-                    _ => cell_value(cell, decimal).ok_or_else(|| table.error(row, no_number()))?,
-                };
+                let value = value_of(cell, decimal).ok_or_else(|| table.error(row, no_number()))?;
                 ties.extend((value != 0.0).then(|| Tie::new((i, j), value, table.line(row))));
             }
         }
@@ -200,8 +220,9 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
     let bodies = frames
         .filter(|&(header, _)| header || !table.is_typed())
         .map(|(header, names)| Body::new(table, header, names));
-    let readings: Vec<(Body, bool)> =
-        bodies.filter_map(|body| body.is_two_mode().map(|two_mode| (body, two_mode))).collect();
+    let readings: Vec<(Body, bool)> = bodies
+        .filter_map(|body| body.is_two_mode(config).map(|two_mode| (body, two_mode)))
+        .collect();
     // With names on one side only, the other side's first line must not be names too.
     let completeness = |(body, two_mode): &&(Body, bool)| {
         (*two_mode, if *two_mode { body.rows.start + body.columns.start } else { 0 })
@@ -210,8 +231,15 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
     if body.rows.end < table.len() || table.row(0).last().is_some_and(is_total) {
         notes.warn(&table.path, "the totals at the matrix's edge were left out");
     }
+    // Zero is a real value like any other, so a blank is none.
+    let value_of = |cell: &str, decimal| match is_blank(cell)
+        && config.likelihood == LikelihoodChoice::Normal
+    {
+        true => Some(f32::NAN),
+        false => cell_value(cell, decimal),
+    };
     let mut edges = EdgeList {
-        ties: body.ties(config)?,
+        ties: body.ties(config, value_of)?,
         naming: Naming::Listed,
         is_matrix: true,
         ..EdgeList::new(&table.path)
@@ -240,6 +268,61 @@ pub fn read(table: &Table, config: &DataConfig, notes: &mut Notes) -> Result<Opt
         }
     };
     Ok(Some(edges))
+}
+
+/// The table as a matrix of values for pairs of the `known` nodes, if it is one. It is known by the names of its
+/// columns, or by having one of these `shapes`, or else as a network's own matrix is.
+pub fn read_values(
+    table: &Table,
+    config: &DataConfig,
+    known: &Ids,
+    shapes: &[[usize; 2]],
+    notes: &mut Notes,
+) -> Result<Option<Grid>> {
+    if table.len() < 2 || table.usual_width() < 2 {
+        return Ok(None);
+    }
+    let frames = [(true, true), (true, false), (false, true), (false, false)];
+    let bodies = frames.into_iter().filter(|&(header, _)| header || !table.is_typed());
+    let bodies: Vec<Body> = bodies.map(|(header, names)| Body::new(table, header, names)).collect();
+    let are_nodes = |names: Option<Vec<String>>| {
+        let names = names.unwrap_or_default();
+        2 * known.find_alike(&names).iter().flatten().count() > names.len().max(2)
+            && Ids::distinct(names).is_ok()
+    };
+    let has_corner = is_unnamed(table.cell(0, 0))
+        || known.find(table.cell(0, 0)).is_none()
+        || table.width(0) < table.usual_width();
+    let is_named =
+        has_corner && are_nodes(bodies[0].column_names()) && are_nodes(bodies[0].row_names());
+    let has_shape = |body: &&Body| shapes.contains(&[body.rows.len(), body.columns.len()]);
+    let Some(body) = bodies.first().filter(|_| is_named).or_else(|| bodies.iter().find(has_shape))
+    else {
+        return Ok(read(table, config, notes)?.map(Grid::from));
+    };
+    // Where the only entries are marks, a blank is the lack of one.
+    let cells = || {
+        body.rows
+            .clone()
+            .flat_map(|row| body.columns.clone().map(move |column| table.cell(row, column)))
+    };
+    let is_marks =
+        || cells().all(|cell| is_blank(cell) || cell_value(cell, Decimal::Point) == Some(1.0));
+    let blank_is_zero =
+        !table.is_typed() && (config.unlisted_pairs == Unlisted::Zero || is_marks());
+    let value_of = |cell: &str, decimal| match is_blank(cell) && !blank_is_zero {
+        true => Some(f32::NAN),
+        false => cell_value(cell, decimal)
+            .or_else(|| number(cell, decimal).map(|infinite| infinite as f32)),
+    };
+    let names =
+        [body.distinct(body.row_names(), "rows")?, body.distinct(body.column_names(), "columns")?];
+    Ok(Some(Grid {
+        path: table.path.clone(),
+        shape: [body.rows.len(), body.columns.len()],
+        names: names.map(|names| names.map(|ids| ids.names)),
+        ties: body.ties(config, value_of)?,
+    }))
 }
 
 /// Two long rows, as PyTorch Geometric keeps its `edge_index`, turned into two columns.

@@ -4,18 +4,19 @@ mod adjacency;
 mod attributes;
 mod ends;
 mod header;
+mod joined_ends;
 mod list;
 mod matrix;
 mod values;
 
 pub use attributes::give_values;
 pub use header::names_the_ends;
-pub use list::{listed_pairs, pairs};
+pub use list::pairs;
 pub use values::{narrowed, sign_value, tie_value, weight_fault, weight_reader};
 
 use super::ids::Ids;
 use super::notes::Notes;
-use super::parts::EdgeList;
+use super::parts::{EdgeList, Grid};
 use super::table::Table;
 use crate::config::DataConfig;
 use crate::error::Result;
@@ -53,15 +54,38 @@ pub fn read(
     list::edges(table, config, known, notes)
 }
 
-/// The table's cells, if it is a matrix.
-pub fn as_matrix(
-    table: &Table,
+/// A table of values for pairs.
+pub enum Values {
+    Matrix(Grid),
+    /// One tie for each row of the table, with the columns of its ends.
+    List(EdgeList, [usize; 2]),
+    /// Ties that stand in no rows of their own.
+    Ties(EdgeList),
+}
+
+/// The same for values of pairs of the `known` nodes, of which a whole matrix has one of these `shapes`.
+pub fn read_values(
+    table: &mut Table,
     config: &DataConfig,
+    known: &Ids,
+    shapes: &[[usize; 2]],
     notes: &mut Notes,
-) -> Result<Option<EdgeList>> {
-    if table.len() == 0 || header::names_the_ends(table, 0, config) {
-        Ok(None)
-    } else {
-        matrix::read(table, config, notes)
+) -> Result<Values> {
+    if table.len() == 0 {
+        return Err(crate::Error::in_file(
+            &table.path,
+            "the file is empty; give one row a pair, or leave the file out",
+        ));
     }
+    header::skip_preamble(table, config, notes);
+    if config.source_column.is_none() && !header::names_the_ends(table, 0, config) {
+        if let Some(grid) = matrix::read_values(table, config, known, shapes, notes)? {
+            return Ok(Values::Matrix(grid));
+        }
+        if let Some(ties) = adjacency::read(table, notes)? {
+            return Ok(Values::Ties(ties));
+        }
+    }
+    let (list, ends) = list::listed_pairs(table, config, Some(known), notes)?;
+    Ok(Values::List(list, ends))
 }

@@ -4,6 +4,7 @@
 //! stored, and by which any later table is encoded.
 
 mod dates;
+mod given;
 mod quantities;
 mod share;
 mod table;
@@ -11,6 +12,7 @@ mod terms;
 mod typing;
 
 pub use dates::date_text;
+pub use given::{categories_of, given_column, level_of, variable_of};
 pub use table::{encode_table, learn_table};
 
 use super::notes::ColumnReport;
@@ -280,11 +282,14 @@ pub fn encode_columns(
         first += group.len() as u32;
     }
     let covariates = Covariates::new(Sparse::from_entries(rows, origins.len(), entries)?);
+    let whole = columns.iter().filter(|column| column.1.len() == rows);
+    let given = whole.map(|(name, column)| column.as_given(name, origins));
     Ok((
         Covariates {
             names: origins.iter().map(Origin::name).collect(),
             origins: origins.to_vec(),
             gaps,
+            given: given.collect(),
             ..covariates
         },
         warnings,

@@ -31,6 +31,9 @@ pub struct Attributed<'a> {
     ties: Vec<(Tie, bool)>,
     ends: Ids,
     layers: Ids,
+    /// If the settings keep them: the edges' attributes, and each one's (edge, attribute, value), in order.
+    edge_attributes: Ids,
+    edge_values: Vec<(usize, u32, String)>,
     pub sides: Option<Vec<bool>>,
     pub is_matrix: bool,
     /// Whether the file says of some edges that they run both ways.
@@ -49,6 +52,8 @@ impl<'a> Attributed<'a> {
             ties: Vec::new(),
             ends: Ids::default(),
             layers: Ids::default(),
+            edge_attributes: Ids::default(),
+            edge_values: Vec::new(),
             sides: None,
             is_matrix: false,
             has_mutual_edges: false,
@@ -93,6 +98,14 @@ impl<'a> Attributed<'a> {
 
     /// Gives the last edge an attribute, which is kept if it is its value or its layer.
     pub fn set_on_edge(&mut self, name: &str, value: &str) -> Result<()> {
+        if self.config.keeps_edge_attributes && !self.ties.is_empty() {
+            self.edge_values.push((
+                self.ties.len() - 1,
+                self.edge_attributes.add(name),
+                value.trim().to_owned(),
+            ));
+            return Ok(());
+        }
         if self.config.layer_column.as_ref().is_some_and(|asked| plain(asked) == plain(name)) {
             self.set_layer(value.trim());
             return Ok(());
@@ -191,6 +204,25 @@ impl<'a> Attributed<'a> {
         Ok(naming)
     }
 
+    /// One row an edge, unless no attribute was kept.
+    fn edge_table(&self) -> Option<Table> {
+        /// An edge has a few attributes. A file with more than this has names in their place.
+        const MOST_KEPT: usize = 64;
+        let (mut table, mut values) =
+            (Table::new(&self.text.path), self.edge_values.iter().peekable());
+        table.header = self.edge_attributes.names.iter().take(MOST_KEPT).cloned().collect();
+        for (edge, (tie, _)) in
+            self.ties.iter().enumerate().filter(|_| !self.edge_values.is_empty())
+        {
+            let mut row = vec![""; table.header.len()];
+            while let Some((_, attribute, value)) = values.next_if(|own| own.0 == edge) {
+                row.get_mut(*attribute as usize).into_iter().for_each(|cell| *cell = value);
+            }
+            table.push_row(tie.line as usize, row);
+        }
+        (table.len() > 0).then_some(table)
+    }
+
     pub fn finish(self, notes: &mut Notes) -> Result<GraphFile> {
         if self.nodes.len().saturating_mul(self.attributes.names.len())
             > (MOST_CELLS_A_BYTE * self.text.body.len()).max(1 << 22)
@@ -261,6 +293,7 @@ impl<'a> Attributed<'a> {
                 [id.as_str()].into_iter().chain(others.iter().map(|&attribute| row[attribute])),
             );
         }
+        let edge_attributes = self.edge_table();
         let edges = EdgeList {
             path: self.text.path.clone(),
             ids,
@@ -271,6 +304,6 @@ impl<'a> Attributed<'a> {
             directed: has_arcs,
             is_matrix: self.is_matrix,
         };
-        Ok(GraphFile { attributes: Some(table), ..edges.into() })
+        Ok(GraphFile { attributes: Some(table), edge_attributes, ..edges.into() })
     }
 }

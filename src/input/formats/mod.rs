@@ -7,6 +7,8 @@ mod gml;
 mod graphml;
 mod json;
 mod matrix_market;
+#[cfg(feature = "workbooks")]
+mod merged_cells;
 mod npy;
 mod npz;
 mod pajek;
@@ -29,6 +31,7 @@ use super::{delimited, edges};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::setting::{DATA, EDGES, FEATURES, LAYER_COLUMN};
+use std::path::Path;
 
 enum Content {
     Npy(Source),
@@ -223,8 +226,18 @@ pub fn read_graph(
     known: Option<&Ids>,
     notes: &mut Notes,
 ) -> Result<GraphFile> {
-    let path = &source.path.clone();
-    match open(source, "edges", config, notes)? {
+    let path = source.path.clone();
+    graph_of(open(source, "edges", config, notes)?, &path, config, known, notes)
+}
+
+fn graph_of(
+    content: Content,
+    path: &Path,
+    config: &DataConfig,
+    known: Option<&Ids>,
+    notes: &mut Notes,
+) -> Result<GraphFile> {
+    match content {
         Content::Npy(source) => Ok(npy::Array::parse(path, &source.bytes)?.edges()?.into()),
         Content::Npz(source) => npz::graph(&source, notes),
         Content::Table(table) => Ok(edges::read(table, config, known, notes)?.into()),
@@ -250,15 +263,14 @@ pub fn read_graph(
 /// A file of values for pairs.
 pub enum Pairs {
     Table(Table),
-    Cells(super::parts::EdgeList),
+    Graph(Box<GraphFile>),
 }
 
-pub fn read_pair_file(source: Source, config: &DataConfig) -> Result<Pairs> {
-    let (again, notes) =
-        (Source { path: source.path.clone(), bytes: source.bytes.clone() }, &mut Notes::default());
+pub fn read_pair_file(source: Source, config: &DataConfig, notes: &mut Notes) -> Result<Pairs> {
+    let path = source.path.clone();
     match open(source, "edges", config, notes)? {
         Content::Table(table) => Ok(Pairs::Table(table)),
-        _ => Ok(Pairs::Cells(read_graph(again, config, None, notes)?.edges)),
+        content => Ok(Pairs::Graph(graph_of(content, &path, config, None, notes)?.into())),
     }
 }
 

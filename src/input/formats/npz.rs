@@ -228,6 +228,7 @@ pub fn graph(source: &Source, notes: &mut Notes) -> Result<GraphFile> {
         let nodes = adjacency.shape[0];
         let edges = adjacency.into_edges(&source.path, archive.node_names(nodes)?, 0)?;
         return Ok(GraphFile {
+            edge_attributes: None,
             edges,
             attributes: None,
             features: archive.attributes()?,

@@ -2,12 +2,13 @@
 
 use super::guarded;
 use crate::error::{Error, Result};
-use crate::input::encoder::date_text;
+use crate::input::encoder::{categories_of, date_text};
 use crate::input::frame::{DataFrame, Index, Series};
 use crate::input::limits::most_unpacked;
 use crate::input::source::Source;
 use crate::input::table::Table;
-use parquet::basic::{LogicalType, TimeUnit};
+use parquet::basic::{LogicalType, TimeUnit, Type};
+use parquet::column::page::Page;
 use parquet::file::metadata::{FileMetaData, RowGroupMetaData};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
@@ -71,8 +72,16 @@ impl Gathered {
         self.cells.push(cell(field, logical));
     }
 
-    /// Itself, or a column for each entry of its vectors.
-    fn into_columns(self, name: &str) -> Vec<(String, Series)> {
+    /// Itself, or a column for each entry of its vectors. If it holds categories, `levels` has those that have an order.
+    fn into_columns(self, name: &str, levels: Option<Vec<String>>) -> Vec<(String, Series)> {
+        if let Some(levels) = levels {
+            let categories = categories_of(
+                self.cells.iter().map(|cell| Some(cell.as_str()).filter(|cell| !cell.is_empty())),
+                &levels,
+            );
+            let places = categories.codes.iter().map(|code| code.unwrap_or(u32::MAX)).collect();
+            return vec![(name.to_owned(), Series::Categories(categories.levels, places))];
+        }
         let Some(length) = self.vector_length.filter(|_| !self.is_no_vector) else {
             return vec![(name.to_owned(), Series::of_texts(self.cells))];
         };
@@ -91,13 +100,37 @@ impl Gathered {
     }
 }
 
-/// Moves a frame's index, which pandas keeps in its last columns or only describes, to the front.
-fn with_index(mut frame: DataFrame, metadata: &FileMetaData) -> DataFrame {
+/// What pandas says of the frame that it wrote, or null.
+fn description(metadata: &FileMetaData) -> Value {
     let of_pandas =
         metadata.key_value_metadata().into_iter().flatten().find(|entry| entry.key == "pandas");
-    let described: Value = of_pandas
-        .and_then(|entry| serde_json::from_str(entry.value.as_ref()?).ok())
-        .unwrap_or_default();
+    of_pandas.and_then(|entry| serde_json::from_str(entry.value.as_ref()?).ok()).unwrap_or_default()
+}
+
+/// The dictionary of a column of text, in which pandas keeps the order of its categories.
+fn dictionary(reader: &impl FileReader, name: &str) -> Option<Vec<String>> {
+    let columns = reader.metadata().file_metadata().schema_descr().columns();
+    let at = columns
+        .iter()
+        .position(|own| own.name() == name && own.physical_type() == Type::BYTE_ARRAY)?;
+    let group = (reader.num_row_groups() > 0).then(|| reader.get_row_group(0).ok())??;
+    let Page::DictionaryPage { buf, .. } =
+        group.get_column_page_reader(at).ok()?.get_next_page().ok()??
+    else {
+        return None;
+    };
+    // Each entry is its length, and then its bytes.
+    let (mut rest, mut levels) = (&buf[..], Vec::new());
+    while let Some((length, after)) = rest.split_first_chunk() {
+        let level;
+        (level, rest) = after.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+        levels.push(String::from_utf8(level.to_vec()).ok()?);
+    }
+    Some(levels)
+}
+
+/// Moves a frame's index, which pandas keeps in its last columns or only describes, to the front.
+fn with_index(mut frame: DataFrame, described: &Value) -> DataFrame {
     let usual = [Value::from("__index_level_0__")];
     let rows = frame.columns.first().map_or(0, |column| column.1.len());
     let level = |level: &Value| match level.as_str() {
@@ -160,11 +193,18 @@ pub fn table(source: &Source, part: &str) -> Result<Table> {
                 column.push(value, field.get_basic_info().logical_type_ref());
             }
         }
+        let described = description(metadata);
+        let levels = |name: &str| {
+            let is_categorical =
+                |own: &Value| own["field_name"] == name && own["pandas_type"] == "categorical";
+            let is_declared = described["columns"].as_array()?.iter().any(is_categorical);
+            is_declared.then(|| dictionary(&reader, name).unwrap_or_default())
+        };
         let columns = gathered
             .into_iter()
             .zip(fields)
-            .flat_map(|(column, field)| column.into_columns(field.name()));
-        let frame = with_index(DataFrame::new(columns.collect()), metadata);
+            .flat_map(|(column, field)| column.into_columns(field.name(), levels(field.name())));
+        let frame = with_index(DataFrame::new(columns.collect()), &described);
         if part == "edges" {
             frame.into_edge_table(&source.path, 1)
         } else {

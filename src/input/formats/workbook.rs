@@ -1,6 +1,6 @@
 //! One sheet of an Excel or OpenDocument workbook, as a table.
 
-use super::guarded;
+use super::{guarded, merged_cells};
 use crate::config::DataConfig;
 use crate::error::{Error, Result};
 use crate::input::limits::most_unpacked;
@@ -93,6 +93,9 @@ type Cell = (usize, usize, String);
 
 /// A cell that is merged down a column stands in each of its rows. One merged across is a heading, and stays one.
 fn spread_merged(cells: &mut Vec<Cell>, merged: &[Dimensions]) {
+    if merged.is_empty() {
+        return;
+    }
     let last_row = cells.iter().map(|cell| cell.0).max().unwrap_or(0);
     let bottoms: foldhash::HashMap<_, _> = merged
         .iter()
@@ -102,10 +105,14 @@ fn spread_merged(cells: &mut Vec<Cell>, merged: &[Dimensions]) {
         .collect();
     // No sound sheet has more merged cells than it has others.
     let most = cells.len();
+    // pandas writes ranges that run on over the cells below, so a range ends at the next cell with a value.
+    let filled: &foldhash::HashSet<_> = &cells.iter().map(|cell| (cell.0, cell.1)).collect();
     let copies = |(row, column, text): &Cell| {
         let bottom = bottoms.get(&(*row, *column)).copied().unwrap_or(*row);
         let (column, text) = (*column, text.clone());
-        (row + 1..=bottom).map(move |below| (below, column, text.clone()))
+        (row + 1..=bottom)
+            .take_while(move |&below| !filled.contains(&(below, column)))
+            .map(move |below| (below, column, text.clone()))
     };
     let is_merged = |cell: &&Cell| bottoms.contains_key(&(cell.0, cell.1));
     let spread: Vec<Cell> =
@@ -124,6 +131,7 @@ fn rows(
     let merged = match workbook {
         Sheets::Xlsx(workbook) => workbook.merge_cells_by_sheet_name(sheet).ok(),
         Sheets::Xls(workbook) => workbook.merge_cells_by_sheet_name(sheet).ok(),
+        Sheets::Ods(_) => merged_cells::of_open_document(&source.bytes, sheet),
         _ => None,
     };
     if let Sheets::Xlsx(workbook) = workbook {
@@ -141,8 +149,11 @@ fn rows(
         }
     } else {
         let range = workbook.worksheet_range(sheet).map_err(|error| damaged(source, error))?;
-        let top = range.start().map_or(0, |start| start.0 as usize);
-        cells.extend(range.used_cells().map(|(row, column, data)| (top + row, column, cell(data))));
+        let (top, left) =
+            range.start().map_or((0, 0), |start| (start.0 as usize, start.1 as usize));
+        cells.extend(
+            range.used_cells().map(|(row, column, data)| (top + row, left + column, cell(data))),
+        );
     }
     cells.retain(|cell| !cell.2.is_empty());
     spread_merged(&mut cells, &merged.unwrap_or_default());

@@ -6,9 +6,9 @@ use crate::input::cells::is_number;
 use crate::input::edges::narrowed;
 use crate::input::frame::{DataFrame, Series};
 use crate::input::ids::Ids;
-use crate::input::parts::{EdgeList, Entries, Features, Naming, Tie};
+use crate::input::parts::{EdgeList, Entries, Features, Grid, Naming, Tie, are_spoilt};
 use crate::input::source::shown;
-use crate::input::table::plain;
+
 use crate::setting::TWO_MODE;
 use std::path::Path;
 
@@ -25,14 +25,6 @@ pub struct NamedMatrix {
     pub entries: Vec<(u32, u32, f64)>,
     /// The names of the rows, and of the columns.
     pub names: [Option<Series>; 2],
-}
-
-/// Whether each column has the name of its row, as R's `read.csv` spoils it: `X1` for `1`, and `a.b` for `a b`.
-fn are_spoilt(rows: &[String], columns: &[String]) -> bool {
-    let is_spoilt = |(row, column): (&String, &String)| {
-        plain(row) == plain(column) || Some(plain(row).as_str()) == plain(column).strip_prefix('x')
-    };
-    rows.len() == columns.len() && rows.iter().zip(columns).all(is_spoilt)
 }
 
 /// Whether rows and columns with these names are nodes of one kind. Two kinds may well be numbered alike, but
@@ -187,6 +179,22 @@ impl NamedMatrix {
             ),
         }
         Ok(edges)
+    }
+
+    /// Its cells as the values of pairs.
+    pub(super) fn into_grid(self, path: &Path) -> Result<Grid> {
+        let Self { shape, entries, names } = self.summed(path)?;
+        let names = names.map(|names| names.map(|names| names.texts()));
+        if let Some((_, id)) =
+            names.iter().flatten().find_map(|own| Ids::distinct(own.clone()).err())
+        {
+            return Err(Error::in_file(
+                path,
+                format!("the id {} is given twice; ids must be distinct", shown(&id)),
+            ));
+        }
+        let ties = entries.into_iter().map(|(i, j, value)| Tie::new((i, j), narrowed(value), 0));
+        Ok(Grid { path: path.to_owned(), shape, names, ties: ties.collect() })
     }
 
     pub(super) fn into_features(self, path: &Path) -> Result<Features> {

@@ -14,7 +14,7 @@ use super::gather::Gathered;
 use super::ids::Ids;
 use super::node_table::NodeTable;
 use super::notes::{Inspection, Notes};
-use super::pair_covariates::{PairInput, plain_settings};
+use super::pair_covariates::{Form, PairInput, plain_settings};
 use super::parts::{EdgeList, Naming};
 use super::sheet::{Content, Sheet};
 use super::source::shown;
@@ -24,8 +24,8 @@ use crate::config::{Auto, DataConfig, LikelihoodChoice};
 use crate::error::{Error, Result};
 use crate::network::Network;
 use crate::setting::LAYER_COLUMN;
-use crate::updated;
-use std::path::Path;
+
+use std::path::{Path, PathBuf};
 
 /// What messages call the inputs, in place of a file's name.
 const EDGES: &str = "edges";
@@ -62,6 +62,8 @@ pub enum InMemoryGraph {
     Layers(Vec<(String, InMemoryGraph)>),
     /// A graph library's own object.
     Object(GraphObject),
+    /// A file, among pair covariates. That of a network is named by the settings.
+    File(PathBuf),
 }
 
 /// Covariates in memory.
@@ -105,7 +107,7 @@ pub struct InMemory {
     pub unobserved: Option<DataFrame>,
     /// Covariates of pairs: lists with a column for each, or matrices or graphs, which take the name beside them.
     pub pair_covariates: Vec<(String, InMemoryGraph)>,
-    /// The formula of the terms, whose columns are taken from the graph's attributes even if they were not chosen.
+    /// It is not read: the terms see every attribute of the graph, whether or not it was chosen.
     pub terms: String,
 }
 
@@ -132,8 +134,6 @@ struct Reader {
     places: IdPlaces,
     /// A graph object's attributes, with its ids as the index.
     attributes: Option<DataFrame>,
-    /// Those that the terms name.
-    term_columns: Vec<String>,
 }
 
 fn is_in_order(ids: &[String], first: usize) -> bool {
@@ -194,6 +194,10 @@ impl Reader {
                 matrix::stacked(layers, path)
             }
             InMemoryGraph::Object(object) => self.edges_of_object(object),
+            InMemoryGraph::File(file) => Err(Error::in_file(
+                &file,
+                "a layer must be a matrix in memory; read this file first",
+            )),
         }
     }
 
@@ -268,19 +272,8 @@ impl Reader {
             };
             attributes.columns.iter().find(|column| column.0 == *name).cloned().ok_or_else(unknown)
         };
-        let is_given = |name: &str| {
-            gathered.sheets.iter().filter_map(Sheet::table).any(|table| table.find(name).is_some())
-        };
-        let of_terms = attributes
-            .columns
-            .iter()
-            .map(|column| &column.0)
-            .filter(|name| self.term_columns.contains(name) && !is_given(name));
-        let chosen: Option<Vec<&String>> = chosen.map(|names| {
-            names.iter().chain(of_terms.filter(|name| !names.contains(name))).collect()
-        });
-        if let Some(names) = chosen.as_ref().filter(|names| !names.is_empty()) {
-            let columns = names.iter().map(|name| column(name)).collect::<Result<_>>()?;
+        if let Some(names) = chosen.filter(|names| !names.is_empty()) {
+            let columns = names.iter().map(column).collect::<Result<_>>()?;
             gathered.own_sheets.push(own(DataFrame { index: attributes.index.clone(), columns })?);
         }
         if attributes.index.is_some() {
@@ -384,42 +377,42 @@ impl Reader {
         self.add_attributes(gathered, Some(&[]))
     }
 
-    fn pair_input(&self, name: String, values: InMemoryGraph) -> Result<PairInput> {
-        let (path, config) = (Path::new(PAIR_COVARIATES), plain_settings(&self.config));
-        match values {
-            InMemoryGraph::Frame(frame) => {
-                match NamedMatrix::of_square_frame(&frame, self.first_number) {
-                    Some(matrix) => self.pair_input(name, InMemoryGraph::Matrix(matrix)),
-                    None => Ok(PairInput::Table(name, frame.trimmed().into_edge_table(path, 0)?)),
-                }
-            }
-            InMemoryGraph::Matrix(matrix) => {
-                let two_mode =
-                    if matrix.shape[0] == matrix.shape[1] { Auto::Auto } else { Auto::Value(true) };
-                Ok(PairInput::Cells(
-                    name,
-                    matrix.into_edges(
-                        path,
-                        self.first_number,
-                        &updated!(DataConfig { two_mode, ..config }),
-                    )?,
-                ))
-            }
+    /// One input, or one for each part of a list of matrices.
+    fn pair_inputs(
+        &mut self,
+        name: &str,
+        part: Option<String>,
+        values: InMemoryGraph,
+    ) -> Result<Vec<PairInput>> {
+        let own_name = part.as_deref().unwrap_or(name);
+        let path = &PathBuf::from(format!(
+            "{PAIR_COVARIATES} {}",
+            shown(own_name).replace(['.', '/'], " ")
+        ));
+        let form = match values {
+            InMemoryGraph::Frame(frame) => Form::Table(frame.trimmed().into_edge_table(path, 0)?),
+            InMemoryGraph::Matrix(matrix) => Form::Matrix(matrix.into_grid(path)?),
             InMemoryGraph::Object(mut object) => {
+                let config = plain_settings(&self.config);
                 let ids = object.take_ids(&config).map(|(_, ids)| ids.texts());
-                let cells = object.edge_list(
-                    ids,
-                    self.first_number,
-                    path,
-                    &config,
-                    &mut Notes::default(),
-                )?;
-                Ok(PairInput::Cells(name, EdgeList { is_matrix: true, ..cells }))
+                let (edges, attributes) = object.bare_edges(ids, self.first_number, path)?;
+                Form::Graph(edges, Some(attributes))
             }
-            InMemoryGraph::Layers(_) => {
-                Err(Error::in_file(path, "each must be a data frame, a matrix or a graph"))
+            InMemoryGraph::File(file) => {
+                let name = Some(name.to_owned()).filter(|name| !name.is_empty());
+                return Ok(vec![PairInput {
+                    part,
+                    ..PairInput::open(&file, name, &self.config, &mut self.notes)?
+                }]);
             }
-        }
+            InMemoryGraph::Layers(parts) => {
+                let each = parts
+                    .into_iter()
+                    .map(|(part, values)| self.pair_inputs(name, Some(part), values));
+                return Ok(each.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect());
+            }
+        };
+        Ok(vec![PairInput { name: name.to_owned(), part, form }])
     }
 
     fn gather(&mut self, graph: Option<InMemoryGraph>) -> Result<Gathered> {
@@ -459,11 +452,16 @@ impl Reader {
         if let Some(frame) = held.unobserved {
             gathered.unobserved.push(frame.trimmed().into_edge_table(Path::new(PAIRS), 0)?);
         }
-        if let Some(path) = &self.config.pair_covariates {
-            gathered.pair_covariates.push(PairInput::open(path, &self.config, &mut self.notes)?);
+        for path in self.config.pair_covariate_files() {
+            gathered.pair_covariates.push(PairInput::open(
+                path,
+                None,
+                &self.config,
+                &mut self.notes,
+            )?);
         }
         for (name, values) in held.pair_covariates {
-            gathered.pair_covariates.push(self.pair_input(name, values)?);
+            gathered.pair_covariates.extend(self.pair_inputs(&name, None, values)?);
         }
         let (network, inspection) = gathered.finish(&self.config, self.notes)?;
         Ok((network, inspection, self.places))
@@ -478,7 +476,7 @@ fn by_row(error: Error) -> Error {
     match path.to_str() {
         Some(EDGES) => Error::Edge { row, message },
         Some(COVARIATES) if row.is_some() => Error::Column { row, message },
-        Some(name @ (COVARIATES | PAIRS | PAIR_COVARIATES)) => {
+        Some(name) if [COVARIATES, PAIRS].contains(&name) || name.starts_with(PAIR_COVARIATES) => {
             let row = row.map(|row| format!("row {} of ", row + 1)).unwrap_or_default();
             Error::Invalid(format!("{row}the {name}: {message}"))
         }
@@ -497,11 +495,6 @@ impl InMemory {
             first_number: self.caller.first_number(),
             places: IdPlaces::default(),
             attributes: None,
-            term_columns: crate::formula::parse(&self.terms)?
-                .into_iter()
-                .filter(|term| term.is_of_nodes())
-                .flat_map(|term| term.columns)
-                .collect(),
         };
         reader.read(self).map_err(|error| if is_all_files { error } else { by_row(error) })
     }

@@ -7,6 +7,7 @@ use crate::input::frame::{DataFrame, Series};
 use crate::input::ids::Ids;
 use crate::input::notes::Notes;
 use crate::input::parts::{EdgeList, Naming, Tie};
+use crate::input::table::Table;
 use std::path::Path;
 
 /// Nodes and edges, each with their attributes.
@@ -48,15 +49,14 @@ impl GraphObject {
             .map(|index| (index.name, index.cells)))
     }
 
-    /// Its edges as ties, between nodes with these ids.
-    pub(super) fn edge_list(
+    /// Its edges as ties of value 1 between nodes with these ids, and then its unobserved pairs. The table has the
+    /// edges' attributes.
+    pub(super) fn bare_edges(
         &mut self,
         ids: Option<Vec<String>>,
         first: usize,
         path: &Path,
-        config: &DataConfig,
-        notes: &mut Notes,
-    ) -> Result<EdgeList> {
+    ) -> Result<(EdgeList, Table)> {
         let count = self.node_count;
         if ids.iter().flatten().any(String::is_empty) {
             return Err(Error::in_file(path, "a node has no name; give every node one"));
@@ -81,12 +81,25 @@ impl GraphObject {
             directed: self.is_directed,
             ..EdgeList::new(path)
         };
-        let others = (0..attributes.columns.len()).collect();
+        edges.ties.extend(self.unobserved.iter().map(|&ends| Tie::new(ends, f32::NAN, 0)));
         let mut table = attributes.into_table(path, 0)?;
         table.take_header();
-        let rows: Vec<usize> = (0..table.len()).collect();
+        Ok((edges, table))
+    }
+
+    /// The same, with the values that the settings give them.
+    pub(super) fn edge_list(
+        &mut self,
+        ids: Option<Vec<String>>,
+        first: usize,
+        path: &Path,
+        config: &DataConfig,
+        notes: &mut Notes,
+    ) -> Result<EdgeList> {
+        let (mut edges, table) = self.bare_edges(ids, first, path)?;
+        let (rows, others) =
+            ((0..table.len()).collect::<Vec<_>>(), (0..table.header.len()).collect());
         give_values(&table, &rows, others, config, &mut edges, notes)?;
-        edges.ties.extend(self.unobserved.iter().map(|&ends| Tie::new(ends, f32::NAN, 0)));
         if config.directed && !self.is_directed {
             notes.warn(path, "the graph is undirected, so each edge was taken to run both ways");
             let reversed: Vec<Tie> = edges

@@ -43,3 +43,62 @@ test_that("counts and ordered factors are fitted as what they are", {
   expect_equal(unname(chances), as.vector(prop.table(table(ties$count))), tolerance = 0.1)
   expect_error(calsm(ties, weight = "count", family = stats::binomial), "family")
 })
+
+quick <- function(...) suppressWarnings(calsm(..., method = "svi", model.covariates = "never"))
+
+test_that("a variable may hold what a term names, and any expression may give a matrix", {
+  wanted <- unname(coef(quick(ties ~ nodematch("office") + edgecov(distance), people)))
+  name <- "office"
+  dyads <- array(c(distance, distance^2), c(size, size, 2), list(NULL, NULL, c("far", "square")))
+  held <- list(of = unname(distance))
+  for (formula in list(
+    ties ~ nodematch(name) + edgecov(dyads[, , "far"]),
+    ties ~ nodematch(~office) + edgecov(held$of),
+    ties ~ nodematch(people$office) + edgecov(as.dist(distance)),
+    ties ~ nodematch(~ toupper(office)) + edgecov(sqrt(distance^2))
+  )) {
+    expect_equal(unname(coef(quick(formula, people))), wanted, tolerance = 1e-3)
+  }
+})
+
+test_that("a factor keeps its own order, and the table names its baseline", {
+  people$office <- relevel(factor(people$office), "c")
+  people$grade <- factor(rep(8:11, size / 4))
+  found <- quick(ties ~ edges + nodefactor("office") + nodefactor("grade", levels = -2), people)
+  expect_identical(sub(".*:", "", names(coef(found))), c("edges", "a", "b", "8", "10", "11"))
+  expect_output(print(summary(found)), "Baseline: c")
+  expect_identical(found$variances$name, c("positions", "effects"))
+})
+
+test_that("offsets take their coefficients as in ergm", {
+  found <- quick(ties ~ nodematch("office") + offset(edgecov(distance)), people, offset.coef = -1)
+  expect_lt(abs(coef(found) - planted[[1]]), 2 * found$terms$sd)
+  written <- quick(ties ~ nodematch("office") + offset(edgecov(-distance)), people)
+  expect_equal(coef(written), coef(found), tolerance = 1e-3)
+})
+
+test_that("fits are compared over the same pairs, and no others", {
+  bare <- suppressWarnings(calsm(ties ~ edges, mcmc.ess = 200))
+  table <- compare_fits(bare, full = fit)
+  expect_identical(table$fit, c("full", "bare"))
+  expect_lt(table$difference[2], -2 * table$difference_error[2])
+  ties[1, 2] <- ties[2, 1] <- NA
+  expect_error(compare_fits(fit, quick(ties ~ edges)), "different pairs")
+})
+
+test_that("paths are taken wherever the command takes them", {
+  paths <- tempfile(c("edges", "people", "far"), fileext = ".csv")
+  ends <- which(upper, arr.ind = TRUE)
+  write.csv(data.frame(source = ends[, 1], target = ends[, 2]), paths[1], row.names = FALSE)
+  write.csv(cbind(id = seq_len(size), people), paths[2], row.names = FALSE)
+  write.csv(distance, paths[3])
+  terms <- "nodematch(office) + edgecov(far)"
+  found <- quick(paths[1], paths[2], terms = terms, pair_covariates = list(far = paths[3]))
+  expect_equal(unname(coef(found)), unname(coef(fit)), tolerance = 0.2)
+  expect_identical(nrow(predict(found, paths[1])), nrow(ends))
+})
+
+test_that("a matrix within I() gives a covariate for each of its columns", {
+  people$scores <- I(matrix(rnorm(3 * size), size))
+  expect_identical(suppressWarnings(inspect(ties, people["scores"]))$features, 3)
+})

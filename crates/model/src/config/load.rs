@@ -1,6 +1,6 @@
 //! Reading settings from TOML and from `key=value` words, and writing them back.
 
-use super::{Config, DataConfig};
+use super::Config;
 use crate::error::{Error, Result};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
@@ -37,21 +37,22 @@ fn line_at(text: &str, offset: usize) -> usize {
     1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
 }
 
-impl DataConfig {
-    fn paths_mut(&mut self) -> [&mut Option<PathBuf>; 7] {
-        [
-            &mut self.path,
-            &mut self.edges,
-            &mut self.features,
-            &mut self.nodes,
-            &mut self.labels,
-            &mut self.unobserved,
-            &mut self.pair_covariates,
-        ]
-    }
-}
-
 impl Config {
+    fn paths_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        let data = &mut self.data;
+        let singles = [
+            &mut data.path,
+            &mut data.edges,
+            &mut data.features,
+            &mut data.nodes,
+            &mut data.labels,
+            &mut data.unobserved,
+            &mut data.pair_covariates,
+            &mut self.output.folder,
+        ];
+        singles.into_iter().flatten().chain(&mut data.more_pair_covariates)
+    }
+
     /// Reads a TOML file over the defaults. Paths in it are relative to the file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
@@ -87,8 +88,7 @@ impl Config {
             })?;
         }
         let folder = path.parent().unwrap_or(Path::new(""));
-        for path in config.data.paths_mut().into_iter().chain([&mut config.output.folder]).flatten()
-        {
+        for path in config.paths_mut() {
             *path = tidy(&folder.join(&*path));
         }
         Ok(config)
@@ -133,8 +133,7 @@ impl Config {
 
     fn with_paths(&self, change: impl Fn(&Path) -> PathBuf) -> Self {
         let mut config = self.clone();
-        for path in config.data.paths_mut().into_iter().chain([&mut config.output.folder]).flatten()
-        {
+        for path in config.paths_mut() {
             *path = change(path);
         }
         config
@@ -142,6 +141,12 @@ impl Config {
 
     fn assign(&mut self, key: &str, value: Value) -> std::result::Result<(), String> {
         let key = if key == "model.disassortative" { "model.across" } else { key };
+        if key == "data.pair_covariates"
+            && let Ok(files) = serde_json::from_value(value.clone())
+        {
+            self.data.set_pair_covariate_files(files);
+            return Ok(());
+        }
         let keys: Vec<String> = self.entries().into_iter().map(|entry| entry.0).collect();
         if !keys.iter().any(|known| known == key) {
             // A right name in the wrong section is nearer than any misspelling.

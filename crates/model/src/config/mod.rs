@@ -106,6 +106,12 @@ section! {
         unobserved: Option<PathBuf> = None,
         /// A table or a matrix of covariates of pairs, for `edgecov`.
         pair_covariates: Option<PathBuf> = None,
+        /// Any others. A list that is given for `pair_covariates` fills both.
+        more_pair_covariates: Vec<PathBuf> = Vec::new(),
+        /// Whether the reader of a graph file keeps every attribute of the edges, as it does for pair covariates.
+        #[serde(skip)]
+        #[doc(hidden)]
+        keeps_edge_attributes: bool = false,
         /// The value of a pair that such a table does not list.
         unlisted_pairs: Unlisted = Unlisted::Missing,
         /// The sheet of a workbook that holds the edges.
@@ -159,6 +165,9 @@ section! {
         across: Auto<bool> = Auto::Auto,
         /// Regression terms, as in "nodematch(office) + absdiff(age)".
         terms: String = String::new(),
+        /// Whether the positions' prior carries the terms' columns, so that hidden groups which follow a column do not
+        /// pass for its effect. `auto` lets it carry those that the positions follow.
+        hidden_groups: Auto<bool> = Auto::Auto,
     }
 }
 
@@ -223,6 +232,8 @@ section! {
         max_draws: usize = 4000,
         /// A path has at most 2 to this power of steps.
         max_depth: usize = 8,
+        /// The folds on which the model is refitted if the leave-one-out score fails its check, or 0 for none.
+        folds: usize = 10,
     }
 }
 
@@ -280,6 +291,18 @@ impl DataConfig {
         ]
         .into_iter()
         .flatten()
+    }
+
+    /// Every file of pair covariates.
+    pub fn pair_covariate_files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.pair_covariates.iter().chain(&self.more_pair_covariates)
+    }
+
+    /// Makes these the files of pair covariates.
+    pub fn set_pair_covariate_files(&mut self, files: Vec<PathBuf>) {
+        let mut files = files.into_iter();
+        self.pair_covariates = files.next();
+        self.more_pair_covariates = files.collect();
     }
 
     #[doc(hidden)]

@@ -4,6 +4,7 @@
 //! value follows from that by the relation's [`Likelihood`]. [`Structure`] names the unknowns and gives their priors.
 //! The rest is what all methods share: their starts, and the [`Posterior`] that they give.
 
+mod correlated_prior;
 mod data;
 pub mod draws;
 pub mod horseshoe;
@@ -22,6 +23,7 @@ pub mod spectral;
 mod structure;
 pub mod terms;
 
+pub use correlated_prior::CorrelatedPrior;
 pub use data::{Data, Half, Observed};
 pub use likelihood::Likelihood;
 pub use modularity::{Aspect, ModularityMatrix};
@@ -48,6 +50,8 @@ pub struct Model<'a> {
     pub covariates: &'a Sparse,
     /// The regression terms, of which there may be none.
     pub terms: &'a Arc<TermDesign>,
+    /// Columns of the terms along which the positions may lie, beside the covariates. See [`CorrelatedPrior`].
+    pub term_covariates: Option<&'a Sparse>,
     pub dim: usize,
     /// Whether unlike nodes may link.
     pub disassortative: bool,

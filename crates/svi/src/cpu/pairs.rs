@@ -11,7 +11,7 @@ use super::terms::TermValues;
 use crate::batch::Batch;
 use crate::layout::Pass;
 use crate::objective::Objective;
-use crate::parameters::{distance, shape};
+use crate::parameters::{distance, shape, thetas};
 use calsm_model::linalg::simd::*;
 use calsm_model::model::Likelihood;
 use calsm_model::model::TermDesign;
@@ -35,7 +35,7 @@ struct Kernel<'a> {
     intercept_variance: f32,
     is_uncached: bool,
     design: &'a TermDesign,
-    thetas: &'a [f32],
+    thetas: Vec<f32>,
     shape: Vec<f32>,
     /// With `mutual`, the pass that meets the same partners along the reverse arcs.
     reverse: Option<Box<Kernel<'a>>>,
@@ -63,7 +63,7 @@ pub fn pass<'a>(
         intercept_mean: parameters[pass.intercept],
         intercept_variance: (2.0 * parameters[pass.intercept + 1]).exp(),
         design: objective.terms,
-        thetas: &parameters[pass.terms..][..layout.terms],
+        thetas: thetas(objective, &pass, parameters),
         is_uncached: other.values().len() > CACHED_FLOATS,
         shape: shape(&pass, parameters),
         reverse: None,
@@ -235,7 +235,7 @@ impl Kernel<'_> {
         self.mirror(simd, own, mean, mirror);
         self.moments(simd, self.other, mirror, lanes, groups, pairs);
         if !self.thetas.is_empty() {
-        let terms = (self.design, self.thetas);
+        let terms = (self.design, &self.thetas[..]);
         pairs.terms.add_to_means(simd, terms, i, self.pass.half == 1, groups, &mut pairs.means);
         }
         })
@@ -368,7 +368,7 @@ impl Kernel<'_> {
                 let is_target = self.pass.half == 1;
                 pairs.terms.add_to_means(
                     simd,
-                    (self.design, self.thetas),
+                    (self.design, &self.thetas[..]),
                     i,
                     is_target,
                     groups,

@@ -6,6 +6,7 @@ use crate::parameters::{distance, shape};
 use calsm_model::model::Block;
 use calsm_model::model::horseshoe::Gamma;
 
+use calsm_model::model::terms::TermColumn;
 use rayon::prelude::*;
 
 /// What a pass sums over its pairs.
@@ -84,6 +85,12 @@ fn relation(
     family.chain_rule(&flat[pass.shape_places()], &mut by_shape);
     let by_distance = [sums.by_distance * f64::from(distance(&layout, pass, flat).1)];
 
+    // An offset's parameter touches no pair.
+    let of_term =
+        |(column, &sum): (&TermColumn, &f64)| if column.offset.is_some() { 0.0 } else { sum };
+    let by_terms: Vec<f64> =
+        objective.terms.columns.iter().zip(&sums.by_terms).map(of_term).collect();
+
     // The intercept's variance adds its entropy, and its part of the prior.
     let precision = f64::from(layout.normal_prior(Block::Intercept(index), 0).precision);
     let log_sd = f64::from(flat[pass.intercept + 1]);
@@ -96,7 +103,7 @@ fn relation(
         (Block::Shape(index), pass.shape, &by_shape),
         (Block::Distance(index), pass.distance, &by_distance[..usize::from(layout.distance)]),
         (Block::Affinity(index), pass.affinity, &sums.by_affinity),
-        (Block::Terms(index), pass.terms, &sums.by_terms),
+        (Block::Terms(index), pass.terms, &by_terms),
     ] {
         for (entry, of_likelihood) in of_likelihood.iter().enumerate() {
             let (log_prior, of_prior) = layout.normal_prior(block, entry).at(flat[first + entry]);

@@ -58,19 +58,21 @@ impl TermValues {
         let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
         for (k, (column, &theta)) in design.columns.iter().zip(thetas).enumerate() {
             let values = &mut self.values[k * groups.len()..][..groups.len()];
+            // A column that is no plain form is worked out pair by pair, as a listed one is.
+            let (form, slot) = column.plain_form().unwrap_or((Form::Listed, 0));
             // Each form of one number has a loop of its own, with no choice inside.
             macro_rules! each {
                 (|$own:pat_param, $other:pat_param| $raw:expr) => {{
-                    let $own = splat(simd, design.nodes[node * design.width + column.slot]);
+                    let $own = splat(simd, design.nodes[node * design.width + slot]);
                     for (value, theirs) in
-                        values.iter_mut().zip(&self.theirs[column.slot * groups.len()..])
+                        values.iter_mut().zip(&self.theirs[slot * groups.len()..])
                     {
                         let $other = load(simd, theirs);
                         $raw.store_array(value);
                     }
                 }};
             }
-            match (column.form, is_target) {
+            match (form, is_target) {
                 (Form::Sum, _) => each!(|own, other| own + other),
                 (Form::Source, false) | (Form::Target, true) => each!(|own, _| own),
                 (Form::Source | Form::Target, _) => each!(|_, other| other),

@@ -10,7 +10,7 @@ use super::correlated_effects::{self, Coupling};
 use super::expected::{self, Expectations, Expected};
 use crate::linalg::simd::prefetch;
 use crate::linalg::{Matrix, dot};
-use crate::model::{Block, Likelihood, Model, Posterior, Structure, TermDesign};
+use crate::model::{Block, CorrelatedPrior, Likelihood, Model, Posterior, Structure, TermDesign};
 use crate::network::Ties;
 use crate::random::{Purpose, stream};
 use nalgebra::{DMatrix, DVector};
@@ -48,6 +48,8 @@ struct Information<'a> {
     prior_precisions: Vec<f32>,
     /// The prior precision between a node's two effects.
     coupling: f32,
+    /// If the positions' prior carries columns of the terms.
+    correlated: Option<CorrelatedPrior>,
 }
 
 /// About `wanted` of the pairs, whose curvature and noise stand for those of all. Each run of `together` is kept whole.
@@ -73,9 +75,10 @@ fn thinned(pairs: &[Expected], together: usize, wanted: f64, relation: usize) ->
     kept
 }
 
-/// A pair's values of w, and a one for the intercept.
+/// A pair's values of w, and a one for the intercept. An offset's is zero, since its theta cannot move.
 fn values_of(design: &TermDesign, (i, j): (u32, u32)) -> impl Iterator<Item = f32> {
-    design.values(i as usize, j as usize).chain([1.0])
+    let values = design.values(i as usize, j as usize).zip(&design.columns);
+    values.map(|(value, column)| if column.offset.is_some() { 0.0 } else { value }).chain([1.0])
 }
 
 /// M' times each row at the source's `end`, or M at the target's.
@@ -139,6 +142,7 @@ impl<'a> Information<'a> {
             starts: [width, width + (halves - 1) * n, width + halves * n],
             prior_precisions,
             coupling: 0.0,
+            correlated: None,
         }
     }
 
@@ -149,6 +153,13 @@ impl<'a> Information<'a> {
         for (sender, receiver) in (self.starts[0]..self.starts[1]).zip(self.starts[1]..) {
             image[sender] += self.coupling * vector[receiver];
             image[receiver] += self.coupling * vector[sender];
+        }
+        if let Some(correlated) = &self.correlated {
+            correlated.subtract(
+                &vector[self.starts[2]..],
+                self.q.dim(),
+                &mut image[self.starts[2]..],
+            );
         }
         image
     }
@@ -347,7 +358,7 @@ impl<'a> Information<'a> {
     }
 }
 
-/// One relation's theta, and then `mutual` if it has that.
+/// One relation's theta, its intercept, and then `mutual` if it has that.
 pub struct Estimates {
     pub means: Vec<f64>,
     /// It includes the noise of the step, from the sampled non-edges.
@@ -367,19 +378,31 @@ pub fn estimates(model: Model, q: &Posterior, ties: &Ties, relation: usize) -> E
     if refitted.is_some() {
         expected = expected::of_relation(q, ties, relation, coupling);
     }
-    let own = q.relation(relation);
-    let information = Information {
-        coupling: coupling.prior_precision,
-        ..Information::new(structure, q, ties, relation, &expected)
-    };
+    let (own, design) = (q.relation(relation), &q.regression.design);
+    let mut information = Information::new(structure, q, ties, relation, &expected);
+    information.coupling = coupling.prior_precision;
+    information.correlated = model.term_covariates.map(|columns| {
+        let of_positions = information.prior_precisions[information.starts[2]..].iter();
+        let precisions: Vec<f32> = of_positions.step_by(q.dim()).copied().collect();
+        // The columns may move a node as far as the positions vary.
+        let variance = q.positions.squared_norm() as f32 / q.positions.values().len() as f32;
+        CorrelatedPrior::new(columns, &precisions, variance.max(NO_VARIANCE).recip())
+    });
     // Each wanted unknown's place, and where SVI left it.
     let mut wanted: Vec<(usize, f32)> = own.predictor.thetas.iter().copied().enumerate().collect();
+    wanted.push((wanted.len(), own.predictor.intercept));
     if own.relation.likelihood == Likelihood::Reciprocal {
         wanted.push((information.shape_places().start, own.shape[0]));
     }
     let inverse_columns = || -> Vec<Vec<f32>> {
         let diagonal = information.diagonal();
-        wanted.par_iter().map(|&(place, _)| information.inverse_column(place, &diagonal)).collect()
+        let column = |&(place, _): &(usize, f32)| match place == design.columns.len()
+            && !design.shows_intercept
+        {
+            true => vec![0.0; diagonal.len()],
+            false => information.inverse_column(place, &diagonal),
+        };
+        wanted.par_iter().map(column).collect()
     };
     // Large counts know a position far more closely than SVI's steps settle it, so it is never at its peak. With
     // other relations its whole gradient is not known here.

@@ -15,7 +15,8 @@ fn problem() -> (Posterior, Ties) {
     (q.distance, q.effect_prior_variance) = (0.4, 0.1);
     q.affinity = Some(Affinity::new(2, &[1.2, 0.7, 0.3, -0.2]));
     q.position_variances = (0..NODES).map(|i| 0.02 + 0.002 * i as f32).collect();
-    q.regression.design = calsm_svi::problem::made_up_terms(NODES).into();
+    q.regression.design =
+        TermDesign { shows_intercept: true, ..calsm_svi::problem::made_up_terms(NODES) }.into();
     q.regression.coefficients = vec![vec![0.1; q.regression.design.columns.len()]];
     (q, Ties::from(graph))
 }
@@ -29,10 +30,11 @@ fn structure(q: &Posterior, ties: &Ties) -> Structure {
     with_model(q, ties, |model| model.structure())
 }
 
-/// With one of the information's unknowns moved. An effect follows its node's position.
+/// With one of the information's unknowns moved. An effect follows its node's position, and an offset stays.
 fn moved(q: &Posterior, unknown: usize, by: f32) -> Posterior {
     let mut other = q.clone();
     match unknown.checked_sub(q.regression.design.columns.len()) {
+        None if q.regression.design.columns[unknown].offset.is_some() => {}
         None => other.regression.coefficients[0][unknown] += by,
         Some(0) => other.intercept += by,
         Some(at @ ..=NODES) => other.effects[at - 1] += by,

@@ -73,7 +73,7 @@ impl Fields {
     }
 
     /// The same for each list in a field.
-    fn parts<T>(&self, name: &str, convert: fn(&Self) -> Result<T>) -> Result<Vec<T>> {
+    pub fn parts<T>(&self, name: &str, convert: fn(&Self) -> Result<T>) -> Result<Vec<T>> {
         let lists = self.get::<ListSexp>(name)?;
         lists
             .iter()
@@ -132,6 +132,7 @@ impl Fields {
         Ok(match self.text("form")?.as_deref() {
             Some("frame") => InMemoryGraph::Frame(self.frame()?),
             Some("matrix") => InMemoryGraph::Matrix(self.matrix()?),
+            Some("file") => InMemoryGraph::File(self.text("path")?.unwrap_or_default().into()),
             Some("layers") => InMemoryGraph::Layers(self.parts("layers", Self::named_graph)?),
             _ => InMemoryGraph::Object(self.object()?),
         })

@@ -7,7 +7,7 @@ mod from_r;
 mod questions;
 mod to_r;
 
-use calsm::{Config, Error, IdPlaces, Job, Values, Vocabulary};
+use calsm::{Config, Error, IdPlaces, Job, Observer, Values, Vocabulary};
 use from_r::Fields;
 use savvy::{ListSexp, Sexp, savvy};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -29,6 +29,12 @@ struct Channel {
 impl Channel {
     fn check(&self) -> calsm::Result<()> {
         if self.cancelled.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+}
+
+impl Observer for &Channel {
+    fn interrupted(&self) -> bool {
+        self.check().is_err()
     }
 }
 
@@ -95,8 +101,8 @@ fn start_inspection(held: ListSexp, config: ListSexp) -> savvy::Result<Task> {
 
 #[savvy]
 fn start_fit(held: ListSexp, config: ListSexp) -> savvy::Result<Task> {
-    let (mut held, config) = (Fields(held).held()?, settings(&Fields(config))?);
-    held.terms.clone_from(&config.model.terms);
+    let (held, config) = (Fields(held).held()?, settings(&Fields(config))?);
+
     Task::start(config.threads.value(), move |channel| {
         let (network, _, places) = held.read(&config.data)?;
         let job = Job::start(network, config)?;

@@ -25,6 +25,7 @@ pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
         ("warnings", Answer::texts(fit.summary().warnings.clone())),
         ("hierarchy", fit.hierarchy_frame().into()),
         ("terms", fit.term_frame().into()),
+        ("variances", fit.variance_frame().into()),
         ("draws", fit.draw_frame().into()),
         ("term_lines", Answer::texts(fit.summary().term_lines())),
         (
@@ -62,6 +63,24 @@ fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
     let (count, path) = (details.count("count")?, details.text("path")?.unwrap_or_default());
     let seeds = details.counts("seeds")?;
     Ok(match question {
+        "predict" if !path.is_empty() => Box::new(move |fit, _| {
+            let mut said = Vec::new();
+            let warn = |warning: &str| said.push(warning.to_owned());
+            let asked = calsm::read_ties(
+                path.as_ref(),
+                fit.ids(),
+                fit.ties(),
+                false,
+                &Config::default().data,
+                warn,
+            )?;
+            let links =
+                fit.predict_pairs(&asked.into_iter().map(|tie| tie.0).collect::<Vec<_>>())?;
+            Ok(Answer::of([
+                ("links", Frame::of_links(&links, &[fit.ties()]).into()),
+                ("warnings", Answer::texts(said)),
+            ]))
+        }),
         "predict" => {
             let pairs = details.part("pairs", Fields::frame)?.unwrap_or_default();
             Box::new(move |fit, _| {
@@ -92,6 +111,29 @@ fn of_a_fit(question: &str, details: &Fields) -> savvy::Result<Question> {
                     &fit.communities_at(count.unwrap_or(1), config.communities.basis)?,
                 )
                 .into())
+            })
+        }
+        "embed" if !path.is_empty() => {
+            let (mut data, edges) = (Config::default().data, details.text("edge_path")?);
+            (data.features, data.side_column) = (Some(path.into()), details.text("side_column")?);
+            Box::new(move |fit, _| {
+                let mut new = fit.read_new_nodes(&data)?;
+                let ids = [fit.ids(), &new.ids].concat();
+                let warn = |warning: &str| new.warnings.push(warning.to_owned());
+                let edges = edges.map(|path| {
+                    calsm::read_ties(path.as_ref(), &ids, fit.ties(), true, &data, warn)
+                });
+                let edges = edges.transpose()?.unwrap_or_default();
+                Ok(Answer::of([
+                    (
+                        "placed",
+                        fit.embed_ties(&new.covariates, new.sides.as_deref(), edges)?
+                            .frame()
+                            .into(),
+                    ),
+                    ("ids", Answer::texts(new.ids)),
+                    ("warnings", Answer::texts([new.warnings, fit.embedding_warnings()].concat())),
+                ]))
             })
         }
         "embed" => {
@@ -174,6 +216,24 @@ pub fn prepare(question: &str, details: &Fields) -> savvy::Result<Work> {
             serde_json::from_value(summary.get_mut("seconds")?.take()).ok()
         });
         return Ok(Box::new(move |_| Ok(whole(&Fit::open(folder)?, seconds.unwrap_or_default()))));
+    }
+    if question == "expression" {
+        let is_known = calsm::can_work_out(&details.text("text")?.unwrap_or_default());
+        return Ok(Box::new(move |_| {
+            Ok(Answer::of([("is_known", Answer::Json(is_known.into()))]))
+        }));
+    }
+    if question == "compare" {
+        let models = details.parts("fits", |own| {
+            Ok((own.text("name")?.unwrap_or_default(), own.bytes("model")?))
+        })?;
+        return Ok(Box::new(move |mut channel| {
+            let fits: Vec<Fit> =
+                models.iter().map(|own| Fit::from_bytes(&own.1)).collect::<calsm::Result<_>>()?;
+            let named: Vec<(String, &Fit)> =
+                models.into_iter().map(|own| own.0).zip(&fits).collect();
+            Ok(Frame::of_comparison(&calsm::compare_fits(&named, &mut channel)?).into())
+        }));
     }
     let (model, question) = (details.bytes("model")?, of_a_fit(question, details)?);
     Ok(Box::new(move |channel| question(&Fit::from_bytes(&model)?, channel)))

@@ -167,7 +167,16 @@ pub fn likelihood(
         let term_count = comptime!(shape.layout.terms);
         let mut term_values = Array::<f32>::new(comptime!(term_count.max(1)));
         let mut by_terms = Array::<f32>::new(comptime!(term_count.max(1)));
+        let mut thetas = Array::<f32>::new(comptime!(term_count.max(1)));
         for k in 0..term_count {
+            let parameter = parameters[comptime!(pass.terms) + k];
+            thetas[k] = terms::theta(
+                gathered,
+                k,
+                parameter,
+                comptime!(shape.terms),
+                comptime!(shape.layout.role(pass.relation)),
+            );
             by_terms[k] = 0.0;
         }
         let shape_len = comptime!(pass.likelihood.shape_len());
@@ -239,15 +248,9 @@ pub fn likelihood(
                         let source = if comptime!(pass.half == 0) { node } else { j };
                         let target = if comptime!(pass.half == 0) { j } else { node };
                         for k in 0..term_count {
-                            term_values[k] = terms::value(
-                                gathered,
-                                k,
-                                source,
-                                target,
-                                term_count,
-                                comptime!(shape.term_width),
-                            );
-                            mu += parameters[comptime!(pass.terms) + k] * term_values[k];
+                            term_values[k] =
+                                terms::value(gathered, k, source, target, comptime!(shape.terms));
+                            mu += thetas[k] * term_values[k];
                         }
                     }
                     let mut product = 0.0f32;
@@ -312,15 +315,8 @@ pub fn likelihood(
                         let source = if comptime!(pass.half == 0) { j } else { node };
                         let target = if comptime!(pass.half == 0) { node } else { j };
                         for k in 0..term_count {
-                            back += parameters[comptime!(pass.terms) + k]
-                                * terms::value(
-                                    gathered,
-                                    k,
-                                    source,
-                                    target,
-                                    term_count,
-                                    comptime!(shape.term_width),
-                                );
+                            back += thetas[k]
+                                * terms::value(gathered, k, source, target, comptime!(shape.terms));
                         }
                         back += back_variance / 2.0;
                     }
@@ -402,7 +398,8 @@ pub fn likelihood(
         // Each pair is seen from both ends, hence the halves.
         for k in 0..comptime!(term_count + shape_len) {
             if k < term_count {
-                scalars[unit] = by_terms[k] / 2.0;
+                scalars[unit] =
+                    by_terms[k] * terms::learnt_share(gathered, k, comptime!(shape.terms)) / 2.0;
             } else {
                 scalars[unit] = by_shape[k - term_count] / 2.0;
             }

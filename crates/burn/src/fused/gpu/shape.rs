@@ -1,5 +1,6 @@
 //! The constants that the kernels are compiled for, and the sizes of their buffers.
 
+use super::terms::TermShape;
 use calsm_svi::layout::{Layout, Level, Pass};
 use calsm_svi::objective::Objective;
 
@@ -80,8 +81,7 @@ pub struct Shape {
 
     /// The sizes of the two sides, or zeros.
     pub sides: [usize; 2],
-    /// The numbers that the regression terms read of each node.
-    pub term_width: usize,
+    pub terms: TermShape,
     /// The threads of a cube that keeps a tile of rows in shared memory, and the floats for that tile.
     pub threads: usize,
     pub tile_floats: usize,
@@ -100,7 +100,7 @@ impl Shape {
             sides: [0, 1].map(|side| {
                 objective.data.sides.as_ref().map_or(0, |sides| sides.members(side).len())
             }),
-            term_width: objective.terms.width,
+            terms: TermShape::of(objective.terms),
             threads,
             tile_floats: (hardware.shared_bytes / 4).min(MOST_SHARED_FLOATS).saturating_sub(beside),
         }
@@ -139,7 +139,7 @@ impl Shape {
 
     /// The length of the terms' table.
     pub fn term_floats(self) -> usize {
-        self.layout.terms * super::terms::DESCRIPTION + self.layout.nodes * self.term_width
+        self.terms.floats(self.layout.nodes)
     }
 
     /// Where each cube's derivatives in the entries of M start among the sums.

@@ -1,11 +1,15 @@
 //! A network with what is known of its nodes: names, covariates and labels.
 
+mod given;
+
 pub use calsm_model::network::*;
+pub use given::{Categories, GivenColumn, PairCovariate, Variable};
 
 use crate::error::{Error, Result};
 use crate::linalg::Sparse;
 use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// Known classes of the nodes. They score a result and never shape it.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,6 +59,8 @@ pub struct Covariates {
     pub(crate) id_column: Option<String>,
     /// Where nodes lack some of the covariates.
     pub(crate) gaps: Vec<Gap>,
+    /// Every column of the node tables but the labels, whether or not it gave covariates.
+    pub(crate) given: Arc<[GivenColumn]>,
 }
 
 /// Some covariates, and the nodes that have no value for them, ascending.
@@ -148,6 +154,7 @@ impl Covariates {
             origins: Vec::new(),
             id_column: None,
             gaps: Vec::new(),
+            given: Arc::default(),
             values,
         }
     }
@@ -176,6 +183,7 @@ impl Covariates {
                 .collect(),
             id_column: self.id_column.clone(),
             gaps: gaps.filter(|gap| !gap.columns.is_empty()).collect(),
+            given: self.given.clone(),
         }
     }
 
@@ -190,13 +198,6 @@ impl Covariates {
         }
         Ok(Self { names, ..self })
     }
-}
-
-/// A covariate of pairs, in which NaN is missing. A fault in its column counts only if a term uses it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct PairCovariate {
-    pub name: String,
-    pub values: std::result::Result<PairValues, String>,
 }
 
 /// A graph with what is known of its nodes.

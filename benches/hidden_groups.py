@@ -27,11 +27,11 @@ class Design(NamedTuple):
 
 
 DESIGNS = {
-    "Offices follow the groups, and do nothing; 100 nodes, MCMC": Design(100, -2.5, 2, 0, 0.7),
-    "The same with 400 nodes, SVI": Design(400, -4, 2, 0, 0.7),
-    "Offices follow the groups, and add 0.8; SVI": Design(400, -4, 2, 0.8, 0.7),
-    "Offices are unrelated to the groups, and add 0.8; SVI": Design(400, -4, 2, 0.8, 0),
-    "No hidden groups, and offices add 2; MCMC": Design(100, -2.5, 0, 2, 0),
+    "Offices follow the groups, and do nothing; 100 nodes": Design(100, -2.5, 2, 0, 0.7),
+    "The same, and they add 0.8": Design(100, -2.5, 2, 0.8, 0.7),
+    "They do nothing; 600 nodes, by SVI": Design(600, -4.5, 2, 0, 0.7),
+    "Offices are unrelated to the groups, and add 0.8; 600 nodes": Design(600, -4.5, 2, 0.8, 0),
+    "No hidden groups, and offices add 2; 100 nodes": Design(100, -2.5, 0, 2, 0),
 }
 
 

@@ -1,13 +1,15 @@
 //! Fitting again where hidden groups follow a term's columns, and the cautions that remain.
 
+use super::answers::Fit;
 use super::infer::{self, Inferred};
 use super::prepare::Prepared;
 use super::select;
+use crate::regression::cautions::{self, Doubt};
 
 use crate::config::CovariateUse;
 use crate::error::Result;
-use crate::inference::Context;
 use crate::inference::svi::with_remedy;
+use crate::inference::{self, Context};
 use crate::linalg::dot;
 use crate::regression::hidden_groups::{self, Evidence};
 use crate::regression::table::TermEstimate;
@@ -56,6 +58,9 @@ pub fn allow_for_hidden_groups(
         .collect();
     if may_carry && !clear.is_empty() {
         prepared.carry(clear);
+        if let Some(better) = inference::choose_for_hidden_groups(&prepared.ties, prepared.config) {
+            (prepared.method, prepared.method_reason) = better;
+        }
         let mut second = infer::infer(prepared, select::select(prepared, context)?, context)?;
         for (row, earlier) in
             second.conclusion.table.rows.iter_mut().zip(&first.conclusion.table.rows)
@@ -78,4 +83,17 @@ pub fn allow_for_hidden_groups(
         rows.filter(|row| is_of(row, &term, prepared)).for_each(|row| row.add_caution(&caution));
     }
     Ok(first)
+}
+
+/// SVI's positions may shrink to nothing while a term takes the effect of hidden groups, which leaves the test nothing
+/// to find. Those groups then still show in the ties beyond the terms.
+pub fn missed_groups(fit: &Fit) -> Vec<Doubt> {
+    let q = &fit.posterior;
+    let has_candidates = !hidden_groups::candidates(&q.regression.design).is_empty();
+    if !has_candidates || q.draws.is_some() || q.dimensions_in_use() > 0 || fit.signals.is_empty() {
+        return Vec::new();
+    }
+    let reason =
+        "the positions missed groups that remain beyond the terms, so a term may hold their effect";
+    cautions::of_every_layer(fit.seen(), &with_remedy(reason, fit.seen()))
 }

@@ -108,7 +108,8 @@ pub fn summarise(
     }
     let mut doubts = prepared.doubts;
     if !fit.summary.terms.is_empty() {
-        let of_fit = cautions::of_reciprocity(&*fit.pairs(), fit.seen());
+        let mut of_fit = cautions::of_reciprocity(&*fit.pairs(), fit.seen());
+        of_fit.extend(confounding::missed_groups(&fit));
         of_fit.iter().for_each(|doubt| context.journal.warn(doubt.warning.clone()));
         doubts.extend(of_fit);
     }

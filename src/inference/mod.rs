@@ -24,6 +24,9 @@ use svi::Corrections;
 
 /// Up to this many nodes SVI's intervals are too narrow, and MCMC takes seconds.
 pub const MOST_SMALL_NODES: usize = 200;
+/// SVI overcorrects for hidden groups, so with those MCMC is worth a minute. It takes about that on so many pairs, which
+/// a plain network of 500 nodes has.
+const MOST_PAIRS_WITH_HIDDEN_GROUPS: usize = 125_000;
 
 /// A way to fit a model.
 pub trait Method: Sync {
@@ -118,6 +121,18 @@ pub fn choose(request: &Request) -> (&'static dyn Method, Option<String>) {
             (&svi::Svi, Some(reason))
         }
     }
+}
+
+/// The method to change to once hidden groups are found to follow a term, and why, if there is a better one.
+pub fn choose_for_hidden_groups(
+    ties: &Ties,
+    config: &Config,
+) -> Option<(&'static dyn Method, Option<String>)> {
+    let is_worth_it = config.method == config::Method::Auto
+        && mcmc::sampled_pairs(ties) <= MOST_PAIRS_WITH_HIDDEN_GROUPS;
+    is_worth_it.then(|| {
+        (&mcmc::Mcmc as &dyn Method, Some("SVI would overcorrect for the hidden groups".to_owned()))
+    })
 }
 
 /// What lasts from one stage of a fit to the next.

@@ -47,6 +47,9 @@ pub fn number_rows(edges: &EdgeList, features: &Path, rows: usize) -> Result<Vec
     }
 }
 
+/// A warning, for a node table whose ids are the numbers of a matrix's rows in another order.
+pub const ROWS_BY_NUMBER: &str = "it has no names of nodes, so its row k was taken for the node with the id k, though the node table is in another order; if its rows follow that table, give it names";
+
 /// The place in `nodes` of each of the edge file's ids. Those that are not there yet are added.
 pub fn place_edge_ids(
     edges: &EdgeList,
@@ -67,13 +70,14 @@ pub fn place_edge_ids(
             ));
         }
         let by_number = counting_from(&nodes.names).filter(|&first| first <= 1);
-        return Ok((0..listed)
-            .map(|row| {
-                by_number
-                    .and_then(|first| nodes.find(&(first + row).to_string()))
-                    .unwrap_or(row as u32)
-            })
-            .collect());
+        let place = |row: usize| {
+            by_number.and_then(|first| nodes.find(&(first + row).to_string())).unwrap_or(row as u32)
+        };
+        let places: Vec<u32> = (0..listed).map(place).collect();
+        if !places.is_sorted() {
+            notes.warn(&edges.path, ROWS_BY_NUMBER);
+        }
+        return Ok(places);
     }
     // pandas and R turn whole numbers into 7.0 and 1e+05.
     let found = nodes.find_alike(&edges.ids);

@@ -16,6 +16,8 @@ const MOST_NON_EDGES: u64 = 200_000;
 /// Without one the greatest degree belongs to a node or two.
 const FEWEST_AT_CAP: usize = 6;
 const LEAST_SHARE_AT_CAP: f64 = 0.05;
+/// A few may break the rule of a survey.
+const AT_CAP_FOR_EACH_PAST: usize = 10;
 
 /// A reason to doubt some rows.
 pub struct Doubt {
@@ -71,13 +73,19 @@ fn separations(design: &TermDesign, ties: &Ties, layer: usize, has_mutual: bool)
     separating(design, ties, layer).into_iter().chain(by_mutual).map(doubt).collect()
 }
 
-/// The greatest of these degrees, and the nodes that have it, if they heap up there short of every possible partner.
+/// The degree at which nodes heap up short of every possible partner, with hardly any past it, and the nodes that have it.
 fn heap(degrees: impl Iterator<Item = usize> + Clone, partners: usize) -> Option<(usize, usize)> {
-    let greatest = degrees.clone().max().filter(|&greatest| (1..partners).contains(&greatest))?;
-    let count = |degree: usize| degrees.clone().filter(|&own| own == degree).count();
-    let (at_cap, naming) = (count(greatest), degrees.clone().count() - count(0));
-    let is_heap = at_cap >= FEWEST_AT_CAP && at_cap as f64 >= LEAST_SHARE_AT_CAP * naming as f64;
-    (is_heap && at_cap > count(greatest - 1)).then_some((greatest, at_cap))
+    let mut counts = vec![0; degrees.clone().max()? + 1];
+    degrees.for_each(|degree| counts[degree] += 1);
+    let (naming, mut past) = (counts[1..].iter().sum::<usize>(), 0);
+    (1..counts.len()).rev().find_map(|degree| {
+        let at_cap = counts[degree];
+        let is_heap = at_cap >= FEWEST_AT_CAP.max(AT_CAP_FOR_EACH_PAST * past)
+            && at_cap as f64 >= LEAST_SHARE_AT_CAP * naming as f64
+            && at_cap > counts[degree - 1];
+        past += at_cap;
+        (is_heap && degree < partners).then_some((degree, at_cap))
+    })
 }
 
 fn cap(ties: &Ties, layer: usize) -> Option<Doubt> {
@@ -96,7 +104,7 @@ fn cap(ties: &Ties, layer: usize) -> Option<Doubt> {
         ties,
         layer,
         format!(
-            "{nodes} nodes name exactly {greatest} others and none names more, as under a cap on nominations; the model then takes ties that could not be named for absent ones, which shrinks the senders' terms most; compare receivers and pairs, and read no sender's term as its effect"
+            "{nodes} nodes name exactly {greatest} others and hardly any names more, as under a cap on nominations; the model then takes ties that could not be named for absent ones, which shrinks the senders' terms most; compare receivers and pairs, and read no sender's term as its effect"
         ),
         "the nominations seem capped, which shrinks the terms, and those of senders most",
     ))
@@ -176,5 +184,12 @@ pub fn of_reciprocity(q: &dyn PairPosterior, ties: &Ties) -> Vec<Doubt> {
     (0..ties.layers.len())
         .filter(|&layer| reciprocity_score(q, ties, layer) > CLEAR)
         .map(doubt)
+        .collect()
+}
+
+/// One doubt for the links of each layer.
+pub fn of_every_layer(ties: &Ties, caution: &str) -> Vec<Doubt> {
+    (0..ties.layers.len())
+        .map(|layer| Doubt::of_links(ties, layer, caution.to_owned(), caution))
         .collect()
 }

@@ -14,6 +14,9 @@ const COLLINEAR: f64 = 1e-6;
 /// The scale of a column of zeros and ones. Its own deviation would leave a rare one all but without a prior.
 const INDICATOR_SCALE: f32 = 0.5;
 
+/// Tukey's far fences lie this many interquartile ranges beyond the quartiles.
+const FENCE: f32 = 3.0;
+
 /// Up to `most` of a layer's non-edges, and how many each stands for.
 pub fn non_edges(ties: &Ties, layer: usize, most: u64) -> (Vec<(u32, u32)>, f64) {
     let (n, count) = (ties.node_count() as u32, ties.non_edge_count(layer));
@@ -44,6 +47,31 @@ fn range(values: &[f32]) -> [f32; 2] {
     values
         .iter()
         .fold([f32::MAX, f32::MIN], |[least, most], &value| [least.min(value), most.max(value)])
+}
+
+fn mean_and_sd(values: impl Iterator<Item = f32> + Clone) -> (f64, f64) {
+    let count = values.clone().count() as f64;
+    let mean = values.clone().map(f64::from).sum::<f64>() / count;
+    (mean, (values.map(|value| (f64::from(value) - mean).powi(2)).sum::<f64>() / count).sqrt())
+}
+
+/// The same of values that are cut off at Tukey's far fences. The priors are set on that scale, which a long tail or one
+/// wild value would else stretch until they crushed the coefficient.
+fn winsorised_mean_and_sd(values: &[f32]) -> (f64, f64) {
+    let mut sorted = values.to_vec();
+    let quartiles = |sorted: &mut [f32]| {
+        [1, 3].map(|quarters| {
+            *sorted.select_nth_unstable_by(sorted.len() * quarters / 4, f32::total_cmp).1
+        })
+    };
+    let [lower, upper] = quartiles(&mut sorted);
+    // Where most pairs share one value, the spread is that of the others.
+    let mut distances: Vec<f32> =
+        values.iter().map(|value| (value - lower).abs()).filter(|&own| own > 0.0).collect();
+    let spread = if upper > lower { upper - lower } else { quartiles(&mut distances)[1] };
+    mean_and_sd(
+        values.iter().map(|value| value.clamp(lower - FENCE * spread, upper + FENCE * spread)),
+    )
 }
 
 /// Centres and scales each column over the observed pairs, and refuses one that is constant or collinear.
@@ -77,13 +105,11 @@ pub fn standardise(design: &mut TermDesign, ties: &Ties, hint: &str) -> Result<(
                 column.name
             )));
         }
-        let mean = values.iter().map(|&value| f64::from(value)).sum::<f64>() / count;
-        let sd = (values.iter().map(|&value| (f64::from(value) - mean).powi(2)).sum::<f64>()
-            / count)
-            .sqrt();
+        let (mean, sd) = mean_and_sd(values.iter().copied());
         let is_indicator = values.iter().all(|&value| value == least || value == most);
-        column.centre = mean as f32;
-        column.scale = if is_indicator { INDICATOR_SCALE * (most - least) } else { sd as f32 };
+        let (centre, scale) = winsorised_mean_and_sd(values);
+        column.centre = centre as f32;
+        column.scale = if is_indicator { INDICATOR_SCALE * (most - least) } else { scale as f32 };
         standard
             .column_mut(k)
             .iter_mut()
@@ -122,7 +148,8 @@ pub fn is_separated_by_mutual(ties: &Ties, layer: usize) -> bool {
     own.edge_count() > 0 && (returned == 0 || returned == own.edge_count())
 }
 
-/// The names of the columns along which no edge of a layer lies beyond any of its non-edges.
+/// The names of the columns along which no edge of a layer lies beyond any of its non-edges. A term's columns also count
+/// where that holds of their sum, which sets them against their baseline.
 pub fn separating<'a>(design: &'a TermDesign, ties: &Ties, layer: usize) -> Vec<&'a str> {
     let own = &ties.layers[layer];
     if design.columns.is_empty() || own.edge_count() == 0 || ties.non_edge_count(layer) == 0 {
@@ -131,15 +158,23 @@ pub fn separating<'a>(design: &'a TermDesign, ties: &Ties, layer: usize) -> Vec<
     let (others, each_stands_for) = non_edges(ties, layer, MOST_PAIRS);
     let [linked, unlinked] =
         [own.edges().collect(), others].map(|pairs: Vec<_>| raw_columns(design, &pairs));
-    let separates = |&k: &usize| {
-        let ([least, most], [least_other, most_other]) = (range(&linked[k]), range(&unlinked[k]));
+    let separates = |places: &[usize]| {
+        let [[least, most], [least_other, most_other]] = [&linked, &unlinked].map(|columns| {
+            let sum = |pair: usize| places.iter().map(|&k| columns[k][pair]).sum::<f32>();
+            range(&(0..columns[0].len()).map(sum).collect::<Vec<_>>())
+        });
         // A sample of the non-edges may miss a rare value, so that proves only what the edges alone show.
         // Counts and ratings still vary where every pair is a tie.
         let is_binary = ties.likelihood() == LikelihoodChoice::Lognormal;
         let is_sure = (is_binary && each_stands_for == 1.0) || least == most;
-        is_sure
-            && (least >= most_other || most <= least_other)
-            && design.columns[k].offset.is_none()
+        is_sure && (least >= most_other || most <= least_other)
     };
-    (0..design.columns.len()).filter(separates).map(|k| design.columns[k].name.as_str()).collect()
+    let learnt: Vec<usize> =
+        (0..design.columns.len()).filter(|&k| design.columns[k].offset.is_none()).collect();
+    let of_term = |places: &[usize]| -> Vec<usize> {
+        let is_whole = places.len() > 1 && separates(places);
+        places.iter().copied().filter(|&k| is_whole || separates(&[k])).collect()
+    };
+    let terms = learnt.chunk_by(|&a, &b| design.columns[a].term == design.columns[b].term);
+    terms.flat_map(of_term).map(|k| design.columns[k].name.as_str()).collect()
 }

@@ -163,7 +163,8 @@ fn call(text: &str) -> Result<Call> {
 /// `offset(term, coef = 1)`. As in glm, anything that is no term is a covariate of pairs.
 fn offset(text: &str) -> Result<Vec<Term>> {
     let usage = "write offset(edgecov(log(exposure))), or offset(term, coef = 0.5)";
-    let (inner, coefficient) = match opened(text)?.1[..] {
+    let arguments = opened(text)?.1;
+    let (inner, coefficient) = match arguments[..] {
         [inner] => (inner, Some(1.0)),
         [inner, coefficient] => (inner, constant(keyed(coefficient).1)),
         _ => return Err(fault(text, format!("takes one term; {usage}"))),
@@ -182,6 +183,16 @@ fn offset(text: &str) -> Result<Vec<Term>> {
     let fixed = |term: Term| match term.parts.iter().any(|part| part.entry.inputs.is_empty()) {
         true => {
             Err(fault(text, format!("cannot fix {}, which is always learnt; {usage}", term.text)))
+        }
+        // Only an amount, such as the log of an exposure, has a coefficient that goes without saying.
+        false
+            if arguments.len() == 1
+                && !term.parts.iter().all(|part| part.entry.name.ends_with("cov")) =>
+        {
+            Err(fault(
+                text,
+                format!("needs its coefficient; write offset({}, coef = ...)", term.text),
+            ))
         }
         false => Ok(Term { text: text.to_owned(), offset: Some(coefficient as f32), ..term }),
     };

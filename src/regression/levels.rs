@@ -83,6 +83,21 @@ impl Levels<'_> {
             && ["TRUE", "True"].iter().any(|word| text.contains(word))
             && truths.iter().all(|truth| matches!(truth, Expression::Number(_)))
         {
+            let mut truths: Vec<&Expression> = truths.iter().collect();
+            let side = truths.len().isqrt();
+            if side * side == truths.len() && side * (side + 1) / 2 == self.names.len() {
+                // A square of them is a mixing matrix without directions, whose upper triangle counts.
+                truths = (0..side)
+                    .flat_map(|column| &truths[column * side..][..=column])
+                    .copied()
+                    .collect();
+            }
+            if truths.len() > self.names.len() {
+                return Err(self.unknown(
+                    &format!("number {}", truths.len()),
+                    "give one TRUE or FALSE for each",
+                ));
+            }
             // As in R, they are repeated as often as need be.
             let kept =
                 every.zip(truths.iter().cycle()).filter(|(_, truth)| truth.constant() == Some(1.0));

@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::model::TermDesign;
 use crate::model::terms::Form;
 use crate::network::{Kind, Pair, PairValues, Ties};
-use crate::setting::UNLISTED_AS_ZERO;
+use crate::setting::{NOT_MISSING, UNLISTED_AS_ZERO};
 use crate::updated;
 
 /// The pairs that missing values may make unobserved, each of which is listed.
@@ -86,11 +86,14 @@ impl<'a> Gaps<'a> {
         pairs
     }
 
-    /// What to add to a message, if a table's unlisted pairs may have been meant as zeros.
+    /// What to add to a message, since unlisted pairs may have been meant as zeros, and a missing word as a value.
     pub fn hint(&self) -> String {
         match self.tables.iter().any(|own| own.1.unlisted.is_nan()) {
             true => format!("; if pairs that are not listed count as 0, add {UNLISTED_AS_ZERO}"),
-            false => String::new(),
+            false if self.terms.is_empty() => String::new(),
+            false => {
+                format!("; if a word such as NA or None is a value, name it with {NOT_MISSING}")
+            }
         }
     }
 
@@ -111,7 +114,7 @@ impl<'a> Gaps<'a> {
         };
         let edges = ties.edge_count() - observed.edge_count();
         let warning = format!(
-            "pairs with a missing value for {terms} were taken as unobserved: {}, of which {edges} are edges{hint}",
+            "pairs with a missing value for {terms} were taken as unobserved: {}, of which {edges} are edges, and their predictions assume a usual value{hint}",
             pairs.len()
         );
         Ok(Some((observed, warning)))

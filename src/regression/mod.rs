@@ -26,9 +26,10 @@ use crate::error::{Error, Result};
 use crate::model::TermDesign;
 use crate::network::{Covariates, Network, Origin, Ties};
 use builder::Builder;
+use expression::Expression;
 use formula::Term;
 use missing::Gaps;
-use readings::{NodeRows, Reading};
+use readings::{NodeRows, Place, Reading};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -45,11 +46,38 @@ pub struct TermSources {
     pub columns: Vec<String>,
     #[serde(default)]
     of_columns: Vec<Reading>,
+    /// The categories that the fitted nodes had, for each column whose categories have coefficients.
+    #[serde(default)]
+    categories: Vec<(Expression, Vec<String>)>,
     #[serde(rename = "readings")]
     of_version_3: Vec<version3::Reading>,
 }
 
 impl TermSources {
+    fn rows<'a>(&'a self, covariates: &'a Covariates) -> NodeRows<'a> {
+        NodeRows { covariates, matrix_names: &self.names[..self.names.len() - self.origins.len()] }
+    }
+
+    /// What the terms must assume of these new nodes.
+    pub fn warnings(&self, new: &Covariates) -> Vec<String> {
+        let (rows, mut warnings) = (self.rows(new), Vec::new());
+        for (of, known) in &self.categories {
+            let levels =
+                of.evaluate(&rows).map(|own| own.into_categories().levels).unwrap_or_default();
+            if let Some(level) = levels.iter().find(|level| !known.contains(level)) {
+                let columns = of.columns().join(" and ");
+                warnings.push(format!("no fitted node has the category {level:?} of {columns}, so the terms take it for the baseline"));
+            }
+        }
+        let is_lacking = |name: &&String| match rows.find(name) {
+            Some(Place::Table(column)) => column.cells().any(|cell| cell.is_none()),
+            _ => false,
+        };
+        let lacking = self.columns.iter().filter(is_lacking);
+        warnings.extend(lacking.map(|name| format!("some new nodes have no {name:?}, so its terms take the mean of a number, and for a category the baseline or no match")));
+        warnings
+    }
+
     /// The design with new nodes after the fitted ones. `is_second` has their sides, if there are two.
     pub fn extended(
         &self,
@@ -58,13 +86,9 @@ impl TermSources {
         is_second: &[bool],
     ) -> Result<TermDesign> {
         let (mut all, first) = (design.clone(), design.listed_nodes);
-        let rows = NodeRows {
-            covariates: new,
-            matrix_names: &self.names[..self.names.len() - self.origins.len()],
-        };
-        let read = readings::read(&self.of_columns, &rows, is_second, first).map_err(|fault| {
-            Error::invalid(format!("for the new nodes, a term of the fit {fault}"))
-        })?;
+        let read = readings::read(&self.of_columns, &self.rows(new), is_second, first).map_err(
+            |fault| Error::invalid(format!("for the new nodes, a term of the fit {fault}")),
+        )?;
         all.nodes.extend(read.values);
         all.nodes.extend(version3::node_rows(&self.of_version_3, &new.values, first));
         Ok(all)
@@ -107,6 +131,10 @@ fn without_layers(ties: &Ties, used: &[usize]) -> Result<Ties> {
 pub fn prepare(network: &Network, terms: &[Term]) -> Result<WithTerms> {
     let mut builder = Builder::new(network);
     terms.iter().try_for_each(|term| builder.add(term))?;
+    let of_modes = network.ties.sides().map(|sides| {
+        let [first, second] = builder.modes().map(|side| &sides.names()[side]);
+        format!("In the terms, b1 is the side {first:?}, and b2 the side {second:?}.")
+    });
     let Builder {
         nodes,
         mut design,
@@ -136,7 +164,12 @@ pub fn prepare(network: &Network, terms: &[Term]) -> Result<WithTerms> {
     used_columns.sort_unstable();
     used_columns.dedup();
     Ok(WithTerms {
-        network: Network { ties, covariates: covariates.select(&kept), ..network.clone() },
+        network: Network {
+            ties,
+            covariates: covariates.select(&kept),
+            reading: network.reading.iter().cloned().chain(of_modes).collect(),
+            ..network.clone()
+        },
         observed,
         design: Arc::new(design),
         sources: TermSources {
@@ -144,6 +177,7 @@ pub fn prepare(network: &Network, terms: &[Term]) -> Result<WithTerms> {
             origins: covariates.origins.clone(),
             kept,
             columns: used_columns,
+            categories: readings::categories(&readings, &nodes),
             of_columns: readings,
             of_version_3: Vec::new(),
         },

@@ -185,3 +185,13 @@ pub fn read(
     }
     Ok(read)
 }
+
+/// Each expression that some reading takes one category of, with all the categories that these nodes have.
+pub fn categories(readings: &[Reading], rows: &NodeRows) -> Vec<(Expression, Vec<String>)> {
+    let of_indicators = readings.iter().filter(|reading| matches!(reading.rule, Rule::Is(_)));
+    let mut expressions: Vec<&Expression> = of_indicators.flat_map(|reading| &reading.of).collect();
+    expressions.dedup();
+    let with_levels =
+        |of: &Expression| Some((of.clone(), of.evaluate(rows).ok()?.into_categories().levels));
+    expressions.into_iter().filter_map(with_levels).collect()
+}

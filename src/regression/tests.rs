@@ -154,7 +154,11 @@ const OF_ANY_KIND: [(&str, Change); 22] = [
     }),
 ];
 
-const UNDIRECTED: [(&str, Change); 2] = [
+const UNDIRECTED: [(&str, Change); 3] = [
+    (
+        "nodemix(group, levels2 = c(TRUE, FALSE, FALSE, FALSE, TRUE, FALSE, FALSE, FALSE, TRUE))",
+        |i, j| each(&["a.a", "b.b", "c.c"], unordered(i, j)),
+    ),
     ("nodemix(group)", |i, j| each(&["a.b", "b.b", "a.c", "b.c", "c.c"], unordered(i, j))),
     ("nodemix(group, levels2 = c(1, 4))", |i, j| each(&["a.a", "a.c"], unordered(i, j))),
 ];
@@ -254,6 +258,12 @@ fn a_term_that_has_no_meaning_is_refused_with_its_remedy() {
         ("euclidean(d = 2, G = 3)", "model.dim"),
         ("rsociality", "random effect"),
         ("diff(age)", "absdiff"),
+        ("nodecov(c('age', 'grade'))", "a term for each"),
+        ("offset(nodematch(group))", "coef"),
+        (
+            "nodefactor(group, levels = c(TRUE, FALSE, TRUE, TRUE, FALSE))",
+            "one TRUE or FALSE for each",
+        ),
         ("b1cov(age)", "two-mode"),
         ("nodecov(group)", "needs numbers"),
         ("nodecov(log(age - 20.5))", "log1p"),

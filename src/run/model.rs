@@ -285,7 +285,10 @@ impl Fit {
 
     /// Reads new nodes for [`Fit::embed`] from `data.features` and `data.nodes`, as the fit's own were read.
     pub fn read_new_nodes(&self, data: &DataConfig) -> Result<NewNodes> {
-        read_new_nodes(data, &self.fitted(data.side_column.as_deref()))
+        Ok(self.with_warnings_of_terms(read_new_nodes(
+            data,
+            &self.fitted(data.side_column.as_deref()),
+        )?))
     }
 
     /// The same from memory, with the header of the column that held their ids. `side_column` may hold their sides.
@@ -294,7 +297,14 @@ impl Fit {
         covariates: InMemoryCovariates,
         side_column: Option<&str>,
     ) -> Result<(NewNodes, Option<String>)> {
-        covariates.into_new_nodes(&self.fitted(side_column))
+        let (new, id_column) = covariates.into_new_nodes(&self.fitted(side_column))?;
+        Ok((self.with_warnings_of_terms(new), id_column))
+    }
+
+    fn with_warnings_of_terms(&self, mut new: NewNodes) -> NewNodes {
+        new.warnings
+            .extend(self.term_sources.iter().flat_map(|sources| sources.warnings(&new.covariates)));
+        new
     }
 
     fn fitted<'a>(&'a self, side_column: Option<&'a str>) -> Fitted<'a> {

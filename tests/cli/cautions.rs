@@ -66,6 +66,14 @@ fn a_term_that_only_follows_hidden_groups_has_no_effect() {
 }
 
 #[test]
+fn hidden_groups_bring_mcmc_to_a_larger_network_and_svi_a_caution() {
+    let scratch = hidden_groups(210, 0.7, 2.0, 0.0);
+    let (row, _, said) = fitted(&scratch, "");
+    assert!(said.contains("The method is MCMC") && distance_in_sds(&row, 0.0) < 2.5, "{said}");
+    assert!(fitted(&scratch, "--method svi").0["caution"].contains("--method mcmc"));
+}
+
+#[test]
 fn the_prior_carries_no_term_that_hidden_groups_do_not_follow() {
     for (copied, of_groups, of_office) in [(0.0, 2.0, 0.8), (0.7, 0.0, 2.0)] {
         let (row, carried, _) = fitted(&hidden_groups(120, copied, of_groups, of_office), "");
@@ -113,7 +121,10 @@ fn a_cap_on_nominations_is_cautioned() {
     check_caution("nominations", "source,target", "--directed", |has_cause, rng| {
         let named = |i: usize| -> String {
             let liked = (1..60).map(|step| (i + step) % 60).filter(|&j| happens(eta(i, j), rng));
-            liked.take(if has_cause { 5 } else { 60 }).map(|j| format!("n{i},n{j}\n")).collect()
+            liked
+                .take(if has_cause && i > 0 { 5 } else { 60 })
+                .map(|j| format!("n{i},n{j}\n"))
+                .collect()
         };
         (0..60).map(named).collect()
     });
@@ -144,4 +155,20 @@ fn no_more_is_said_of_a_term_that_separates_than_is_known() {
         assert_eq!(row["caution"].contains("separates"), row["term"].ends_with(":rare"), "{row:?}");
     }
     assert!(said.err.contains("next to nothing") && !said.err.contains("sure"), "{}", said.err);
+}
+
+#[test]
+fn a_baseline_without_ties_puts_a_caution_on_each_category() {
+    let (offices, rng): (Vec<usize>, _) =
+        ((0..60).map(|i| i % 3).collect(), &mut StdRng::seed_from_u64(1));
+    let linked = pairs(60).filter(|&(i, j)| i % 3 > 0 && j % 3 > 0 && happens(-1.0, rng));
+    let scratch = network(&offices, "source,target", linked.map(|(i, j)| format!("n{i},n{j}\n")));
+    scratch.ok(
+        "fit --edges edges.csv --nodes nodes.csv --terms nodefactor(office) --method svi --out run",
+    );
+    let table = rows(&scratch.read("run/terms.csv"));
+    assert!(
+        table.len() == 2 && table.iter().all(|row| row["caution"].contains("separates")),
+        "{table:?}"
+    );
 }

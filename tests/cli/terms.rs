@@ -91,6 +91,50 @@ fn an_offset_at_the_planted_effect_leaves_the_planted_intercept() {
 }
 
 #[test]
+fn one_wild_value_does_not_crush_a_coefficient() {
+    for (nodes, intercept, method) in [(45, -0.5, "mcmc"), (260, -2.0, "svi")] {
+        let scratch = offices(nodes, intercept);
+        let far: String = (0..nodes).map(|i| format!("stray,n{i},9999\n")).collect();
+        scratch.write("pairs.csv", scratch.read("pairs.csv") + &far);
+        scratch.write("nodes.csv", scratch.read("nodes.csv") + "stray,o0,f0,here,30\n");
+        scratch.ok(&format!("fit {FILES} {TERMS} --set model.covariates=never --out run"));
+        let table = rows(&scratch.read("run/terms.csv"));
+        let (estimate, sd) = (numbers(&table, "estimate")[1], numbers(&table, "sd")[1]);
+        assert!((estimate - PLANTED[1]).abs() < 3.0 * sd, "{method}: {table:?}");
+    }
+}
+
+#[test]
+fn the_side_that_is_marked_0_is_the_first_mode_wherever_it_stands() {
+    let scratch = Scratch::new();
+    let nodes: String = (0..40).map(|i| format!("n{i},{},{}\n", 1 - i / 20, i % 5)).collect();
+    // Only the size of a node of the side 0, which comes last, brings ties.
+    let ties =
+        |j: usize| (0..1 + 3 * (j % 5)).map(move |k| format!("n{},n{j}\n", (7 * j + k) % 20));
+    scratch.write("nodes.csv", format!("id,kind,size\n{nodes}"));
+    scratch.write(
+        "edges.csv",
+        format!("source,target\n{}", (20..40).flat_map(ties).collect::<String>()),
+    );
+    let said = scratch.ok("fit --edges edges.csv --nodes nodes.csv --side-column kind --terms b1cov(size)+b2cov(size) --method svi --out run");
+    let estimates = numbers(&rows(&scratch.read("run/terms.csv")), "estimate");
+    assert!(
+        estimates[0] > 0.5 && estimates[1].abs() < 0.2 && said.out.contains("b1 is the side \"0\""),
+        "{}",
+        said.out
+    );
+}
+
+#[test]
+fn what_the_terms_assume_of_a_new_node_is_said() {
+    let scratch = offices(30, -0.5);
+    scratch.ok("fit --edges edges.csv --nodes nodes.csv --terms nodefactor(round(age/20))+nodematch(office) --method svi --out run");
+    scratch.write("new.csv", "id,office,floor,site,age\nold,,f2,here,80\n");
+    let said = scratch.ok("embed run --features new.csv").err;
+    assert!(said.contains("the category \"4\" of age") && said.contains("no \"office\""), "{said}");
+}
+
+#[test]
 fn a_new_node_is_read_as_the_fitted_ones_were() {
     let scratch = offices(60, -1.0);
     scratch.ok("fit --edges edges.csv --nodes nodes.csv --terms nodematch(office)+nodecov(scale(age)) --method svi --set model.covariates=never --out run");

@@ -79,12 +79,22 @@ resolved_nodes <- function(given, scope) {
   if (is_names) {
     return(unname(value))
   }
+  if (is.matrix(value) && ncol(value) > 1) {
+    fail(deparse1(given), " has several columns; write a term for each, as in ~ age and ~ age^2")
+  }
   if (is.atomic(value) && length(value) > 1) {
-    # Values that come from the table's rows are joined as those are.
-    place <- if (any(all.vars(inner) %in% names(of_table))) "covariates" else "node_values"
+    place <- if (follows_table(inner, scope)) "covariates" else "node_values"
     scope[[place]][[deparse1(given)]] <- value
   }
   given
+}
+
+# Values that come from the table's rows are joined as those are, and any others follow the graph.
+follows_table <- function(expression, scope) {
+  is_table <- function(name) identical(get0(name, scope$where), scope$covariates)
+  names <- all.vars(expression)
+  of_graph <- value_of(expression, scope$where, vertex_attributes(scope$graph))
+  is.data.frame(scope$covariates) && (is.null(of_graph) || any(vapply(names, is_table, TRUE)))
 }
 
 resolved_term <- function(call, scope) {

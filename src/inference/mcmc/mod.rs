@@ -30,7 +30,7 @@ use std::time::Instant;
 const MOST_SAMPLED_PAIRS: usize = 2_000_000;
 
 /// The pairs that each step visits.
-fn sampled_pairs(ties: &Ties) -> usize {
+pub fn sampled_pairs(ties: &Ties) -> usize {
     let nodes = ties.node_count();
     nodes * nodes.saturating_sub(1) / 2
         * ties.halves()

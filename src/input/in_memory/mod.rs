@@ -370,6 +370,9 @@ impl Reader {
                 } else {
                     ids.clone()
                 };
+                if edges.is_matrix && edges.ids != *ids {
+                    self.notes.warn(&edges.path, join::ROWS_BY_NUMBER);
+                }
             }
             Some(_) => {}
         }

@@ -75,8 +75,8 @@ impl Origin<'_> {
         }
     }
 
-    /// The one value of these cells, if there are any. A missing one gives way to a number.
-    fn agreed<'c>(&self, cells: impl Iterator<Item = &'c Cell>) -> Result<Option<f32>> {
+    /// The one value of these cells, if there are any. A missing one gives way to a number. Rounding goes by the `usual` size.
+    fn agreed<'c>(&self, usual: f32, cells: impl Iterator<Item = &'c Cell>) -> Result<Option<f32>> {
         let mut agreed: Option<f32> = None;
         for cell in cells {
             let value = cell.value;
@@ -87,8 +87,8 @@ impl Origin<'_> {
             }
             match agreed.filter(|first| !first.is_nan()) {
                 None => agreed = Some(value),
-                Some(first) if (first - value).abs() > ROUNDING * first.abs() => {
-                    return Err(self.error(cell, format!("is listed twice, with two different values; keep one, or use {DIRECTED} if those are its two directions")));
+                Some(first) if (first - value).abs() > ROUNDING * first.abs().max(usual) => {
+                    return Err(self.error(cell, format!("has two values, {first} and {value}; keep one, make a matrix symmetric, or use {DIRECTED} if those are its two directions")));
                 }
                 Some(_) => {}
             }
@@ -98,9 +98,12 @@ impl Origin<'_> {
 
     fn values(&self, mut cells: Vec<Cell>, reverse: Reverse, unlisted: f32) -> Result<PairValues> {
         let mut rows = vec![Vec::new(); self.nodes.ids.names.len()];
+        let sizes = cells.iter().map(|cell| cell.value.abs()).filter(|size| size.is_finite());
+        let usual = sizes.sum::<f32>() / cells.len().max(1) as f32;
         for own in by_pair(&mut cells) {
             let of_order = |is_forth: bool| {
                 self.agreed(
+                    usual,
                     own.iter()
                         .filter(|cell| reverse == Reverse::Same || cell.is_forth() == is_forth),
                 )

@@ -47,6 +47,9 @@ impl Builder<'_> {
     /// Of the nodes on one `side`, or of all.
     fn amounts(&mut self, call: &Call, input: &str, side: Option<usize>) -> Result<Amounts> {
         let (expression, _) = self.variable(call, input)?;
+        if matches!(&expression, Expression::Call(name, parts) if name == "c" && parts.len() > 1) {
+            return Err(call.error("takes one number for each node; write a term for each column"));
+        }
         let mut values = expression.numbers(&self.nodes).map_err(|fault| call.error(fault))?;
         for (node, value) in values.iter_mut().enumerate() {
             *value =
@@ -72,8 +75,9 @@ impl Builder<'_> {
         Ok(Amounts { expression, mean: mean(&known), values })
     }
 
-    /// The amount at one end, at both, or at the end on one `side`.
-    pub fn amount(&mut self, call: &Call, form: Form, side: Option<usize>) -> Result<Columns> {
+    /// The amount at one end, at both, or at the end of one `mode`.
+    pub fn amount(&mut self, call: &Call, form: Form, mode: Option<usize>) -> Result<Columns> {
+        let side = mode.map(|mode| self.modes()[mode]);
         let amounts = self.amounts(call, "attr", side)?;
         let by_side = self.by_side(side, |node| !amounts.values[node].is_nan());
         let is_one_sided = self.network.ties.sides().is_some() && by_side.contains(&0.0);
@@ -109,7 +113,7 @@ impl Builder<'_> {
         }
         let (form, by_side) = match (ties.is_directed(), ties.sides()) {
             (true, _) => (Form::SignedDifference, [turn; 2]),
-            (false, Some(_)) => (Form::Sum, [turn, -turn]),
+            (false, Some(_)) => (Form::Sum, self.by_mode([turn, -turn])),
             (false, None) => {
                 return Err(call.error(format!(
                     "needs directions or two sides; use {DIRECTED}, or write absdiff"

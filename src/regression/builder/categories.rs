@@ -85,9 +85,10 @@ impl Builder<'_> {
         Ok(Columns::one(Factor::new(Form::Match, slot), 0.0))
     }
 
-    /// For each category but the baseline, the ends that have it: one, both, or that on one `side`.
-    pub fn factor(&mut self, call: &Call, form: Form, side: Option<usize>) -> Result<Columns> {
-        let (of, categories) = self.categories(call)?;
+    /// For each category but the baseline, the ends that have it: one, both, or that of one `mode`.
+    pub fn factor(&mut self, call: &Call, form: Form, mode: Option<usize>) -> Result<Columns> {
+        let ((of, categories), side) =
+            (self.categories(call)?, mode.map(|mode| self.modes()[mode]));
         let categories = self.on_side(categories, side);
         let by_side = self.by_side(side, |node| categories.codes[node].is_some());
         let (kept, baseline) = chosen(call, &categories, "levels", true)?;
@@ -103,7 +104,7 @@ impl Builder<'_> {
         let at_end = |end: usize, of_side: &str| {
             let parameter =
                 if has_sides && call.argument(of_side).is_some() { of_side } else { "levels" };
-            let own = self.on_side(categories.clone(), has_sides.then_some(end));
+            let own = self.on_side(categories.clone(), has_sides.then_some(self.modes()[end]));
             chosen(call, &own, parameter, false).map(|found| found.0)
         };
         let (rows, columns) = (at_end(0, "b1levels")?, at_end(1, "b2levels")?);
@@ -126,7 +127,10 @@ impl Builder<'_> {
         for &at in &kept {
             let (a, b) = (&rows.levels[cells[at].0], &columns.levels[cells[at].1]);
             let ends = match (has_sides, is_directed) {
-                (true, _) => vec![(Form::Sum, a, [1.0, 0.0]), (Form::Sum, b, [0.0, 1.0])],
+                (true, _) => vec![
+                    (Form::Sum, a, self.by_mode([1.0, 0.0])),
+                    (Form::Sum, b, self.by_mode([0.0, 1.0])),
+                ],
                 (false, true) => vec![(Form::Source, a, [1.0; 2]), (Form::Target, b, [1.0; 2])],
                 (false, false) if a == b => vec![(Form::Product, a, [1.0; 2])],
                 (false, false) => vec![(Form::Sum, a, [1.0; 2]), (Form::Sum, b, [1.0; 2])],

@@ -147,6 +147,24 @@ impl<'a> Builder<'a> {
         self.network.ties.sides().map_or(0, |sides| sides.of(node))
     }
 
+    /// The sides that ergm calls b1 and b2. As in NetworkX and igraph, 0 or FALSE is the first.
+    pub fn modes(&self) -> [usize; 2] {
+        let number = |name: &String| {
+            name.parse::<f64>().ok().or(name.to_lowercase().parse::<bool>().ok().map(f64::from))
+        };
+        let numbers = self
+            .network
+            .ties
+            .sides()
+            .and_then(|sides| number(&sides.names()[0]).zip(number(&sides.names()[1])));
+        if numbers.is_some_and(|(first, second)| first > second) { [1, 0] } else { [0, 1] }
+    }
+
+    /// A value for each of those, put in the order of the sides.
+    fn by_mode(&self, values: [f32; 2]) -> [f32; 2] {
+        self.modes().map(|mode| values[mode])
+    }
+
     /// One for the `side` that was asked for, or without one for each side on which some node has a value. So a column
     /// that only one side has is a term of that side alone.
     fn by_side(&self, side: Option<usize>, has_value: impl Fn(usize) -> bool) -> [f32; 2] {

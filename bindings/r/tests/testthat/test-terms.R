@@ -102,3 +102,16 @@ test_that("a matrix within I() gives a covariate for each of its columns", {
   people$scores <- I(matrix(rnorm(3 * size), size))
   expect_identical(suppressWarnings(inspect(ties, people["scores"]))$features, 3)
 })
+
+test_that("values from the graph follow the graph, and those from the table the table", {
+  skip_if_not_installed("igraph")
+  graph <- igraph::graph_from_adjacency_matrix(ties, "undirected")
+  people$id <- igraph::V(graph)$name <- paste0("p", seq_len(size))
+  igraph::V(graph)$office <- people$office
+  turned <- people[rev(seq_len(size)), ]
+  wanted <- unname(coef(quick(graph ~ nodematch("office"), people)))
+  for (formula in c(graph ~ nodematch(igraph::V(graph)$office), graph ~ nodematch(turned$office))) {
+    expect_equal(unname(coef(quick(formula, turned))), wanted, tolerance = 0.05)
+  }
+  expect_warning(inspect(ties, data.frame(id = size:1, age = 1:size)), "row k")
+})

@@ -1,12 +1,12 @@
-"""What each special case of the model's ablation.rs is worth, on a network that it is for. Needs NumPy and SciPy.
+"""What each special case of the model's ablation.rs is worth. Needs NumPy, SciPy, pandas and scikit-learn.
 
+A rule of the communities is measured on every labelled network, and any other on a figure that it is for.
 The binary must be built with `--features ablation`.
 """
 
 import os
 import sys
 import tempfile
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,8 +14,8 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+import labelled
 import numpy as np
-import scipy.sparse.csgraph
 import scipy.special
 import scipy.stats
 from numpy.typing import NDArray
@@ -25,8 +25,11 @@ from check_real_data import stated_and_found
 from harness import Row, arguments, fit, rows, run, table, write_csv
 
 ALONE = "--set links.holdout=0.1 --set links.correction=false"
-LAYERS = "--layer-column layer"
-FAINT_BLOCKS = "--nodes 2000 --blocks 4 --edges 6000 --covariates 100 --mixing"
+OF_COMMUNITIES = """TightDimension RelatedCovariates CovariateStart ExpectedAcross CovariateGroups RivalColumn
+    CentreView UnitWords LayeredSmoothing TwoHops LeadingAxes FirstPlateau ModularityBreaksTies SoleLevel FineEnough
+    FinerByLinks Roles RivalCounts PooledClusters Dispersion DispersionOfParts RivalStarts LooseNodes""".split()
+# A rule helps or harms a network if it moves one of its scores by this much.
+NOTICEABLE = 0.01
 
 
 @dataclass
@@ -51,51 +54,14 @@ class Trial:
         return rows((self.scratch / "run/nodes.csv").read_text())
 
 
-def nmi(data: str, flags: str, trial: Trial) -> float:
-    return float(trial.fit(data, flags)["metrics"]["nmi"])
-
-
-def ari(data: str, trial: Trial) -> float:
-    return float(trial.fit(data)["metrics"]["ari"])
-
-
 def link_auc(data: str, flags: str, trial: Trial) -> float:
     return float(trial.fit(data, flags)["held_out"]["auc"])
-
-
-def overconfidence(data: str, only_loose: bool, trial: Trial) -> float:
-    """Mean confidence, less the share of nodes that have their community's commonest label."""
-    trial.fit(data)
-    nodes = trial.nodes()
-    labels = {own["community"]: Counter[str]() for own in nodes}
-    for own in nodes:
-        labels[own["community"]][own["label"]] += 1
-    if only_loose:
-        places = {own["node"]: place for place, own in enumerate(nodes)}
-        edges = rows((trial.folder(data) / "edges.csv").read_text())
-        ends = [[places[edge[end]] for edge in edges] for end in ("source", "target")]
-        graph = scipy.sparse.coo_array((np.ones(len(edges)), ends), (len(nodes), len(nodes)))
-        components = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-        nodes = [nodes[place] for place in np.flatnonzero(components != np.bincount(components).argmax())]
-    return mean(
-        float(own["confidence"]) - (labels[own["community"]].most_common()[0][0] == own["label"]) for own in nodes
-    )
 
 
 def position_length(trial: Trial) -> float:
     dim = trial.fit("adjnoun", "--method cavi")["dim"]
     x = np.loadtxt(trial.scratch / "run/positions.csv", delimiter=",", skiprows=1, usecols=range(1, dim + 1))
     return float(np.linalg.norm(x, axis=1).mean())
-
-
-def count_with_odd_nodes(trial: Trial) -> float:
-    """A category gives each node's block, but wrongly for 15 of the 200."""
-    rng, blocks = np.random.default_rng(trial.seed), np.arange(200) % 5
-    pairs = np.argwhere(np.triu(rng.random((200, 200)) < np.where(blocks[:, None] == blocks, 0.18, 0.01), 1))
-    edges = write_csv(trial.scratch / "edges.csv", ["source", "target"], pairs)
-    categories = ((node, "abcde"[(node + (node < 15)) % 5]) for node in range(200))
-    nodes = write_csv(trial.scratch / "nodes.csv", ["node", "category"], categories)
-    return float(fit(trial.calsm, trial.scratch / "run", "--edges", edges, "--nodes", nodes)["communities"]["count"])
 
 
 def called_one(trial: Trial) -> float:
@@ -150,38 +116,9 @@ MEASURES: dict[str, tuple[str, Callable[[Trial], float]]] = {
         "Link AUC, drugs and targets",
         partial(link_auc, "drug_target_gpcr", "--side-column side --set links.holdout=0.1"),
     ),
-    "TightDimension": ("NMI, Aarhus", partial(nmi, "aucs", f"{LAYERS} --communities 8")),
     "FixedScale": ("The model's AUC, network scientists", partial(link_auc, "plain/netscience", ALONE)),
     "Collapse": ("Length of a position, adjectives and nouns by CAVI", position_length),
-    "RelatedCovariates": ("NMI, LastFM100", partial(nmi, "lastfm100", "--communities 6")),
-    "CovariateStart": ("NMI, faint blocks", partial(nmi, f"{FAINT_BLOCKS} 0.45 --words 2", "--communities 4")),
-    "ExpectedAcross": ("NMI, adjectives and nouns", partial(nmi, "adjnoun", "--communities 2")),
     "BeyondDegrees": ("Random graphs called one community", called_one),
-    "CovariateGroups": ("NMI, blocks too faint for the edges", partial(nmi, f"{FAINT_BLOCKS} 0.6", "")),
-    "FewCovariates": ("NMI, Aarhus", partial(nmi, "aucs", f"{LAYERS} --communities 8")),
-    "CentreView": ("NMI, BlogCatalog", partial(nmi, "blogcatalog", "--communities 6")),
-    "UnitWords": ("NMI, Flickr", partial(nmi, "flickr", "--communities 9")),
-    "LayeredSmoothing": ("NMI, ACM", partial(nmi, "acm_multiplex", f"{LAYERS} --communities 3")),
-    "TwoHops": ("NMI, adjectives and nouns", partial(nmi, "adjnoun", "--communities 2")),
-    "LeadingAxes": ("ARI, CiteSeer", partial(ari, "citeseer")),
-    "FirstPlateau": ("ARI, Cora", partial(ari, "cora")),
-    "ModularityBreaksTies": ("Count found in 5 blocks, some nodes miscategorised", count_with_odd_nodes),
-    "SoleLevel": (
-        "NMI, 60 faint blocks",
-        partial(nmi, "--nodes 3000 --blocks 60 --edges 24000 --covariates 0 --mixing 0.65", "--communities 60"),
-    ),
-    "FineEnough": ("NMI, WordNet", partial(nmi, "wordnet", "")),
-    "PooledClusters": (
-        "NMI, authors and venues",
-        partial(nmi, "dblp_author_venue", "--side-column side --weight-column weight --communities 4"),
-    ),
-    "Dispersion": ("NMI, BlogCatalog", partial(nmi, "blogcatalog", "--communities 6")),
-    "DispersionOfParts": (
-        "Overconfidence, faint blocks",
-        partial(overconfidence, f"{FAINT_BLOCKS} 0.4 --words 2", False),
-    ),
-    "RivalStarts": ("Overconfidence, Yeast", partial(overconfidence, "yeast", False)),
-    "LooseNodes": ("Overconfidence in small components, CiteSeer", partial(overconfidence, "citeseer", True)),
     "MismatchByModel": ("Mismatch AUC, 5 telling covariates of 500", mismatch_auc),
     "FisherWeights": ("Coverage, the paper's case 3", partial(coverage, "--case 3 --signal 3", "")),
     "OwnVariances": ("Coverage, case 1 with d = 28", partial(coverage, "--case 1", "--set model.dim=28")),
@@ -190,22 +127,45 @@ MEASURES: dict[str, tuple[str, Callable[[Trial], float]]] = {
 }
 
 
-def main() -> None:
-    parser = arguments(__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
-    args = parser.parse_args()
+def of_communities(calsm: Path, datasets: Path, rules: list[str], seeds: int) -> str:
+    """Each rule's gain in the mean of each score, and under them the deviation of that mean from seed to seed."""
+    with tempfile.TemporaryDirectory() as scratch:
+        networks = [network for covariates in labelled.REAL for network in labelled.real(datasets, covariates)]
+        networks += labelled.planted(calsm, Path(scratch))
 
-    def figure(measure: Callable[[Trial], float], without: str) -> float:
+        def scores(without: str, seeds: int) -> NDArray[np.float64]:
+            os.environ["CALSM_WITHOUT"] = without
+            out = Path(scratch) / "run"
+            return np.array([[labelled.scores(calsm, own, seed, out) for own in networks] for seed in range(seeds)])
+
+        with_all, body = scores("", max(seeds, 2)), []
+        for rule in rules:
+            gains = (with_all[:seeds] - scores(rule, seeds)).mean(axis=0)
+            greatest = gains[np.arange(len(gains)), abs(gains).argmax(axis=1)]
+            counts = [(greatest > NOTICEABLE).sum(), (greatest < -NOTICEABLE).sum()]
+            body.append([f"`{rule}`", *counts, *(f"{gain:+.4f}" for gain in gains.mean(axis=0))])
+    noise = ["The seeds' noise", "", "", *(f"{sd:.4f}" for sd in with_all.mean(axis=1).std(axis=0, ddof=1))]
+    return table(["Rule", "Helps", "Harms", "AMI", "AMI, told the count", "Brier score"], [*body, noise])
+
+
+def of_figures(calsm: Path, datasets: Path, rules: list[str], seeds: int) -> str:
+    def figure(rule: str, without: str) -> float:
         os.environ["CALSM_WITHOUT"] = without
         with tempfile.TemporaryDirectory() as scratch:
-            return mean(measure(Trial(args.calsm, args.datasets, Path(scratch), seed)) for seed in range(args.seeds))
+            return mean(MEASURES[rule][1](Trial(calsm, datasets, Path(scratch), seed)) for seed in range(seeds))
 
-    body = []
-    for rule in args.only:
-        name, measure = MEASURES[rule]
-        body.append([f"`{rule}`", name, figure(measure, ""), figure(measure, rule)])
-    print(table(["Rule", "Figure", "With it", "Without"], body))
+    body = [[f"`{rule}`", MEASURES[rule][0], figure(rule, ""), figure(rule, rule)] for rule in rules]
+    return table(["Rule", "Figure", "With it", "Without"], body)
+
+
+def main() -> None:
+    parser, every = arguments(__doc__), [*OF_COMMUNITIES, *MEASURES]
+    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--only", nargs="+", choices=every, default=every)
+    args = parser.parse_args()
+    for measure, known in ((of_communities, OF_COMMUNITIES), (of_figures, list(MEASURES))):
+        if rules := [rule for rule in args.only if rule in known]:
+            print(measure(args.calsm, args.datasets, rules, args.seeds))
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ mod text;
 
 use calsm_model::{ablation, error, linalg, memory, model, random, setting, updated};
 
-pub use analysis::communities::{Communities, CountChoice, Hierarchy};
+pub use analysis::communities::{Communities, CountChoice, Hierarchy, Membership};
 pub use analysis::covariates::{ColumnImportance, Importance, Marker};
 pub use analysis::links::{Link, Signs, Value, Weight};
 pub use analysis::metrics::{Agreement, LinkScores};

@@ -123,3 +123,15 @@ def test_every_plot_saves_as_svg(page):
         with page.expect_download() as download:
             button.click()
         assert ElementTree.parse(download.value.path()).getroot().tag == "{http://www.w3.org/2000/svg}svg"
+
+
+def test_nodes_in_several_communities_are_ringed_and_the_matrix_counts_the_ties(page, tmp_path):
+    """Two cliques of 15, and a node that is tied to all of both."""
+    edges = [(i, j) for i in range(30) for j in range(i // 15 * 15, i)] + [(30, i) for i in range(30)]
+    (tmp_path / "edges.csv").write_text("from,to\n" + "".join(f"n{i},n{j}\n" for i, j in edges))
+    subprocess.run([CALSM, "fit", "--data", tmp_path, "--out", tmp_path / "run"], check=True)
+    page.goto((tmp_path / "run/report.html").as_uri())
+    assert page.locator(".matrix span").all_inner_texts() == ["120", "15", "15", "105"]
+    assert page.evaluate("overlapPath().split('M').length - 1") == 1
+    page.click("section:has(h2:text('Nodes in several')) button.node")
+    assert page.inner_text("#chosen h3") == "n30" and "Its ties lie in 1 (" in page.inner_text("#chosen")

@@ -3,7 +3,9 @@
 use super::checks::check_basis;
 use super::summary::Summary;
 use crate::analysis::association::Association;
-use crate::analysis::communities::{Clusterer, Communities, Hierarchy, Recipe};
+use crate::analysis::communities::{
+    self, Communities, Count, Hierarchy, Membership, Recipe, Sources,
+};
 use crate::analysis::covariates::{self, ColumnImportance, Importance, Marker};
 use crate::analysis::links::{Link, LinkRules, Predictor};
 use crate::analysis::predictive::LogLikelihoods;
@@ -18,7 +20,7 @@ use crate::network::{Graph, Labels, Origin, Pair, Ties, table_columns};
 use crate::regression::TermSources;
 use crate::scaling::CovariateScaling;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// The links that a search finds at a time.
 const LINKS_A_BATCH: usize = 160_000;
@@ -55,6 +57,8 @@ pub struct Fit {
     pub(crate) rules: Vec<LinkRules>,
     pub(crate) communities: Communities,
     pub(crate) hierarchy: Hierarchy,
+    /// A run from before there were any works them out when they are first wanted.
+    pub(crate) memberships: OnceLock<Vec<Membership>>,
     /// The other levels of a run of format version 2, which are not nested.
     pub(crate) levels: Vec<Communities>,
     pub(crate) mismatch: Vec<f32>,
@@ -172,12 +176,19 @@ impl Fit {
         &self.communities
     }
 
+    /// Each community that each node belongs to, with its own first. Most nodes have just that one.
+    pub fn memberships(&self) -> &[Membership] {
+        self.memberships.get_or_init(|| {
+            communities::memberships(&self.observations(), &self.communities.assignments)
+        })
+    }
+
     /// The communities at every level, from the coarsest to the finest.
     pub fn hierarchy(&self) -> &Hierarchy {
         &self.hierarchy
     }
 
-    /// Another level of communities, without refitting. [`Basis::Auto`] is the fit's own basis.
+    /// The communities that a fit with this count would give, without refitting. [`Basis::Auto`] is the fit's own basis.
     ///
     /// ```
     /// # use calsm::{Config, Design, Simulation, config::Basis};
@@ -200,18 +211,23 @@ impl Fit {
         if is_own_basis && count == self.summary.communities.count {
             return Ok(self.communities.clone());
         }
-        let own = self.summary.communities.recipe(self.summary.across, self.summary.seed);
+        let own =
+            self.summary.communities.recipe(&self.summary, self.config.communities.roles.value());
         let recipe = match basis {
             Basis::Auto => own,
             basis => {
                 Recipe { basis, structured: own.structured || basis == Basis::Covariates, ..own }
             }
         };
-        let (observations, unrelated) =
-            (self.observations(), Hierarchy::flat(&Communities::one(self.ids.len())));
-        let hierarchy = if is_own_basis { &self.hierarchy } else { &unrelated };
-        let clusterer = Clusterer::new(&self.posterior, &observations, &self.z, recipe);
-        Ok(clusterer.at_count(count, hierarchy, is_own_basis && self.summary.communities.nested))
+        let columns =
+            self.scaling.column_places(&self.origins, self.given_names.len(), self.ties.sides());
+        let sources = Sources {
+            posterior: &self.posterior,
+            observations: &self.observations(),
+            z: &self.z,
+            columns: &columns,
+        };
+        Ok(communities::find(sources, recipe, None, Count::Exactly(count)).communities)
     }
 
     /// Changes the share of real links that are taken to be unrecorded. It needs no refit.

@@ -57,13 +57,15 @@ pub fn summarise(
     let (posterior, plan, mut mismatches) =
         (&inferred.conclusion.posterior, &inferred.plan, Vec::new());
     // Much of the search for communities leaves threads idle.
-    let Grouping { communities, hierarchy, summary } = rayon::in_place_scope(|scope| {
-        let Prepared { z, survey, config, .. } = &prepared;
-        scope.spawn(|_| {
-            mismatches = mismatch(posterior, &survey.observations, z, plan.choices.disassortative)
-        });
-        grouping::group(posterior, z, plan, survey, edge_levels, config, &mut context.journal)
-    })?;
+    let Grouping { communities, hierarchy, memberships, summary } =
+        rayon::in_place_scope(|scope| {
+            let Prepared { z, survey, .. } = &prepared;
+            scope.spawn(|_| {
+                mismatches =
+                    mismatch(posterior, &survey.observations, z, plan.choices.disassortative)
+            });
+            grouping::group(posterior, &prepared, plan, edge_levels, &mut context.journal)
+        })?;
 
     context.journal.begin("scoring")?;
     let network = prepared.network();
@@ -100,6 +102,7 @@ pub fn summarise(
         rules: inferred.plan.rules,
         communities,
         hierarchy,
+        memberships: memberships.into(),
         levels: Vec::new(),
         history: inferred.course.history,
     };

@@ -181,6 +181,11 @@ pub enum CovariateVerdict {
 }
 
 impl CovariateVerdict {
+    /// Whether they helped to predict links, or were taken on trust.
+    pub(super) fn may_help(self) -> bool {
+        !matches!(self, Self::Unclear | Self::Hurt)
+    }
+
     /// The verdict in a sentence.
     pub fn sentence(self) -> &'static str {
         match self {
@@ -258,6 +263,15 @@ pub struct CommunitySummary {
     /// Whether they are a level of the nested description of the edges, and not clusters of the positions.
     #[serde(default)]
     pub nested: bool,
+    /// Whether they are roles, which may link in any pattern and direction, and not groups that link within.
+    #[serde(default)]
+    pub roles: bool,
+    /// The column of the node table that they are in effect, if there is one.
+    #[serde(default)]
+    pub column: Option<String>,
+    /// The nodes that belong to several of them. `None` in a run that did not count them.
+    #[serde(default)]
+    pub in_several: Option<usize>,
 }
 
 fn every_edge() -> f64 {
@@ -276,40 +290,62 @@ impl CommunitySummary {
     pub(super) fn new(found: &Found, recipe: &Recipe) -> Self {
         let (sizes, levels) = (found.communities.sizes(), found.hierarchy.counts());
         let others = levels.iter().copied().filter(|&count| count != sizes.len());
-        let choice = found.choice.clone().map(|choice| match found.is_nested {
-            true => CountChoice {
-                clarity: "clear".into(),
-                runner_up: None,
-                levels: others.collect(),
-                ..choice
-            },
-            false => CountChoice { levels: others.collect(), ..choice },
-        });
+        let choice =
+            found.choice.clone().map(|choice| CountChoice { levels: others.collect(), ..choice });
         Self {
             count: sizes.len(),
             sizes,
             smoothing: recipe.smoothing,
             choice,
-            basis: recipe.basis,
+            basis: found.basis,
             structure: Some(recipe.structured),
             refined: recipe.refine,
             restarts: recipe.restarts,
             heaviest_share: 1.0,
             levels,
             nested: found.is_nested,
+            roles: found.are_roles,
+            column: None,
+            in_several: None,
         }
     }
 
-    pub(super) fn recipe(&self, disassortative: bool, seed: u64) -> Recipe {
+    pub(super) fn recipe(&self, fit: &Summary, roles: Option<bool>) -> Recipe {
         Recipe {
             basis: self.basis,
+            covariates_help: fit.covariates.may_help(),
+            roles,
             smoothing: self.smoothing,
             restarts: self.restarts.max(1),
             refine: self.refined,
             structured: self.structure != Some(false),
-            disassortative,
-            seed,
+            disassortative: fit.across,
+            seed: fit.seed,
         }
+    }
+
+    /// What kind of groups they are, and how they overlap.
+    fn remarks(&self, across: bool) -> Vec<String> {
+        let of_kind = match (self.roles, across) {
+            _ if self.count == 1 => None,
+            (true, _) => Some(
+                "The communities are roles: nodes with like partners, which may link in any pattern.",
+            ),
+            (false, true) => Some(
+                "Unlike nodes link here, so a community is nodes with like partners, which need not link to each other.",
+            ),
+            (false, false) => Some("The communities are groups that link within."),
+        };
+        let of_column = self.column.as_ref().map(|column| {
+        format!("They are in effect the column {column:?}; to look beyond it, fit with the term nodematch({column:?}).")
+    });
+        let of_overlap = self.in_several.filter(|&nodes| nodes > 0).map(|nodes| {
+            format!(
+                "{nodes} {} to several of them.",
+                if nodes == 1 { "node belongs" } else { "nodes belong" }
+            )
+        });
+        of_kind.map(str::to_owned).into_iter().chain(of_column).chain(of_overlap).collect()
     }
 
     /// The count, and how sure it is, in a sentence.
@@ -367,12 +403,12 @@ self.kind.words().map(|words| format!("The network is {words}.")),
 Some(self.convergence()),
             self.choice_of_method(),
             self.shape_sentence(),
-self.across.then(|| "Unlike nodes link here, so a community is nodes with like partners, which need not link to each other.".to_owned()),
 self.relation().filter(|_| !self.only_helped()).map(str::to_owned),
 Some(self.covariate_sentence().to_owned()),
 self.leave_one_out.map(|score| score.sentence()),
 (!self.terms.is_empty()).then(|| "The communities are those that remain beyond the terms.".to_owned()),
 (share < 1.0).then(|| format!("Groups show best among the heaviest {}% of the edges, so those were used to find them.", 100.0 * share)),
+Some(self.communities.remarks(self.across).join(" ")).filter(|remarks| !remarks.is_empty()),
 Some(self.communities.sentence()),
 ];
         self.reading.iter().cloned().chain(lines.into_iter().flatten()).collect()

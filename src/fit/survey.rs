@@ -5,7 +5,7 @@ use crate::analysis::association::{Association, Question};
 use crate::analysis::structure::Structure;
 use crate::linalg::Sparse;
 use crate::model::Observations;
-use crate::network::{Covariates, Ties, table_columns};
+use crate::network::{Covariates, Ties};
 use crate::scaling::CovariateScaling;
 
 pub struct Survey {
@@ -32,9 +32,7 @@ impl Survey {
             Structure::of(&observations);
         let observations = observations.with_signals(signals);
         let test = |(given, z): (&Covariates, &Sparse), given_degrees: bool| {
-            let columns =
-                scaling.runs(table_columns(&given.origins, given.values.cols()), ties.sides());
-            let groups: Vec<_> = columns.into_iter().map(|column| column.1).collect();
+            let groups = scaling.column_places(&given.origins, given.values.cols(), ties.sides());
             Association::test(
                 &observations,
                 z,

@@ -30,6 +30,7 @@ for (let e = 0; e < data.edges.length; e += 2) {
   neighbours[data.edges[e + 1]].push(data.edges[e]);
 }
 const lowerNames = data.names.map((name) => name.toLowerCase());
+const inSeveral = [...data.several.keys()].filter((i) => data.several[i]);
 const sortedSds = [...data.sd].sort((a, b) => a - b);
 const camera = { x: 0, y: 0, scale: 1, home: 1 };
 let places = data.views[data.view];
@@ -43,6 +44,7 @@ let drawPending = false;
 
 const screenX = (i) => (places[2 * i] - camera.x) * camera.scale + canvas.clientWidth / 2;
 const screenY = (i) => (camera.y - places[2 * i + 1]) * camera.scale + canvas.clientHeight / 2;
+const markRadius = () => Math.min(7, Math.max(1.2, Math.min(4.5, 110 / Math.sqrt(count))) * Math.max(1, camera.scale / camera.home) ** 0.4);
 const styleOf = (k) => ({ colour: COLOURS[k % 8], shape: Math.floor(k / 8) % SHAPES.length });
 const labelOf = (i) => data.labels?.names[data.labels.codes[i]];
 
@@ -92,7 +94,7 @@ function regroup() {
 // Calls back with each visible group's marks, so that the canvas and the saved SVG agree.
 function eachGroup(callback) {
   const [width, height, { x, y, scale }] = [canvas.clientWidth, canvas.clientHeight, camera];
-  const radius = Math.min(7, Math.max(1.2, Math.min(4.5, 110 / Math.sqrt(count))) * Math.max(1, scale / camera.home) ** 0.4);
+  const radius = markRadius();
   for (const group of groups) {
     const marks = group.nodes.map((i) => [(places[2 * i] - x) * scale + width / 2, (y - places[2 * i + 1]) * scale + height / 2]);
     callback(group, marks.filter(([mx, my]) => mx > -8 && my > -8 && mx < width + 8 && my < height + 8), radius);
@@ -114,6 +116,14 @@ function ring(i, radius, dash) {
 function edgePath() {
   if (data.edges.length > 2 * MOST_DRAWN_EDGES) return "";
   return data.edges.map((i, at) => `${at % 2 ? "L" : "M"}${screenX(i).toFixed(1)} ${screenY(i).toFixed(1)}`).join("");
+}
+
+// A ring round each node that belongs to several of the communities in view, as an SVG path.
+function overlapPath() {
+  if (level !== favoured || byId("colour").value !== "community") return "";
+  const radius = Number((markRadius() + 1.5).toFixed(1));
+  const half = (way) => `a${radius} ${radius} 0 0 0 ${2 * way * radius} 0`;
+  return inSeveral.map((i) => `M${(screenX(i) - radius).toFixed(1)} ${screenY(i).toFixed(1)}${half(1)}${half(-1)}`).join("");
 }
 
 // Each number sits at its community's median, unless a larger community's number is there.
@@ -154,6 +164,8 @@ function draw() {
       pen.fill();
     }
   });
+  [pen.globalAlpha, pen.strokeStyle, pen.lineWidth] = [focus < 0 && chosen < 0 ? 0.6 : 0.15, "#1c2127", markRadius() / 5];
+  pen.stroke(new Path2D(overlapPath()));
   if (groups.length > COLOURS.length) drawNumbers();
   if (chosen < 0) return;
   [pen.globalAlpha, pen.strokeStyle, pen.lineWidth] = [0.8, "#1c2127", 1];
@@ -221,6 +233,7 @@ function choose(i, centre) {
   const shown = neighbours[i].length < data.degree[i] ? ` (${neighbours[i].length} on the map)` : "";
   const facts = [
     `Community ${favoured.community[i] + 1}, with confidence ${data.confidence[i].toFixed(2)}`,
+    data.several[i] && `Its ties lie in ${data.several[i]}`,
     level !== favoured && `Group ${level.community[i] + 1} of this level's ${level.count}`,
     labelOf(i) !== undefined && `Label: ${labelOf(i)}`,
     data.mismatch && `Mismatch: ${data.mismatch[i].toFixed(2)}`,
@@ -261,6 +274,7 @@ function mapAsSvg() {
     const mark = (at) => (shape ? `<polygon points="${corners(shape, at, radius).map((value) => value.toFixed(1))}"/>` : `<circle cx="${at[0].toFixed(1)}" cy="${at[1].toFixed(1)}" r="${radius.toFixed(1)}"/>`);
     body += `<g fill="${colour}" fill-opacity="0.85">${marks.map(mark).join("")}</g>`;
   });
+  body += `<path d="${overlapPath()}" fill="none" stroke="#1c2127" stroke-opacity="0.6" stroke-width="${(markRadius() / 5).toFixed(1)}"/>`;
   return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${canvas.clientWidth} ${canvas.clientHeight}">${body}</svg>`;
 }
 

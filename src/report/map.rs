@@ -1,7 +1,9 @@
 //! The data of the map, as JSON for `map.js`.
 
+use super::groups::in_words;
 use super::layout::{neighbourhoods, principal_plane};
 use super::short;
+use crate::analysis::communities::Membership;
 use crate::fit::Fit;
 use crate::linalg::Matrix;
 use crate::random::{Purpose, stream, subset};
@@ -44,7 +46,7 @@ pub fn first_map(fit: &Fit, nodes: &[usize]) -> Matrix {
 }
 
 /// The JSON, safe inside a `<script>`, and a sentence on what was left out of it, if anything was.
-pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
+pub fn data(fit: &Fit, nodes: &[usize], memberships: &[&[Membership]]) -> (String, String) {
     let (q, graph) = (&fit.posterior, fit.graph());
     let place = |node: u32| nodes.binary_search(&(node as usize)).ok();
     let edges: Vec<[usize; 2]> = nodes
@@ -79,6 +81,7 @@ pub fn data(fit: &Fit, nodes: &[usize]) -> (String, String) {
         "levels": levels,
         "favoured": fit.hierarchy.favoured,
         "confidence": column(&|i| fit.communities.confidence[i]),
+        "several": nodes.iter().map(|&i| (memberships[i].len() > 1).then(|| in_words(memberships[i]))).collect::<Vec<_>>(),
         "degree": nodes.iter().map(|&i| graph.degree(i)).collect::<Vec<_>>(),
         "mismatch": (fit.z.cols() > 0).then(|| column(&|i| fit.mismatch[i])),
         "sd": column(&|i| q.position_variances[i].sqrt()),

@@ -1,6 +1,7 @@
 //! `report.html`: one file, needing no network, for a reader who has not read the paper.
 
 mod checks;
+mod groups;
 mod layers;
 pub mod layout;
 mod map;
@@ -164,16 +165,18 @@ fn missing_links(fit: &Fit) -> (Vec<Link>, usize) {
 pub fn page(fit: &Fit) -> String {
     let (odd, (links, searched)) =
         (highest(fit.mismatch.iter().map(|&score| score.into()), LISTED), missing_links(fit));
+    let memberships = groups::by_node(fit);
+    let in_several = groups::in_several(fit, &memberships);
     let listed: Vec<usize> = links
         .iter()
         .flat_map(|link| [link.source as usize, link.target as usize])
-        .chain(odd.iter().copied())
+        .chain(odd.iter().chain(&in_several).copied())
         .collect();
     let shown = map::shown_nodes(fit, &listed);
     let below_the_map =
         || [covariates(fit), tree::communities(fit), terms::checks(fit) + &checks::figures(fit)];
     let ((data, sampled), [covariates, communities, checks]) =
-        rayon::join(|| map::data(fit, &shown), below_the_map);
+        rayon::join(|| map::data(fit, &shown, &memberships), below_the_map);
     let node = |i: usize| {
         format!(
             r#"<button class="node" data-node="{}">{}</button>"#,
@@ -259,6 +262,7 @@ pub fn page(fit: &Fit) -> String {
         communities = communities,
         mismatch = mismatch,
         links = links,
+        groups = groups::matrix(fit) + &groups::overlap(fit, &memberships, &in_several, node),
         layers = layers::likeness(fit),
         top = checks::top_calibration(fit),
         terms = terms::section(fit),

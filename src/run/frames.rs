@@ -46,7 +46,7 @@ impl Frame {
         self.add(name, Values::Text(values.into_iter().map(str::to_owned).collect()));
     }
 
-    fn of_nodes(nodes: std::ops::Range<usize>) -> Self {
+    fn of_nodes(nodes: impl Iterator<Item = usize>) -> Self {
         Self { columns: vec![("node".into(), Values::Nodes(nodes.map(|i| i as u32).collect()))] }
     }
 
@@ -292,6 +292,15 @@ impl Fit {
             frame.real("rhat", rows.iter().map(|row| row.rhat.unwrap_or(f64::NAN)));
         }
         frame.text("caution", rows.iter().map(|row| row.caution.as_deref().unwrap_or_default()));
+        frame
+    }
+
+    /// The columns of `memberships.csv`.
+    pub fn membership_frame(&self) -> Frame {
+        let rows = self.memberships();
+        let mut frame = Frame::of_nodes(rows.iter().map(|row| row.node as usize));
+        frame.whole("community", rows.iter().map(|row| row.community as usize + 1));
+        frame.real("share", rows.iter().map(|row| row.share));
         frame
     }
 

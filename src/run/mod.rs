@@ -33,9 +33,10 @@ const SUMMARY: &str = "summary.json";
 const REPORT: &str = "report.html";
 const CONFIG: &str = "config.toml";
 type TableWriter = fn(&Fit, &mut dyn std::io::Write) -> std::io::Result<()>;
-const TABLES: [(&str, TableWriter); 9] = [
+const TABLES: [(&str, TableWriter); 10] = [
     ("terms.csv", tables::terms),
     ("variances.csv", tables::variances),
+    ("memberships.csv", tables::memberships),
     ("nodes.csv", tables::nodes),
     ("hierarchy.csv", tables::hierarchy),
     ("positions.csv", tables::positions),

@@ -3,7 +3,7 @@
 use super::kinds::{read_relations, read_ties, write_relations, write_ties};
 use super::store::{Reader, Writer, check_version};
 use super::terms::{read_draws, read_optional_ties, terms_agree, write_terms};
-use crate::analysis::communities::{Communities, Hierarchy};
+use crate::analysis::communities::{Communities, Hierarchy, Membership};
 use crate::analysis::links::{Correction, LinkRules, Version1};
 use crate::config::{Basis, Config, DataConfig, Method};
 use crate::error::{Error, Result};
@@ -18,6 +18,7 @@ use crate::scaling::Scaling;
 use crate::setting::RESUME;
 use crate::updated;
 use std::path::Path;
+use std::sync::OnceLock;
 
 pub const FILE: &str = "model.safetensors";
 
@@ -52,6 +53,24 @@ fn read_corrections(file: &Reader, summary: &Summary) -> Result<Corrections> {
         },
         _ => file.json("inference")?,
     })
+}
+
+/// They are empty in a run that has none.
+fn read_memberships(file: &Reader, communities: &Communities) -> Result<OnceLock<Vec<Membership>>> {
+    if !file.has("memberships.nodes") {
+        return Ok(OnceLock::new());
+    }
+    let (nodes, groups): (Vec<u32>, Vec<u32>) =
+        (file.vector("memberships.nodes")?, file.vector("memberships.communities")?);
+    let all = nodes.into_iter().zip(groups).zip(file.vector("memberships.shares")?);
+    let memberships: Vec<_> =
+        all.map(|((node, community), share)| Membership { node, community, share }).collect();
+    let firsts =
+        memberships.chunk_by(|a, b| a.node == b.node).map(|own| (own[0].node, own[0].community));
+    let last = communities.assignments.iter().copied().max();
+    let is_whole = firsts.eq((0..).zip(communities.assignments.iter().copied()))
+        && memberships.iter().all(|own| Some(own.community) <= last);
+    if is_whole { Ok(memberships.into()) } else { Err(file.damaged("memberships")) }
 }
 
 /// Before version 3 the communities were the only level.
@@ -96,6 +115,10 @@ impl Fit {
         file.vector("second", &self.communities.second);
         file.vector("second_probability", &self.communities.second_probability);
         file.owned("hierarchy", self.hierarchy.levels.iter().flatten().copied());
+        let memberships = self.memberships();
+        file.owned("memberships.nodes", memberships.iter().map(|own| own.node));
+        file.owned("memberships.communities", memberships.iter().map(|own| own.community));
+        file.owned("memberships.shares", memberships.iter().map(|own| own.share));
         file.json("favoured_level", &self.hierarchy.favoured);
         file.json("signals", &self.signals);
         file.vector("mismatch", &self.mismatch);
@@ -253,6 +276,7 @@ impl Fit {
             association: file.json_since(2, "association")?,
             corrections: read_corrections(&file, &summary)?,
             hierarchy: read_hierarchy(&file, &communities, n)?,
+            memberships: read_memberships(&file, &communities)?,
             communities,
             levels: (1..)
                 .take_while(|&at| file.has(&of_level("communities", at)))

@@ -230,6 +230,14 @@ pub fn columns(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
     })
 }
 
+pub fn memberships(fit: &Fit, out: &mut dyn Write) -> io::Result<()> {
+    let all = fit.memberships();
+    write_rows(out, "node,community,share", all.len(), |row, at| {
+        let own = all[at];
+        write!(row, "{},{},{:.4}", Text(&fit.ids[own.node as usize]), own.community + 1, own.share)
+    })
+}
+
 /// Writes each node's community and confidence as CSV.
 pub fn write_communities(
     out: &mut dyn Write,

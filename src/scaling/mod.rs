@@ -7,7 +7,7 @@ pub use columns::Scaling;
 
 use crate::config::ScalingRule;
 use crate::linalg::Sparse;
-use crate::network::{Covariates, Sides};
+use crate::network::{Covariates, Origin, Sides, table_columns};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -124,6 +124,16 @@ impl CovariateScaling {
     /// The given covariate that column `k` of Z was made from.
     pub fn source(&self, k: usize) -> usize {
         self.columns.get(k).map_or(k, |column| column.1)
+    }
+
+    /// The columns of Z that each column of the node table became. `width` is that of the covariates as they were given.
+    pub fn column_places(
+        &self,
+        origins: &[Origin],
+        width: usize,
+        sides: Option<&Sides>,
+    ) -> Vec<Range<usize>> {
+        self.runs(table_columns(origins, width), sides).into_iter().map(|column| column.1).collect()
     }
 
     /// Named runs of the given covariates as runs of Z. A name gets its side where both sides use it.

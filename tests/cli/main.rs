@@ -11,9 +11,11 @@ mod kinds;
 mod levels;
 mod likelihoods;
 mod matrix;
+mod overlap;
 mod pair_covariates;
 mod paper;
 mod planted;
+mod roles;
 mod runs;
 mod terms;
 

@@ -103,6 +103,11 @@ class Fit:
         return self._table("hierarchy")
 
     @cached_property
+    def memberships(self) -> pd.DataFrame:
+        """A row for each community that a node belongs to, with the share of its ties there, indexed by its id."""
+        return self._table("memberships")
+
+    @cached_property
     def terms(self) -> pd.DataFrame:
         """Each regression term's estimate, standard deviation and 90% interval."""
         return self._table("terms")

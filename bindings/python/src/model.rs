@@ -99,6 +99,7 @@ impl Model {
                 "hierarchy" => fit.hierarchy_frame(),
                 "terms" => fit.term_frame(),
                 "variances" => fit.variance_frame(),
+                "memberships" => fit.membership_frame(),
                 "draws" => fit.draw_frame(),
                 "map" => fit.map_frame(),
                 "edges" => Frame::of_edges(fit.ties()),

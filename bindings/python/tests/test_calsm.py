@@ -226,3 +226,10 @@ def test_counts_and_ordered_ratings_are_fitted_as_what_they_are():
     assert set(fit.simulate()["rating"]) == {"seldom", "often"}
     with pytest.raises(ValueError, match=r"row 2 of the edges.*whole number.*`likelihood`"):
         calsm.fit(ties.assign(count=[1, 0.5, *counts[2:]]), weight="count", likelihood="negbin")
+
+
+def test_a_node_in_two_communities_has_two_memberships():
+    graph = nx.relabel_nodes(nx.disjoint_union(nx.complete_graph(15), nx.complete_graph(15)), str)
+    graph.add_edges_from(("both", str(node)) for node in range(30))
+    memberships = calsm.fit(graph).memberships
+    assert len(memberships) == 32 and list(memberships.loc["both", "share"]) == pytest.approx([0.5, 0.5], abs=0.1)

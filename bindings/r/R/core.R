@@ -43,7 +43,7 @@ as_frame <- function(columns, ids) {
 as_fit <- function(answer, ids) {
   tables <- c(
     "nodes", "positions", "covariates", "columns", "coefficients", "hierarchy", "terms",
-    "variances", "draws"
+    "memberships", "variances", "draws"
   )
   answer[tables] <- lapply(answer[tables], as_frame, ids)
   answer$ids <- ids

@@ -59,6 +59,7 @@ A list of class \code{calsm}, which survives \code{\link{saveRDS}}.
 \item{covariates, columns}{The importance of each covariate, and of each column of the data frame
   as a whole, and whether it is \code{selected}.}
 \item{hierarchy}{Each node's community at every level, from the coarsest.}
+\item{memberships}{A row for each community that a node belongs to, with the share of its ties there.}
 \item{terms, variances, draws}{The table of the terms, the variances of the positions and the effects,
   and after MCMC the draws.}
 \item{summary}{What the fit did and found.}

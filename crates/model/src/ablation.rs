@@ -23,8 +23,8 @@ pub enum Rule {
     BeyondDegrees,
     /// Covariates may show groups that the edges alone do not.
     CovariateGroups,
-    /// A few covariates that do not help count only through the positions.
-    FewCovariates,
+    /// Communities that one column leads must explain the ties.
+    RivalColumn,
     /// Z B is one of the views that are clustered.
     CentreView,
     /// Rows of words are given one length.
@@ -43,6 +43,12 @@ pub enum Rule {
     SoleLevel,
     /// The favoured level must tell most of what the finest does.
     FineEnough,
+    /// From the links alone, it must tell nearly all.
+    FinerByLinks,
+    /// Groups may link in any pattern, if those that link within miss most of the structure.
+    Roles,
+    /// A far count that is about as good lowers the confidence.
+    RivalCounts,
     /// The block model moves no node of a layered or two-mode network.
     PooledClusters,
     /// Edges count for less where neighbours are more alike than the block model says.

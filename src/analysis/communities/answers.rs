@@ -74,6 +74,23 @@ impl Communities {
         self
     }
 
+    /// As if a `rival` partition were as likely. There a node keeps its community as far as its two groups overlap, by
+    /// Dice's coefficient.
+    pub(super) fn allowing_for(mut self, rival: &Partition) -> Self {
+        let pieces = self.partition().cut_by(rival);
+        let (own_sizes, rival_sizes, piece_sizes) = (self.sizes(), rival.sizes(), pieces.sizes());
+        let kept = |node: usize| {
+            let both = own_sizes[self.assignments[node] as usize]
+                + rival_sizes[rival.assignments[node] as usize];
+            let overlap = 2.0 * piece_sizes[pieces.assignments[node] as usize] as f32 / both as f32;
+            (1.0 + overlap) / 2.0
+        };
+        for probabilities in [&mut self.confidence, &mut self.second_probability] {
+            probabilities.iter_mut().enumerate().for_each(|(node, own)| *own *= kept(node));
+        }
+        self
+    }
+
     /// Numbered in falling order of size.
     pub(super) fn by_size(mut self) -> Self {
         let ranks = ranks_by_size(&self.assignments);

@@ -68,8 +68,8 @@ impl Belief {
     }
 
     #[inline]
-    fn named(&self) -> impl Iterator<Item = (u32, f32)> + '_ {
-        self.0.iter().copied().take_while(|kept| kept.1 > NEGLIGIBLE)
+    pub fn named(&self) -> impl Iterator<Item = (u32, f32)> + '_ {
+        self.0.iter().copied().filter(|kept| kept.1 > NEGLIGIBLE)
     }
 
     /// The same as it would be without one edge, which counted for `weight`, to a `partner` of this belief.

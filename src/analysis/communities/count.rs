@@ -34,7 +34,7 @@ const FAR: f64 = 1.3;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct CountChoice {
-    /// "clear" if no other count is good, "fair" if only nearby ones are, else "weak"; or "none"
+    /// "clear" if no other count is good, "weak" if a far one is as good by every measure, else "fair"; or "none"
     /// for a network without community structure.
     pub clarity: String,
     /// The count that came second.
@@ -53,6 +53,10 @@ impl CountChoice {
     pub(crate) fn no_structure() -> Self {
         Self { clarity: "none".into(), ..Self::default() }
     }
+}
+
+pub fn are_far(count: usize, other: usize) -> bool {
+    other.max(count) as f64 >= FAR * other.min(count) as f64
 }
 
 /// The mean silhouette, with root mean square distances to each cluster, which need no pairs.
@@ -251,6 +255,28 @@ impl ValidityIndex {
         .score
     }
 
+    /// The partitions whose counts are far from the `chosen` one's and that score about as well, the best first: of the
+    /// broad groups from `fewest` up, and of these `levels`.
+    pub fn far_rivals<'a>(
+        &'a self,
+        points: &'a Points,
+        chosen: &Partition,
+        fewest: usize,
+        levels: &[&'a Partition],
+    ) -> impl Iterator<Item = Partition> + use<'a> {
+        let broad =
+            self.scored[fewest - FEWEST_GROUPS..].iter().map(|own| (own.score, own.count, None));
+        let all =
+            broad.chain(levels.iter().map(|&level| (self.score(level), level.count, Some(level))));
+        let least = GOOD * self.score(chosen);
+        let mut good: Vec<_> =
+            all.filter(|own| are_far(own.1, chosen.count) && own.0 > least).collect();
+        good.sort_by(|a, b| b.0.total_cmp(&a.0));
+        good.into_iter().map(|(_, count, level)| {
+            level.cloned().unwrap_or_else(|| self.partition(points, count))
+        })
+    }
+
     /// The best count of broad groups, from `fewest` up.
     pub fn choose(&self, fewest: usize) -> (usize, CountChoice) {
         let scored = &self.scored[fewest - FEWEST_GROUPS..];
@@ -272,12 +298,7 @@ impl ValidityIndex {
             scored.iter().filter(|own| own.score >= GOOD * best).map(|own| own.count).collect();
         let runner_up =
             scores.iter().filter(|entry| entry.0 != count).max_by(|a, b| a.1.total_cmp(&b.1));
-        let is_far = |&other: &usize| other.max(count) as f64 >= FAR * other.min(count) as f64;
-        let clarity = match good.len() {
-            1 => "clear",
-            _ if good.iter().any(is_far) => "weak",
-            _ => "fair",
-        };
+        let clarity = if good.len() == 1 { "clear" } else { "fair" };
         (
             count,
             CountChoice {

@@ -24,10 +24,15 @@ const MOST_SAMPLED: usize = 20_000;
 /// A scaled covariate this small is a missing number, which took the mean.
 const ROUNDING: f32 = 1e-4;
 
-/// How the nodes are clustered, with nothing left to `auto`.
+/// How the nodes are clustered.
 #[derive(Clone, Copy, Debug)]
 pub struct Recipe {
+    /// `Auto` is both, unless a column of the covariates would take over.
     pub basis: Basis,
+    /// Whether the covariates help to predict links.
+    pub covariates_help: bool,
+    /// Whether they are roles, if that is not left to the evidence.
+    pub roles: Option<bool>,
     pub smoothing: usize,
     pub restarts: usize,
     /// Whether the block model may move nodes.

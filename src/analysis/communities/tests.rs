@@ -5,10 +5,13 @@ use crate::analysis::structure::Structure;
 use crate::model::spectral;
 use crate::network::{Graph, Ties};
 use crate::planted::{blocks, covariates, graph_from};
+use std::sync::atomic::AtomicBool;
 
 fn recipe(basis: Basis) -> Recipe {
     Recipe {
         basis,
+        covariates_help: true,
+        roles: None,
         smoothing: 10,
         restarts: 20,
         refine: true,
@@ -28,8 +31,12 @@ fn observed(graph: &Graph) -> Observations {
 fn find(graph: &Graph, z: &Sparse, dim: usize, recipe: Recipe, count: Count) -> Found {
     let observations = observed(graph);
     let posterior = Posterior::sure_of(spectral::positions(&observations, dim, dim, 0));
-    let edge_levels = recipe.has_levels().then(|| EdgeLevels::search(&observations));
-    Clusterer::new(&posterior, &observations, z, recipe).find(edge_levels, count)
+    super::find(
+        Sources { posterior: &posterior, observations: &observations, z, columns: &[] },
+        recipe,
+        None,
+        count,
+    )
 }
 
 fn chosen_count(graph: &Graph) -> usize {
@@ -143,7 +150,33 @@ fn new_nodes_are_as_sure_as_they_are_right_and_an_unknown_one_is_not_sure() {
 fn an_abandoned_search_finds_no_level() {
     let observations = observed(&blocks(600, 3, 12.0, 0.9, 2));
     let found = |is_abandoned: bool| {
-        EdgeLevels::search_until(&observations, &AtomicBool::new(is_abandoned)).levels
+        EdgeLevels::search_until(&observations, &AtomicBool::new(is_abandoned)).partitions()
     };
-    assert_eq!((found(false)[0].partition.count, found(true).len()), (3, 0));
+    assert_eq!((found(false)[0].count, found(true).len()), (3, 0));
+}
+
+#[test]
+fn a_rival_count_lowers_the_confidence_of_the_nodes_that_it_splits() {
+    let communities = Communities { confidence: vec![0.9; 12], ..Communities::one(12) };
+    let halves = Communities { assignments: (0..12).map(|node| node / 8).collect(), ..communities };
+    // The rival cuts the first community into four, and leaves the second.
+    let rival = Partition::new((0..12).map(|node| node.min(8) / 2).collect());
+    let confidence = halves.allowing_for(&rival).confidence;
+    assert!((confidence[0] - 0.9 * 0.7).abs() < 1e-6 && confidence[11] == 0.9, "{confidence:?}");
+}
+
+#[test]
+fn a_column_takes_over_only_where_it_leads_the_covariates_and_misses_the_ties() {
+    let graph = blocks(600, 4, 14.0, 0.8, 0);
+    let (truth, rival) = (
+        Partition::new((0..600).map(|i| i % 4).collect()),
+        Partition::new((0..600).map(|i| i % 5).collect()),
+    );
+    let nested = nested::Nested::new(&observed(&graph));
+    assert!(columns::explains_too_little(&nested, &rival, &truth, true));
+    assert!(!columns::explains_too_little(&nested, &truth, &truth, false));
+    // Forty covariates share the evidence, unless they are all one column's.
+    let z = covariates(600, 40, 40, 5, 0);
+    assert!(!columns::has_leading_column(&z, &[], &rival));
+    assert!(columns::has_leading_column(&z, std::slice::from_ref(&(0..40)), &rival));
 }

@@ -111,3 +111,10 @@ test_that("an interrupt ends a fit that would never end", {
   )
   expect_identical(outcome, "interrupted")
 })
+
+test_that("a node in two communities has two memberships", {
+  cliques <- rbind(t(utils::combn(15, 2)), t(utils::combn(15, 2)) + 15, cbind(31, 1:30))
+  found <- calsm(data.frame(from = cliques[, 1], to = cliques[, 2]))$memberships
+  expect_identical(nrow(found), 32L)
+  expect_equal(found$share[found$node == 31], c(0.5, 0.5), tolerance = 0.2)
+})

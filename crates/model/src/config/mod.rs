@@ -252,6 +252,8 @@ section! {
         basis: Basis = Basis::Auto,
         /// Whether a block model may move nodes after k-means.
         refine: bool = true,
+        /// Whether they are roles, which may link in any pattern and direction. `auto` leaves it to the evidence.
+        roles: Auto<bool> = Auto::Auto,
     }
 }
 

@@ -26,6 +26,7 @@ pub fn whole(fit: &Fit, seconds: Seconds) -> Answer {
         ("hierarchy", fit.hierarchy_frame().into()),
         ("terms", fit.term_frame().into()),
         ("variances", fit.variance_frame().into()),
+        ("memberships", fit.membership_frame().into()),
         ("draws", fit.draw_frame().into()),
         ("term_lines", Answer::texts(fit.summary().term_lines())),
         (

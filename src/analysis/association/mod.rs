@@ -120,8 +120,9 @@ impl Association {
         let pairs = MOST_ENTRIES * z.rows() / z.nnz().max(1) / observations.relations.len();
         let probes =
             probes::all(observations, pairs.clamp(SAMPLED_PAIRS[0], SAMPLED_PAIRS[1]), question);
+        let given_degrees = question.given_degrees.then(|| observations.ties.graph());
         let blocks: Vec<Permutable> =
-            presence.iter().map(|own| Permutable::new(z, own, &probes)).collect();
+            presence.iter().map(|own| Permutable::new(z, own, &probes, given_degrees)).collect();
         let entries = observations.ties.edge_count() * z.nnz() / z.rows();
         let rounds = (ENTRIES_FOR_ROUNDS / entries.max(1)).clamp(1, MOST_ROUNDS);
         let random_permutations = rounds * ONE_IN - 1;

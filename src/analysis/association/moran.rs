@@ -2,6 +2,7 @@
 
 use super::probes::{Comparison, Probe};
 use crate::linalg::Sparse;
+use crate::network::Graph;
 use crate::random::Stream;
 use crate::scaling::Presence;
 use rand::seq::SliceRandom;
@@ -9,6 +10,10 @@ use std::borrow::Cow;
 
 /// How many pairs ahead their rows, which a permutation scatters, are asked of the cache.
 const AHEAD: usize = 6;
+/// A covariate that follows the degrees has its extremes at the hubs, and so varies more than a free permutation says.
+/// Permutations within so many strata of the degrees keep that, and a stratum of this size still has many orders.
+const STRATA: usize = 20;
+const LEAST_STRATUM: usize = 8;
 
 /// A column's mean, and its second and third moments about the mean.
 #[derive(Clone, Copy, Default)]
@@ -99,11 +104,23 @@ pub struct Permutable<'a> {
     moments: Vec<Moments>,
     /// For each probe, its pairs of those nodes, and their [`power_sums`].
     probes: Vec<(Vec<Comparison>, [f64; 3])>,
+    /// The nodes by their degrees, if rows are to be permuted only among nodes of like degree. Else it is empty.
+    by_degree: Vec<u32>,
 }
 
 impl<'a> Permutable<'a> {
-    pub fn new(z: &'a Sparse, presence: &'a Presence, probes: &[Probe]) -> Self {
+    pub fn new(
+        z: &'a Sparse,
+        presence: &'a Presence,
+        probes: &[Probe],
+        given_degrees: Option<&Graph>,
+    ) -> Self {
         let Presence { nodes, columns } = presence;
+        let mut by_degree = Vec::new();
+        if let Some(graph) = given_degrees {
+            by_degree.extend(0..nodes.len() as u32);
+            by_degree.sort_by_key(|&rank| graph.degree(nodes[rank as usize] as usize));
+        }
         let mut ranks = vec![None; z.rows()];
         nodes.iter().zip(0..).for_each(|(&node, rank)| ranks[node as usize] = Some(rank));
         let among = |probe: &Probe| {
@@ -125,14 +142,29 @@ impl<'a> Permutable<'a> {
             }
             own = Cow::Owned(part);
         }
-        Self { columns, moments: moments(&own), z: own, probes: probes.iter().map(among).collect() }
+        Self {
+            columns,
+            moments: moments(&own),
+            z: own,
+            probes: probes.iter().map(among).collect(),
+            by_degree,
+        }
     }
 
     /// The row that each node is given: at random, or without a generator its own.
     pub fn rows(&self, rng: Option<&mut Stream>) -> Vec<u32> {
         let mut rows: Vec<u32> = (0..self.z.rows() as u32).collect();
-        if let Some(rng) = rng {
-            rows.shuffle(rng);
+        match rng {
+            Some(rng) if self.by_degree.is_empty() => rows.shuffle(rng),
+            Some(rng) => {
+                for stratum in self.by_degree.chunks(rows.len().div_ceil(STRATA).max(LEAST_STRATUM))
+                {
+                    let mut shuffled = stratum.to_vec();
+                    shuffled.shuffle(rng);
+                    stratum.iter().zip(shuffled).for_each(|(&node, row)| rows[node as usize] = row);
+                }
+            }
+            None => {}
         }
         rows
     }

@@ -63,3 +63,33 @@ fn opposites_that_attract_are_related_and_nothing_is_on_a_complete_graph() {
     assert!(found.related() && found.parts[0] < 0.0);
     assert!(!tested(graph_from(60, 0, |_, _| 1.0), &z, &[]).related());
 }
+
+#[test]
+fn a_covariate_that_only_sets_the_degrees_is_seldom_related_beyond_them() {
+    let is_related = |seed: u64, of_groups: f64| {
+        let rng = &mut stream(seed, Purpose::Simulation, 0);
+        let z = Matrix::from_fn(300, 2, |i, k| {
+            if k == 0 { crate::random::normal(rng) } else { (i % 2) as f32 }
+        });
+        let activity = |i: usize| (0.7 * f64::from(z.row(i)[0])).exp();
+        let graph = graph_from(300, seed, |i, j| {
+            0.03 * activity(i) * activity(j) * if i % 2 == j % 2 { of_groups } else { 1.0 }
+        });
+        let (observations, z) =
+            (Observations::new(&graph.into(), Vec::new()), Sparse::from_dense(&z));
+        let presence = Presence { nodes: (0..300).collect(), columns: vec![0, 1] };
+        Association::test(
+            &observations,
+            &z,
+            &[presence],
+            &[],
+            Question { given_degrees: true, ..Question::default() },
+        )
+        .related()
+    };
+    let false_alarms = (0..100).filter(|&seed| is_related(seed, 1.0)).count();
+    assert!(
+        false_alarms <= 6 && (0..10).all(|seed| is_related(seed, 1.4)),
+        "{false_alarms} of 100"
+    );
+}

@@ -214,7 +214,7 @@ impl Clusterer<'_> {
     }
 
     /// `count` communities. The clusters of the points give way to a level of the `hierarchy` that has so many, or to a
-    /// cut of a sole level, if that has the shorter description.
+    /// cut of a sole level, if that is better.
     pub(super) fn at_count(
         &self,
         count: usize,
@@ -238,14 +238,27 @@ impl Clusterer<'_> {
             _ => return of_clusters(self.refined(self.clusters(count), &stack)),
         };
         let clusters = self.refined(self.clusters(count), &stack);
+        let (own, sole) = (clusters.partition(), self.sole_level(edges));
         let levels =
             hierarchy.iter().cloned().map(Partition::as_numbered).chain(stack.iter().cloned());
-        let cut = self.sole_level(edges).map(|_| self.cut(&edges.nested, &stack, count));
-        let rivals = levels.filter(|level| level.count == count).chain(cut);
+        let rivals = sole
+            .map(|_| self.cut(&edges.nested, &stack, count))
+            .into_iter()
+            .chain(levels.filter(|level| level.count == count));
         let best = rivals
             .map(|level| (self.saving(&edges.nested, &level), level))
             .max_by(|a, b| a.0.total_cmp(&b.0));
-        match best.filter(|best| best.0 >= self.saving(&edges.nested, &clusters.partition())) {
+        // The description alone decides where edges that link within are all the evidence, or have just one level.
+        let scores_better = |level: &Partition| {
+            let is_decided = sole.is_some()
+                || (self.recipe.basis == Basis::Links && !self.recipe.disassortative);
+            let validity =
+                || ValidityIndex::new(&self.points, self.links(), self.recipe.disassortative);
+            is_decided || better_level(&[level], &validity(), &own).is_some()
+        };
+        match best.filter(|(saving, level)| {
+            *saving >= self.saving(&edges.nested, &own) && scores_better(level)
+        }) {
             Some((_, level)) => of_level(&level),
             None => of_clusters(clusters),
         }

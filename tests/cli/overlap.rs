@@ -14,7 +14,10 @@ fn first_group(node: usize) -> usize {
 /// With `overlap`, one node in five has a second.
 fn groups_of(node: usize, overlap: bool) -> Vec<usize> {
     let second = (first_group(node) + 1 + node / 60 % (GROUPS - 1)) % GROUPS;
-    [first_group(node)].into_iter().chain((overlap && node % 5 == 0).then_some(second)).collect()
+    [first_group(node)]
+        .into_iter()
+        .chain((overlap && node.is_multiple_of(5)).then_some(second))
+        .collect()
 }
 
 #[test]

@@ -79,14 +79,19 @@ resolved_nodes <- function(given, scope) {
   if (is_names) {
     return(unname(value))
   }
+  keep_values(value, deparse1(given), inner, scope)
+  given
+}
+
+# Values that R worked out for the nodes go to the core as a column, under the name of their term.
+keep_values <- function(value, name, expression, scope) {
   if (is.matrix(value) && ncol(value) > 1) {
-    fail(deparse1(given), " has several columns; write a term for each, as in ~ age and ~ age^2")
+    fail(name, " has several columns; write a term for each, as in ~ age and ~ age^2")
   }
   if (is.atomic(value) && length(value) > 1) {
-    place <- if (follows_table(inner, scope)) "covariates" else "node_values"
-    scope[[place]][[deparse1(given)]] <- value
+    place <- if (follows_table(expression, scope)) "covariates" else "node_values"
+    scope[[place]][[name]] <- value
   }
-  given
 }
 
 # Values that come from the table's rows are joined as those are, and any others follow the graph.

@@ -23,6 +23,9 @@ use std::ops::Range;
 /// Covariates of pure noise pass the critical value once in so many times. That is half of the 5% that we state, and leaves
 /// room for noise that stands beside real effects.
 const ONE_IN: usize = 40;
+/// What passes beyond the degrees is called communities though the edges show none, and strata hold the degrees only roughly.
+/// So that test has so many times the critical value, which normal scores pass about a tenth as often.
+const STRICTER: f32 = 1.25;
 /// Where permutations are cheap there are up to so many times more of them, which steadies the critical value at the same rate.
 const MOST_ROUNDS: usize = 10;
 /// The covariate entries at the ends of edges that all the rounds may come to.
@@ -163,7 +166,8 @@ impl Association {
             .map(|number| largest(&of_permutation(number).concat()))
             .collect();
         by_chance.sort_by(|a, b| b.total_cmp(a));
-        let critical_value = by_chance[rounds - 1];
+        let critical_value =
+            by_chance[rounds - 1] * if question.given_degrees { STRICTER } else { 1.0 };
         let mut parts = strongest(&probes, &of_permutation(0));
         let mut wholes = parts.split_off(z.cols());
         let total = wholes.pop().unwrap_or_default();

@@ -89,7 +89,7 @@ fn a_covariate_that_only_sets_the_degrees_is_seldom_related_beyond_them() {
     };
     let false_alarms = (0..100).filter(|&seed| is_related(seed, 1.0)).count();
     assert!(
-        false_alarms <= 6 && (0..10).all(|seed| is_related(seed, 1.4)),
+        false_alarms <= 4 && (0..10).all(|seed| is_related(seed, 1.4)),
         "{false_alarms} of 100"
     );
 }

@@ -327,7 +327,12 @@ impl CommunitySummary {
     /// What kind of groups they are, and how they overlap.
     fn remarks(&self, across: bool) -> Vec<String> {
         let of_kind = match (self.roles, across) {
-            _ if self.count == 1 => None,
+            _ if self.count == 1
+                || self.basis == Basis::Covariates
+                || self.structure == Some(false) =>
+            {
+                None
+            }
             (true, _) => Some(
                 "The communities are roles: nodes with like partners, which may link in any pattern.",
             ),

@@ -113,5 +113,5 @@ test_that("values from the graph follow the graph, and those from the table the 
   for (formula in c(graph ~ nodematch(igraph::V(graph)$office), graph ~ nodematch(turned$office))) {
     expect_equal(unname(coef(quick(formula, turned))), wanted, tolerance = 0.05)
   }
-  expect_warning(inspect(ties, data.frame(id = size:1, age = 1:size)), "row k")
+  expect_match(inspect(ties, data.frame(id = size:1, age = 1:size))$warnings[[1]], "row k")
 })

@@ -51,11 +51,9 @@ pub fn allow_for_hidden_groups(
     let settings = &prepared.config.model;
     let may_carry =
         settings.hidden_groups.value().is_none() && settings.covariates != CovariateUse::Never;
-    let clear: Vec<String> = evidence(prepared, &first)
-        .into_iter()
-        .filter(|own| own.is_clear)
-        .map(|own| own.term)
-        .collect();
+    let mut found = evidence(prepared, &first);
+    let clear: Vec<String> =
+        found.iter().filter(|own| own.is_clear).map(|own| own.term.clone()).collect();
     if may_carry && !clear.is_empty() {
         prepared.carry(clear);
         if let Some(better) = inference::choose_for_hidden_groups(&prepared.ties, prepared.config) {
@@ -68,8 +66,8 @@ pub fn allow_for_hidden_groups(
             row.if_independent = Some(earlier.estimate);
         }
         first = second;
+        found = evidence(prepared, &first);
     }
-    let found = evidence(prepared, &first);
     for Evidence { term, share, is_clear } in found {
         let caution = match (prepared.carried_terms.contains(&term), is_clear) {
             (true, _) if share > INSEPARABLE => "hidden groups follow its columns so closely that their effect cannot be told from its own".to_owned(),
